@@ -1,0 +1,34 @@
+"""Narrow a classifier's labels to the few from which a person is likeliest to pick the right one."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from shortlist.accuracy import replay_accuracy
+    from shortlist.evaluation import evaluate
+    from shortlist.search import Shortlists, expected_accuracy, solve
+    from shortlist.shortlister import Shortlister, load
+
+__version__ = "0.1.0"
+__all__ = ["Shortlister", "Shortlists", "evaluate", "expected_accuracy", "load", "replay_accuracy", "solve"]
+
+# Imported on first use, so that `shortlist --help` does not wait for Numba and scikit-learn.
+_HOMES = {
+    "Shortlister": "shortlister",
+    "Shortlists": "search",
+    "evaluate": "evaluation",
+    "expected_accuracy": "search",
+    "load": "shortlister",
+    "replay_accuracy": "accuracy",
+    "solve": "search",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'shortlist' has no attribute {name!r}")
+    return getattr(import_module(f"shortlist.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

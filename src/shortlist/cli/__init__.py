@@ -1,0 +1,1 @@
+"""Thin commands. Heavy libraries are imported inside them, so that `--help` stays quick."""

@@ -1,0 +1,76 @@
+"""The `shortlist` command: its subcommands, and how their failures reach the user."""
+
+import logging
+import os
+import signal
+import sys
+import warnings
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+from shortlist import __version__
+from shortlist.cli.terminal import notice
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for _name in ("demo", "fit", "predict", "explain", "evaluate", "reproduce", "review", "label_studio"):
+    if find_spec(f"shortlist.cli.{_name}"):
+        _module = import_module(f"shortlist.cli.{_name}")
+        if hasattr(_module, "app"):
+            app.add_typer(_module.app, name=_name.replace("_", "-"))
+        else:
+            app.command(_name)(getattr(_module, _name))
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"shortlist {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Narrow a classifier's labels to the few from which a person is likeliest to pick the right one."""
+
+
+class _NoticeHandler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        notice(record.getMessage())
+
+
+def _send_notices_to_stderr() -> None:
+    logger = logging.getLogger("shortlist")
+    logger.handlers = [_NoticeHandler()]
+    logger.setLevel(logging.INFO)
+    logger.propagate = False
+    warnings.showwarning = lambda message, *_, **__: notice(f"Warning: {message}")
+
+
+def main() -> None:
+    _send_notices_to_stderr()
+    # Unwinding on SIGTERM lets a writer remove its unfinished file.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
+    try:
+        try:
+            app(prog_name="shortlist")
+        finally:
+            sys.stdout.flush()
+    except BrokenPipeError:
+        # Python flushes stdout once more on exit, and would complain again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(0)
+    except ValueError as error:
+        notice(f"Error: {error}")
+        sys.exit(2)
+    except OSError as error:
+        notice(f"Error: {error.filename}: {error.strerror}." if error.filename else f"Error: {error}")
+        sys.exit(2)
+    except MemoryError:
+        notice("Error: out of memory. Use fewer cases, or a machine with more memory.")
+        sys.exit(1)

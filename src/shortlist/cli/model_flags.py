@@ -1,0 +1,89 @@
+"""The flags that set a `Shortlister`'s parameters."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+if TYPE_CHECKING:
+    from shortlist.shortlister import Shortlister
+
+Method = Literal["auto", "exact", "greedy", "brute_force", "lac", "aps", "raps", "saps", "top_k"]
+
+
+def _option(help: str, *names: str, metavar: str | None = None) -> Any:
+    return typer.Option(*names, help=help, metavar=metavar, rich_help_panel="The model")
+
+
+MethodFlag = Annotated[Method, _option("How to build the shortlists. auto chooses by cross-validation.")]
+
+
+@dataclass(frozen=True)
+class ModelFlags:
+    calibration: Annotated[
+        Literal["auto", "temperature", "matrix", "binning", "none"],
+        _option("How scores become probabilities."),
+    ] = "auto"
+    expert_model: Annotated[
+        Literal["auto", "confusion", "contextual"],
+        _option("One confusion matrix for all cases, or odds that depend on each case's scores."),
+    ] = "auto"
+    score_kind: Annotated[
+        Literal["auto", "probabilities", "logits"], _option("What the scores are, where they do not show it.")
+    ] = "auto"
+    max_size: Annotated[int | None, _option("The most labels in a shortlist.")] = None
+    size_cost: Annotated[float, _option("The accuracy that each shown label must be worth.")] = 0.0
+    alpha: Annotated[
+        float | None, _option("Guarantee that a shortlist misses the truth at most this often.")
+    ] = None
+    class_conditional: Annotated[
+        bool, _option("Give a conformal method one threshold for each label.", "--class-conditional")
+    ] = False
+    smoothing: Annotated[
+        float | None,
+        _option("Picks added to each row of the confusion matrix; estimated unless given. 0 is the paper's."),
+    ] = None
+    must_show: Annotated[
+        list[str] | None,
+        _option("Show LABEL whenever its probability reaches BOUND. Repeatable.", metavar="LABEL=BOUND"),
+    ] = None
+    label_weight: Annotated[
+        list[str] | None,
+        _option(
+            "What a right answer on LABEL is worth; others are worth 1. Repeatable.", metavar="LABEL=WEIGHT"
+        ),
+    ] = None
+    seed: Annotated[int, _option("Seed of every random split.")] = 0
+
+    def build(self, method: str = "auto") -> "Shortlister":
+        from shortlist.shortlister import Shortlister
+
+        return Shortlister(
+            method=method,
+            calibration=self.calibration,
+            expert_model=self.expert_model,
+            score_kind=self.score_kind,
+            max_size=self.max_size,
+            size_cost=self.size_cost,
+            alpha=self.alpha,
+            class_conditional=self.class_conditional,
+            smoothing=self.smoothing,
+            must_show=_numbers_by_label("--must-show", self.must_show),
+            label_weights=_numbers_by_label("--label-weight", self.label_weight),
+            random_state=self.seed,
+        )
+
+
+def _numbers_by_label(flag: str, pairs: list[str] | None) -> dict[Any, float] | None:
+    numbers: dict[Any, float] = {}
+    for pair in pairs or []:
+        label, equals, number = pair.rpartition("=")
+        if label in numbers:
+            raise ValueError(f"{flag} names {label!r} twice. Give each label once.")
+        try:
+            numbers[label] = float(number if equals else "")
+        except ValueError:
+            raise ValueError(
+                f"{flag} takes a label, '=' and a number, as in cat=0.05; got {pair!r}."
+            ) from None
+    return numbers or None

@@ -1,0 +1,54 @@
+"""Writing to a terminal: results on stdout, notices and progress on stderr, users' text as text."""
+
+import re
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+
+
+def printable(text: object) -> str:
+    """Spell out control characters, so that a label cannot send commands to the terminal."""
+    return _CONTROL.sub(lambda match: match.group().encode("unicode_escape").decode(), str(text))
+
+
+def notice(message: object) -> None:
+    print(printable(message), file=sys.stderr, flush=True)
+
+
+def results_console() -> "Console":
+    """A console on stdout that reads no markup in what it prints, and does not squeeze a piped table."""
+    from rich.console import Console
+
+    width = None if sys.stdout.isatty() else 160
+    return Console(markup=False, highlight=False, emoji=False, width=width)
+
+
+@contextmanager
+def progress_bar(title: str) -> Iterator[Callable[[float, float | None], None]]:
+    """Yield `report(done, total)`. A terminal gets a bar; a log gets a line every ten seconds."""
+    import time
+
+    from rich.console import Console
+    from rich.progress import Progress
+
+    console = Console(stderr=True)
+    last_line = time.monotonic()
+    with Progress(
+        console=console, transient=True, disable=not console.is_terminal, redirect_stdout=False
+    ) as bar:
+        task = bar.add_task(title, total=None)
+
+        def report(done: float, total: float | None) -> None:
+            nonlocal last_line
+            bar.update(task, completed=done, total=total)
+            if not console.is_terminal and time.monotonic() - last_line >= 10:
+                last_line = time.monotonic()
+                notice(f"{title}: {done / total:.0%}" if total else f"{title}: {done:,.0f}")
+
+        yield report
