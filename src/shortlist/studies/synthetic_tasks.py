@@ -24,6 +24,7 @@ _SEPARATION = {
 }
 _TRAINING_CASES = 8_000
 _SPLIT_CASES = 1_000
+_RELABELLED = 0.01  # the default of scikit-learn's make_classification, which the paper uses
 
 
 class Split(NamedTuple):
@@ -85,6 +86,7 @@ def _draw_task(labels: int, task: float, run: int) -> tuple[_Sample, _Sample, li
         features = rng.normal(size=(n_cases, _FEATURES))
         spread = np.einsum("ni,nij->nj", features[:, :informative], mixing[truth])
         features[:, :informative] = centres[truth] + spread
+        truth = np.where(rng.random(n_cases) < _RELABELLED, rng.integers(labels, size=n_cases), truth)
         return _Sample(features, truth, rng.normal(size=n_cases))
 
     classifier_training, expert_training = sample(_TRAINING_CASES), sample(_TRAINING_CASES)
