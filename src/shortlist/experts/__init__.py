@@ -1,0 +1,1 @@
+"""Models of how the expert errs, and how they are learnt from picks."""

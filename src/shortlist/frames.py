@@ -1,0 +1,104 @@
+"""Reading the names and numbers of pandas and Polars frames without importing either."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from shortlist.checks import numeric_matrix
+
+
+def column_names(table: Any) -> list[Any] | None:
+    return [plain(name) for name in table.columns] if hasattr(table, "columns") else None
+
+
+def row_names(table: Any) -> Any:
+    """The index of a pandas frame or series, or None."""
+    return table.index if hasattr(table, "iloc") else None
+
+
+def plain(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def label_array(labels: list[Any]) -> np.ndarray:
+    """Labels as an array that gives each back unchanged."""
+    array = np.asarray(labels)
+    if array.ndim == 1 and array.tolist() == labels and len({type(label) for label in labels}) == 1:
+        return array
+    objects = np.empty(len(labels), object)
+    objects[:] = labels
+    return objects
+
+
+def some(values: list[Any], most: int = 8) -> str:
+    listed = ", ".join(repr(value) for value in values[:most])
+    return listed if len(values) <= most else f"{listed} and {len(values) - most:,} more"
+
+
+def check_distinct(names: list[Any], what: str) -> None:
+    repeated = [name for name, count in Counter(names).items() if count > 1]
+    if repeated:
+        raise ValueError(f"{what} repeat: {some(repeated)}. Give each a name of its own.")
+
+
+def positions(names: list[Any], labels: list[Any], what: str) -> list[int]:
+    """Where each label stands among the names. The name "3" matches the label 3, and the other way round."""
+    where = {str(name): position for position, name in enumerate(names)}
+    where |= {name: position for position, name in enumerate(names)}
+    found = [where.get(label, where.get(str(label), -1)) for label in labels]
+    missing = [label for label, position in zip(labels, found, strict=True) if position < 0]
+    if missing:
+        raise ValueError(
+            f"{what} lack the labels {some(missing)}; they are {some(names)}. "
+            "Frames are matched by name; pass an array to match by position."
+        )
+    counts = Counter(names)
+    check_distinct([names[position] for position in found for _ in range(counts[names[position]])], what)
+    return found
+
+
+def by_label(table: Any, labels: list[Any], name: str) -> np.ndarray:
+    """A table's numbers with columns in the order of the labels: by name for a frame, else by position."""
+    names = column_names(table)
+    if names is not None and names != labels and not _unnamed(names, labels):
+        columns = positions(names, labels, f"The columns of {name}")
+        table = table.iloc[:, columns] if hasattr(table, "iloc") else table[:, columns]
+    array = numbers(table, name)
+    if array.shape[1] != len(labels):
+        raise ValueError(f"{name} has {array.shape[1]} columns, but there are {len(labels)} labels.")
+    return array
+
+
+def numbers(table: Any, name: str) -> np.ndarray:
+    if (
+        hasattr(table, "iloc")
+        and hasattr(table, "columns")
+        and not all(isinstance(t, np.dtype) for t in table.dtypes)
+    ):
+        try:  # Nullable columns hold pandas' NA, which NumPy cannot read.
+            table = table.to_numpy(dtype=np.float64, na_value=np.nan)
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"{name} must hold only numbers: {error}") from None
+    return numeric_matrix(table, name)
+
+
+def square_by_label(matrix: Any, labels: list[Any], name: str) -> np.ndarray:
+    """As `by_label`, for a matrix whose rows are labels too. Unnamed rows stand as the columns do."""
+    array = by_label(matrix, labels, name)
+    names, rows = column_names(matrix), row_names(matrix)
+    if names is None:
+        return array
+    if rows is not None and not (_unnamed(list(rows), names) and len(rows) == len(labels)):
+        return array[positions([plain(row) for row in rows], labels, f"The rows of {name}")]
+    if len(array) != len(names) or _unnamed(names, labels):
+        return array
+    return array[positions(names, labels, f"The columns of {name}")]
+
+
+def _unnamed(names: list[Any], labels: list[Any]) -> bool:
+    """Whether these are only the numbers that a frame gives to nameless columns, and no label's name."""
+    count = range(len(names))
+    if names == [f"column_{number}" for number in count]:
+        return True
+    return names == list(count) and not {str(name) for name in names} & {str(label) for label in labels}

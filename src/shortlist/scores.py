@@ -1,0 +1,108 @@
+"""From a classifier's scores, of whatever kind, to numbers that sum to 1."""
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import softmax
+
+from shortlist.arrays import Floats, Ints, blocks
+from shortlist.calibration import Temperature, log_losses
+from shortlist.checks import LARGEST_PROBABILITY, BadCase, refuse_first
+
+SCORE_KINDS = ("auto", "probabilities", "logits")
+_IF_LOGITS = "If the scores are logits, fit with score_kind='logits' (--score-kind logits)."
+_CASES_TO_JUDGE_BY = 2000
+
+
+@dataclass(frozen=True)
+class ScoreReader:
+    """Settled once, at fitting, so that a case's result never depends on the cases beside it."""
+
+    kind: str
+    logit_scale: float = 1.0
+
+    @classmethod
+    def fit(cls, scores: np.ndarray, truth: Ints, kind: str, calibrated: bool) -> "ScoreReader":
+        sample = slice(None, None, -(-len(scores) // _CASES_TO_JUDGE_BY))
+        if kind == "auto":
+            kind = _judge(scores, truth, sample)
+        if kind == "logits" and calibrated:
+            return cls(kind, _logit_scale(scores[sample]))
+        return cls(kind)
+
+    def read(self, scores: np.ndarray, first_row: int = 0) -> Floats:
+        block = np.array(scores, dtype=np.float64, order="C")
+        if not block.size:
+            return block
+        largest = block.max(axis=1)
+        if self.kind == "logits":
+            if not np.isfinite(largest).all():
+                bad = np.isnan(block) | np.isposinf(block) | np.isneginf(largest)[:, None]
+                refuse_first(bad, block, "scores", "A case needs finite logits.", first_row)
+            return softmax(block if self.logit_scale == 1 else block * self.logit_scale, axis=1)
+        if not (block.min() >= 0 and np.isfinite(largest).all()):
+            rule = f"A probability is finite and not negative. {_IF_LOGITS}"
+            refuse_first(~(block >= 0) | np.isinf(block), block, "scores", rule, first_row)
+        if not largest.all():
+            problem = "every score is 0. Give at least one label a score above 0, or leave the case out."
+            raise BadCase("scores", first_row + int(largest.argmin()), None, problem)
+        if largest.max() > 1e300:
+            block /= np.where(largest > 1e300, largest, 1)[:, None]
+        totals = block.sum(axis=1)
+        # Rows that sum to 1 but for rounding are left as they are, so that equal scores stay equal.
+        block /= np.where(abs(totals - 1) < 1e-6, 1, totals)[:, None]
+        return block
+
+    def read_all(self, scores: np.ndarray) -> Floats:
+        result = np.empty(scores.shape)
+        for rows in blocks(*scores.shape):
+            result[rows] = self.read(scores[rows], rows.start)
+        return result
+
+    def refuse_other_kind(self, scores: np.ndarray) -> None:
+        """Probabilities are valid logits too, so they would be misread without a word."""
+        if self.kind == "logits" and scores.size > 2 and _sum_to_one(scores[:1000]).all():
+            raise ValueError(
+                "The model was fitted on logits, but these scores are probabilities. "
+                "Give it logits, or fit it on probabilities."
+            )
+
+
+def _sum_to_one(scores: np.ndarray) -> np.ndarray:
+    with np.errstate(invalid="ignore"):
+        return (abs(scores.sum(axis=1, dtype=np.float64) - 1) < 0.02) & (scores.min(axis=1) >= 0)
+
+
+def _judge(scores: np.ndarray, truth: Ints, sample: slice) -> str:
+    with_negative = float((scores.min(axis=1) < 0).mean())
+    within_one = not (scores.max(axis=1) > LARGEST_PROBABILITY).any()
+    with np.errstate(invalid="ignore"):
+        totals = scores[sample].sum(axis=1, dtype=np.float64)
+        steady_total = max((abs(totals / whole - 1) < 0.03).mean() for whole in (1, 100)) > 0.5
+    if steady_total or (within_one and with_negative < 0.5):
+        return "probabilities"  # A negative number among them is a fault, which reading will name.
+    if with_negative > 0.05:
+        return "logits"
+    if with_negative or not np.isfinite(scores).all():
+        return "probabilities"
+    # Positive and unbounded: unnormalised probabilities, unless they explain the truth far better as logits.
+    ScoreReader("probabilities").read_all(scores)
+    readers = ScoreReader("probabilities"), ScoreReader("logits", _logit_scale(scores[sample]))
+    read = [reader.read(scores[sample]) for reader in readers]
+    losses = [log_losses(Temperature.fit(each, truth[sample]).apply(each), truth[sample]) for each in read]
+    lead = losses[0] - losses[1]
+    kind = "logits" if lead.mean() > lead.std() / np.sqrt(len(lead)) else "probabilities"
+    logging.getLogger("shortlist").warning(
+        "The scores are positive and do not sum to 1. They are read as %s, which fits the truth best; "
+        "score_kind (--score-kind) settles it.",
+        kind if kind == "logits" else "unnormalised probabilities",
+    )
+    return kind
+
+
+def _logit_scale(logits: np.ndarray) -> float:
+    """Shrinks logits so far apart that their softmax would round to 0 before the calibration sees it."""
+    finite = logits[np.isfinite(logits).all(axis=1)].astype(np.float64)
+    spread = float(np.median(finite.max(axis=1) - np.median(finite, axis=1))) if len(finite) else 0.0
+    return 10 / spread if spread > 50 else 1.0

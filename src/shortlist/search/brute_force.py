@@ -1,0 +1,73 @@
+"""The value of every allowed set, one after another."""
+
+import numpy as np
+
+from shortlist.arrays import Bools, Floats
+from shortlist.search.compiling import kernel
+from shortlist.search.problem import NOISE, TIE, Problem
+
+
+def brute_force(problem: Problem, mask: Bools) -> None:
+    n_labels = mask.shape[1]
+    most_required = int(mask.sum(axis=1).max(initial=0))
+    crowds = np.ones((max(problem.max_size, most_required) + 1, n_labels))
+    ranking = np.argsort(np.where(mask, -np.inf, -problem.worth), axis=1, kind="stable").astype(np.uint32)
+    places, members, best = (np.empty(n_labels, np.uint32) for _ in range(3))
+    _brute_force(problem, mask, ranking, np.empty(n_labels), crowds, places, members, best)
+
+
+@kernel
+def _brute_force(
+    problem: Problem,
+    mask: Bools,
+    ranking: np.ndarray,
+    worth: Floats,
+    crowds: Floats,
+    places: np.ndarray,
+    members: np.ndarray,
+    best_members: np.ndarray,
+) -> None:
+    """`crowds[size, a]` is the denominator of member a while the set has that size."""
+    n_labels = mask.shape[1]
+    for case in range(len(mask)):
+        row = case if problem.scaled else 0
+        unit, n_required = 0.0, 0
+        for label in range(n_labels):
+            unit = max(unit, problem.worth[case, label])
+            n_required += mask[case, label]
+        unit = unit if unit > 0 else 1.0
+        for label in range(n_labels):
+            worth[label] = problem.worth[case, label] / unit
+        label_cost = min(problem.size_cost / unit, 2.0) + TIE
+        max_size = max(problem.max_size, n_required)
+
+        best, best_size = -np.inf, 0
+        size = place = 0
+        while not problem.stop[0]:
+            if place == n_labels or size == max_size:
+                if size == n_required:  # Required labels are ranked first, and never taken back.
+                    break
+                size -= 1
+                place = places[size] + 1
+                continue
+            label = ranking[case, place]
+            pull = problem.pick_scale[row, label]
+            value = rivals = 0.0
+            for a in range(size):
+                truth = members[a]
+                crowd = crowds[size, a] + problem.truth_scale[row, truth] * problem.odds[truth, label] * pull
+                crowds[size + 1, a] = crowd
+                value += worth[truth] / crowd
+                rivals += problem.odds[label, truth] * problem.pick_scale[row, truth]
+            crowds[size + 1, size] = 1.0 + problem.truth_scale[row, label] * rivals
+            value += worth[label] / crowds[size + 1, size] - label_cost * (size + 1)
+            places[size], members[size] = place, label
+            size += 1
+            place += 1
+            if size >= n_required and value > best + NOISE:
+                best, best_size = value, size
+                for a in range(size):
+                    best_members[a] = members[a]
+
+        for a in range(best_size):
+            mask[case, best_members[a]] = True

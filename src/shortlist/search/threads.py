@@ -1,0 +1,66 @@
+"""Runs blocks of cases on all cores.
+
+Plain threads over kernels that release the GIL, rather than Numba's own: they survive a fork, may be
+started from several threads at once, and leave the main thread free to take Ctrl-C.
+"""
+
+from collections.abc import Callable
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from threading import Lock
+
+import numba
+import numpy as np
+from numba.np.ufunc import parallel
+
+from shortlist.arrays import Bools
+
+_CELLS_IN_A_BLOCK = 1 << 17
+
+
+def thread_count() -> int:
+    """As set by NUMBA_NUM_THREADS or `numba.set_num_threads`."""
+    # Asking Numba would start its thread pool; until that has started, nobody has changed the count.
+    started = getattr(parallel, "_is_initialized", True)
+    return int(numba.get_num_threads() if started else numba.config.NUMBA_NUM_THREADS)
+
+
+def for_each_block(n_cases: int, n_labels: int, work: Callable[[slice, Bools], None]) -> None:
+    """Call `work(rows, stop)` for every block. Of several failures, the earliest block's is raised."""
+    threads = max(1, min(thread_count(), n_cases))
+    largest = max(1, _CELLS_IN_A_BLOCK // n_labels)
+    stop = np.zeros(1, bool)
+    failures: dict[int, Exception] = {}
+    lock = Lock()
+    taken = 0
+
+    def next_rows() -> slice | None:
+        nonlocal taken
+        with lock:
+            if taken == n_cases or stop[0]:
+                return None
+            # Blocks shrink toward the end, so that the threads finish together.
+            share = (
+                n_cases
+                if threads == 1
+                else max(1, n_cases // (64 * threads), (n_cases - taken) // (2 * threads))
+            )
+            start, taken = taken, min(n_cases, taken + min(largest, share))
+            return slice(start, taken)
+
+    def take_blocks() -> None:
+        while rows := next_rows():
+            try:
+                work(rows, stop)
+            except Exception as error:
+                failures[rows.start] = error
+                stop[0] = True
+
+    with ThreadPoolExecutor(threads) as pool:
+        try:
+            running = {pool.submit(take_blocks) for _ in range(threads)}
+            while running:  # A wait without a time limit cannot be interrupted on Windows.
+                running = wait(running, timeout=0.2, return_when=FIRST_EXCEPTION).not_done
+        finally:
+            stop[0] = True
+    if failures:
+        raise failures[min(failures)]
