@@ -1,0 +1,156 @@
+"""The flags that name the input files and settle whatever those leave open."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+from shortlist.cli.terminal import notice
+
+if TYPE_CHECKING:
+    from shortlist.files.columns import Choices
+    from shortlist.files.dataset import Dataset
+    from shortlist.files.scores import ScoreTable
+    from shortlist.files.table import ReadOptions
+
+_ROLES = ("scores", "truth", "picks", "confusion", "cases")
+
+
+def _file(help: str) -> Any:
+    return typer.Option(help=help, metavar="FILE", rich_help_panel="The data")
+
+
+def _unclear(help: str, metavar: str | None = None) -> Any:
+    return typer.Option(help=help, metavar=metavar, rich_help_panel="Where a file is unclear")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScoreFlags:
+    case_column: Annotated[
+        list[str] | None, _unclear("The column of case ids. Repeat it if the files' names differ.", "COLUMN")
+    ] = None
+    score_columns: Annotated[
+        str | None, _unclear("The columns of scores: a,b,c or first:last or 'prob_*'.", "COLUMNS")
+    ] = None
+    where: Annotated[
+        list[str] | None,
+        _unclear("Use only these rows, in each file that has the column. Repeatable.", "COLUMN=VALUE"),
+    ] = None
+    header_row: Annotated[
+        list[str] | None, _unclear("The row of the header, or 0 for none; picks=0 for one file.", "ROW")
+    ] = None
+    sheet: Annotated[
+        list[str] | None,
+        _unclear("The sheet of an .xlsx or array of an .npz; picks=NAME for one file.", "NAME"),
+    ] = None
+    encoding: Annotated[
+        list[str] | None, _unclear("The code page of text that is not Unicode, such as cp1251.", "NAME")
+    ] = None
+    decimal: Annotated[Literal["point", "comma"] | None, _unclear("The decimal mark in 1,234 or 1.234.")] = (
+        None
+    )
+
+    def read(self, path: Path | str, labels: list[str]) -> "ScoreTable":
+        """A whole scores file, with its columns in the order of `labels`."""
+        from shortlist.files.scores import read_scores
+
+        return read_scores(path, [str(label) for label in labels], self.choices(), self.options("scores"))
+
+    def choices(self) -> "Choices":
+        from shortlist.files.columns import Choices
+
+        return Choices(case=tuple(self.case_column or ()), scores=self.score_columns)
+
+    def options(self, role: str) -> "ReadOptions":
+        """How to read the file that plays `role`: scores, truth, picks, confusion or cases."""
+        from shortlist.files.table import ReadOptions
+
+        header_row = _for_role(self.header_row, role)
+        if header_row is not None and not header_row.isdecimal():
+            raise ValueError(f"--header-row takes a row number, as in 0 or picks=3; got {header_row!r}.")
+        return ReadOptions(
+            role=role,
+            encoding=_for_role(self.encoding, role),
+            header_row=None if header_row is None else int(header_row),
+            sheet=_for_role(self.sheet, role),
+            decimal=self.decimal,
+            where=self._conditions(),
+        )
+
+    def _conditions(self) -> tuple[tuple[str, str], ...]:
+        for condition in self.where or ():
+            if "=" not in condition:
+                raise ValueError(f"--where takes COLUMN=VALUE, as in model_name=vgg19; got {condition!r}.")
+        return tuple(condition.partition("=")[::2] for condition in self.where or ())
+
+
+@dataclass(frozen=True, kw_only=True)
+class _DataFiles:
+    scores: Annotated[Path, _file("The classifier's scores: a row a case, a column a label. - is stdin.")]
+    truth: Annotated[Path | None, _file("The right label of each case, unless the scores have it.")] = None
+    picks: Annotated[
+        Path | None, _file("The experts' picks: a row a pick, a column an expert, or counts for each label.")
+    ] = None
+    confusion: Annotated[
+        Path | None, _file("In place of picks, a confusion matrix: rows are the truth, columns the picks.")
+    ] = None
+    estimate_truth: Annotated[
+        bool,
+        typer.Option(
+            "--estimate-truth",
+            help="Where there is no truth, take the majority of a case's picks. This flatters the experts.",
+            rich_help_panel="The data",
+        ),
+    ] = False
+    truth_column: Annotated[str | None, _unclear("The column of the truth.", "COLUMN")] = None
+    pick_columns: Annotated[
+        str | None, _unclear("The column of picks, or one for each expert.", "COLUMNS")
+    ] = None
+    vote_columns: Annotated[str | None, _unclear("The columns that count each label's picks.", "COLUMNS")] = (
+        None
+    )
+    labels: Annotated[
+        str | None, _unclear("Names for the score columns: a,b,c or a file with one a line.", "NAMES")
+    ] = None
+    confusion_rows: Annotated[
+        Literal["truth", "picks"] | None, _unclear("What the rows of --confusion are.")
+    ] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class DataFlags(ScoreFlags, _DataFiles):
+    def read(self, group_column: str | None = None) -> "Dataset":  # type: ignore[override]
+        """Read and join the files, and say on stderr what was understood."""
+        from shortlist.files.dataset import join
+        from shortlist.files.inputs import read_inputs, read_labels
+
+        if self.pick_columns and self.vote_columns:
+            raise ValueError("Give --pick-columns or --vote-columns, not both.")
+        if self.confusion and (self.picks or self.pick_columns or self.vote_columns):
+            raise ValueError("Give picks or --confusion, not both. Picks say more.")
+        choices = replace(
+            self.choices(),
+            truth=self.truth_column,
+            picks=self.pick_columns,
+            votes=self.vote_columns,
+            labels=tuple(read_labels(self.labels, self.options("labels"))) if self.labels else (),
+        )
+        tables = read_inputs(
+            {role: (path, self.options(role)) for role, path in self.paths().items()}, choices
+        )
+        dataset = join(tables, choices, self.estimate_truth, self.confusion_rows, group_column)
+        for line in dataset.account:
+            notice(line)
+        return dataset
+
+    def paths(self) -> dict[str, Path]:
+        given = {"scores": self.scores, "truth": self.truth, "picks": self.picks, "confusion": self.confusion}
+        return {role: path for role, path in given.items() if path is not None}
+
+
+def _for_role(values: list[str] | None, role: str) -> str | None:
+    """`picks=X` is for one file, and a bare `X` for all others."""
+    general = [value for value in values or () if "=" not in value or value.partition("=")[0] not in _ROLES]
+    own = [value.removeprefix(f"{role}=") for value in values or () if value.startswith(f"{role}=")]
+    return next(reversed(own or general), None)

@@ -1,0 +1,64 @@
+"""`shortlist predict`: a shortlist for each case of a file of any size."""
+
+from contextlib import closing
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from shortlist.cli.flag_groups import with_flag_groups
+from shortlist.cli.inputs import ScoreFlags
+from shortlist.cli.terminal import notice, progress_bar
+
+
+@with_flag_groups
+def predict(
+    model: Annotated[Path, typer.Argument(help="A model written by fit.", metavar="MODEL")],
+    scores: Annotated[
+        Path,
+        typer.Argument(help="A file of scores, a folder of Parquet files, or - for stdin.", metavar="SCORES"),
+    ],
+    flags: ScoreFlags,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            "--out", "-o", help="A .csv, .jsonl or .parquet file. Without it, CSV on stdout.", metavar="FILE"
+        ),
+    ] = None,
+    scheduler: Annotated[
+        str | None,
+        typer.Option(help="Share out Parquet input on this Dask cluster.", metavar="ADDRESS"),
+    ] = None,
+) -> None:
+    """Write the shortlist of each case, in the order of the input."""
+    from shortlist.files.messages import counted
+    from shortlist.files.predicting import predict_batches, with_case_ids
+    from shortlist.files.tables import read_batches
+    from shortlist.files.writers import refuse_to_overwrite, table_writer
+    from shortlist.shortlister import load
+
+    refuse_to_overwrite(out, model, scores)
+    fitted = load(model)
+    choices, options = flags.choices(), flags.options("scores")
+    if scheduler:
+        from shortlist.files.cluster import predict_on_cluster
+
+        batches = predict_on_cluster(fitted, scores, scheduler, choices, options)
+    else:
+        batches = predict_batches(fitted, read_batches(scores, options), choices, options)
+    n_cases = n_shown = n_unproved = 0
+    with table_writer(out) as write, progress_bar("Predicting") as report, closing(batches):
+        for batch in with_case_ids(batches):
+            write(batch.frame)
+            n_cases += batch.frame.height
+            n_shown += int(batch.frame["labels"].list.len().sum())
+            n_unproved += batch.n_unproved
+            report(batch.progress, 1)
+    if n_unproved:
+        notice(
+            f"On {counted(n_unproved, 'case')} the search ran out of work, so a better shortlist may exist."
+        )
+    destination = f" to {out}" if out else ""
+    notice(
+        f"Wrote {counted(n_cases, 'shortlist')}{destination}, with {n_shown / n_cases:.2f} labels on average."
+    )

@@ -1,0 +1,86 @@
+"""From a file of scores to rows of shortlists, a batch at a time."""
+
+from collections.abc import Generator, Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import polars as pl
+import pyarrow as pa
+
+from shortlist.files.case_ids import read_ids
+from shortlist.files.columns import Choices
+from shortlist.files.messages import log
+from shortlist.files.scores import ScoreLayout, as_chosen, layout_for_labels
+from shortlist.files.table import ReadOptions, Table, check_where
+
+if TYPE_CHECKING:
+    from shortlist.shortlister import Shortlister
+
+
+@dataclass(frozen=True)
+class Predicted:
+    """The shortlists of a batch of cases."""
+
+    frame: pl.DataFrame
+    n_unproved: int
+    """On how many cases the exact search ran out of its budget."""
+    progress: float
+
+
+def predict_batches(
+    model: "Shortlister", batches: Iterable[Table], choices: Choices, options: ReadOptions
+) -> Generator[Predicted]:
+    layout = None
+    for batch in batches:
+        if len(batch):
+            table = as_chosen(batch, choices)
+            layout = layout or find_layout(model, table, choices, options)
+            yield predict_table(model, layout, table)
+    if layout is None:
+        raise ValueError(f"{batch.name} has a header and no rows. Give a table with a row for each case.")
+
+
+def find_layout(model: "Shortlister", table: Table, choices: Choices, options: ReadOptions) -> ScoreLayout:
+    check_where(options, [table])
+    layout = layout_for_labels(table, label_texts(model), choices)
+    log.info(f"Scores: {layout.describe(table)}")
+    return layout
+
+
+def predict_table(model: "Shortlister", layout: ScoreLayout, table: Table) -> Predicted:
+    scores = layout.values(table)
+    with layout.naming_rows(table):
+        sets = model.predict(scores)
+    columns = [
+        pl.Series("labels", label_lists(sets.mask, pa.array(layout.labels, pa.large_string()))),
+        pl.Series("expected_accuracy", sets.expected_accuracy, nan_to_null=True),
+    ]
+    if layout.case_column is not None:
+        columns.insert(0, read_ids(table, layout.case_column).alias("case"))
+    return Predicted(pl.DataFrame(columns), int((sets.gap > 0).sum()), table.progress)
+
+
+def with_case_ids(batches: Iterable[Predicted]) -> Iterator[Predicted]:
+    """Cases that have no id are numbered from 0, across all batches."""
+    done = 0
+    for batch in batches:
+        if "case" not in batch.frame.columns:
+            ids = pl.int_range(done, done + batch.frame.height).cast(pl.String).alias("case")
+            batch = replace(batch, frame=batch.frame.select(ids, pl.all()))
+        done += batch.frame.height
+        yield batch
+
+
+def label_texts(model: "Shortlister") -> list[str]:
+    """A model fitted in Python may have numbers for labels; in files they are text."""
+    return [str(label) for label in np.asarray(model.classes_).tolist()]
+
+
+def label_lists(mask: np.ndarray, labels: pa.Array) -> pa.LargeListArray:
+    """The shown labels of each case, with no Python object for each."""
+    shown = np.flatnonzero(mask)
+    offsets = np.zeros(len(mask) + 1, dtype=np.int64)
+    case, label = np.divmod(shown, mask.shape[1])
+    np.cumsum(np.bincount(case, minlength=len(mask)), out=offsets[1:])
+    return pa.LargeListArray.from_arrays(offsets, labels.take(label))

@@ -1,0 +1,155 @@
+"""Which columns of a table are scores, and for which labels, when no model says so yet."""
+
+import re
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from shortlist.files import names
+from shortlist.files.columns import has_fractions, label_affixes, numeric_columns, without_affix
+from shortlist.files.matching import Names, loose
+from shortlist.files.messages import log, quoted, some
+from shortlist.files.table import UNNAMED, Table
+
+_USUAL_PREFIX = re.compile(r"(p|prob|proba|probs|probability|probabilities|scores?|logits?)[_. :]", re.I)
+
+
+def find_score_columns(table: Table, seen: Names, taken: Collection[str]) -> dict[str, str]:
+    """The label of each score column. `seen` holds the labels that the truth and the picks mention."""
+    numeric = numeric_columns(table)
+    free = [column for column in table.columns if column not in taken and not column.startswith(UNNAMED)]
+    if not table.has_header:
+        return {column: column for column in _bare_columns(table, free, numeric)}
+    label_of = labels_in_names(table, [c for c in free if c in numeric or seen.alike(c)], seen, numeric)
+    sure = [column for column, label in label_of.items() if seen.alike(label)]
+    fractional = any(has_fractions(numeric[column]) for column in sure or label_of if column in numeric)
+    familiar = set(names.named(label_of, names.NOT_SCORES, names.TRUTH, names.TRUTH_FALLBACK, names.CASE))
+    unsure = [
+        column
+        for column, label in label_of.items()
+        if not seen.alike(label)
+        and (has_fractions(numeric[column]) or not fractional or not np.nansum(np.abs(numeric[column])))
+    ]
+    chosen = {*sure, *_unseen_labels(table, sure, unsure, familiar, numeric, label_of)}
+    return {column: label for column, label in label_of.items() if column in chosen}
+
+
+def labels_in_names(
+    table: Table, columns: Sequence[str], seen: Names, numeric: dict[str, np.ndarray]
+) -> dict[str, str]:
+    """The columns whose names hold labels in the way that most do, such as `prob_cat`, with those labels."""
+    groups = [without_affix(columns, affix) for affix in label_affixes(columns, seen)]
+    if not any(seen.alike(label) for label in groups[0].values()):
+        prefixes = {match[0] for column in columns if (match := _USUAL_PREFIX.match(column))}
+        groups = [without_affix(columns, (prefix, "")) for prefix in sorted(prefixes)]
+        groups = [group for group in groups if len(group) > 1] or [{column: column for column in columns}]
+
+    def named_columns(group: dict[str, str]) -> list[str]:
+        return [column for column, label in group.items() if seen.alike(label)] or list(group)
+
+    if len(groups) > 1:  # counts beside scores are no rival
+        real = [g for g in groups if any(has_fractions(numeric[c]) for c in named_columns(g) if c in numeric)]
+        groups = real or groups
+    rivals = list(dict.fromkeys(named_columns(group)[0] for group in groups if group))
+    if len(rivals) > 1:
+        raise ValueError(
+            f"{table.name} has more than one set of scores, such as {some(rivals)}. "
+            "Choose one with --score-columns, as in 'prob_*'."
+        )
+    return groups[0]
+
+
+def number_labels(file: str, n_labels: int, seen: Collection[str]) -> range:
+    """The numbers by which the truth and the picks call columns that have no names."""
+    used = {loose(label) for label in seen}
+    if words := sorted(label for label in used if not label.isdecimal()):
+        raise ValueError(
+            f"{file} does not name its columns, so the label {quoted(words[0])} matches none. "
+            "Name them in order with --labels, as in --labels cat,dog."
+        )
+    if "0" in used or not used:
+        return range(n_labels)
+    if str(n_labels) in used:
+        log.info(
+            f"{file}: the labels are numbered from 1, as the truth or the picks have {n_labels} and no 0."
+        )
+        return range(1, n_labels + 1)
+    raise ValueError(
+        f"{file} does not name its {n_labels} columns, and the labels in use ({some(sorted(used))}) could "
+        "be numbered from 0 or from 1. Name them in order with --labels, as in --labels 1,2,3."
+    )
+
+
+def _bare_columns(table: Table, free: list[str], numeric: dict[str, np.ndarray]) -> list[str]:
+    columns = [column for column in free if column in numeric]
+    whole = [c for c in columns if not has_fractions(numeric[c]) and np.nansum(np.abs(numeric[c]))]
+    if (
+        whole
+        and len(whole) < len(columns)
+        and not _adds_up(np.sum([numeric[c] for c in columns], axis=0), len(columns))
+    ):
+        raise ValueError(
+            f"{table.name} has no header, and column {whole[0]} holds whole numbers, unlike the scores. Say "
+            "which columns are which by position, as in --score-columns 12:21 --truth-column 1 "
+            "--vote-columns 2:11."
+        )
+    return columns
+
+
+def _unseen_labels(
+    table: Table,
+    sure: list[str],
+    unsure: list[str],
+    familiar: set[str],
+    numeric: dict[str, np.ndarray],
+    label_of: dict[str, str],
+) -> list[str]:
+    """Of the numeric columns that no truth or pick mentions, those that are labels all the same."""
+    if not unsure:
+        return []
+    base = sum((numeric[column] for column in sure if column in numeric), np.zeros(len(numeric[unsure[0]])))
+    strangers = [column for column in unsure if column not in familiar]
+    n_columns = len(sure) + len(unsure)
+
+    def total(columns: list[str]) -> np.ndarray:
+        return sum((numeric[column] for column in columns), base)
+
+    # Probabilities add up to 1, which tells a rare label from a column such as `brightness`.
+    room = np.maximum(100 * (np.nanmedian(base) > 2), 1) * (1 + _slack(n_columns)) - base
+    fitting = [c for c in unsure if np.mean((numeric[c] < 0) | (numeric[c] > room)) < 0.02]
+    for columns in (fitting, [column for column in fitting if column not in familiar]):
+        if _adds_up(total(columns), n_columns):
+            return [
+                c
+                for c in columns
+                if c not in familiar or not _adds_up(total(columns) - numeric[c], n_columns)
+            ]
+    # Logits give no such sign, so only a column's place or its name can vouch for it.
+    order = {column: at for at, column in enumerate(label_of)}
+    first, last = (order[sure[0]], order[sure[-1]]) if sure else (0, len(order))
+    numbered = all(label_of[column].isdecimal() for column in sure)
+    doubtful = [
+        column
+        for column in strangers
+        if not first < order[column] < last
+        and not (numbered and label_of[column].isdecimal())
+        and label_of[column] == column
+    ]
+    if doubtful and sure:
+        raise ValueError(
+            f"{table.name}: no truth or pick mentions {some(doubtful)}, which could be a label or another "
+            f"number. Name the scores with --score-columns, as in {quoted(f'{sure[0]}:{sure[-1]}')}."
+        )
+    return strangers
+
+
+def _slack(n_columns: int) -> float:
+    """What rounding to two decimals can do to a sum."""
+    return 0.01 * np.sqrt(n_columns)
+
+
+def _adds_up(totals: np.ndarray, n_columns: int) -> bool:
+    totals = totals[np.isfinite(totals)]
+    return len(totals) > 0 and any(
+        np.mean(np.abs(totals / whole - 1) <= _slack(n_columns)) > 0.95 for whole in (1, 100)
+    )

@@ -1,0 +1,109 @@
+"""The truth of each case: read from a column, or estimated from the picks."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from shortlist.arrays import Ints
+from shortlist.files import names
+from shortlist.files.case_ids import find_case_column, read_ids
+from shortlist.files.columns import has_fractions, label_affixes, numeric_columns, select_one, without_affix
+from shortlist.files.matching import EMPTY, Names, label_numbers
+from shortlist.files.messages import counted, log, quoted, some
+from shortlist.files.sources import FilePath
+from shortlist.files.table import UNNAMED, ReadOptions, Table
+from shortlist.files.tables import read_table
+from shortlist.picks import PickLog
+
+
+def read_truth(
+    path: FilePath,
+    labels: Sequence[str],
+    options: ReadOptions | None = None,
+    case_columns: Sequence[str] = (),
+    truth_column: str | None = None,
+) -> dict[str, str]:
+    """The label of each case id. Without a column of ids, the cases are numbered from 0."""
+    table = read_table(path, replace(options or ReadOptions(), role="truth", labels=tuple(labels)))
+    known = Names(labels)
+    column = require_truth_column(table, truth_column, labels)
+    ids = read_ids(table, find_case_column(table, case_columns, {column}, known))
+    cases = Names(ids.unique(maintain_order=True).to_list())
+    truth = truth_by_case(table, column, known, cases.find_all(ids), len(cases))
+    if gaps := int((truth == EMPTY).sum()):
+        log.info(f"{table.name}: left out {counted(gaps, 'case')} with no truth.")
+    return {case: labels[label] for case, label in zip(cases.names, truth, strict=True) if label != EMPTY}
+
+
+def named_truth_column(table: Table, given: str | None) -> str | None:
+    """The column that was named as the truth, by the user or by its header."""
+    if given is not None:
+        return select_one(table, given, "--truth-column")
+    numeric = numeric_columns(table)
+    free = [column for column in table.columns if column not in numeric or not has_fractions(numeric[column])]
+    found = names.named(free, names.TRUTH) or names.named(free, names.TRUTH_FALLBACK)
+    return _only(table, found) if found else None
+
+
+def require_truth_column(table: Table, given: str | None, score_names: Sequence[str]) -> str:
+    """As `named_truth_column`; failing that, the one column that holds the names of score columns."""
+    if column := named_truth_column(table, given):
+        return column
+    free = [column for column in table.columns if not column.startswith(UNNAMED)] or table.columns
+    spoken_for = names.named(free, names.CASE, names.NOT_SCORES, names.EXPERT, names.PICK)
+    free = [column for column in free if column not in spoken_for]
+    if len(free) > 1:
+        numeric = numeric_columns(table)
+        free = [column for column in free if column not in numeric or not has_fractions(numeric[column])]
+        fitting = [column for column in free if _holds_labels(table, column, score_names)]
+        free = fitting or (free[1:] if len(table.columns) == 2 else [])
+    if not free:
+        raise ValueError(
+            f"{table.name}: none of the columns {some(table.columns, 6)} is clearly the truth. "
+            "Name it with --truth-column."
+        )
+    return _only(table, free)
+
+
+def truth_by_case(table: Table, column: str, labels: Names, cases: Ints, n_cases: int) -> Ints:
+    """The label of each case, or EMPTY. `cases` has the case of each row, and is negative to skip one."""
+    table, cases = table.keep(cases >= 0), cases[cases >= 0]
+    found = label_numbers(table, column, labels)
+    filled = np.flatnonzero(found != EMPTY)
+    truth = np.full(n_cases, EMPTY)
+    first = filled[np.unique(cases[filled], return_index=True)[1]]
+    truth[cases[first]] = found[first]
+    for index in filled[truth[cases[filled]] != found[filled]]:
+        raise ValueError(
+            f"{table.place(index, column)}: this case is {quoted(labels.names[found[index]])} here but "
+            f"{quoted(labels.names[truth[cases[index]]])} in an earlier row. Keep one truth for each case."
+        )
+    return truth
+
+
+def majority(picks: PickLog) -> tuple[Ints, np.ndarray]:
+    """The label picked most on each case, EMPTY after a tie or a single pick; and each case's picks."""
+    votes = sparse.csr_array((picks.count, (picks.case, picks.label)), shape=(picks.n_cases, picks.n_labels))
+    votes.sum_duplicates()
+    totals = votes.sum(axis=1)
+    entries = votes.tocoo()
+    leads = entries.data == votes.max(axis=1).toarray().ravel()[entries.row]
+    truth = np.full(picks.n_cases, EMPTY)
+    truth[entries.row[leads]] = entries.col[leads]
+    truth[(np.bincount(entries.row[leads], minlength=picks.n_cases) != 1) | (totals < 2)] = EMPTY
+    return truth, totals
+
+
+def _only(table: Table, columns: list[str]) -> str:
+    if any(not table.text(column).equals(table.text(columns[0])) for column in columns[1:]):
+        raise ValueError(f"{table.name}: {some(columns)} could each be the truth. Give --truth-column.")
+    return columns[0]
+
+
+def _holds_labels(table: Table, column: str, score_names: Collection[str]) -> bool:
+    cells = table.text(column).drop_nulls().head(1_000)
+    values = Names(cells.unique().to_list())
+    labels = without_affix(list(score_names), label_affixes(list(score_names), values)[0])
+    return Names(list(labels.values())).share_of(cells) > 0.8
