@@ -21,6 +21,9 @@ class Uncalibrated:
     def apply(self, probabilities: Floats) -> Floats:
         return probabilities
 
+    def suits(self, n_labels: int) -> bool:
+        return True
+
 
 @dataclass(frozen=True)
 class Temperature:
@@ -52,6 +55,9 @@ class Temperature:
             np.exp(result, out=result)
         result /= result.sum(axis=1, keepdims=True)
         return result
+
+    def suits(self, n_labels: int) -> bool:
+        return self.power > 0 and self.floor >= 0
 
 
 def _likeliest_power(logs: Floats, truth: Ints) -> tuple[float, float]:
@@ -117,9 +123,21 @@ class Binning:
             result[cases, labels[cases]] = self.rates[low]
         return result
 
+    def suits(self, n_labels: int) -> bool:
+        if (
+            self.starts.shape != (min(5, n_labels) * n_labels + 1,)
+            or (np.diff(self.starts, prepend=0) < 0).any()
+        ):
+            return False
+        are_rates = bool(((self.rates >= 0) & (self.rates <= 1)).all())
+        return are_rates and self.upper_edges.shape == self.rates.shape == (self.starts[-1],)
+
 
 def _leading_labels(probabilities: Floats) -> Ints:
     leaders = np.empty((len(probabilities), min(5, probabilities.shape[1])), np.int64)
     for rows in blocks(*probabilities.shape):
         leaders[rows] = np.argsort(-probabilities[rows], axis=1, kind="stable")[:, :5]
     return leaders
+
+
+Calibrator = Uncalibrated | Temperature | Binning

@@ -42,10 +42,15 @@ def check_distinct(names: list[Any], what: str) -> None:
         raise ValueError(f"{what} repeat: {some(repeated)}. Give each a name of its own.")
 
 
+def column_lookup(names: list[Any]) -> dict[Any, int]:
+    """Each name's position, also under its spelling as text, so that "3" finds 3."""
+    as_text = {str(name): position for position, name in enumerate(names)}
+    return as_text | {name: position for position, name in enumerate(names)}
+
+
 def positions(names: list[Any], labels: list[Any], what: str) -> list[int]:
-    """Where each label stands among the names. The name "3" matches the label 3, and the other way round."""
-    where = {str(name): position for position, name in enumerate(names)}
-    where |= {name: position for position, name in enumerate(names)}
+    """Where each label stands among the names."""
+    where = column_lookup(names)
     found = [where.get(label, where.get(str(label), -1)) for label in labels]
     missing = [label for label, position in zip(labels, found, strict=True) if position < 0]
     if missing:
@@ -61,7 +66,7 @@ def positions(names: list[Any], labels: list[Any], what: str) -> list[int]:
 def by_label(table: Any, labels: list[Any], name: str) -> np.ndarray:
     """A table's numbers with columns in the order of the labels: by name for a frame, else by position."""
     names = column_names(table)
-    if names is not None and names != labels and not _unnamed(names, labels):
+    if names is not None and names != labels and not unnamed(names, labels):
         columns = positions(names, labels, f"The columns of {name}")
         table = table.iloc[:, columns] if hasattr(table, "iloc") else table[:, columns]
     array = numbers(table, name)
@@ -89,14 +94,14 @@ def square_by_label(matrix: Any, labels: list[Any], name: str) -> np.ndarray:
     names, rows = column_names(matrix), row_names(matrix)
     if names is None:
         return array
-    if rows is not None and not (_unnamed(list(rows), names) and len(rows) == len(labels)):
+    if rows is not None and not (unnamed(list(rows), names) and len(rows) == len(labels)):
         return array[positions([plain(row) for row in rows], labels, f"The rows of {name}")]
-    if len(array) != len(names) or _unnamed(names, labels):
+    if len(array) != len(names) or unnamed(names, labels):
         return array
     return array[positions(names, labels, f"The columns of {name}")]
 
 
-def _unnamed(names: list[Any], labels: list[Any]) -> bool:
+def unnamed(names: list[Any], labels: list[Any]) -> bool:
     """Whether these are only the numbers that a frame gives to nameless columns, and no label's name."""
     count = range(len(names))
     if names == [f"column_{number}" for number in count]:

@@ -1,0 +1,71 @@
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from shortlist.cli.flag_groups import with_flag_groups
+from shortlist.cli.inputs import ScoreFlags
+from shortlist.cli.terminal import printable, results_console
+
+if TYPE_CHECKING:
+    from shortlist.explanation import Explanation, LabelEffect
+
+
+@with_flag_groups
+def explain(
+    model: Annotated[Path, typer.Argument(metavar="MODEL", help="A model file from `fit`.")],
+    scores: Annotated[Path, typer.Argument(metavar="SCORES", help="The classifier's scores.")],
+    case: Annotated[str, typer.Option(metavar="ID", help="The case to explain.")],
+    score_flags: ScoreFlags,
+    top: Annotated[int, typer.Option(min=1, help="How many of the likeliest labels to list.")] = 8,
+) -> None:
+    """Say why one case got its shortlist, label by label."""
+    from shortlist.checks import BadCase
+    from shortlist.frames import some
+    from shortlist.shortlister import load
+
+    shortlister = load(model)
+    table = score_flags.read(scores, [str(label) for label in shortlister.classes_])
+    if case not in table.case_ids:
+        raise ValueError(f"{scores} has no case {case!r}. Give --case one of {some(table.case_ids, 3)}.")
+    try:
+        explanation = shortlister.explain(table.scores[table.case_ids.index(case)], top)
+    except BadCase as fault:
+        column = "" if fault.column is None else f", column {table.labels[fault.column]!r}"
+        raise ValueError(f"{scores}, case {case!r}{column}: {fault.problem}") from None
+    _print(case, explanation)
+
+
+def _print(case: str, explanation: "Explanation") -> None:
+    from rich import box
+    from rich.table import Table
+
+    console = results_console()
+    console.print(printable(f"Case {case}: show {', '.join(map(str, explanation.labels))}"))
+    proof = ", proved optimal" if explanation.gap == 0 else ""
+    if explanation.gap > 0:
+        proof = f"; another set could add at most {100 * explanation.gap:.2g} points"
+    console.print(f"Expected accuracy {explanation.expected_accuracy:.1%}{proof}")
+    table = Table(
+        "label", "probability", "shown", "accuracy, in points", "chief confusion", box=box.SIMPLE_HEAD
+    )
+    table.columns[1].justify = "right"
+    for effect in explanation.effects:
+        shown = "required" if effect.required else "yes" if effect.shown else "no"
+        cells = effect.label, f"{100 * effect.probability:.2f}%", shown, _change(effect), _confusion(effect)
+        table.add_row(*map(printable, cells))
+    console.print(table)
+
+
+def _change(effect: "LabelEffect") -> str:
+    if math.isnan(effect.change):
+        return "the only label shown"
+    return f"{100 * effect.change:+.2f} if {'removed' if effect.shown else 'added'}"
+
+
+def _confusion(effect: "LabelEffect") -> str:
+    if effect.confusion is None:
+        return "none"
+    truth, pick = effect.confusion
+    return f"{truth} mistaken for {pick} costs {100 * effect.confusion_loss:.2f}"

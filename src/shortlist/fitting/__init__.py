@@ -1,0 +1,1 @@
+"""From checked data and settings to a fitted policy."""

@@ -1,0 +1,65 @@
+"""What fitting works from."""
+
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from shortlist import frames
+from shortlist.arrays import Floats, Ints
+from shortlist.picks import PickLog
+
+
+@dataclass(frozen=True)
+class FittingData:
+    scores: Floats
+    """Each row sums to 1; not yet calibrated."""
+    truth: Ints
+    picks: PickLog | None
+    confusion: Floats | None
+    """Given by the user in place of picks."""
+
+    def __len__(self) -> int:
+        return len(self.truth)
+
+    def take(self, cases: Ints) -> "FittingData":
+        picks = None if self.picks is None else self.picks.take(cases)
+        return FittingData(self.scores[cases], self.truth[cases], picks, self.confusion)
+
+    @cached_property
+    def votes(self) -> sparse.csr_array:
+        return sparse.csr_array(self.scores.shape) if self.picks is None else self.picks.votes()
+
+    @cached_property
+    def replayable(self) -> Ints:
+        """The cases that have unaided picks."""
+        return np.flatnonzero(self.votes.sum(axis=1) > 0)
+
+    def check(self, labels: list[Any]) -> None:
+        """Refuse what cannot be fitted, and warn of the signs of rows or columns out of order."""
+        if self.picks is not None and not self.picks.count.sum():
+            raise ValueError("There are no picks on any case. Give picks, votes or a confusion matrix.")
+        if self.confusion is not None and (empty := np.flatnonzero(~self.confusion.any(axis=1))).size:
+            if len(empty) == len(labels):
+                raise ValueError("The confusion matrix holds only zeros. Give how often each pick is made.")
+            names = frames.some([labels[row] for row in empty])
+            warnings.warn(
+                f"The confusion matrix has no picks for {names}; an average row stands in.", stacklevel=3
+            )
+        self._warn_of_chance("The classifier's likeliest label", self.scores.argmax(axis=1), self.truth)
+        if self.picks is not None:
+            truths, picks = self.truth[self.picks.case], self.picks.label
+            self._warn_of_chance("The expert's pick", picks, truths, self.picks.count)
+
+    def _warn_of_chance(self, who: str, answers: Ints, truths: Ints, counts: Floats | None = None) -> None:
+        right = np.average(answers == truths, weights=counts)
+        chance = 1 / self.scores.shape[1]
+        if len(answers) >= 30 and right < chance + 2 * np.sqrt(chance * (1 - chance) / len(answers)):
+            warnings.warn(
+                f"{who} is the truth {right:.0%} of the time, no better than a guess. "
+                "Check that the rows and the labels are in the order you meant.",
+                stacklevel=4,
+            )

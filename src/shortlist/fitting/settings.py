@@ -1,0 +1,97 @@
+"""A `Shortlister`'s parameters, checked."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from shortlist import frames
+from shortlist.arrays import Floats
+from shortlist.checks import check_amount, check_choice, check_whole
+from shortlist.conformal import CONFORMAL
+from shortlist.policy import Controls
+from shortlist.scores import SCORE_KINDS
+from shortlist.search.solver import SOLVERS, Solver
+
+METHODS = ("auto", *SOLVERS, *CONFORMAL)
+CALIBRATIONS = ("auto", "temperature", "matrix", "binning", "none")
+EXPERT_MODELS = ("auto", "confusion", "contextual")
+
+
+@dataclass(frozen=True)
+class Settings:
+    method: str
+    calibration: str
+    expert_model: str
+    score_kind: str
+    max_size: int | None
+    size_cost: float
+    alpha: float | None
+    class_conditional: bool
+    smoothing: float | None
+    budget: int
+    random_state: int
+    controls: Controls
+
+    @classmethod
+    def of(cls, parameters: dict[str, Any], labels: list[Any]) -> "Settings":
+        controls = Controls(
+            _by_column("must_show", parameters["must_show"], labels, np.inf, most=1),
+            _by_column("label_weights", parameters["label_weights"], labels, 1.0, most=1e12),
+        )
+        values = parameters | {"controls": controls}
+        if values["calibration"] is None:
+            values["calibration"] = "none"
+        if values["random_state"] is None:
+            values["random_state"] = int(np.random.default_rng().integers(2**32))
+        return cls(**{field.name: values[field.name] for field in fields(cls)})
+
+    def __post_init__(self) -> None:
+        check_choice("method", self.method, METHODS)
+        check_choice("calibration", self.calibration, CALIBRATIONS)
+        check_choice("expert_model", self.expert_model, EXPERT_MODELS)
+        check_choice("score_kind", self.score_kind, SCORE_KINDS)
+        check_whole("random_state", self.random_state, least=0)
+        self.solver("exact")
+        if self.smoothing is not None:
+            check_amount("smoothing", self.smoothing)
+        if self.alpha is not None and not (isinstance(self.alpha, Real) and 0 < self.alpha < 1):
+            raise ValueError(
+                f"alpha must lie between 0 and 1, such as 0.05 for 95% coverage; got {self.alpha!r}."
+            )
+        if self.method in SOLVERS and (self.alpha is not None or self.class_conditional):
+            name = "class_conditional" if self.alpha is None else "alpha"
+            raise ValueError(
+                f"{name} belongs to the conformal methods ({', '.join(CONFORMAL)}); "
+                f"{self.method} gives no coverage guarantee. Drop {name}, or change the method."
+            )
+        if self.alpha is not None and (self.size_cost or self.controls.weights is not None):
+            name = "size_cost" if self.size_cost else "label_weights"
+            raise ValueError(
+                f"alpha fixes the threshold, so {name} would change nothing. Give only one of them."
+            )
+
+    def solver(self, method: str) -> Solver:
+        return Solver(method, self.max_size, self.size_cost, self.budget)
+
+
+def _by_column(name: str, numbers: Any, labels: list[Any], otherwise: float, most: float) -> Floats | None:
+    if numbers is None:
+        return None
+    if not isinstance(numbers, Mapping):
+        raise ValueError(f"{name} must map labels to numbers, as in {{{labels[0]!r}: 0.5}}; got {numbers!r}.")
+    columns = frames.column_lookup(labels)
+    result = np.full(len(labels), otherwise)
+    for label, number in numbers.items():
+        column = columns.get(label, columns.get(str(label)))
+        if column is None:
+            raise ValueError(f"{name} names {label!r}, which is not among the labels {frames.some(labels)}.")
+        check_amount(f"{name}[{label!r}]", number)
+        if number > most:
+            raise ValueError(f"{name}[{label!r}] must be at most {most:g}; got {number!r}.")
+        result[column] = number
+    if not result.any() and otherwise == 1:
+        raise ValueError(f"{name} gives every label the weight 0. Give at least one a weight above 0.")
+    return result if numbers else None
