@@ -7,6 +7,7 @@ import numpy as np
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import confusion_matrix
 from sklearn.multiclass import OneVsRestClassifier
+from threadpoolctl import threadpool_limits
 
 from shortlist.arrays import Floats, Ints
 
@@ -97,4 +98,5 @@ def _draw_task(labels: int, task: float, run: int) -> tuple[_Sample, _Sample, li
 
 
 def _train(features: Floats, truth: Ints) -> OneVsRestClassifier:
-    return OneVsRestClassifier(LogisticRegression(solver="newton-cholesky")).fit(features, truth)
+    with threadpool_limits(1):  # on matrices this small, threads only wait for each other
+        return OneVsRestClassifier(LogisticRegression(solver="newton-cholesky")).fit(features, truth)
