@@ -59,9 +59,7 @@ def picks_from_export(document: list[Any], name: str) -> pl.DataFrame:
         raise ValueError(f"{name} holds no picks ({omissions}). Export the project once tasks are labelled.")
     if omissions:
         logger.info("%s: left out %s.", name, omissions)
-    schema = pl.Schema(
-        {"case": pl.String, "expert": pl.String, "pick": pl.String, "shown": pl.List(pl.String)}
-    )
+    schema = {"case": pl.String(), "expert": pl.String(), "pick": pl.String(), "shown": pl.List(pl.String)}
     return pl.DataFrame(rows, schema=schema, orient="row")
 
 
@@ -150,13 +148,17 @@ def _pick_row(annotation: _Annotation, place: str) -> tuple[str, str, str, list[
     options = annotation.data.get(OPTIONS_KEY) or []
     if not isinstance(options, list):
         raise ValueError(f"{place}: {OPTIONS_KEY!r} is not a list. Import the tasks as JSON, not as CSV.")
-    shown = [str(option["value"] if isinstance(option, dict) else option) for option in options]
+    shown = [_recorded_as(option) for option in options]
     if shown and pick not in shown:
         raise ValueError(
             f"{place}: the pick {pick!r} is not among the task's options, so they are not what was shown. "
             "Delete that annotation, or label the task again."
         )
     return str(case), _expert_name(annotation.author), pick, shown
+
+
+def _recorded_as(option: Any) -> str:
+    return str(option.get("alias") or option["value"] if isinstance(option, dict) else option)
 
 
 def _expert_name(author: Any) -> str:

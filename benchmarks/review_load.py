@@ -1,0 +1,170 @@
+"""50 scripted experts at once against the review app on loopback, on a short queue and a long one."""
+
+import http.client
+import re
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections import Counter
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, contextmanager
+from pathlib import Path
+from statistics import median
+from urllib.parse import urlsplit
+
+import numpy as np
+import polars as pl
+
+from shortlist import Shortlister
+from shortlist.review.database import snapshot
+from shortlist.review.export import picks_table
+from shortlist.review.plan import Plan
+from shortlist.review.queue import Queue
+
+EXPERTS = 50
+PICKS_EACH = 18
+ROUNDS = 3
+REPEAT_EVERY = 6
+LABELS = [f"label-{number}" for number in range(10)]
+# Cases, and how many of them are answered before the clock starts.
+QUEUES = [(1_000, 0), (100_000, 0), (100_000, 90_000)]
+
+Pick = tuple[str, str, str]
+
+
+@contextmanager
+def serving(*arguments: object) -> Iterator[tuple[str, subprocess.Popen]]:
+    """Run `shortlist review serve` on a free loopback port, and yield its address and process."""
+    command = [sys.executable, "-m", "shortlist", "review", "serve", "--port", "0", *map(str, arguments)]
+    with (
+        tempfile.TemporaryFile("w+") as notices,
+        subprocess.Popen(command, stdout=subprocess.PIPE, stderr=notices, text=True) as process,
+    ):
+        try:
+            address = process.stdout.readline().strip()
+            if not address:
+                notices.seek(0)
+                raise RuntimeError(f"The app did not start: {notices.read()}")
+            yield address, process
+        finally:
+            process.send_signal(signal.SIGTERM)
+
+
+class ScriptedExpert:
+    """Makes the requests that the page makes, and always picks the first label."""
+
+    def __init__(self, address: str, name: str) -> None:
+        self.name = name
+        self._connection = http.client.HTTPConnection(urlsplit(address).netloc, timeout=60)
+        self._page = self._request("GET", "/", None, 200)
+
+    def pick(self, twice: bool = False) -> tuple[Pick, float]:
+        """The acknowledged pick, and the seconds from posting it to having the next case."""
+        case = re.search(r"Text of (\S+)\.", self._page)[1]
+        ticket = re.search(r'name="ticket" value="(\w+)"', self._page)[1]
+        number, label = re.search(r'name="label" value="(\d+)".*?<bdi>(.*?)<', self._page).groups()
+        form = f"ticket={ticket}&label={number}"
+        start = time.perf_counter()
+        self._request("POST", "/pick", form, 303)
+        self._page = self._request("GET", "/", None, 200)
+        seconds = time.perf_counter() - start
+        if twice:
+            self._request("POST", "/pick", form, 303)
+        return (case, self.name, label), seconds
+
+    def close(self) -> None:
+        self._connection.close()
+
+    def _request(self, method: str, path: str, form: str | None, status: int) -> str:
+        self._connection.request(method, path, form, {"Cookie": f"shortlist_expert={self.name}"})
+        response = self._connection.getresponse()
+        page = response.read().decode()
+        if response.status != status:
+            raise RuntimeError(f"{method} {path} gave {response.status}: {page[:200]}")
+        return page
+
+
+def write_queue(folder: Path, n_cases: int, answered: int) -> None:
+    rng = np.random.default_rng(0)
+    scores = rng.dirichlet(np.full(len(LABELS), 0.2), n_cases)
+    truth = [rng.choice(LABELS, p=row) for row in scores[:1000]]
+    model = Shortlister(method="exact").fit(scores[:1000], truth, confusion=np.eye(10) + 0.05, labels=LABELS)
+    model.save(folder / "model.shortlist")
+    case_ids = [f"c{row}" for row in range(n_cases)]
+    pl.DataFrame({"case": case_ids, **dict(zip(LABELS, scores.T, strict=True))}).write_csv(
+        folder / "scores.csv"
+    )
+    pl.DataFrame({"case": case_ids, "text": [f"Text of {case}." for case in case_ids]}).write_csv(
+        folder / "cases.csv"
+    )
+    with closing(Queue(folder / "start.db", Plan(LABELS, case_ids))) as queue:
+        queue._db.execute("PRAGMA synchronous = OFF")  # only while the queue is made ready
+        for number in range(answered):
+            name = f"expert-{number * EXPERTS // answered}"
+            queue.answer(name, queue.desk(name).turn.ticket, LABELS[0])
+            if (number + 1) * EXPERTS % answered == 0:
+                queue.leave(name)
+
+
+def stored_picks(database: Path) -> Counter[Pick]:
+    with snapshot(database) as connection:
+        return Counter(picks_table(connection).select("case", "expert", "pick").rows())
+
+
+def run_round(folder: Path) -> tuple[list[float], float, int, int]:
+    """Each pick's seconds, the picks a second, and how many were lost and doubled."""
+    database = folder / "review.db"
+    database.write_bytes((folder / "start.db").read_bytes())
+    before = stored_picks(database)
+    together = threading.Barrier(EXPERTS + 1, timeout=120)
+    inputs = (folder / "model.shortlist", folder / "scores.csv", "--cases", folder / "cases.csv")
+
+    def work(address: str, name: str) -> list[tuple[Pick, float]]:
+        with closing(ScriptedExpert(address, name)) as expert:
+            together.wait()
+            return [expert.pick(twice=turn % REPEAT_EVERY == 0) for turn in range(PICKS_EACH)]
+
+    with serving(*inputs, "--db", database) as (address, _), ThreadPoolExecutor(EXPERTS) as pool:
+        experts = [pool.submit(work, address, f"expert-{number}") for number in range(EXPERTS)]
+        together.wait()
+        start = time.perf_counter()
+        picks, seconds = zip(*(pair for expert in experts for pair in expert.result()), strict=True)
+        rate = len(picks) / (time.perf_counter() - start)
+    stored = stored_picks(database)
+    lost = (before + Counter(picks) - stored).total()
+    doubled = stored.total() - len({case for case, _, _ in stored})
+    return list(seconds), rate, lost, doubled
+
+
+def main() -> None:
+    rounds = {queue: [] for queue in QUEUES}
+    with tempfile.TemporaryDirectory() as scratch:
+        folders = {queue: Path(tempfile.mkdtemp(dir=scratch)) for queue in QUEUES}
+        for queue, folder in folders.items():
+            write_queue(folder, *queue)
+        for _ in range(ROUNDS):
+            for queue, folder in folders.items():
+                rounds[queue].append(run_round(folder))
+    print(f"{EXPERTS} experts with no pause, {ROUNDS * EXPERTS * PICKS_EACH:,} picks on each queue.")
+    print("Targets: none lost or doubled, and a ratio of at most 2.\n")
+    print("  cases  answered  median ms  99% ms  ratio  picks/s  lost  doubled")
+    base = median(second for seconds, *_ in rounds[QUEUES[0]] for second in seconds)
+    faults = 0
+    for (n_cases, answered), results in rounds.items():
+        seconds, rates, lost, doubled = map(np.array, zip(*results, strict=True))
+        middle, tail = np.percentile(seconds, [50, 99])
+        print(
+            f"{n_cases:7,} {answered:9,} {middle * 1e3:10.0f} {tail * 1e3:7.0f} {middle / base:6.2f} "
+            f"{median(rates):8.0f} {lost.sum():5} {doubled.sum():8}"
+        )
+        faults += lost.sum() + doubled.sum()
+    if faults:
+        sys.exit("Picks were lost or doubled.")
+
+
+if __name__ == "__main__":
+    main()

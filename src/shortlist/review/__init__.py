@@ -1,0 +1,1 @@
+"""The review app. Only `server`, `pages`, `api` and `guards` need the `review` extra."""

@@ -1,0 +1,143 @@
+// Keys, and swapping in the next case without a page load. The forms also work without this.
+
+import { digitsAreText, filter, visibleOptions } from "./search.js";
+
+const IMAGE_WAIT_MS = 1500;
+const REQUEST_WAIT_MS = 20000;
+const POLL_MS = 10000;
+const DOUBLE_CLICK_MS = 350;
+
+const byId = (id) => document.getElementById(id);
+const say = (words) => (byId("spoken").textContent = words);
+const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
+
+// While a request is out, keys and clicks are dropped: they must never answer a case not yet seen.
+let busy = false;
+let active = false;
+let lastClick = 0;
+let timer;
+
+async function fetchPage(address, options) {
+  const response = await fetch(address, { ...options, signal: AbortSignal.timeout(REQUEST_WAIT_MS) });
+  const page = new DOMParser().parseFromString(await response.text(), "text/html").getElementById("page");
+  if (!page) throw new Error(response.statusText);
+  const adopted = document.adoptNode(page);
+  const images = [...adopted.querySelectorAll("figure img")];
+  await Promise.race([Promise.allSettled(images.map((image) => image.decode())), pause(IMAGE_WAIT_MS)]);
+  return adopted;
+}
+
+function show(page) {
+  byId("page").replaceWith(page);
+  arrive();
+}
+
+async function submit(form, button) {
+  busy = true;
+  button.classList.add("chosen");
+  try {
+    const body = new URLSearchParams(new FormData(form));
+    if (button.name) body.set(button.name, button.value);
+    show(await fetchPage(button.getAttribute("formaction") ?? form.action, { method: "POST", body }));
+    const outcome = button.id === "undo" ? "Undone" : byId("last")?.textContent;
+    const labels = visibleOptions().map((option) => option.querySelector("bdi").textContent);
+    const next = labels.length > 10 ? `${labels.length} labels` : labels.join(", ");
+    say(byId("message").textContent || `${outcome}. ${byId("count").textContent}. ${next}`);
+  } catch {
+    button.classList.remove("chosen");
+    byId("message").hidden = false;
+    byId("message").textContent = "The server did not confirm that. Try again; it will not count twice.";
+  } finally {
+    busy = false;
+  }
+}
+
+function arrive() {
+  (byId("case") ?? document.querySelector("[autofocus]"))?.focus({ preventScroll: true });
+  for (const image of document.querySelectorAll("figure img")) {
+    const sharpen = () => image.classList.toggle("tiny", image.naturalWidth <= 64);
+    if (image.complete) sharpen();
+    else image.addEventListener("load", sharpen);
+  }
+  clearInterval(timer);
+  const { holdSeconds, waiting } = document.querySelector("main").dataset;
+  if (holdSeconds) timer = setInterval(keepCase, Math.min(holdSeconds / 3, 60) * 1000);
+  if (waiting !== undefined) timer = setInterval(lookForWork, POLL_MS);
+}
+
+function keepCase() {
+  if (!active) return;
+  active = false;
+  fetch("/keep", { method: "POST", body: new URLSearchParams(new FormData(byId("answer"))) }).catch(() => {});
+}
+
+// Only for someone who is there: an empty chair must not keep taking the last cases.
+async function lookForWork() {
+  if (busy || !active || document.hidden) return;
+  const before = byId("page");
+  const page = await fetchPage("/").catch(() => null);
+  if (page && !busy && before.isConnected && !page.querySelector("[data-waiting]")) {
+    active = false;
+    show(page);
+  }
+}
+
+function moveFocus(step) {
+  const stops = [byId("search"), ...visibleOptions(), byId("flag")].filter(Boolean);
+  const from = stops.indexOf(document.activeElement);
+  (from < 0 ? visibleOptions()[0] : stops.at((from + step) % stops.length))?.focus();
+}
+
+// The button that a key presses, if any.
+function buttonFor(event, search) {
+  const query = search?.value ?? "";
+  if (event.key === "Enter") return event.target === search && document.querySelector("#options .best");
+  if (/^\d$/.test(event.key) && !(search && digitsAreText(query))) {
+    return visibleOptions().find((button) => button.getAttribute("aria-keyshortcuts") === event.key);
+  }
+  return !query && { "?": byId("flag"), "-": byId("undo") }[event.key];
+}
+
+document.addEventListener("keydown", (event) => {
+  if (!byId("undo") || event.isComposing || event.altKey) return;
+  const search = byId("search");
+  const command = event.ctrlKey || event.metaKey;
+  const undoing = command && event.key === "z" && !search?.value;
+  if (command && !undoing) return;
+  const button = undoing ? byId("undo") : buttonFor(event, search);
+  const reading = event.target.id === "case" && event.target.scrollHeight > event.target.clientHeight;
+  if (button) {
+    event.preventDefault();
+    if (!event.repeat) button.click();
+  } else if (["ArrowDown", "ArrowUp"].includes(event.key) && byId("options") && !reading) {
+    event.preventDefault();
+    moveFocus(event.key === "ArrowDown" ? 1 : -1);
+  } else if (search && event.key === "Escape") {
+    search.value = "";
+    say(filter(""));
+  } else if (search && ((event.key.length === 1 && event.key !== " ") || event.key === "Backspace")) {
+    search.focus();
+  }
+});
+
+document.addEventListener("input", (event) => {
+  if (event.target.id === "search") say(filter(event.target.value));
+});
+
+// The second half of a double click would land on the next case.
+document.addEventListener("click", (event) => {
+  const doubled = event.detail > 1 && event.timeStamp - lastClick < DOUBLE_CLICK_MS;
+  lastClick = event.timeStamp;
+  if (doubled && event.target.closest("[data-quick]")) event.preventDefault();
+});
+
+document.addEventListener("submit", (event) => {
+  if (!event.target.matches("[data-quick]")) return;
+  event.preventDefault();
+  if (!busy) submit(event.target, event.submitter);
+});
+
+for (const kind of ["keydown", "pointerdown", "pointermove", "wheel"]) {
+  document.addEventListener(kind, () => (active = true), { passive: true });
+}
+arrive();

@@ -1,0 +1,145 @@
+import json
+import socket
+import subprocess
+import sys
+from contextlib import closing
+
+import polars as pl
+import pytest
+
+from benchmarks.review_load import ScriptedExpert, serving, stored_picks
+from shortlist.cli.case_flags import CaseFlags
+from shortlist.cli.inputs import ScoreFlags
+from shortlist.files.tables import read_table
+from shortlist.review.inputs import truth_of
+
+COLD = ("--labels", "cat,dog,fox,owl", "--cases")
+UNNAMED_SCORES = "cat,dog,fox,owl\n.99,.01,0,0\n0,.99,.01,0\n0,0,.99,.01\n"
+
+
+def read_cases(project, tmp_path, cases, scores=None, **flags):
+    (tmp_path / "cases.csv").write_text(cases)
+    (tmp_path / "scores.csv").write_text(scores or (project / "scores.csv").read_text())
+    paths = {name: tmp_path / f"{name}.csv" for name in ("scores", "cases")}
+    return CaseFlags(model=project / "model.shortlist", **paths, **flags).read(ScoreFlags())
+
+
+def test_an_acknowledged_pick_survives_a_kill_and_a_restart_resumes(project, tmp_path):
+    arguments = (*COLD, project / "cases.csv", "--db", tmp_path / "review.db")
+    with serving(*arguments) as (address, process), closing(ScriptedExpert(address, "a")) as expert:
+        assert address.startswith("http://127.0.0.1:")
+        picks = [expert.pick(twice=True)[0] for _ in range(5)]
+        process.kill()
+        process.wait()
+    with serving(*arguments) as (address, _), closing(ScriptedExpert(address, "a")) as expert:
+        picks.append(expert.pick()[0])
+    assert [case for case, _, _ in picks] == [f"c{row}" for row in range(6)]
+    assert [path.name for path in tmp_path.iterdir()] == ["review.db"]
+    assert stored_picks(tmp_path / "review.db") == dict.fromkeys(picks, 1)
+
+
+@pytest.mark.parametrize("ending", ["csv", "jsonl", "parquet"])
+def test_the_export_is_read_back_with_the_sets_shown(tmp_path, start, make_plan, answer, command, ending):
+    from shortlist.cli.inputs import DataFlags
+
+    labels = ["=1+1", 'a,"b"', "007"]
+    answer(start(make_plan(3, labels=labels)), "@expert", "007")
+    answer(start(make_plan([labels[:2]] * 3, labels=labels)), "@expert", "=1+1")
+    command("review", "export", "--db", tmp_path / "review.db", "-o", tmp_path / f"picks.{ending}")
+    scores = {"case": ["c0", "c1", "c2"], "truth": labels, **dict.fromkeys(labels, 1 / 3)}
+    pl.DataFrame(scores).write_parquet(tmp_path / "scores.parquet")
+    picks = DataFlags(scores=tmp_path / "scores.parquet", picks=tmp_path / f"picks.{ending}").read().picks
+    assert (picks.case.tolist(), picks.label.tolist()) == ([0, 1], [2, 0])
+    assert picks.shown.toarray().tolist() == [[False, False, False], [True, True, False]]
+    assert read_table(tmp_path / f"picks-final.{ending}").text("label").to_list() == ["007", "=1+1", None]
+
+
+def test_an_export_that_fails_writes_neither_file(tmp_path, start, make_plan, command):
+    start(make_plan(1))
+    export = ("review", "export", "--db", tmp_path / "review.db", "-o", tmp_path / "picks.csv", "--final")
+    for final, words in (("final.docx", "format"), ("picks.csv", "both"), ("review.db", "would be lost")):
+        with pytest.raises(ValueError, match=words):
+            command(*export, tmp_path / final)
+    assert not list(tmp_path.glob("*.csv"))
+
+
+def test_without_the_extra_serve_says_how_to_get_it_and_the_rest_works(tmp_path, start, make_plan, answer):
+    answer(start(make_plan(1)), "a", "owl")
+    script = (
+        "import sys; sys.modules.update(fastapi=None, uvicorn=None, starlette=None); "
+        "from shortlist.cli.app import main; main()"
+    )
+    served, helped, exported = (
+        subprocess.run(
+            [sys.executable, "-c", script, "review", *arguments, "--db", tmp_path / "review.db"],
+            capture_output=True,
+            text=True,
+        )
+        for arguments in (["serve"], ["serve", "--help"], ["export"])
+    )
+    assert (served.returncode, helped.returncode, exported.returncode) == (2, 0, 0)
+    assert "pip install '.[review]'" in served.stderr
+    assert "c0,a,owl," in exported.stdout
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ((), "for a cold start, --labels and --cases"),
+        (("model.shortlist",), "both MODEL and SCORES"),
+        (("model.shortlist", "scores.csv", "--labels", "a,b"), "is for a cold start"),
+        (("model.shortlist", "scores.csv", "--show", "text"), "Give --cases"),
+        ((*COLD, "cases.csv", "--control", "10"), "share from 0 to 1"),
+        ((*COLD, "cases.csv", "--control", "nan"), "share from 0 to 1"),
+        ((*COLD, "cases.csv", "--hold-minutes", "0"), "above 0"),
+        ((*COLD, "cases.csv", "--allow-host", "review.example"), "needs a token"),
+        ((*COLD, "cases.csv", "--allow-host", "https://review.example/"), "name alone"),
+        (("--labels", "cat,dog", "--cases", "cases.csv", "--truth", "truth.csv"), "not one of the labels"),
+        ((*COLD, "cases.csv"), "Cannot listen on 127.0.0.1"),
+    ],
+)
+def test_bad_flags_are_refused_before_a_database_is_made(
+    project, tmp_path, monkeypatch, command, arguments, words
+):
+    monkeypatch.chdir(project)
+    with socket.create_server(("127.0.0.1", 0)) as taken, pytest.raises(ValueError, match=words):
+        command(
+            "review", "serve", *arguments, "--db", tmp_path / "review.db", "--port", taken.getsockname()[1]
+        )
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_table_whose_images_are_all_missing_is_refused(tmp_path, command):
+    (tmp_path / "cases.csv").write_text("case,image\nc0,gone.png\n")
+    with pytest.raises(ValueError, match=r"'gone\.png' is not an image file inside"):
+        command("review", "serve", *COLD, tmp_path / "cases.csv", "--db", tmp_path / "review.db")
+
+
+def test_each_case_gets_its_own_shortlist_whatever_the_order(project, tmp_path, command):
+    command("predict", project / "model.shortlist", project / "scores.csv", "-o", tmp_path / "sets.jsonl")
+    rows = map(json.loads, (tmp_path / "sets.jsonl").read_text().splitlines())
+    predicted = {row["case"]: row["labels"] for row in rows}
+    cases = read_cases(project, tmp_path, "case,text\nc7,seven\nunscored,x\nc2,two\nc40,forty\n")
+    assert cases.plan.case_ids == ["c7", "c2", "c40"]
+    assert cases.plan.advice.shortlists == [predicted[case] for case in cases.plan.case_ids]
+    assert cases.content.view("c2").texts == {"text": "two"}
+
+
+def test_scores_without_ids_line_up_with_cases_numbered_from_one(project, tmp_path):
+    cases = read_cases(project, tmp_path, "case,text\n3,third\n1,first\n2,second\n", UNNAMED_SCORES)
+    assert cases.plan.case_ids == ["3", "1", "2"]
+    assert all(map(list.__contains__, cases.plan.advice.shortlists, ["fox", "cat", "dog"]))
+    (tmp_path / "truth.csv").write_text("truth\ncat\ndog\nfox\n")
+    assert truth_of(cases, read_table(tmp_path / "truth.csv"), None) == {"1": "cat", "2": "dog", "3": "fox"}
+
+
+def test_a_bad_score_is_named_by_its_own_row(project, tmp_path):
+    scores = "case,cat,dog,fox,owl\na,1,0,0,0\nb,-0.5,1,0,0\n"
+    with pytest.raises(ValueError, match=r"scores\.csv, row 3 \(case 'b'\)"):
+        read_cases(project, tmp_path, "case,text\nb,x\na,y\n", scores)
+
+
+def test_the_truth_in_the_cases_table_is_not_shown_and_the_id_only_on_request(project, tmp_path):
+    table = "case,text,animal\nc0,x,owl\n"
+    assert read_cases(project, tmp_path, table).content.view("c0").fields == {}
+    assert read_cases(project, tmp_path, table, show=["case"]).content.view("c0").fields == {"case": "c0"}

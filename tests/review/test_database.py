@@ -1,0 +1,77 @@
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+from shortlist.review.database import SCHEMA_VERSION, open_for_serving, snapshot
+from shortlist.review.status import read_status
+
+
+def run_sql(path, script):
+    with closing(sqlite3.connect(path)) as connection:
+        connection.executescript(script)
+
+
+def test_a_version_1_database_opens_whole_and_carries_on(tmp_path, start, make_plan, answer, exported):
+    run_sql(tmp_path / "review.db", Path(__file__).with_name("version_1.sql").read_text())
+    everything = ["cat", "dog", "fox", "owl"]
+    assert exported("case", "expert", "pick", "shown", "arm", "model", "seconds", "answered_at") == [
+        ("c0", "expert-1", "owl", everything, "cold_start", None, 2.0, "2026-01-01T00:00:02+00:00"),
+        ("c2", "expert-1", "dog", ["cat", "dog"], "shortlist", "first", 4.0, "2026-01-01T00:00:06+00:00"),
+    ]
+    assert exported("case", "label", "state", "model", final=True) == [
+        ("c0", "owl", "picked", None),
+        ("c1", "fox", "settled", "first"),
+        ("c2", "dog", "picked", None),
+        ("c3", None, "flagged", None),
+        ("c4", None, "open", None),
+    ]
+    with snapshot(tmp_path / "review.db") as connection:
+        status = read_status(connection, None)
+    assert (status.answered, status.wanted, status.latest_flags[0].expert) == (3, 4, "expert-2")
+    assert status.model_names == {"first": "first.shortlist"}
+
+    queue = start(make_plan([["fox", "owl"]] * 5, model="second"))
+    assert answer(queue, "expert-1", "owl").case_id == "c4"
+    assert queue.desk("expert-1").own_answers == 3
+
+
+def test_a_newer_schema_is_refused(tmp_path, start, make_plan, exported):
+    start(make_plan(1)).close()
+    run_sql(tmp_path / "review.db", f"PRAGMA user_version = {SCHEMA_VERSION + 1}")
+    for attempt in (lambda: start(make_plan(1)), lambda: exported("case")):
+        with pytest.raises(ValueError, match=f"schema version {SCHEMA_VERSION + 1}.*Upgrade shortlist"):
+            attempt()
+
+
+def test_a_database_for_other_labels_is_refused_untouched(tmp_path, start, make_plan):
+    start(make_plan(1)).close()
+    before = (tmp_path / "review.db").read_bytes()
+    with pytest.raises(ValueError, match=r"other labels: it has 'fox', 'owl'; it lacks 'eel'"):
+        start(make_plan(1, labels=["cat", "dog", "eel"]))
+    assert (tmp_path / "review.db").read_bytes() == before
+
+
+@pytest.mark.parametrize("content", [None, "case,pick\n" * 100, "x"])
+def test_another_kind_of_file_is_refused_untouched(tmp_path, start, make_plan, content):
+    path = tmp_path / "review.db"
+    if content:
+        path.write_text(content)
+    else:
+        run_sql(path, "CREATE TABLE notes (text)")
+    before = path.read_bytes()
+    with pytest.raises(ValueError, match="review database"):
+        start(make_plan(1))
+    assert path.read_bytes() == before
+
+
+def test_reading_does_not_create_a_database(tmp_path, exported):
+    with pytest.raises(ValueError, match="no such file"):
+        exported("case")
+    assert not list(tmp_path.iterdir())
+
+
+def test_any_file_name_will_do(tmp_path):
+    open_for_serving(tmp_path / "a?b #1%20.db", ["x", "y"]).close()
+    assert [path.name for path in tmp_path.iterdir()] == ["a?b #1%20.db"]

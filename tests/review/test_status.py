@@ -1,0 +1,89 @@
+import pytest
+from scipy.stats import binomtest
+
+from shortlist.review.accuracy import compare, difference, wilson
+from shortlist.review.database import snapshot
+from shortlist.review.plan import is_control
+from shortlist.review.status import read_status
+
+PAIR = ["cat", "dog"]
+
+
+def comparison_of(queue, plan):
+    with snapshot(queue.path) as connection:
+        return compare(connection, dict.fromkeys(plan.case_ids, "cat"))
+
+
+@pytest.mark.parametrize(("right", "cases"), [(0, 10), (7, 10), (10, 10), (930, 1000)])
+def test_intervals_agree_with_scipy(right, cases):
+    ours, theirs = wilson(right / cases, cases), binomtest(right, cases).proportion_ci(method="wilson")
+    assert (ours.low, ours.high) == pytest.approx(tuple(theirs), abs=1e-12)
+
+
+def test_the_interval_of_a_difference():
+    gain = difference(wilson(56 / 70, 70), wilson(48 / 80, 80))
+    assert (gain.value, gain.low, gain.high) == pytest.approx((0.2, 0.0524, 0.3339), abs=1e-4)
+
+
+def test_progress_flags_and_time(start, make_plan, answer, clock):
+    queue = start(make_plan([PAIR] * 4 + [["owl"]], settle=True))
+    for seconds, label in ((2, "cat"), (4, None), (300, "dog")):
+        queue.desk("a")
+        clock.now += seconds
+        answer(queue, "a", label)
+    with snapshot(queue.path) as connection:
+        status = read_status(connection, None)
+    assert (status.answered, status.wanted) == (3, 4)
+    assert status.states == {"picked": 2, "flagged": 1, "settled": 1, "open": 1}
+    assert vars(status.by_expert["a"]) == {"answers": 3, "flags": 1, "median_seconds": 4}
+    assert [vars(flag) for flag in status.latest_flags] == [{"case": "c1", "expert": "a", "shown": PAIR}]
+
+
+def test_a_case_counts_once_and_a_flag_is_not_right(start, make_plan, answer):
+    plan = make_plan([PAIR] * 10, experts_per_case=2)
+    queue = start(plan)
+    for _ in range(10):
+        answer(queue, "a", "cat")
+        answer(queue, "b", None)
+    measured = comparison_of(queue, plan).arms["shortlist"]
+    assert (measured.cases, measured.accuracy, measured.forecast) == (10, wilson(0.5, 10), pytest.approx(0.8))
+
+
+def test_settled_cases_count_only_as_far_as_the_experts_have_come(start, make_plan, answer):
+    plan = make_plan([["cat"], PAIR] * 30 + [["cat"]], settle=True)
+    queue = start(plan)
+    assert comparison_of(queue, plan).arms == {}
+    for _ in range(10):
+        answer(queue, "a", "dog")
+    assert comparison_of(queue, plan).arms["shortlist"].accuracy == wilson(0.5, 20)
+    for _ in range(20):
+        answer(queue, "a", "dog")
+    assert comparison_of(queue, plan).arms["shortlist"].cases == 61
+
+
+def test_a_few_cases_give_no_figure_from_which_to_read_their_truth(start, make_plan, answer):
+    plan = make_plan([PAIR] * 9)
+    queue = start(plan)
+    for _ in range(9):
+        answer(queue, "a", "cat")
+    assert comparison_of(queue, plan).arms["shortlist"].accuracy is None
+
+
+@pytest.mark.parametrize(
+    ("aided", "unaided", "verdict", "forecast"),
+    [
+        ("0", "1", "Shortlists beat the control", "below"),
+        ("1", "0", "Shortlists do worse", "above"),
+        ("0", "0", "within the noise", "below"),
+    ],
+)
+def test_the_page_gives_a_verdict(make_app, make_plan, visit, aided, unaided, verdict, forecast):
+    plan = make_plan([PAIR] * 30, control=0.5, forecast=0.6)
+    client = visit(make_app(plan, truth=dict.fromkeys(plan.case_ids, "cat")), "demo")
+    assert "No case with a known truth" in client.get("/status").text
+    for case in plan.case_ids:
+        label = unaided if is_control(case, 0.5) else aided
+        client.post("/pick", data={"ticket": client.ticket(), "label": label})
+    words = " ".join(client.get("/status").text.split())
+    assert verdict in words
+    assert f"forecast of 60.0% lies {forecast} the interval" in words
