@@ -1,0 +1,82 @@
+"""The checked cases of an evaluation, and their split into folds."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from shortlist import frames
+from shortlist.arguments.labels import aligned, as_list, is_missing
+from shortlist.arrays import Floats, Ints
+from shortlist.picks import PickLog
+
+NO_GROUP = "(none)"
+
+
+@dataclass(frozen=True)
+class Cases:
+    labels: list[Any]
+    scores: np.ndarray
+    truth: Ints
+    picks: PickLog | None
+    confusion: Floats | None
+
+    def __len__(self) -> int:
+        return len(self.truth)
+
+    def take(self, rows: Ints) -> "Cases":
+        picks = None if self.picks is None else self.picks.take(rows)
+        return replace(self, scores=self.scores[rows], truth=self.truth[rows], picks=picks)
+
+    @cached_property
+    def votes(self) -> sparse.csr_array:
+        return sparse.csr_array(self.scores.shape) if self.picks is None else self.picks.votes()
+
+    def right_picks(self) -> Floats:
+        """How many unaided picks on each case were right."""
+        return np.asarray(self.votes[np.arange(len(self)), self.truth], dtype=np.float64)
+
+    def assign_folds(self, folds: int, seed: int) -> Ints:
+        """Each case's fold. Every fold gets its share of each label, and of the cases with picks."""
+        if len(self) < 2 * folds:
+            raise ValueError(
+                f"There are {len(self):,} cases, and {folds:,} folds need at least {2 * folds:,}. "
+                "Give more cases or fewer folds."
+            )
+        picked = np.zeros(len(self), dtype=bool)
+        if self.picks is not None:
+            picked[self.picks.case[self.picks.count > 0]] = True
+            if picked.sum() < 2:
+                raise ValueError(
+                    "Fewer than two cases have picks, so none can be held out. Give picks on more cases, "
+                    "or a confusion matrix."
+                )
+        shuffled = np.random.default_rng(seed).permutation(len(self))
+        order = np.lexsort((shuffled, self.truth, self.votes.sum(axis=1) > 0, picked))
+        fold = np.empty(len(self), dtype=np.int64)
+        fold[order] = np.arange(len(self)) % folds
+        return fold
+
+
+def one_for_each_case(values: Any, name: str, index: Any, n_cases: int) -> list[Any]:
+    entries = [frames.plain(value) for value in as_list(aligned(values, index, name), name)]
+    if len(entries) != n_cases or any(isinstance(entry, list | dict | set) for entry in entries):
+        raise ValueError(f"{name} needs one string or number for each of the {n_cases:,} cases.")
+    return entries
+
+
+def numbered_groups(groups: list[Any]) -> tuple[list[Any], Ints]:
+    """The groups' names in natural order, and each case's place among them."""
+
+    def natural(group: Any) -> tuple[float, str]:
+        try:
+            return np.nan_to_num(float(group), nan=np.inf), str(group)
+        except (TypeError, ValueError):
+            return np.inf, str(group)
+
+    groups = [NO_GROUP if is_missing(group) else group for group in groups]
+    names = sorted(set(groups), key=natural)
+    place = {name: number for number, name in enumerate(names)}
+    return names, np.array([place[group] for group in groups], dtype=np.int64)

@@ -1,0 +1,41 @@
+"""Chooses a few held-out cases that show what shortlists do, for better and for worse."""
+
+import numpy as np
+
+from shortlist.arrays import Floats, Ints
+from shortlist.evaluation.cases import Cases
+from shortlist.evaluation.measures import Outcomes
+from shortlist.evaluation.result import Example
+from shortlist.shortlister import Shortlister
+
+_LABELS_LISTED = 4
+
+
+def choose_examples(
+    model: Shortlister, cases: Cases, rows: Ints, own: Outcomes, expert: Outcomes, classifier: Outcomes
+) -> list[Example]:
+    """The clearest case of each kind among `rows`, which the model was not fitted on."""
+    measure = "modelled_accuracy" if np.isnan(own.replay_accuracy[rows]).all() else "replay_accuracy"
+    accuracy: Floats = np.nan_to_num(getattr(own, measure)[rows])
+    unaided: Floats = np.nan_to_num(getattr(expert, measure)[rows])
+    covered, size = own.covered[rows], own.size[rows]
+    kinds = {
+        "The expert corrects the classifier": (covered & (size > 1) & ~classifier.covered[rows])
+        * accuracy
+        / size,
+        "The shortlist steers the expert from a mistake": (size > 1) * (accuracy - unaided) / size,
+        "One label, so no person is needed": (covered & (size == 1)) * (1 + unaided),
+        "The shortlist leaves out the truth": ~covered * (1 + unaided),
+    }
+    examples: list[Example] = []
+    for title, clarity in kinds.items():
+        clarity[np.isin(rows, [example.row for example in examples])] = 0
+        if clarity.max() > 0:
+            row = int(rows[clarity.argmax()])
+            counts = cases.votes[[row]].toarray()[0]
+            votes = {
+                cases.labels[j]: float(counts[j]) for j in np.argsort(-counts, kind="stable") if counts[j]
+            }
+            explanation = model.explain(cases.scores[[row]], _LABELS_LISTED)
+            examples.append(Example(title, row, cases.labels[cases.truth[row]], votes, explanation))
+    return examples

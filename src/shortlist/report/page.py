@@ -1,0 +1,79 @@
+"""The report: one HTML file that holds its own styles and plots, and runs no script."""
+
+import base64
+import os
+from collections.abc import Callable
+from typing import Any
+
+import jinja2
+from markupsafe import Markup
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from shortlist import __version__
+from shortlist.atomic import atomic_write
+from shortlist.evaluation import Evaluation, wording
+from shortlist.report import plots, style
+
+_TABLE_ROWS = 2000
+
+
+def write_report(evaluation: Evaluation, path: str | os.PathLike[str], *, title: str | None = None) -> None:
+    """Write the report. `title` says what was evaluated, above the verdict."""
+    page = (
+        _environment()
+        .get_template("report.html")
+        .render(
+            evaluation=evaluation,
+            details=evaluation._details,
+            title=title,
+            images=_images(evaluation),
+            matrix_labels=plots.MATRIX_LABELS,
+            table_rows=_TABLE_ROWS,
+            version=__version__,
+        )
+    )
+    with atomic_write(path) as file:
+        file.write(page.encode())
+
+
+def _images(evaluation: Evaluation) -> dict[str, str]:
+    def drawn(plot: Callable[[Evaluation, Axes], Axes], width: float, height: float) -> str:
+        figure = Figure(figsize=(width, height), layout="constrained")
+        plot(evaluation, figure.add_subplot())
+        return f"data:image/svg+xml;base64,{base64.b64encode(style.render(figure, 'svg')).decode()}"
+
+    with style.own_settings():
+        return {
+            "comparison": drawn(plots.plot_comparison, 10, 0.8 + 0.27 * len(evaluation.methods)),
+            "sizes": drawn(plots.plot_sizes, 5, 3.3),
+            "case_accuracy": drawn(plots.plot_case_accuracy, 5, 3.3),
+            "confusion": drawn(plots.plot_confusion, 5.4, 5.2),
+            "pairs": drawn(plots.plot_confused_pairs, 5, 4.8),
+            "alpha": drawn(plots.plot_alpha, 5.2, 3.8),
+            "reliability": drawn(plots.plot_reliability, 5.2, 3.8),
+        }
+
+
+def _environment() -> jinja2.Environment:
+    def as_text(value: Any) -> Any:
+        return value if isinstance(value, Markup) else style.visible(value)
+
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("shortlist.report", "templates"),
+        autoescape=True,
+        finalize=as_text,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(
+        percent=wording.percent,
+        points=wording.points,
+        gain_interval=wording.gain_interval,
+        name=style.name_of,
+        short=lambda label: style.shortened(label, 60),
+        count=lambda number: f"{number:,.0f}",
+    )
+    environment.globals.update(ranked_methods=wording.ranked_methods, worst_first=wording.worst_first)
+    return environment
