@@ -118,7 +118,7 @@ class CaseIndex:
             if len(table) != len(self.ids):
                 raise ValueError(
                     f"{table.name} has {counted(len(table), 'row')} and no case ids, but {self.file} has "
-                    f"{len(self.ids):,}. Give a row for each case in the same order, or give --case-column."
+                    f"{len(self.ids):,}. Give one row a case, in order, or --case-column or --header-row."
                 )
             return np.arange(len(table))
         ids = read_ids(table, key)

@@ -29,4 +29,4 @@ def read_cases(
     ids = read_ids(table, column)
     refuse_repeats(table, ids)
     fields = [name for name in table.columns if name != column and name != f"{UNNAMED}0"]
-    return ids.to_list(), pl.DataFrame([table.text(name) for name in fields])
+    return ids.to_list(), pl.DataFrame([table.text(name).str.strip_chars(" ") for name in fields])

@@ -24,7 +24,7 @@ def read_confusion(table: Table, labels: Names, rows_are: Rows | None) -> tuple[
     if (len(table), len(columns)) != (len(labels), len(labels)):
         raise ValueError(
             f"{table.name} has {counted(len(table), 'row')} and {counted(len(columns), 'column')} of "
-            f"numbers, but there are {len(labels):,} labels. Give a row for each truth, a column for each pick."
+            f"numbers for {len(labels):,} labels. Give a row for each truth and a column for each pick."
         )
     in_order = list(range(len(labels)))
     row_order = _order(table, table.text(corner).fill_null("").to_list(), labels) if corner else None
@@ -49,11 +49,17 @@ def read_confusion(table: Table, labels: Names, rows_are: Rows | None) -> tuple[
 def _split(table: Table, labels: Names) -> tuple[str | None, list[str]]:
     """The column that names the rows, if there is one, and the columns of numbers."""
     columns = [column for column in table.columns if not _is_total(column, labels)]
-    if len(columns) < len(table.columns):
-        log.info(f"{table.name}: ignored the totals.")
-    first = columns[0] if columns else ""
-    unlabelled = table.has_header and not labels.alike(first) and any(map(labels.alike, columns[1:]))
-    return (first, columns[1:]) if len(columns) > len(labels) or unlabelled else (None, columns)
+    named = [column for column in columns if table.has_header and labels.alike(column)]
+    others = [column for column in columns if not labels.alike(column)] if named else columns[:1]
+    corner = None
+    if others and (named or len(columns) > len(labels)):
+        corner = max(others, key=lambda column: labels.share_of(table.text(column)))
+    numbers = named if len(named) == len(labels) else [column for column in columns if column != corner]
+    if ignored := set(table.columns) - {corner, *numbers}:
+        log.info(f"{table.name}: ignored the column {some(sorted(ignored))}.")
+    if len(named) == len(labels) and corner and not labels.share_of(table.text(corner)):
+        corner = corner if corner == columns[0] else None
+    return corner, numbers
 
 
 def _is_total(title: str, labels: Names) -> bool:

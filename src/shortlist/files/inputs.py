@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
 
-from shortlist.files.columns import Choices, split_list, spread
+from shortlist.files.columns import Choices, has_fractions, numeric_columns, split_list, spread
 from shortlist.files.formats.decoding import open_text
 from shortlist.files.messages import some
 from shortlist.files.sources import FilePath, has_parts, open_source
@@ -19,8 +19,7 @@ def read_inputs(files: Mapping[str, tuple[FilePath, ReadOptions]], choices: Choi
     known: dict[tuple[str, str | None], Table] = {}
     for role, (path, options) in files.items():
         if role != "scores":
-            named = tables["scores"].columns if tables["scores"].has_header else []
-            options = replace(options, labels=choices.labels or tuple(named))
+            options = replace(options, labels=choices.labels or _likely_labels(tables["scores"]))
         key = (str(path), options.sheet)
         table = known[key] if key in known and not has_parts(path) else read_table(path, options)
         if not len(table):
@@ -47,6 +46,11 @@ def read_labels(listed: str, options: ReadOptions) -> list[str]:
     if twice := [label for label, count in Counter(labels).items() if count > 1]:
         raise ValueError(f"--labels has {some(twice)} twice. Name each label once.")
     return labels
+
+
+def _likely_labels(scores: Table) -> tuple[str, ...]:
+    numeric = numeric_columns(scores.head(20)) if scores.has_header else {}
+    return tuple(column for column, values in numeric.items() if has_fractions(values))
 
 
 def _parts_in_scores(files: Mapping[str, object], choices: Choices) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from shortlist.arrays import Floats
-from shortlist.files.messages import quoted
+from shortlist.files.messages import counted, log, quoted
 from shortlist.files.table import Table
 
 _NUMBER = re.compile(r"[+\-\u2212]?((\d[\d.,]*|[.,]\d+)(e[+\-\u2212]?\d+)?\s*%?|nan|inf|infinity)", re.I)
@@ -48,7 +48,10 @@ def read_counts(table: Table, columns: Sequence[str]) -> Floats:
                 "mark or a thousands mark. Give --decimal point or --decimal comma."
             )
     values = to_floats(table, columns).copy()
-    values[(cells.fill_null("") == "").to_numpy().reshape(shape).T] = 0
+    empty = (cells.fill_null("") == "").to_numpy().reshape(shape).T
+    if empty.any():
+        log.info(f"{table.name}: read {counted(empty.sum(), 'empty cell')} as 0.")
+    values[empty] = 0
     _refuse_first(table, columns, ~np.isfinite(values) | (values < 0), "a number from 0 up")
     return values
 

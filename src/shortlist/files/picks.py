@@ -152,15 +152,11 @@ def _shown(table: Table, column: str, labels: Names, rows: Ints, picks: Ints) ->
 def _split_shown(text: str, labels: Names) -> list[str]:
     """A JSON array, a list as Python prints it, one label, or labels between |, ; or commas."""
     if text.strip().startswith("["):
-        for parse in (json.loads, ast.literal_eval):
-            with suppress(ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
-                # NumPy prints ['a' 'b'], which Python would read as ['ab'].
-                return [
-                    str(label)
-                    for label in parse(
-                        text.strip() if parse is json.loads else re.sub(r"'\s+'", "', '", text.strip())
-                    )
-                ]
+        with suppress(ValueError, RecursionError):
+            return [str(label) for label in json.loads(text)]
+        with suppress(ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
+            # NumPy prints ['a' 'b'], which Python would read as ['ab'].
+            return [str(label) for label in ast.literal_eval(re.sub(r"'\s+'", "', '", text.strip()))]
     if labels.alike(text):
         return [text]
     if is_gap(text):

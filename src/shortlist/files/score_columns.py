@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Sequence
+from itertools import groupby
 
 import numpy as np
 
@@ -23,14 +24,12 @@ def find_score_columns(table: Table, seen: Names, taken: Collection[str]) -> dic
     label_of = labels_in_names(table, [c for c in free if c in numeric or seen.alike(c)], seen, numeric)
     sure = [column for column, label in label_of.items() if seen.alike(label)]
     fractional = any(has_fractions(numeric[column]) for column in sure or label_of if column in numeric)
-    familiar = set(names.named(label_of, names.NOT_SCORES, names.TRUTH, names.TRUTH_FALLBACK, names.CASE))
     unsure = [
         column
         for column, label in label_of.items()
-        if not seen.alike(label)
-        and (has_fractions(numeric[column]) or not fractional or not np.nansum(np.abs(numeric[column])))
+        if not seen.alike(label) and (not fractional or _could_be_scores(numeric[column]))
     ]
-    chosen = {*sure, *_unseen_labels(table, sure, unsure, familiar, numeric, label_of)}
+    chosen = {*sure, *_unseen_labels(table, sure, unsure, numeric, label_of)}
     return {column: label for column, label in label_of.items() if column in chosen}
 
 
@@ -80,6 +79,12 @@ def number_labels(file: str, n_labels: int, seen: Collection[str]) -> range:
     )
 
 
+def _could_be_scores(values: np.ndarray) -> bool:
+    """Beside fractions, whole numbers or one constant are something else, unless they are all 0."""
+    constant = len(values) > 1 and (values == values[0]).all()
+    return (has_fractions(values) and not constant) or not np.nansum(np.abs(values))
+
+
 def _bare_columns(table: Table, free: list[str], numeric: dict[str, np.ndarray]) -> list[str]:
     columns = [column for column in free if column in numeric]
     whole = [c for c in columns if not has_fractions(numeric[c]) and np.nansum(np.abs(numeric[c]))]
@@ -97,50 +102,47 @@ def _bare_columns(table: Table, free: list[str], numeric: dict[str, np.ndarray])
 
 
 def _unseen_labels(
-    table: Table,
-    sure: list[str],
-    unsure: list[str],
-    familiar: set[str],
-    numeric: dict[str, np.ndarray],
-    label_of: dict[str, str],
+    table: Table, sure: list[str], unsure: list[str], numeric: dict[str, np.ndarray], label_of: dict[str, str]
 ) -> list[str]:
     """Of the numeric columns that no truth or pick mentions, those that are labels all the same."""
     if not unsure:
         return []
+    familiar = set(names.named(unsure, names.NOT_SCORES, names.TRUTH, names.TRUTH_FALLBACK, names.CASE))
     base = sum((numeric[column] for column in sure if column in numeric), np.zeros(len(numeric[unsure[0]])))
-    strangers = [column for column in unsure if column not in familiar]
     n_columns = len(sure) + len(unsure)
-
-    def total(columns: list[str]) -> np.ndarray:
-        return sum((numeric[column] for column in columns), base)
-
     # Probabilities add up to 1, which tells a rare label from a column such as `brightness`.
-    room = np.maximum(100 * (np.nanmedian(base) > 2), 1) * (1 + _slack(n_columns)) - base
+    room = (100 if np.nanmedian(base) > 2 else 1) * (1 + _slack(n_columns)) - base
     fitting = [c for c in unsure if np.mean((numeric[c] < 0) | (numeric[c] > room)) < 0.02]
-    for columns in (fitting, [column for column in fitting if column not in familiar]):
-        if _adds_up(total(columns), n_columns):
-            return [
-                c
-                for c in columns
-                if c not in familiar or not _adds_up(total(columns) - numeric[c], n_columns)
-            ]
+    for columns in ([column for column in fitting if column not in familiar], fitting):
+        total = sum((numeric[column] for column in columns), base)
+        if _adds_up(total, n_columns):
+            adjoining = _adjoining(table, sure, columns)
+            return [c for c in columns if c in adjoining or not _adds_up(total - numeric[c], n_columns)]
     # Logits give no such sign, so only a column's place or its name can vouch for it.
+    strangers = [column for column in unsure if column not in familiar]
     order = {column: at for at, column in enumerate(label_of)}
-    first, last = (order[sure[0]], order[sure[-1]]) if sure else (0, len(order))
     numbered = all(label_of[column].isdecimal() for column in sure)
     doubtful = [
         column
         for column in strangers
-        if not first < order[column] < last
+        if sure
+        and not order[sure[0]] < order[column] < order[sure[-1]]
         and not (numbered and label_of[column].isdecimal())
         and label_of[column] == column
     ]
-    if doubtful and sure:
+    if doubtful:
         raise ValueError(
             f"{table.name}: no truth or pick mentions {some(doubtful)}, which could be a label or another "
             f"number. Name the scores with --score-columns, as in {quoted(f'{sure[0]}:{sure[-1]}')}."
         )
     return strangers
+
+
+def _adjoining(table: Table, sure: list[str], candidates: list[str]) -> set[str]:
+    """The candidates that stand in an unbroken run of columns with a sure one."""
+    anchors, members = set(sure), {*sure, *candidates}
+    runs = [set(run) for inside, run in groupby(table.columns, members.__contains__) if inside]
+    return {column for run in runs if run & anchors or not anchors for column in run}
 
 
 def _slack(n_columns: int) -> float:

@@ -111,6 +111,10 @@ def layout_for_labels(table: Table, labels: Sequence[str], choices: Choices) -> 
         columns = sorted(found, key=found.__getitem__)
     elif vector := _vector_column(table, offered):
         columns = [vector]
+    elif not found and set(numbers := [str(n) for n in range(len(labels))]) == set(
+        filter(str.isdecimal, offered)
+    ):
+        columns = _in_model_order(table, numbers, labels, choices, found)  # as pandas heads a bare array
     elif table.has_header and not (choices.scores and len(offered) == len(labels)):
         raise _missing_columns(table, labels, found)
     else:
@@ -205,7 +209,7 @@ def _in_model_order(
     if len(offered) != len(labels):
         raise ValueError(
             f"{table.name} has {counted(len(offered), 'unnamed column')} to take scores from, but the model "
-            f"has {len(labels):,} labels. Give their positions with --score-columns, as in 2:{len(labels) + 1}."
+            f"has {len(labels):,} labels. Give --score-columns by position, as in 2:{len(labels) + 1}."
         )
     if any(offered[index] != column and not column.isdecimal() for column, index in found.items()):
         raise _missing_columns(table, labels, found)

@@ -12,11 +12,13 @@ import polars as pl
 from shortlist.files.formats import arrays, decoding, delimited, json_rows, parquet
 from shortlist.files.limits import MAX_CELL_CHARACTERS, too_long
 from shortlist.files.matching import Names
-from shortlist.files.messages import counted, log, some
+from shortlist.files.messages import counted, log, quoted, some
+from shortlist.files.numbers import to_floats
 from shortlist.files.sources import FilePath, display_name, open_source, parquet_files
 from shortlist.files.table import UNNAMED, ReadOptions, Table
 
 _DEFAULTS = ReadOptions()
+_TOTALS = ("total", "totals", "grand total", "sum")
 _LIST_COLUMNS = ("labels", "shown")
 
 
@@ -40,7 +42,7 @@ def read_batches(path: FilePath, options: ReadOptions = _DEFAULTS) -> Iterator[T
     """A file, or a folder of Parquet files, as one or more tables of bounded size."""
     n_read = n_kept = 0
     for batch in tidied(_folder_batches(path) if Path(path).is_dir() else _file_batches(path, options)):
-        kept = rows_wanted(batch, options)
+        kept = rows_wanted(_without_footer(batch), options)
         n_read, n_kept = n_read + len(batch), n_kept + len(kept)
         yield kept
     report_filter(display_name(path), n_read, n_kept, options)
@@ -76,6 +78,25 @@ def report_filter(name: str, n_read: int, n_kept: int, options: ReadOptions) -> 
         raise ValueError(f"{name}: no row has {wanted}. Check the values given to --where.")
     if n_kept < n_read:
         log.info(f"{name}: --where kept {n_kept:,} of {counted(n_read, 'row')}.")
+
+
+def _without_footer(table: Table) -> Table:
+    """Drop a spreadsheet's row of totals, or the fence that closes a table copied from Markdown."""
+    if table.progress < 1 or len(table) < 3 or table.frame.dtypes[0] != pl.String:
+        return table
+    title = (table.frame[-1, 0] or "").strip(" :").casefold()
+    if title == "```" or (title in _TOTALS and _ends_in_sums(table)):
+        log.info(f"{table.place(len(table) - 1)}: skipped the closing row {quoted(table.frame[-1, 0])}.")
+        return table.head(len(table) - 1)
+    return table
+
+
+def _ends_in_sums(table: Table) -> bool:
+    values = to_floats(table, table.columns)
+    filled = ~np.isnan(values[-1])
+    return bool(
+        filled.any() and np.allclose(np.nansum(values[:-1], axis=0)[filled], values[-1, filled], 0.01)
+    )
 
 
 def _folder_batches(folder: FilePath) -> Iterator[Table]:

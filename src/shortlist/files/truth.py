@@ -43,7 +43,11 @@ def named_truth_column(table: Table, given: str | None) -> str | None:
         return select_one(table, given, "--truth-column")
     numeric = numeric_columns(table)
     free = [column for column in table.columns if column not in numeric or not has_fractions(numeric[column])]
-    found = names.named(free, names.TRUTH) or names.named(free, names.TRUTH_FALLBACK)
+    found = (
+        names.named(free, names.TRUTH)
+        or names.named(table.columns, ("truth",))
+        or names.named(free, names.TRUTH_FALLBACK)
+    )
     return _only(table, found) if found else None
 
 

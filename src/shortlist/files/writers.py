@@ -29,9 +29,7 @@ def table_writer(path: FilePath | None) -> Iterator[Write]:
     """Yield a function that appends a frame. The file appears when the block ends."""
     with ExitStack() as stack:
         if path is None or str(path) == "-":
-            sys.stdout.flush()
-            yield stack.enter_context(_csv(sys.stdout.buffer))
-            sys.stdout.buffer.flush()
+            yield stack.enter_context(_csv(stack.enter_context(_standard_output())))
             return
         writer = _WRITERS.get(Path(path).suffix.lower())
         if writer is None and Path(path).exists() and not (Path(path).is_file() or Path(path).is_dir()):
@@ -53,6 +51,16 @@ def refuse_to_overwrite(output: FilePath | None, *inputs: FilePath | None) -> No
 
 
 @contextmanager
+def _standard_output() -> Iterator[BinaryIO]:
+    try:
+        sys.stdout.flush()
+        yield sys.stdout.buffer
+        sys.stdout.buffer.flush()
+    except BrokenPipeError:
+        raise BrokenPipeError from None  # with its error number, Typer would turn it into a failure
+
+
+@contextmanager
 def _csv(file: BinaryIO) -> Iterator[Write]:
     started = False
 
@@ -65,10 +73,17 @@ def _csv(file: BinaryIO) -> Iterator[Write]:
         # Polars would turn a closed pipe or a full disk into an error of its own.
         content = io.BytesIO()
         safe.write_csv(content, include_header=not started)
-        file.write(content.getbuffer())
+        _write_all(file, content)
         started = True
 
     yield write
+
+
+def _write_all(file: BinaryIO, content: io.BytesIO) -> None:
+    """An unbuffered standard output may take only a part at a time."""
+    rest = content.getbuffer()
+    while rest:
+        rest = rest[file.write(rest) :]
 
 
 def _csv_cells(cells: pl.Series) -> pl.Series:
@@ -82,7 +97,7 @@ def _json_lines(file: BinaryIO) -> Iterator[Write]:
     def write(frame: pl.DataFrame) -> None:
         content = io.BytesIO()
         frame.write_ndjson(content)
-        file.write(content.getbuffer())
+        _write_all(file, content)
 
     yield write
 

@@ -44,7 +44,10 @@ def _encoding(source: Source, given: str | None) -> str:
     start = source.file.read(4096)
     marked = next((name for mark, name in _MARKS if start.startswith(mark)), None) or _bare_utf16(start)
     if not marked and b"\0" in start and not given:
-        raise ValueError(f"{source.name} holds binary data, not a table. If it is text: {_WAY_OUT}")
+        line = start.partition(b"\0")[0].count(b"\n") + 1
+        raise ValueError(
+            f"{source.name}, line {line}: a NUL byte, as in binary data. Remove it, or give a table."
+        )
     fault = _first_fault(source, marked or "utf-8")
     if fault is None and (marked or b"\0" not in start):
         return marked or "utf-8"
@@ -88,6 +91,10 @@ def _western(source: Source, line: int | None) -> str:
         if block.isascii():
             continue
         text = block.decode("cp1252", "replace")
+        if _UTF8_LETTER.search(block) and not _NOT_WESTERN.search(block.decode("utf-8", "replace")):
+            raise ValueError(
+                f"{source.name}, line {line}: UTF-8 mixed with another encoding. Retype that line."
+            )
         if "\ufffd" in text or _NOT_WESTERN.search(text) or _UTF8_LETTER.search(block):
             raise ValueError(f"{source.name}, line {line}: the text is not UTF-8. {_WAY_OUT}")
         example = example or re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)

@@ -5,6 +5,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from itertools import chain, islice
 from typing import TextIO
@@ -13,6 +14,7 @@ import polars as pl
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
+from shortlist.files import names
 from shortlist.files.formats.header import SAMPLE_ROWS, Head, find_head
 from shortlist.files.formulas import unguard, unguard_cell
 from shortlist.files.limits import MAX_CELL_CHARACTERS, MAX_ROW_CHARACTERS, MIB, too_long
@@ -35,19 +37,17 @@ class _Dialect:
 def read_batches(source: Source, text: TextIO, options: ReadOptions) -> Iterator[Table]:
     dialect = _find_dialect(text.read(MIB))
     text.seek(0)
-    sample = _records(
-        source.name, text.read(4 * MIB), text, dialect, 1, SAMPLE_ROWS + (options.header_row or 0)
-    )
+    sample = _records(source.name, text, dialect, 1, at_least=SAMPLE_ROWS + (options.header_row or 0))
     head = find_head(source.name, [[unguard_cell(cell) for cell in row] for row in sample], options)
     text.seek(0)
-    _records(source.name, "", text, dialect, 1, head.skip, past_block=True)
+    _records(source.name, text, dialect, 1, at_least=head.skip)
     row = head.skip + 1
     while block := text.read(_BATCH_CHARACTERS):
         block += _rest_of_line(text)
         progress = source.file.tell() / source.size
         table = _parse_plain(head, block, dialect, row, progress)
         if table is None:
-            table = head.table(_records(source.name, block, text, dialect, row, whole=True), row, progress)
+            table = head.table(_records(source.name, text, dialect, row, block), row, progress)
         row += len(table)
         if "'" in block:
             table = replace(table, frame=pl.DataFrame([unguard(column) for column in table.frame]))
@@ -59,31 +59,42 @@ def read_batches(source: Source, text: TextIO, options: ReadOptions) -> Iterator
 def _find_dialect(start: str) -> _Dialect:
     if declared := re.match(r'"?sep=(.)"?[\r\n]', start):
         return _Dialect(declared[1])
-    samples = {separator: _sample(start, separator) for separator in _SEPARATORS}
-    separator = max(_SEPARATORS, key=lambda separator: _agreement(samples[separator]))
-    rows = samples[separator]
+    separator = max(_SEPARATORS, key=lambda separator: _agreement(_sample(start, _Dialect(separator, True))))
+    rows = _sample(start, _Dialect(separator))
     if sum(len(row) > 1 for row in rows) * 3 < len(rows) or not rows:
         last = rows[-1][0].split() if rows else []
         # numpy.savetxt separates by spaces. Anything else is a single column.
         return _Dialect(" ", True) if len(last) > 1 and all(map(is_number, last)) else _Dialect(",")
-    later_cells = [cell for row in rows[-20:] for cell in row[1:] if cell]
-    return _Dialect(separator, bool(later_cells) and all(cell.startswith(" ") for cell in later_cells))
+    second_cells = [cell for row in rows[-20:] for cell in row[1:2] if cell]
+    return _Dialect(separator, bool(second_cells) and all(cell.startswith(" ") for cell in second_cells))
 
 
-def _sample(start: str, separator: str) -> list[list[str]]:
+def _sample(start: str, dialect: _Dialect) -> list[list[str]]:
+    lines = io.StringIO(start, newline="")
+    reader = csv.reader(lines, delimiter=dialect.separator, skipinitialspace=dialect.spaced)
     rows: list[list[str]] = []
-    try:
-        rows.extend(
-            islice(filter(None, csv.reader(io.StringIO(start, newline=""), delimiter=separator)), 100)
-        )
-    except csv.Error:
-        return rows
+    with _cell_limit(), suppress(csv.Error):
+        rows.extend(islice(filter(None, reader), 100))
     return rows
 
 
-def _agreement(rows: list[list[str]]) -> int:
-    """How many rows a separator cuts into the same number of cells."""
-    return max(Counter(len(row) for row in rows if len(row) > 1).values(), default=0)
+@contextmanager
+def _cell_limit() -> Iterator[None]:
+    former = csv.field_size_limit(MAX_CELL_CHARACTERS)
+    try:
+        yield
+    finally:
+        csv.field_size_limit(former)
+
+
+def _agreement(rows: list[list[str]]) -> tuple[bool, float]:
+    """Whether a separator lays bare a familiar header, and the share of rows that it cuts alike."""
+    widths = Counter(len(row) for row in rows if len(row) > 1)
+    if not widths:
+        return False, 0.0
+    width, count = widths.most_common(1)[0]
+    headed = any(names.familiar(row) for row in rows[:10] if len(row) >= width)
+    return headed, count / len(rows)
 
 
 def _rest_of_line(text: TextIO) -> str:
@@ -91,20 +102,11 @@ def _rest_of_line(text: TextIO) -> str:
 
 
 def _records(
-    file: str,
-    block: str,
-    text: TextIO,
-    dialect: _Dialect,
-    first_row: int,
-    limit: int | None = None,
-    past_block: bool = False,
-    whole: bool = False,
+    file: str, text: TextIO, dialect: _Dialect, first_row: int, block: str = "", at_least: int = 0
 ) -> list[list[str]]:
-    """The records that start in `block`, the last of which may run on into `text`."""
+    """The records that start in `block`, and then those of `text` until there are `at_least`."""
     records: list[list[str]] = []
-    own_lines = io.StringIO(
-        block if whole or not block else block + _rest_of_line(text), newline=""
-    ).readlines()
+    own_lines = io.StringIO(block, newline="").readlines()
 
     def lines() -> Iterator[str]:
         for line in chain(own_lines, iter(lambda: _rest_of_line(text), "")):
@@ -113,10 +115,10 @@ def _records(
             yield line
 
     reader = csv.reader(lines(), delimiter=dialect.separator, skipinitialspace=dialect.spaced, strict=True)
-    former_limit = csv.field_size_limit(MAX_CELL_CHARACTERS)
     try:
-        while len(records) != limit and (past_block or reader.line_num < len(own_lines)):
-            records.append(next(reader))
+        with _cell_limit(), suppress(StopIteration):
+            while reader.line_num < len(own_lines) or len(records) < at_least:
+                records.append(next(reader))
     except csv.Error as error:
         row = first_row + len(records)
         if "field limit" in str(error):
@@ -125,8 +127,6 @@ def _records(
             f"{file}, row {row}: a quoted cell is not closed, or has text after its closing quote. "
             'Close the quote, and write a quote inside a quoted cell as "".'
         ) from None
-    finally:
-        csv.field_size_limit(former_limit)
     return records
 
 

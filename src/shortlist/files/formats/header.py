@@ -123,7 +123,11 @@ def _is_header(file: str, first: Row, body: Sequence[Row], options: ReadOptions)
         return _numbers_are_names(file, numeric, labels)
     if len(first) == 1 and first[0] == "0" and not numeric and "0" not in labels:
         return True  # a pandas series with no name
-    repeats = any(loose(cell) in labels or cell in below for cell, below in columns if cell)
+    repeats = any(
+        cell in below or (loose(cell) in labels and loose(below[0]) in labels)
+        for cell, below in columns
+        if below
+    )
     return not (repeats or numeric or all(_shape(cell) in map(_shape, below) for cell, below in columns[:1]))
 
 

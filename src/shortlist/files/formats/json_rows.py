@@ -36,6 +36,8 @@ _DECODER = json.JSONDecoder(
 
 
 def is_json(start: str) -> bool:
+    """Also behind a comment or a code fence, so that the error is about JSON."""
+    start = re.sub(r"^\s*(//|```).*\n", "", start)
     return bool(re.match(r'\s*(\{\s*["}]|\[\s*([\[{\]]|-?[\d.]+(e-?\d+)?\s*,))', start))
 
 
@@ -58,7 +60,18 @@ def read_batches(source: Source, text: TextIO, options: ReadOptions) -> Iterator
             records.append(_decode(source.name, line, row))
             rows.append(row)
             size += len(line)
+    if rows == [1] and isinstance(records[0], dict) and _is_whole_table(records[0]):
+        raise ValueError(
+            f"{source.name} is one JSON object that holds the whole table. Give one object a row, "
+            "as pandas' to_json(orient='records') does."
+        )
     yield _table(source, records, rows, options)
+
+
+def _is_whole_table(record: dict[str, Any]) -> bool:
+    values = list(record.values())
+    wraps_rows = any(isinstance(value, list) and value and isinstance(value[0], dict) for value in values)
+    return wraps_rows or (len(values) > 1 and all(isinstance(value, dict | list) for value in values))
 
 
 def _decode(file: str, text: str, row: int | None = None) -> Any:

@@ -5,6 +5,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
 import openpyxl  # type: ignore[import-untyped, unused-ignore]
@@ -29,15 +30,23 @@ def read_batches(source: Source, options: ReadOptions) -> Iterator[Table]:
             for sheet in book.worksheets:
                 sheet.reset_dimensions()  # the size that a sheet declares is often wrong
             sheets = {sheet.title: sheet for sheet in book.worksheets if any(map(any, _rows(sheet)))}
+            tabular = [title for title, sheet in sheets.items() if _is_tabular(sheet)]
         except Exception as error:  # openpyxl has no error type of its own
             raise damaged(source.name, "workbook", error) from None
         visible = [title for title, sheet in sheets.items() if sheet.sheet_state == "visible"]
-        title = choose_part(source.name, "sheet", list(sheets), visible, options)
+        title = choose_part(
+            source.name, "sheet", list(sheets), [t for t in visible if t in tabular] or visible, options
+        )
         rows = _read_sheet(source.name, sheets[title])
     name = source.name if len(sheets) == 1 else f"{source.name} [{title}]"
     head = find_head(name, rows[: SAMPLE_ROWS + (options.header_row or 0)], options)
     _check_cells(name, len(head.columns) * len(rows))
     yield head.table(rows[head.skip :], head.skip + 1, 1.0)
+
+
+def _is_tabular(sheet: Any) -> bool:
+    """A sheet of notes has one cell a row."""
+    return sum(sum(map(bool, row)) > 1 for row in islice(_rows(sheet), 50)) > 1
 
 
 def _read_sheet(file: str, sheet: Any) -> list[list[str]]:
