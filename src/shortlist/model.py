@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from shortlist.arrays import Floats
-from shortlist.calibration import Binning, Temperature, Uncalibrated
+from shortlist.calibration import Binning, MatrixScaling, Temperature, Uncalibrated
 from shortlist.conformal import CONFORMAL
 from shortlist.experts.expert import ConfusionExpert, ContextualExpert
 from shortlist.limits import MAX_LABELS
@@ -15,6 +15,7 @@ from shortlist.policy import Policy, Threshold
 _NAMES: dict[type, str] = {
     Uncalibrated: "none",
     Temperature: "temperature",
+    MatrixScaling: "matrix",
     Binning: "binning",
     ConfusionExpert: "confusion",
     ContextualExpert: "contextual",

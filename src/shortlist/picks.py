@@ -1,6 +1,6 @@
 """The one form in which picks travel through the package."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -53,6 +53,16 @@ class PickLog:
         """bool[entries]: which picks were made with all labels to choose from."""
         return np.diff(self.shown.indptr) == 0
 
+    def offers(self, labels: Ints) -> np.ndarray:
+        """bool[entries]: whether each pick could have been the label given for it."""
+        entry, member = self.shown.nonzero()
+        return self.unaided | (np.bincount(entry, member == labels[entry], len(labels)) > 0)
+
+    def select(self, entries: np.ndarray) -> "PickLog":
+        keep = np.flatnonzero(entries)
+        parts = self.case[keep], self.label[keep], self.count[keep], self.shown[keep]
+        return PickLog(self.n_cases, self.n_labels, *parts)
+
     def votes(self) -> sparse.csr_array:
         """The unaided picks, counted per case and label."""
         keep = self.unaided
@@ -63,6 +73,5 @@ class PickLog:
         """The picks on these distinct cases, renumbered in the order given."""
         position = np.full(self.n_cases, -1)
         position[cases] = np.arange(len(cases))
-        keep = np.flatnonzero(position[self.case] >= 0)
-        case = position[self.case[keep]]
-        return PickLog(len(cases), self.n_labels, case, self.label[keep], self.count[keep], self.shown[keep])
+        kept = self.select(position[self.case] >= 0)
+        return replace(kept, n_cases=len(cases), case=position[kept.case])

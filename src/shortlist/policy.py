@@ -68,7 +68,7 @@ class Policy:
             result[rows] = self.calibrator.apply(self.reader.read(scores[rows], first_row + rows.start))
         return result
 
-    def run(self, scores: np.ndarray) -> tuple[Bools, Floats, Floats]:
+    def run(self, scores: np.ndarray, calibrated: bool = False) -> tuple[Bools, Floats, Floats]:
         """The mask, the expected accuracy and the gap."""
         if isinstance(self.rule, Solver):
             self.rule.refuse_hours(*scores.shape)
@@ -78,7 +78,7 @@ class Policy:
         odds = None if self.expert is None else self.expert.odds
 
         def work(rows: slice, stop: Bools) -> None:
-            probabilities = self.calibrator.apply(self.reader.read(scores[rows], rows.start))
+            probabilities = scores[rows] if calibrated else self.probabilities(scores[rows], rows.start)
             if isinstance(self.rule, Threshold):
                 mask[rows] = self.rule.sets(probabilities, self.controls.required(probabilities))
             if self.expert is None or odds is None:

@@ -31,9 +31,10 @@ class Shortlister(BaseEstimator):
     ----------
     method : "auto", a solver ("exact", "greedy", "brute_force") or a conformal method ("lac", "aps",
         "raps", "saps", "top_k"). "auto" chooses by cross-validated replay accuracy.
-    calibration : "auto", "temperature", "matrix", "binning" or "none"
+    calibration : "auto", "temperature", "matrix", "binning" or "none". "auto" is "temperature", except that
+        `method="auto"` takes "matrix" where held-out cases clearly gain by it.
     expert_model : "confusion" is the paper's one matrix for all cases; under "contextual" the odds depend
-        on the case's scores. "auto" means "confusion" for a named solver, and otherwise what the data supports.
+        on the case's scores. Under "auto" a named solver uses "confusion".
     score_kind : "auto", "probabilities" (which may be rounded or unnormalised) or "logits"
     max_size : the most labels in a shortlist
     size_cost : the accuracy that each shown label must be worth
@@ -41,7 +42,7 @@ class Shortlister(BaseEstimator):
         takes the level that is best for the expert.
     class_conditional : give a conformal method one threshold for each label
     smoothing : picks added to each row of the confusion matrix; estimated from the picks unless given
-    must_show : {label: bound}: show the label whenever its probability reaches the bound, even past `max_size`
+    must_show : {label: bound}: show the label once its probability reaches the bound, even past `max_size`
     label_weights : {label: weight}: what a right answer on the label is worth; others are worth 1
     budget : the work that the exact search may spend on one case; see `solve`
     classifier : anything with `predict_proba`. With it, pass features in place of scores.

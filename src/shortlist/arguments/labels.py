@@ -106,7 +106,7 @@ def labels_from_truth(truth: list[Any], n_labels: int) -> list[Any]:
         seen = {int(value) for value in seen}
         if min(seen) >= 0 and max(seen) < n_labels:
             if 0 not in seen:
-                message = "The truth is never 0. Labels are taken to count from 0; if they count from 1, give labels=."
+                message = "The truth is never 0, yet labels are taken to count from 0. If not, give labels=."
                 warnings.warn(message, stacklevel=2)
             return list(range(n_labels))
         if min(seen) >= 1 and max(seen) == n_labels:
@@ -136,7 +136,7 @@ class LabelColumns:
             whole = isinstance(value, float | np.floating) and float(value).is_integer()
             column = self._columns.get(str(int(value) if whole else value))
         if column is None:
-            problem = f"the label {frames.plain(value)!r} is unknown. The scores' columns are {frames.some(self.labels)}."
+            problem = f"unknown label: {frames.plain(value)!r} is not among {frames.some(self.labels)}."
             raise BadCase(name, row, None, problem)
         return column
 

@@ -16,7 +16,7 @@ from shortlist.picks import PickLog
 @dataclass(frozen=True)
 class FittingData:
     scores: Floats
-    """Each row sums to 1; not yet calibrated."""
+    """Scaled to sum to 1, or already calibrated."""
     truth: Ints
     picks: PickLog | None
     confusion: Floats | None

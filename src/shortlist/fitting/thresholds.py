@@ -17,7 +17,7 @@ _MOST_LEVELS = 2000
 
 
 def split_for_guarantee(n_cases: int, method: str, settings: Settings) -> tuple[Ints, Ints]:
-    """Cases to calibrate and tune on, and other cases to set the threshold: sharing any voids the guarantee."""
+    """Cases to calibrate and tune on, and others to set the threshold: sharing voids the guarantee."""
     assert settings.alpha is not None
     order = np.random.default_rng(settings.random_state).permutation(n_cases)
     if settings.calibration == "none" and method not in PENALTIES:
@@ -34,8 +34,8 @@ def guaranteed(score: Score, probabilities: Floats, truth: Ints, settings: Setti
         levels = _by_label(truth_scores, truth, probabilities.shape[1], alpha)
         if short := int(np.isinf(levels).sum()):
             warnings.warn(
-                f"Too few cases for alpha={alpha:g}: each label's threshold needs {needed:,} cases of its own, and "
-                f"{short:,} of {len(levels):,} labels have fewer. They are in every shortlist. "
+                f"Too few cases for alpha={alpha:g}: each label's threshold needs {needed:,} of its own, "
+                f"and {short:,} of {len(levels):,} labels have fewer. They are in every shortlist. "
                 "Add cases, raise alpha, or use one threshold for all labels.",
                 stacklevel=2,
             )
@@ -43,8 +43,8 @@ def guaranteed(score: Score, probabilities: Floats, truth: Ints, settings: Setti
         levels = np.array([conformal.threshold(truth_scores, alpha)])
         if len(truth) < needed:
             warnings.warn(
-                f"Too few cases for alpha={alpha:g}: the guarantee needs {needed:,}, and there are {len(truth):,}. "
-                "Every shortlist holds all labels. Add cases, or raise alpha.",
+                f"Too few cases for alpha={alpha:g}: the guarantee needs {needed:,}, and there are "
+                f"{len(truth):,}. Every shortlist holds all labels. Add cases, or raise alpha.",
                 stacklevel=2,
             )
     if settings.max_size is not None and settings.max_size < probabilities.shape[1]:
@@ -55,10 +55,11 @@ def guaranteed(score: Score, probabilities: Floats, truth: Ints, settings: Setti
 
 
 def best_for_expert(
-    method: str, probabilities: Floats, data: FittingData, confusion: Floats, settings: Settings
+    method: str, data: FittingData, confusion: Floats, settings: Settings
 ) -> tuple[Threshold, float]:
     """The rule under which the expert does best on these cases, and the alpha that it amounts to."""
-    judge = _Judge.of(probabilities, data, confusion, settings)
+    probabilities = data.scores
+    judge = _Judge.of(data, confusion, settings)
     ranked = np.take_along_axis(judge.probabilities, judge.order, axis=1)
     by_size = judge.by_size()
     trials = []
@@ -108,13 +109,13 @@ class _Judge:
     settings: Settings
 
     @classmethod
-    def of(cls, probabilities: Floats, data: FittingData, confusion: Floats, settings: Settings) -> "_Judge":
+    def of(cls, data: FittingData, confusion: Floats, settings: Settings) -> "_Judge":
         replay = len(data.replayable) >= min(100, len(data) / 2)
         cases = data.replayable if replay else np.arange(len(data))
-        most = max(1, _CELLS_TO_TUNE_ON // probabilities.shape[1])
+        most = max(1, _CELLS_TO_TUNE_ON // data.scores.shape[1])
         if len(cases) > most:
             cases = np.random.default_rng(settings.random_state).choice(cases, most, replace=False)
-        chosen, votes = probabilities[cases], data.votes[cases] if replay else None
+        chosen, votes = data.scores[cases], data.votes[cases] if replay else None
         return cls(chosen, conformal.ranking(chosen), data.truth[cases], votes, confusion, settings)
 
     def by_size(self) -> Floats:
