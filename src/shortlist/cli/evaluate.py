@@ -97,7 +97,7 @@ def _comparison(result: "Evaluation") -> "Table":
     from shortlist.evaluation.wording import percent, ranked_methods
 
     baseline, replay = result.verdict.baseline, result.measure == "replay_accuracy"
-    title = f"{result.cases:,} held-out cases. Gain is in points over {baseline}; ± is a 95% interval."
+    title = f"{result.cases:,} held-out cases; gain in points over {baseline}; ± 95% interval"
     heads = [*["replay"] * replay, "modelled", "gain", "coverage", "size", "one\nlabel", *["harm"] * replay]
     table = _table(title, "method", heads)
     for name in ranked_methods(result):

@@ -1,5 +1,6 @@
 """`shortlist reproduce`: the paper's experiments, beside the paper's figures."""
 
+import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -59,7 +60,7 @@ def reproduce(
     noise = _chosen("--noise", noise, NOISE_LEVELS)
     labels = _chosen("--labels", labels, LABEL_COUNTS)
     task, gamma = _chosen("--task", task, TASKS), _chosen("--gamma", gamma, GAMMAS)
-    out.mkdir(parents=True, exist_ok=True)  # before a long run, so that a bad folder fails at once
+    _check_folder(out)
     with progress_bar(f"Running {study}") as progress:
         if study == "synthetic":
             found = synthetic(labels, task, gamma, runs or _PAPERS_RUNS, progress)
@@ -67,12 +68,20 @@ def reproduce(
             found = imagenet16h(data, noise, runs or _PAPERS_RUNS, progress)
         else:
             found = human_curve(data)
+        out.mkdir(parents=True, exist_ok=True)
         written = write_study(found, out)
 
     for metric in ("accuracy", "coverage"):
         _print_beside_the_paper(beside_the_paper(found.results).filter(metric=metric), metric)
     print("\n".join(found.findings))
     notice(f"Wrote {', '.join(written)} in {out}.")
+
+
+def _check_folder(out: Path) -> None:
+    """Fail before a long run, not after it."""
+    nearest = next(folder for folder in (out, *out.absolute().parents) if folder.exists())
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK)):
+        raise ValueError(f"{nearest} is not a folder that can be written. Give --out another one.")
 
 
 def _chosen(flag: str, values: Sequence[Any] | None, allowed: Sequence[Any]) -> list[Any]:

@@ -11,7 +11,7 @@ from shortlist.shortlister import Shortlister
 ALPHAS = np.geomspace(0.001, 0.99, 150)
 
 _TUNING_ALPHA = 0.1
-_CELLS_TO_FIT_ON = 5_000_000
+_CELLS_TO_FIT_ON = 2_000_000
 
 
 class AlphaCurves:
@@ -45,14 +45,17 @@ class AlphaCurves:
 
 
 def _rules(model: Shortlister, fitting: Cases) -> list[tuple[conformal.Score, Floats]]:
-    most = _CELLS_TO_FIT_ON // len(fitting.labels)
+    """Each method's score, and its threshold at each alpha."""
+    most = max(1000, _CELLS_TO_FIT_ON // len(fitting.labels))
     rows = np.random.default_rng(model.random_state).permutation(len(fitting))[:most]
-    probabilities, truth = model.predict_proba(fitting.scores[rows]), fitting.truth[rows]
-    scores = [
-        conformal.tune_score(method, probabilities, truth, _TUNING_ALPHA) for method in conformal.CONFORMAL
-    ]
-    ranks = np.array([conformal.threshold_rank(len(truth), alpha) for alpha in ALPHAS])
+    probabilities = model.predict_proba(fitting.scores[rows])
+    # Sorted once here, the rows cost next to nothing to sort again for each score.
+    order = conformal.ranking(probabilities)
+    ranked = np.take_along_axis(probabilities, order, axis=1)
+    place = (order == fitting.truth[rows, None]).argmax(axis=1)
+    scores = [conformal.tune_score(method, ranked, place, _TUNING_ALPHA) for method in conformal.CONFORMAL]
+    truth_scores = (score.of_truth(ranked, place) for score in scores)
     return [
-        (score, np.append(np.sort(score.of_truth(probabilities, truth)), np.inf)[ranks - 1])
-        for score in scores
+        (score, np.array([conformal.threshold(each, alpha) for alpha in ALPHAS]))
+        for score, each in zip(scores, truth_scores, strict=True)
     ]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from shortlist import checks, frames
-from shortlist.arguments.labels import LabelColumns, truth_values
+from shortlist.arguments.labels import LabelColumns, aligned, truth_values
 from shortlist.arguments.picks import read_picks, read_votes
 from shortlist.arguments.scores import fitted_classifier, is_fitted, named_scores
 from shortlist.arrays import blocks
@@ -174,7 +174,7 @@ def _read_cases(
         log = read_picks(picks, shown, columns, index, len(array))
     else:
         if set(column_names) <= set(frames.column_names(votes) or ()):
-            votes = frames.by_label(votes, column_names, "votes")
+            votes = frames.by_label(aligned(votes, index, "votes"), column_names, "votes")
         log = read_votes(votes, shown, columns, index, len(array))
     return Cases(names, array, columns.of_each(truths, "truth"), log, confusion)
 

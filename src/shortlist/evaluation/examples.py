@@ -19,11 +19,11 @@ def choose_examples(
     accuracy: Floats = np.nan_to_num(getattr(own, measure)[rows])
     unaided: Floats = np.nan_to_num(getattr(expert, measure)[rows])
     covered, size = own.covered[rows], own.size[rows]
+    corrected = (size > 1) & (accuracy > 0.5) & ~classifier.covered[rows]
+    steered = (size > 1) & (unaided > 0)
     kinds = {
-        "The expert corrects the classifier": (covered & (size > 1) & ~classifier.covered[rows])
-        * accuracy
-        / size,
-        "The shortlist steers the expert from a mistake": (size > 1) * (accuracy - unaided) / size,
+        "The expert corrects the classifier": corrected * accuracy / size,
+        "The shortlist steers the expert from a mistake": steered * (accuracy - unaided) / size,
         "One label, so no person is needed": (covered & (size == 1)) * (1 + unaided),
         "The shortlist leaves out the truth": ~covered * (1 + unaided),
     }

@@ -26,8 +26,9 @@ def share(values: Floats, weights: Floats | None = None) -> Estimate | None:
     counted = ~np.isnan(values) & (weights > 0)
     if not counted.any():
         return None
-    values, weights = values[counted], weights[counted] / weights[counted].sum()
-    value = float(np.clip(weights @ values, 0, 1))
+    values, weights = values[counted], weights[counted]
+    value = float(np.clip(np.average(values, weights=weights), 0, 1))
+    weights = weights / weights.sum()
     n_cases = 1 / float(weights @ weights)
     # One more case, as variable as a case can be, keeps a few alike cases from looking certain.
     bound = value * (1 - value)

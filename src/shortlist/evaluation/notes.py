@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
+
 from shortlist.evaluation.cases import Cases
 from shortlist.evaluation.intervals import paired_gain
 from shortlist.evaluation.result import Confidence
@@ -48,11 +50,16 @@ def remarks(
     unguaranteed: list[str],
     confidence: tuple[Confidence, Confidence],
 ) -> list[str]:
-    notes = []
+    notes, per_case = [], cases.votes.sum(axis=1)
     if 0 < cases_with_picks < len(cases):
         notes.append(
             f"Replay accuracy and harm are measured on the {cases_with_picks:,} cases with unaided picks, "
             f"also for the classifier alone; the other measures are on all {len(cases):,}."
+        )
+    if cases_with_picks and np.median(per_case[per_case > 0]) == 1:
+        notes.append(
+            "Most cases have a single pick. Where it falls outside the shortlist, replay counts a blind "
+            "guess, so it can understate the longer shortlists. Several picks a case would be fairer."
         )
     if cases.picks is not None and (aided := cases.picks.count[~cases.picks.unaided].sum()):
         notes.append(f"Picks made from shortlists ({aided:,.0f}) are used for fitting, and not for replay.")

@@ -78,9 +78,7 @@ def judge(accuracy: dict[str, Floats], planned: str, *, modelled: bool = False) 
         sentences.append(f"But the gain over {_IN_WORDS[weaker]} is within the noise.")
     if method != planned:
         tried = len(others) + 1
-        sentences.append(
-            f"It beat {planned} even allowing for the {tried} methods tried, as that interval does."
-        )
+        sentences.append(f"It beat {planned} by more than luck, allowing for the {tried} methods tried.")
     elif others:
         sentences.append("No other method did clearly better.")
     headline = _HEADLINES[outcome]

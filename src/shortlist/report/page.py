@@ -72,7 +72,7 @@ def _environment() -> jinja2.Environment:
         points=wording.points,
         gain_interval=wording.gain_interval,
         name=style.name_of,
-        short=lambda label: style.shortened(label, 60),
+        short=lambda label: style.shortened(label, 44),
         count=lambda number: f"{number:,.0f}",
     )
     environment.globals.update(ranked_methods=wording.ranked_methods, worst_first=wording.worst_first)

@@ -170,8 +170,9 @@ def plot_confused_pairs(evaluation: Evaluation, ax: Axes | None = None) -> Axes:
         shares = [details.outcomes[name].with_rival[details.truth == y].mean() for y in worst]
         rows = np.arange(len(worst)) + (place - (len(methods) - 1) / 2) * height
         ax.barh(rows, shares, height, color=style.colour_of(name) if place else style.SHORTLIST, label=name)
-    pairs = ((details.labels[y], details.labels[details.rival[y]]) for y in worst)
-    name_ticks(ax.yaxis, (f"{shortened(truth, 18)} → {shortened(rival, 18)}" for truth, rival in pairs))
+    pairs = [(shortened(details.labels[y]), shortened(details.labels[details.rival[y]])) for y in worst]
+    gap = "\n" if max(len(truth + rival) for truth, rival in pairs) > 22 else " "
+    name_ticks(ax.yaxis, (f"{truth}{gap}→ {rival}" for truth, rival in pairs), size=8.5)
     ax.set(xlabel="cases shown with both labels", ylim=(len(worst) - 0.4, -0.6))
     ax.set_xlim(0, max(ax.get_xlim()[1], 0.1))
     in_percent(ax.xaxis)

@@ -1,0 +1,69 @@
+import json
+
+import numpy as np
+import polars as pl
+import pytest
+from typer.testing import CliRunner
+
+from shortlist.cli.app import app
+
+LABELS = ["[bold]cat", "owl\x1b[2J", "007", "fox", "elk"]
+
+
+@pytest.fixture
+def files(make_task, tmp_path):
+    scores, truth, votes = make_task(n_cases=200, picks=1)
+    cases = [f"c{row}" for row in range(200)]
+    tables = {
+        "scores": {"case": cases, **dict(zip(LABELS, scores.T, strict=True))},
+        "truth": {"case": cases, "truth": np.take(LABELS, truth), "site": ["north"] * 50 + ["south"] * 150},
+        "picks": {"case": cases, "pick": np.take(LABELS, votes.argmax(axis=1))},
+    }
+    for name, columns in tables.items():
+        pl.DataFrame(columns).write_csv(tmp_path / f"{name}.csv")
+    return [word for name in tables for word in (f"--{name}", str(tmp_path / f"{name}.csv"))]
+
+
+def evaluate(*arguments):
+    return CliRunner().invoke(app, ["evaluate", *map(str, arguments)], catch_exceptions=False).stdout
+
+
+def test_json_is_all_of_stdout_and_follows_the_flags(files, tmp_path):
+    flags = "--json --method lac --method exact --max-size 1 --seed 3 --folds 4 --group-column site"
+    result = json.loads(evaluate(*files, *flags.split(), "--report", tmp_path / "r.html"))
+    assert list(result["methods"]) == ["expert_alone", "classifier_alone", "lac", "exact"]
+    assert result["methods"]["exact"]["mean_size"] == 1
+    assert (result["seed"], result["folds"], result["verdict"]["method"]) == (3, 4, "lac")
+    assert {name: group["cases"] for name, group in result["by_group"].items()} == {"north": 50, "south": 150}
+    assert list(result["by_label"]) == LABELS
+    assert "Case <bdi>c" in (tmp_path / "r.html").read_text()
+
+
+def test_the_tables_show_labels_as_text_and_end_with_the_verdict(files):
+    text = evaluate(*files, "--method", "exact", "--group-column", "site")
+    assert "[bold]cat" in text
+    assert "owl\\x1b[2J" in text
+    assert "north" in text
+    assert text.index("replay") < text.index("modelled") < text.index("With shortlists from the exact method")
+
+
+def test_the_report_never_replaces_an_input(files, tmp_path):
+    before = (tmp_path / "truth.csv").read_bytes()
+    with pytest.raises(ValueError, match="also an input"):
+        evaluate(*files, "--report", tmp_path / "truth.csv")
+    assert (tmp_path / "truth.csv").read_bytes() == before
+
+
+def test_real_people_and_vgg19_do_better_together(real_data):
+    folder = real_data / "imagenet16h"
+    text = evaluate(
+        *("--scores", folder / "models/noise110/vgg19.csv", "--truth", folder / "imagenet16H.csv"),
+        *("--picks", folder / "users/noise110/predictions.csv", "--json", "--method", "exact"),
+    )
+    result = json.loads(text)
+    assert result["methods"]["expert_alone"]["replay_accuracy"] == pytest.approx(0.771, abs=0.001)
+    assert result["methods"]["classifier_alone"]["replay_accuracy"] == pytest.approx(0.847, abs=0.001)
+    assert (
+        result["methods"]["exact"]["modelled_accuracy"] > result["methods"]["exact"]["replay_accuracy"] + 0.02
+    )
+    assert result["verdict"]["outcome"] == "helps"
