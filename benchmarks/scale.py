@@ -127,7 +127,10 @@ def many_cases(folder: Path, small: int, large: int) -> None:
     task = tasks["exact"]
     task.predict(task.write(folder / "warm.parquet", 100), 100)
     files = {n: task.write(folder / f"{n}.parquet", n) for n in (small, large)}
-    rewrite = timed(lambda: pl.read_parquet(files[large]).write_parquet(folder / "copy.parquet"))
+    # The best of three, since the first pays for fresh memory and would flatter us.
+    rewrite = min(
+        timed(lambda: pl.read_parquet(files[large]).write_parquet(folder / "copy.parquet")) for _ in range(3)
+    )
     (folder / "copy.parquet").unlink()
     shortlist.solve(task.base, task.model.confusion_)
     solve = sum(

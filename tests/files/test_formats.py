@@ -232,8 +232,20 @@ def test_batches_may_end_anywhere(write, monkeypatch, rows, size, line_end):
 
 def test_json_lines_come_in_batches(write, monkeypatch):
     monkeypatch.setattr(json_rows, "_BATCH_CHARACTERS", 10)
-    assert [len(batch) for batch in read_batches(write("t.jsonl", TEXTS["json lines"]))] == [1, 1, 1]
+    assert [len(batch) for batch in read_batches(write("t.jsonl", TEXTS["json lines"]))] == [2, 1]
     assert_same("t.jsonl")
+
+
+@pytest.mark.parametrize(
+    "late", ['"id": 1e3', '"id": "007"', '"id": 123456789012345678901', '"id": 7, "new": 1']
+)
+def test_json_lines_may_change_after_many_rows(write, late):
+    lines = [f'{{"id": {n}, "cat": 1, "café": 0}}' for n in range(100, 200)]
+    found = read_scores(
+        write("t.jsonl", "\n".join([*lines, f'{{{late}, "cat": 0.25, "café": 0.75}}'])), LABELS
+    )
+    assert found.case_ids[-2:] == ["199", late.split()[1].strip('",')]
+    assert found.scores[-2:].tolist() == [[1, 0], [0.25, 0.75]]
 
 
 def test_a_wide_row_group_is_read_in_strips(monkeypatch):

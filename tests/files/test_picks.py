@@ -66,6 +66,10 @@ def test_numbers_that_could_be_picks_or_counts_are_asked_about(read):
     assert read(pick_columns="0:2").picks.votes().toarray().tolist() == [[2, 0, 1], [1, 2, 0], [2, 1, 0]]
 
 
+def test_a_blank_row_keeps_its_place_where_rows_go_by_position(read):
+    assert read(picks="e1,e2\ncat,cat\n,\nfox,\n").picks.case.tolist() == [0, 0, 2]
+
+
 def test_picks_beside_the_scores(read):
     scores = pd.read_csv(io.StringIO(SCORES)).assign(e1=["cat", "dog", None], e2=["cat", "fox", "fox"])
     assert read(scores=scores.to_csv(), pick_columns="e1,e2").picks.votes().toarray().tolist() == VOTES

@@ -164,6 +164,21 @@ def test_a_bare_array_takes_the_ids_of_the_truth(read, write):
         read(scores="scores.npy", truth="case,truth\n2,cat\n0,dog\n1,fox\n", labels=labels)
 
 
+def test_a_column_that_both_files_have_beats_a_pandas_index(read):
+    scores = pd.DataFrame(VALUES, columns=LABELS).assign(photo=[2, 0, 1]).to_csv()
+    assert_usual(read(scores=scores, truth="photo,truth\n0,dog\n1,fox\n2,cat\n"))
+
+
+def test_an_index_from_0_is_not_joined_with_ids_from_1(read):
+    with pytest.raises(ValueError, match=r"start at 1, but the unnamed index of scores.csv at 0"):
+        read(scores=pd.DataFrame(VALUES, columns=LABELS).to_csv(), truth="id,truth\n1,cat\n2,dog\n3,fox\n")
+
+
+def test_a_truth_that_is_the_classifiers_own_answer_is_doubted(read, caplog):
+    read(scores="label,cat,dog\n" + "cat,0.6,0.4\ndog,0.2,0.8\n" * 25)
+    assert "'label' is the top score on every case" in caplog.text
+
+
 def test_labels_flag_never_swaps_named_columns(read):
     data = read(scores=SCORES, truth=TRUTH, labels="fox,dog,cat")
     assert (data.scores.tolist(), data.truth.tolist()) == (np.fliplr(VALUES).tolist(), [2, 1, 0])

@@ -22,6 +22,13 @@ def fit(
     from shortlist.atomic import check_writable
     from shortlist.files.writers import refuse_to_overwrite
 
+    if settings.alpha is None and not (
+        data.picks or data.confusion or data.pick_columns or data.vote_columns
+    ):
+        raise ValueError(
+            "fit needs a record of how people err. Give --picks or --confusion; for picks in the file of "
+            "scores, give --pick-columns or --vote-columns."
+        )
     refuse_to_overwrite(out, *data.paths().values())
     check_writable(out)
     model = settings.build(method)

@@ -17,9 +17,16 @@ _GENERIC = ("id", "uid", "uuid")
 
 
 def find_case_column(
-    table: Table, given: Sequence[str], taken: Collection[str] = (), labels: Names | None = None
+    table: Table,
+    given: Sequence[str],
+    taken: Collection[str] = (),
+    labels: Names | None = None,
+    shared: Collection[str] = (),
 ) -> str | None:
-    """The column that names the cases of a table with one row a case, if it has one."""
+    """The column that names the cases of a table with one row a case, if it has one.
+
+    `shared` are the names of columns in the tables that it is to be joined with.
+    """
     if chosen := _given_column(table, given):
         return chosen
     sample = table.head(SAMPLE_ROWS)
@@ -32,8 +39,7 @@ def find_case_column(
         and not (labels and labels.alike(column) and table.has_header)
     ]
     free = [column for column in free if column not in numeric or not has_fractions(numeric[column])]
-    if familiar := names.named(free, names.CASE):
-        return familiar[0]
+    familiar = names.named(free, names.CASE)
     other_parts = names.named(free, names.TRUTH, names.TRUTH_FALLBACK, names.NOT_SCORES)
     distinct = []
     for column in free:
@@ -45,6 +51,13 @@ def find_case_column(
         if not labels or labels.share_of(cells) < 1 or column.startswith(UNNAMED):
             distinct.append(column)
     ranked = [
+        *(column for column in familiar if column in shared),
+        *(
+            c
+            for c in distinct
+            if c in shared and not c.startswith(UNNAMED) and table.text(c).is_unique().all()
+        ),
+        *familiar,
         *(column for column in distinct if column.lower().endswith(("_id", " id")) or column.endswith("Id")),
         *(column for column in distinct if column == table.columns[0] and column not in numeric),
         *names.named(distinct, names.CASE_FALLBACK),
@@ -115,6 +128,8 @@ class CaseIndex:
     def rows_of(self, table: Table, key: str | None, one_row_a_case: bool = False) -> Ints:
         """The case of each row, or UNKNOWN where the scores do not have it."""
         if key is None:
+            if len(table) < len(self.ids) == table.rows[-1] - table.rows[0] + 1:
+                return table.rows - table.rows[0]  # the blank rows are cases with nothing to say
             if len(table) != len(self.ids):
                 raise ValueError(
                     f"{table.name} has {counted(len(table), 'row')} and no case ids, but {self.file} has "
@@ -124,6 +139,8 @@ class CaseIndex:
         ids = read_ids(table, key)
         if self.column is None and self._counts_from_one(table, ids):
             ids = (ids.cast(pl.Int64) - 1).cast(pl.String)
+        if self.column and self.column.startswith(UNNAMED):
+            self._refuse_offset(table, key, ids)
         found = self.ids.find_all(ids)
         found[found == EMPTY] = UNKNOWN
         known = np.flatnonzero(found >= 0)
@@ -165,6 +182,17 @@ class CaseIndex:
         if cells.n_unique() == len(cells):
             return labels.share_of(cells) < 1
         return len(table) != len(self.ids) and labels.share_of(cells) < 1
+
+    def _refuse_offset(self, table: Table, key: str, ids: pl.Series) -> None:
+        """An index from 0 and ids from 1 would match all but one row, each with its neighbour."""
+        ours, theirs = (each.cast(pl.Int64, strict=False) for each in (pl.Series(self.ids.names), ids))
+        if ours.has_nulls() or theirs.has_nulls():
+            return
+        if any(set(theirs - step) == set(ours) for step in (-1, 1)):
+            raise ValueError(
+                f"{table.name}: the ids in {table.title(key)} start at {theirs.sort()[0]}, but the unnamed "
+                f"index of {self.file} at {ours.sort()[0]}. Number both alike, or give --case-column."
+            )
 
     def _counts_from_one(self, table: Table, ids: pl.Series) -> bool:
         numbers = ids.cast(pl.Int64, strict=False)

@@ -13,7 +13,8 @@ from shortlist.files.columns import Choices
 from shortlist.files.formats import parquet
 from shortlist.files.messages import counted, log
 from shortlist.files.predicting import Predicted, find_layout, predict_table
-from shortlist.files.scores import ScoreLayout, as_chosen
+from shortlist.files.score_layout import ScoreLayout
+from shortlist.files.scores import as_chosen
 from shortlist.files.sources import FilePath, parquet_files
 from shortlist.files.table import ReadOptions, Table
 from shortlist.files.tables import report_filter, rows_wanted, tidied

@@ -15,6 +15,7 @@ from shortlist.files.numbers import to_floats
 from shortlist.files.table import Table, positions
 
 SAMPLE_ROWS = 1_000
+_SAMPLE_CELLS = 500_000
 _BOUNDARY = re.compile(r"(?<=[\W_])|(?=[\W_])|(?<=[^\W\d])(?=\d)")
 
 
@@ -84,7 +85,7 @@ def spread(table: Table) -> Table:
 
 def numeric_columns(table: Table) -> dict[str, np.ndarray]:
     """The first rows of each column that holds mostly numbers, with NaN for its other cells."""
-    sample = table.head(SAMPLE_ROWS)
+    sample = table.head(min(SAMPLE_ROWS, max(100, _SAMPLE_CELLS // max(1, table.frame.width))))
     typed = [name for name, dtype in sample.frame.schema.items() if dtype.is_float() or dtype.is_integer()]
     texts = [name for name, dtype in sample.frame.schema.items() if dtype in (pl.String, pl.Decimal)]
     found = {}

@@ -16,7 +16,7 @@ from shortlist.files.confusion import Rows, read_confusion
 from shortlist.files.matching import EMPTY, Names
 from shortlist.files.messages import counted, log, quoted, some
 from shortlist.files.pick_columns import find_pick_layout, labels_mentioned, spellings
-from shortlist.files.scores import layout_for_fitting
+from shortlist.files.score_labels import layout_for_fitting
 from shortlist.files.table import Table
 from shortlist.files.truth import majority, named_truth_column, require_truth_column, truth_by_case
 from shortlist.picks import PickLog
@@ -61,7 +61,13 @@ class _Join:
         self.lines: list[str] = []
         self.left_out: list[str] = []
         check_given(choices.case, list(tables.values()))
-        self.layout = layout_for_fitting(self.scores, self._labels_seen(), self._other_parts(), choices)
+        partners = [
+            t for t in (self.truth, self.picks) if t is not None and t is not self.scores and t.has_header
+        ]
+        shared = {column for table in partners for column in table.columns}
+        self.layout = layout_for_fitting(
+            self.scores, self._labels_seen(), self._other_parts(), choices, shared
+        )
         self.labels = Names(self.layout.labels, self.layout.aliases)
         ids = read_ids(self.scores, self.layout.case_column)
         refuse_repeats(self.scores, ids)
@@ -82,6 +88,11 @@ class _Join:
         if not len(used):
             raise ValueError(f"{(self.truth or self.scores).name}: no scored case has a truth. Fill some in.")
         self._account(used, truth, picks)
+        if self.truth is self.scores and len(used) >= 50 and (scores.argmax(axis=1) == truth)[used].all():
+            log.warning(
+                f"Warning: the truth in {self.scores.title(self.truth_column)} is the top score on every "
+                "case. If that column is the classifier's own answer, give --truth or --truth-column."
+            )
         groups = self._read_groups(group_column) if group_column else None
         return Dataset(
             case_ids=[self.cases.ids.names[case] for case in used],

@@ -21,4 +21,4 @@ def unguard(cells: pl.Series) -> pl.Series:
 
 
 def unguard_cell(cell: str) -> str:
-    return _GUARDED.sub(r"\1", cell)
+    return cell[1:] if cell.startswith("'") and _GUARDED.match(cell) else cell

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 
 CASE = (
     *("case", "case_id", "task", "task_id", "item", "item_id", "image_name", "image_id", "sample_id"),
@@ -37,8 +38,13 @@ def plain(name: str) -> str:
 
 def named(columns: Iterable[str], *names: tuple[str, ...]) -> list[str]:
     """The columns that bear one of the names, in the order of the names."""
-    rank = {plain(name): index for index, name in reversed(list(enumerate(sum(names, ()))))}
+    rank = _ranks(sum(names, ()))
     return sorted((column for column in columns if plain(column) in rank), key=lambda c: rank[plain(c)])
+
+
+@lru_cache
+def _ranks(names: tuple[str, ...]) -> dict[str, int]:
+    return {plain(name): index for index, name in reversed(list(enumerate(names)))}
 
 
 def familiar(cells: Iterable[str]) -> list[str]:

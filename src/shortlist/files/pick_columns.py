@@ -12,6 +12,7 @@ from shortlist.files.case_ids import CaseIndex
 from shortlist.files.columns import Choices, has_fractions, numeric_columns, select
 from shortlist.files.matching import EMPTY, UNKNOWN, Names, is_gap
 from shortlist.files.messages import some
+from shortlist.files.numbers import to_floats
 from shortlist.files.table import UNNAMED, Table
 
 _COUNT_AFFIX = re.compile(r"^(n|num|votes?|counts?|picks?)[_. :]|[_. ](votes?|counts?)$", re.I)
@@ -95,7 +96,7 @@ def _count_columns(table: Table, free: list[str], labels: Names) -> list[str]:
     if not as_picks or any(_COUNT_AFFIX.search(column) for column in columns):
         return columns
     # Labels that are numbers, under headers that are numbers or under none.
-    totals = np.nansum([numeric[column] for column in columns if column in numeric], axis=0)
+    totals = np.nansum(to_floats(table, columns), axis=1)
     if len(totals) >= 10 and (totals == totals[0]).all():
         return columns
     if len(columns) != len(labels):

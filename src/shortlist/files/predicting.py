@@ -1,6 +1,7 @@
 """From a file of scores to rows of shortlists, a batch at a time."""
 
 from collections.abc import Generator, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -11,7 +12,8 @@ import pyarrow as pa
 from shortlist.files.case_ids import read_ids
 from shortlist.files.columns import Choices
 from shortlist.files.messages import log
-from shortlist.files.scores import ScoreLayout, as_chosen, layout_for_labels
+from shortlist.files.score_layout import ScoreLayout
+from shortlist.files.scores import as_chosen, layout_for_labels
 from shortlist.files.table import ReadOptions, Table, check_where
 
 if TYPE_CHECKING:
@@ -32,13 +34,23 @@ def predict_batches(
     model: "Shortlister", batches: Iterable[Table], choices: Choices, options: ReadOptions
 ) -> Generator[Predicted]:
     layout = None
-    for batch in batches:
+    for batch in _read_ahead(iter(batches)):
         if len(batch):
             table = as_chosen(batch, choices)
             layout = layout or find_layout(model, table, choices, options)
             yield predict_table(model, layout, table)
     if layout is None:
         raise ValueError(f"{batch.name} has a header and no rows. Give a table with a row for each case.")
+
+
+def _read_ahead(batches: Iterator[Table]) -> Iterator[Table]:
+    """Read the next batch while the last one is worked on."""
+    batch = next(batches, None)  # this one may wait for a pipe, so it stays where Ctrl-C reaches it
+    with ThreadPoolExecutor(1) as reader:
+        while batch is not None:
+            following = reader.submit(next, batches, None)
+            yield batch
+            batch = following.result()
 
 
 def find_layout(model: "Shortlister", table: Table, choices: Choices, options: ReadOptions) -> ScoreLayout:

@@ -108,7 +108,7 @@ def _unpack(source: Source, stack: ExitStack) -> dict[str, _Array]:
         try:
             with archive.open(member) as packed:
                 shutil.copyfileobj(packed, file, limits.MIB)
-        except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
+        except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError) as error:
             raise damaged(source.name, ".npz file", error) from None
         arrays[member.removesuffix(".npy")] = _open(f"{source.name} [{member}]", file)
     return arrays

@@ -22,7 +22,7 @@ from shortlist.files.numbers import is_number
 from shortlist.files.sources import Source
 from shortlist.files.table import ReadOptions, Table, numbered
 
-_BATCH_CHARACTERS = 16 * MIB
+_BATCH_CHARACTERS = 6 * MIB
 # A comma comes last because it is also a decimal mark: in a tie, the other one is the separator.
 _SEPARATORS = "\t;|,"
 
@@ -42,7 +42,8 @@ def read_batches(source: Source, text: TextIO, options: ReadOptions) -> Iterator
     text.seek(0)
     _records(source.name, text, dialect, 1, at_least=head.skip)
     row = head.skip + 1
-    while block := text.read(_BATCH_CHARACTERS):
+    # Each column has a cost for each batch, so a wide table needs larger ones.
+    while block := text.read(_BATCH_CHARACTERS * min(8, 1 + len(head.columns) // 500)):
         block += _rest_of_line(text)
         progress = source.file.tell() / source.size
         table = _parse_plain(head, block, dialect, row, progress)

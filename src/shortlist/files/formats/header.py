@@ -16,6 +16,7 @@ from shortlist.files.numbers import is_number
 from shortlist.files.table import ReadOptions, Table, column_names, numbered, positions
 
 SAMPLE_ROWS = 200
+_SAMPLE_CELLS = 100_000
 Row = Sequence[str]
 
 
@@ -60,7 +61,7 @@ def find_head(file: str, sample: Sequence[Row], options: ReadOptions) -> Head:
         text = " ".join(cell for cell in titles[0] if cell)
         log.info(f"{file}: skipped {counted(len(titles), 'title row')} above the table ({quoted(text)}).")
     first = list(sample[start])
-    body = [sample[index] for index in filled if index > start]
+    body = [sample[index] for index in filled if index > start][: max(20, _SAMPLE_CELLS // len(first))]
     width = max(_reach(row) for row in [first, *body])
     if options.header_row == 0 or (options.header_row is None and not _is_header(file, first, body, options)):
         usual = Counter(len(row) for row in [first, *body]).most_common(1)[0][0]

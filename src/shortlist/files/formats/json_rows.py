@@ -3,23 +3,19 @@
 import json
 import re
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any, TextIO
 
 import numpy as np
 import polars as pl
 
 from shortlist.files import limits
+from shortlist.files.formats.json_uniform import Number, parse_uniform
 from shortlist.files.messages import quoted
 from shortlist.files.sources import Source
 from shortlist.files.table import ReadOptions, Table, column_names, numbered
 
 _BATCH_CHARACTERS = 8 * limits.MIB
-
-
-class _Number(str):
-    """A number as the file spells it, so that a long id keeps its digits."""
-
-    __slots__ = ()
 
 
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -31,7 +27,7 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 _DECODER = json.JSONDecoder(
-    parse_float=_Number, parse_int=_Number, parse_constant=_Number, object_pairs_hook=_object
+    parse_float=Number, parse_int=Number, parse_constant=Number, object_pairs_hook=_object
 )
 
 
@@ -47,29 +43,39 @@ def read_batches(source: Source, text: TextIO, options: ReadOptions) -> Iterator
     if is_array:
         yield _read_document(source, text, options)
         return
-    records: list[Any] = []
-    rows: list[int] = []
+    for lines in _blocks(source.name, text):
+        sample = [_decode(source.name, line, row) for row, line in islice(lines.items(), 50)]
+        if list(lines) == [1] and _is_whole_table(sample[0]):
+            raise ValueError(
+                f"{source.name} is one JSON object that holds the whole table. Give one object a row, "
+                "as pandas' to_json(orient='records') does."
+            )
+        frame = parse_uniform(source.name, list(lines.values()), sample) if options.role == "scores" else None
+        if frame is None:
+            records = [_decode(source.name, line, row) for row, line in lines.items()]
+            yield _table(source, records, list(lines), options)
+        else:
+            yield Table(source.name, frame, np.array(list(lines)), progress=source.file.tell() / source.size)
+
+
+def _blocks(file: str, text: TextIO) -> Iterator[dict[int, str]]:
+    """The lines that are not blank, by their number."""
+    lines: dict[int, str] = {}
     size = 0
     for row, line in enumerate(iter(lambda: text.readline(limits.MAX_ROW_CHARACTERS + 1), ""), 1):
         if len(line) > limits.MAX_ROW_CHARACTERS:
-            raise limits.too_long(source.name, row)
-        if line.strip():
-            if size > _BATCH_CHARACTERS:
-                yield _table(source, records, rows, options)
-                records, rows, size = [], [], 0
-            records.append(_decode(source.name, line, row))
-            rows.append(row)
+            raise limits.too_long(file, row)
+        if not line.isspace():
+            if size > _BATCH_CHARACTERS and len(lines) > 1:
+                yield lines
+                lines, size = {}, 0
+            lines[row] = line
             size += len(line)
-    if rows == [1] and isinstance(records[0], dict) and _is_whole_table(records[0]):
-        raise ValueError(
-            f"{source.name} is one JSON object that holds the whole table. Give one object a row, "
-            "as pandas' to_json(orient='records') does."
-        )
-    yield _table(source, records, rows, options)
+    yield lines
 
 
-def _is_whole_table(record: dict[str, Any]) -> bool:
-    values = list(record.values())
+def _is_whole_table(record: Any) -> bool:
+    values = list(record.values()) if isinstance(record, dict) else []
     wraps_rows = any(isinstance(value, list) and value and isinstance(value[0], dict) for value in values)
     return wraps_rows or (len(values) > 1 and all(isinstance(value, dict | list) for value in values))
 
@@ -135,10 +141,10 @@ def _columns(
         if kinds == {dict} and prefix.count(".") < 5:
             yield from _columns(file, [cell or {} for cell in cells], vectors, f"{prefix}{key}.")
         elif vectors and kinds == {list} and _starts_with_number(cells):
-            numbers = [[float(x) if type(x) is _Number else None for x in cell or ()] for cell in cells]
+            numbers = [[float(x) if type(x) is Number else None for x in cell or ()] for cell in cells]
             yield prefix + key, pl.Series(numbers, dtype=pl.List(pl.Float64))
         else:
-            texts = cells if kinds <= {str, _Number} else [_text(cell) for cell in cells]
+            texts = cells if kinds <= {str, Number} else [_text(cell) for cell in cells]
             try:
                 yield prefix + key, pl.Series(texts, dtype=pl.String).replace("", None)
             except UnicodeError:
@@ -148,7 +154,7 @@ def _columns(
 
 
 def _starts_with_number(cells: list[Any]) -> bool:
-    return next((type(cell[0]) is _Number for cell in cells if cell), False)
+    return next((type(cell[0]) is Number for cell in cells if cell), False)
 
 
 def _text(cell: Any) -> str | None:

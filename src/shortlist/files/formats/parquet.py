@@ -47,7 +47,7 @@ def read_batches(name: str, file: IO[bytes], groups: Sequence[int] | None = None
         index = _range_index(parquet)
         for group in range(len(sizes)) if groups is None else groups:
             done = sum(sizes[:group])
-            for batch in _group_batches(parquet, group) if sizes[group] else ():
+            for batch in _group_batches(name, parquet, group, done + 1) if sizes[group] else ():
                 frame = _frame(name, batch)
                 rows = numbered(done + 1, frame.height)
                 if index and index["name"] not in frame.columns:
@@ -62,11 +62,16 @@ def read_batches(name: str, file: IO[bytes], groups: Sequence[int] | None = None
         raise damaged(name, "Parquet file", error) from None
 
 
-def _group_batches(parquet: pq.ParquetFile, group: int) -> Iterator[Any]:
+def _group_batches(name: str, parquet: pq.ParquetFile, group: int, first_row: int) -> Iterator[Any]:
     metadata = parquet.metadata.row_group(group)
     chunks = [metadata.column(at) for at in range(metadata.num_columns)]
     cells_a_row = sum(chunk.num_values for chunk in chunks) // metadata.num_rows
-    n_rows = max(1, limits.BATCH_CELLS * (4 if len(chunks) > 500 else 1) // max(16, cells_a_row))
+    bytes_a_row = sum(chunk.total_uncompressed_size for chunk in chunks) // metadata.num_rows
+    if bytes_a_row > 4 * limits.MAX_ROW_CHARACTERS or cells_a_row > limits.MAX_ROW_CHARACTERS:
+        raise limits.too_long(name, first_row)
+    # Each column has a cost for each batch, so a wide table needs larger ones.
+    n_cells = limits.BATCH_CELLS * (4 if len(chunks) > 500 else 1)
+    n_rows = max(1, n_cells // max(16, cells_a_row, bytes_a_row // 32))
     if sum(min(chunk.total_uncompressed_size, _OPEN_BYTES_A_COLUMN) for chunk in chunks) <= _MAX_OPEN_BYTES:
         return parquet.iter_batches(n_rows, [group], use_threads=False)
     return _batches_by_strips(parquet, group, n_rows)
@@ -101,6 +106,7 @@ def _packed(batch: pa.RecordBatch) -> Any:
 
 
 def _frame(name: str, batch: Any) -> pl.DataFrame:
+    batch.validate(full=True)  # Polars trusts that text is UTF-8
     if any(pa.types.is_struct(field.type) for field in batch.schema):
         batch = pa.table(batch).flatten()
     index_names = ("__index_level_0__", "__null_dask_index__")

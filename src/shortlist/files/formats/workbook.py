@@ -5,6 +5,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import islice
 from typing import Any
 
@@ -20,27 +21,26 @@ _LAST_ROW = 1_048_576
 _WAY_OUT = "Save the sheet as CSV."
 
 
+class _TooManyCells(Exception):
+    pass
+
+
 def read_batches(source: Source, options: ReadOptions) -> Iterator[Table]:
     unpacked = sum(member.file_size for member in zipfile.ZipFile(source.file).infolist())
     check_unpacked_size(source.name, unpacked, limits.MAX_WORKBOOK_BYTES, _WAY_OUT)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
-        try:
-            book = openpyxl.load_workbook(source.file, read_only=True, data_only=True, keep_links=False)
-            for sheet in book.worksheets:
-                sheet.reset_dimensions()  # the size that a sheet declares is often wrong
-            sheets = {sheet.title: sheet for sheet in book.worksheets if any(map(any, _rows(sheet)))}
-            tabular = [title for title, sheet in sheets.items() if _is_tabular(sheet)]
-        except Exception as error:  # openpyxl has no error type of its own
-            raise damaged(source.name, "workbook", error) from None
+    with _naming_faults(source.name):
+        book = openpyxl.load_workbook(source.file, read_only=True, data_only=True, keep_links=False)
+        for sheet in book.worksheets:
+            sheet.reset_dimensions()  # the size that a sheet declares is often wrong
+        sheets = {sheet.title: sheet for sheet in book.worksheets if any(map(any, _rows(sheet)))}
         visible = [title for title, sheet in sheets.items() if sheet.sheet_state == "visible"]
-        title = choose_part(
-            source.name, "sheet", list(sheets), [t for t in visible if t in tabular] or visible, options
-        )
-        rows = _read_sheet(source.name, sheets[title])
+        tabular = [title for title in visible if _is_tabular(sheets[title])]
+    title = choose_part(source.name, "sheet", list(sheets), tabular or visible, options)
+    rows = _read_sheet(source.name, sheets[title])
     name = source.name if len(sheets) == 1 else f"{source.name} [{title}]"
     head = find_head(name, rows[: SAMPLE_ROWS + (options.header_row or 0)], options)
-    _check_cells(name, len(head.columns) * len(rows))
+    if len(head.columns) * len(rows) > limits.MAX_WORKBOOK_CELLS:
+        raise _too_many_cells(name)
     yield head.table(rows[head.skip :], head.skip + 1, 1.0)
 
 
@@ -50,17 +50,8 @@ def _is_tabular(sheet: Any) -> bool:
 
 
 def _read_sheet(file: str, sheet: Any) -> list[list[str]]:
-    rows: list[list[str]] = []
-    n_cells = 0
-    try:
-        for row in _rows(sheet):
-            rows.append(row)
-            n_cells += len(row)
-            if n_cells > limits.MAX_WORKBOOK_CELLS:
-                break
-    except Exception as error:
-        raise damaged(file, "workbook", error) from None
-    _check_cells(file, n_cells)
+    with _naming_faults(file):
+        rows = list(_rows(sheet))
     while not any(rows[-1]):
         rows.pop()
     for number, row in enumerate(rows, 1):
@@ -69,17 +60,28 @@ def _read_sheet(file: str, sheet: Any) -> list[list[str]]:
     return rows
 
 
-def _check_cells(file: str, n_cells: int) -> None:
-    if n_cells > limits.MAX_WORKBOOK_CELLS:
-        raise ValueError(
-            f"{file} spans more than the limit of {limits.MAX_WORKBOOK_CELLS:,} cells. {_WAY_OUT}"
-        )
+@contextmanager
+def _naming_faults(file: str) -> Iterator[None]:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
+            yield
+    except _TooManyCells:
+        raise _too_many_cells(file) from None
+    except Exception as error:  # openpyxl has no error type of its own
+        raise damaged(file, "workbook", error) from None
+
+
+def _too_many_cells(file: str) -> ValueError:
+    return ValueError(f"{file} spans more than the limit of {limits.MAX_WORKBOOK_CELLS:,} cells. {_WAY_OUT}")
 
 
 def _rows(sheet: Any) -> Iterator[list[str]]:
+    n_cells = 0
     for number, row in enumerate(sheet.iter_rows(), 1):
-        if number > _LAST_ROW:
-            raise ValueError("it has more rows than a sheet can")
+        n_cells += len(row)
+        if n_cells > limits.MAX_WORKBOOK_CELLS or number > _LAST_ROW:
+            raise _TooManyCells
         yield [_text(cell) for cell in row]
 
 
