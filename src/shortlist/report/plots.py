@@ -65,7 +65,8 @@ def draw_confusion(ax: Axes | None, confusion: Floats, labels: list) -> Axes:
         colour = "white" if mistakes[y, pick] > 0.7 * darkest else style.INK
         ax.text(pick, y, f"{100 * confusion[y, pick]:.0f}", ha="center", va="center", color=colour, size=size)
     names = [shortened(label, 20) for label in labels]
-    name_ticks(ax.xaxis, names, rotation=45, ha="right", rotation_mode="anchor", size=8.5)
+    slanted = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if max(map(len, names)) > 2 else {}
+    name_ticks(ax.xaxis, names, size=8.5, **slanted)
     name_ticks(ax.yaxis, names, size=8.5)
     ax.set(xlabel="the expert's pick", ylabel="the truth", ylim=(len(labels) - 0.5, -0.5))
     return ax
