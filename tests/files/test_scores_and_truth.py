@@ -183,6 +183,7 @@ def test_labels_flag_never_swaps_named_columns(read):
     data = read(scores=SCORES, truth=TRUTH, labels="fox,dog,cat")
     assert (data.scores.tolist(), data.truth.tolist()) == (np.fliplr(VALUES).tolist(), [2, 1, 0])
     assert_usual(read(scores=scores_with(["0", "1", "2"]), truth=TRUTH, labels="cat,dog,fox"))
+    assert_usual(read(scores=scores_with(truth=[0, 1, 2]), labels="cat,dog,fox"))
 
 
 def test_one_archive_or_workbook_holds_everything(read):

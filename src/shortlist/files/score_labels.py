@@ -40,8 +40,8 @@ def layout_for_fitting(
     if named and (own := Names(named)) and any(own.alike(label) for label in choices.labels):
         order = [own.find(label) for label in choices.labels]
         if min(order) >= 0:
-            return ScoreLayout(case_column, [columns[index] for index in order], list(choices.labels))
-        if not all(label.isdecimal() for label in named):
+            columns = [columns[index] for index in order]
+        elif not all(label.isdecimal() for label in named):
             raise ValueError(
                 f"{table.name} names its columns {some(named)}, and --labels differs. Leave it out."
             )

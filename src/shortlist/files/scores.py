@@ -89,7 +89,7 @@ def _in_model_order(
     if len(offered) != len(labels):
         raise ValueError(
             f"{table.name} has {counted(len(offered), 'unnamed column')} to take scores from, but the model "
-            f"has {len(labels):,} labels. Give --score-columns by position, as in 2:{len(labels) + 1}."
+            f"has {len(labels):,} labels. Give their positions with --score-columns FIRST:LAST."
         )
     if any(offered[index] != column and not column.isdecimal() for column, index in found.items()):
         raise _missing_columns(table, labels, found)
