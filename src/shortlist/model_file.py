@@ -142,7 +142,7 @@ def _decode(value: Any, expected: Any, archive: zipfile.ZipFile) -> Any:
         if not isinstance(value, float) or math.isfinite(value):
             return value
     elif type(value) is int and float in allowed:
-        return float(value)
+        return value
     raise ValueError(f"unexpected value {str(value)[:40]}")
 
 

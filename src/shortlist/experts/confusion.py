@@ -124,7 +124,7 @@ class Tally:
 
 
 def _average_accuracy(truth: Ints, picks: PickLog) -> float:
-    """The unaided accuracy of an expert who makes all mistakes equally often, and is right as often as ours."""
+    """The unaided accuracy of an expert who is right as often as ours, but spreads mistakes evenly."""
     offered = picks.offers(truth[picks.case])
     right = picks.count @ (picks.label == truth[picks.case]) + 1
     sizes = np.where(picks.unaided, picks.n_labels, np.diff(picks.shown.indptr))
@@ -138,7 +138,7 @@ def _average_accuracy(truth: Ints, picks: PickLog) -> float:
 def _exposure(
     truth: Ints, picks: PickLog, totals: _Evidence, accuracy: float, smoothing: float
 ) -> sparse.csr_array:
-    """[case, label]: the exposure from shortlists, at the likeliest rates. Only pairs ever shown take part."""
+    """[case, label]: the exposure from shortlists, at the likeliest rates of the pairs ever shown."""
     n_labels = picks.n_labels
     entry, member = picks.shown.nonzero()
     if len(entry) == 0:

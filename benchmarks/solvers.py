@@ -1,0 +1,122 @@
+"""The solvers' speed against MAPIE's APS and against Algorithm 1 in plain Python, through `solve`."""
+
+import tracemalloc
+import warnings
+from collections.abc import Callable
+from functools import partial
+
+import numba
+import numpy as np
+from mapie.classification import SplitConformalClassifier
+from sklearn.base import BaseEstimator, ClassifierMixin
+from threadpoolctl import threadpool_limits
+
+import shortlist
+from benchmarks import plain_python, real_data
+from benchmarks.timing import fastest, print_header, print_row
+from benchmarks.workloads import Workload, clustered, hard
+from shortlist.arrays import Floats, Ints
+
+
+class Precomputed(ClassifierMixin, BaseEstimator):
+    """A classifier whose features are its probabilities, so that MAPIE pays for no model."""
+
+    def fit(self, probabilities: Floats, truth: Ints) -> "Precomputed":
+        self.classes_, self.n_features_in_ = np.arange(probabilities.shape[1]), probabilities.shape[1]
+        return self
+
+    def predict_proba(self, probabilities: Floats) -> Floats:
+        return probabilities
+
+    def predict(self, probabilities: Floats) -> Ints:
+        return probabilities.argmax(axis=1)
+
+
+def imagenet16h(n_cases: int) -> Workload | None:
+    if (folder := real_data.data_folder()) is None:
+        return None
+    scores, truth, votes = real_data.imagenet16h(folder, 110)
+    confusion = np.zeros((16, 16))
+    np.add.at(confusion, truth, votes)
+    rows = np.arange(n_cases) % len(truth)
+    return Workload(scores[rows], truth[rows], confusion)
+
+
+def solving(work: Workload, method: str = "exact", threads: int = 1) -> Callable[[], shortlist.Shortlists]:
+    def job() -> shortlist.Shortlists:
+        numba.set_num_threads(threads)
+        return shortlist.solve(work.probabilities, work.confusion, method)
+
+    return job
+
+
+def mapie_aps(work: Workload) -> Callable[[], object]:
+    classifier = Precomputed().fit(work.probabilities, work.truth)
+    mapie = SplitConformalClassifier(classifier, confidence_level=0.9, conformity_score="aps")
+    mapie.conformalize(work.probabilities[:10_000], work.truth[:10_000])
+    return partial(mapie.predict_set, work.probabilities)
+
+
+def compare(name: str, work: Workload, method: str, peer: str, target: float) -> None:
+    n_cases = n_peer_cases = len(work.truth)
+    if peer == "MAPIE APS":
+        peer_job = mapie_aps(work)
+    else:
+        n_peer_cases = 4 if len(work.confusion) > 16 else 200
+        rows, confusion = work.probabilities[:n_peer_cases].tolist(), work.confusion.tolist()
+
+        def peer_job() -> object:
+            return [plain_python.algorithm_1(row, confusion) for row in rows]
+
+    ours, theirs = fastest(solving(work, method), peer_job, repeats=3)
+    ours, theirs = 1e6 * ours / n_cases, 1e6 * theirs / n_peer_cases
+    proved = f"{(solving(work, method)().gap == 0).sum():,}" if method == "exact" else ""
+    ratio = f"{theirs / ours:,.1f}" + ("" if theirs / ours >= target else " (missed)")
+    print_row([name, f"{n_cases:,}", method, f"{ours:,.2f}", peer, f"{theirs:,.2f}", ratio, target, proved])
+
+
+def working_memory(work: Workload) -> float:
+    """Megabytes at the peak, beyond the input and the output."""
+    tracemalloc.start()
+    sets = solving(work)()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return (peak - sets.mask.nbytes - sets.expected_accuracy.nbytes - sets.gap.nbytes) / 1e6
+
+
+def main() -> None:
+    warnings.simplefilter("ignore")
+    real, hundred, thousand = imagenet16h(100_000), clustered(100, 100_000), clustered(1000, 20_000)
+    flat = hard(5000)
+    if real is None:
+        print("ImageNet-16H is left out: there is no data in $SHORTLIST_DATA or ../shared/data.")
+    print_header(
+        "work", "cases", "solver", "µs a case", "peer", "µs a case", "times as fast", "target", "proved"
+    )
+    with threadpool_limits(1):
+        if real is not None:
+            compare("ImageNet-16H", real, "exact", "MAPIE APS", 1)
+        compare("clustered, 100 labels", hundred, "exact", "MAPIE APS", 2)
+        compare("clustered, 1,000 labels", thousand, "exact", "MAPIE APS", 2)
+        compare("hard, 50 labels", flat, "exact", "plain Python", 500)
+        if real is not None:
+            compare("ImageNet-16H", real, "greedy", "plain Python", 500)
+        compare("hard, 50 labels", flat, "greedy", "plain Python", 500)
+
+    if numba.config.NUMBA_NUM_THREADS > 1:
+        print_header("work", "two threads against one", "target")
+        works = {"ImageNet-16H": real, "clustered, 100 labels": hundred, "clustered, 1,000 labels": thousand}
+        for name, work in (works | {"hard, 50 labels": flat}).items():
+            if work is not None:
+                one, two = fastest(solving(work), solving(work, threads=2), repeats=9)
+                print_row([name, f"{one / two:.2f}" + ("" if one / two >= 1.7 else " (missed)"), 1.7])
+
+    print_header("cases of 100 labels", "MB beyond input and output")
+    for n_cases in (10_000, 100_000, 1_000_000):
+        rows = np.arange(n_cases) % len(hundred.truth)
+        work = hundred._replace(probabilities=hundred.probabilities[rows])
+        print_row([f"{n_cases:,}", f"{working_memory(work):.2f}"])
+
+
+if __name__ == "__main__":
+    main()
