@@ -1,6 +1,7 @@
 """The app in real headless Chromium, worked by a simulated expert."""
 
 import shutil
+import time
 
 import polars as pl
 import pytest
@@ -105,8 +106,8 @@ def test_from_cold_start_through_fit_to_shortlists_export_and_refit(
 
     with serving("--labels", "cat,dog,fox,owl", *shared) as (address, _):
         page = enter(address)
-        assert page.locator("figure img").evaluate("image => image.naturalWidth") == 8
         work(page, 30)
+        expect(page.locator("figure img")).to_have_js_property("naturalWidth", 8)
     first = fit()
     with serving(model, scores, *shared) as (address, _):
         page.goto(address)
@@ -163,6 +164,29 @@ def test_a_long_list_by_keyboard_touch_and_without_a_script(project, tmp_path, e
     assert [pick for (pick,) in exported("pick")] == ["cat", "B1", "cat", "Émeu", "bird p"]
 
 
+def test_the_search_reaches_every_one_of_very_many_labels(project, tmp_path, enter, exported):
+    with cold_start(project, tmp_path, ",".join(str(number) for number in range(1000, 0, -1))) as (
+        address,
+        _,
+    ):
+        page = enter(address)
+        expect(page.get_by_text("There are more labels")).to_be_visible()
+        page.keyboard.type("2")
+        press(page, "Enter", 1)
+    assert exported("pick", "shown") == [("2", [])]
+
+
+def test_an_expert_at_work_renews_the_hold(project, tmp_path, enter):
+    with cold_start(project, tmp_path, "cat,dog") as (address, _):
+        page = enter(address)
+        page.clock.install()
+        page.reload()
+        page.keyboard.press("Tab")
+        with page.expect_response("**/keep") as reply:
+            page.clock.fast_forward(61_000)
+        assert reply.value.status == 204
+
+
 def test_no_slip_answers_a_case_that_was_not_seen(project, tmp_path, enter, exported):
     with cold_start(project, tmp_path, "3,7,1") as (address, _):
         page = enter(address)
@@ -173,9 +197,11 @@ def test_no_slip_answers_a_case_that_was_not_seen(project, tmp_path, enter, expo
 
         waiting = []
         page.route("**/pick", lambda route: waiting.append(route))
-        with page.expect_request("**/pick"):
-            page.keyboard.press("7")
+        page.keyboard.press("7")
         page.keyboard.press("3")
+        for _ in range(300):
+            if not waiting:
+                page.wait_for_timeout(100)
         (route,) = waiting
         route.fetch()  # the server takes the pick, but its reply is lost
         route.abort()
@@ -183,8 +209,14 @@ def test_no_slip_answers_a_case_that_was_not_seen(project, tmp_path, enter, expo
         expect(page.get_by_role("alert")).to_contain_text("did not confirm")
         press(page, "7", 2)
 
-        page.get_by_role("button", name="3", exact=True).dblclick(delay=60)
-        expect_answers(page, 3)
+        # A double click whose second half lands on the next case, stamped so that no slow machine parts them.
+        box, now = page.get_by_role("button", name="3", exact=True).bounding_box(), time.time()
+        mouse = page.context.new_cdp_session(page)
+        for count in (1, 2):
+            click = {"x": box["x"] + 20, "y": box["y"] + 20, "button": "left", "clickCount": count}
+            for kind in ("mousePressed", "mouseReleased"):
+                mouse.send("Input.dispatchMouseEvent", {**click, "type": kind, "timestamp": now + count / 10})
+            expect_answers(page, 3)
 
         page.get_by_role("button", name="3", exact=True).focus()
         page.keyboard.down("Enter")

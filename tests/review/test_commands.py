@@ -143,3 +143,10 @@ def test_the_truth_in_the_cases_table_is_not_shown_and_the_id_only_on_request(pr
     table = "case,text,animal\nc0,x,owl\n"
     assert read_cases(project, tmp_path, table).content.view("c0").fields == {}
     assert read_cases(project, tmp_path, table, show=["case"]).content.view("c0").fields == {"case": "c0"}
+
+
+def test_ids_that_name_image_files_are_shown_as_those_images(tmp_path):
+    (tmp_path / "a.png").write_bytes(b"pixels")
+    (tmp_path / "cases.csv").write_text("image_name,site\na.png,north\n")
+    view = CaseFlags(labels="cat,dog", cases=tmp_path / "cases.csv").read(ScoreFlags()).content.view("a.png")
+    assert (list(view.images.values()), view.fields) == (["a.png"], {"site": "north"})

@@ -45,7 +45,7 @@ def test_real_exports_give_the_picks_and_the_sets_shown(kind, expert, tmp_path):
 
     scores = tmp_path / "scores.parquet"
     pl.DataFrame({"case": list(SHOWN), "truth": "cat", **dict.fromkeys(LABELS, 1 / 7)}).write_parquet(scores)
-    picks = DataFlags(scores=scores, picks=real_export(kind), truth_column="truth").read().picks
+    picks = DataFlags(scores=scores, picks=real_export(kind), score_columns="cat:true").read().picks
     assert picks.label.tolist() == PICKED
     assert picks.shown.sum(axis=1).tolist() == [2, 2, 4, 4, 0, 2]
 

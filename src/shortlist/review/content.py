@@ -56,15 +56,7 @@ class Content:
         return CaseView(*({name: cells[name] for name in names if cells.get(name)} for names in parts))
 
     def image_file(self, cell: str) -> Path | None:
-        """The file that a cell names, if it is an image inside the table's folder once links are followed."""
-        if self.folder is None:
-            return None
-        try:
-            path = (self.folder / cell.strip().replace("\\", "/")).resolve()
-            allowed = path.is_relative_to(self.folder) and path.suffix.lower() in IMAGE_TYPES
-            return path if allowed and path.is_file() else None
-        except (OSError, RuntimeError, ValueError):
-            return None
+        return self.folder and image_in(self.folder, cell)
 
     def image_cells(self) -> list[str]:
         return [
@@ -79,6 +71,16 @@ class Content:
             f"{cell!r} is not an image file inside {self.folder}. Give each image's path from that folder, "
             f"ending in {', '.join(IMAGE_TYPES)}"
         )
+
+
+def image_in(folder: Path, cell: str) -> Path | None:
+    """The file that a cell names, if it is an image inside the resolved folder once links are followed."""
+    try:
+        path = (folder / cell.strip().replace("\\", "/")).resolve()
+        allowed = path.is_relative_to(folder) and path.suffix.lower() in IMAGE_TYPES
+        return path if allowed and path.is_file() else None
+    except (OSError, RuntimeError, ValueError):
+        return None
 
 
 def choose_columns(frame: pl.DataFrame, labels: list[str], show: list[str], name: str) -> pl.DataFrame:

@@ -14,7 +14,7 @@ from shortlist.files.messages import counted, log, some
 from shortlist.files.scores import ScoreTable
 from shortlist.files.table import UNNAMED, Table
 from shortlist.files.truth import require_truth_column, truth_by_case
-from shortlist.review.content import Content, choose_columns
+from shortlist.review.content import Content, choose_columns, image_in
 from shortlist.review.plan import Advice, Plan, model_identity
 
 if TYPE_CHECKING:
@@ -130,12 +130,13 @@ def _content(
 ) -> Content:
     if not case_ids:
         raise ValueError(f"{path} has no rows. Give a row for each case to review.")
-    # Ids often tell the truth, as in cat_017, so they are shown on request or when there is nothing else.
     ids = pl.Series("case", case_ids)
-    if "case" in show and "case" not in frame.columns:
+    # Ids often tell the truth, as in cat_017, so they are shown on request, or as the images they name.
+    wanted = "case" in show or any(image_in(path.parent.resolve(), case) for case in case_ids[:100])
+    if wanted and "case" not in frame.columns:
         frame = pl.DataFrame([ids, *frame])
     frame = choose_columns(frame, labels, show, str(path))
     if not frame.columns:
         log.info(f"{path}: experts will see each case's id alone, as there is no other column to show.")
-        frame = ids.to_frame()
+        return Content(case_ids, ids.to_frame(), None)
     return Content(case_ids, frame, path.parent)

@@ -19,7 +19,10 @@ let timer;
 
 async function fetchPage(address, options) {
   const response = await fetch(address, { ...options, signal: AbortSignal.timeout(REQUEST_WAIT_MS) });
-  const page = new DOMParser().parseFromString(await response.text(), "text/html").getElementById("page");
+  // DOMParser takes seconds over a form with thousands of buttons; a template does not.
+  const parsed = document.createElement("template");
+  parsed.innerHTML = await response.text();
+  const page = parsed.content.getElementById("page");
   if (!page) throw new Error(response.statusText);
   const adopted = document.adoptNode(page);
   const images = [...adopted.querySelectorAll("figure img")];
@@ -41,7 +44,7 @@ async function submit(form, button) {
     show(await fetchPage(button.getAttribute("formaction") ?? form.action, { method: "POST", body }));
     const outcome = button.id === "undo" ? "Undone" : byId("last")?.textContent;
     const labels = visibleOptions().map((option) => option.querySelector("bdi").textContent);
-    const next = labels.length > 10 ? `${labels.length} labels` : labels.join(", ");
+    const next = labels.length > 10 ? "Type to search the labels." : labels.join(", ");
     say(byId("message").textContent || `${outcome}. ${byId("count").textContent}. ${next}`);
   } catch {
     button.classList.remove("chosen");
@@ -55,14 +58,20 @@ async function submit(form, button) {
 function arrive() {
   (byId("case") ?? document.querySelector("[autofocus]"))?.focus({ preventScroll: true });
   for (const image of document.querySelectorAll("figure img")) {
-    const sharpen = () => image.classList.toggle("tiny", image.naturalWidth <= 64);
-    if (image.complete) sharpen();
-    else image.addEventListener("load", sharpen);
+    if (image.complete) limitEnlargement(image);
+    else image.addEventListener("load", () => limitEnlargement(image));
   }
   clearInterval(timer);
   const { holdSeconds, waiting } = document.querySelector("main").dataset;
   if (holdSeconds) timer = setInterval(keepCase, Math.min(holdSeconds / 3, 60) * 1000);
   if (waiting !== undefined) timer = setInterval(lookForWork, POLL_MS);
+}
+
+// A small image stretched over the screen is harder to read, not easier.
+function limitEnlargement(image) {
+  const size = Math.max(image.naturalWidth, image.naturalHeight);
+  image.classList.toggle("little", size <= 200);
+  image.classList.toggle("tiny", size <= 64);
 }
 
 function keepCase() {

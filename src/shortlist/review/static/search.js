@@ -6,7 +6,7 @@ const fold = (text) => text.normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase
 const labelOf = (button) => button.querySelector("bdi").textContent;
 const allOptions = () => [...document.querySelectorAll("#options button")];
 
-export const visibleOptions = () => allOptions().filter((button) => !button.hidden);
+export const visibleOptions = () => [...document.querySelectorAll("#options button:not([hidden], .undrawn)")];
 
 // Once a search has begun, a digit is part of it if any label has one, as in "B12".
 export function digitsAreText(query) {
@@ -19,16 +19,19 @@ export function filter(query) {
   const wanted = fold(query);
   const words = wanted.split(/\s+/);
   const numbered = !digitsAreText(query);
+  const mostDrawn = Number(document.getElementById("options").dataset.mostDrawn);
   const matches = [];
   for (const button of allOptions()) {
     const label = fold(labelOf(button));
     button.hidden = !words.every((word) => label.includes(word));
     button.classList.remove("best");
     if (button.hidden) continue;
+    button.classList.toggle("undrawn", matches.length >= mostDrawn);
     setKey(button, (numbered && NUMBER_KEYS[matches.length]) || "");
     matches.push({ button, label });
   }
   document.getElementById("no-match").hidden = matches.length > 0;
+  document.getElementById("more").hidden = matches.length <= mostDrawn;
   if (!wanted) return "";
   if (!matches.length) return "No label matches.";
   const { button } =
@@ -37,6 +40,7 @@ export function filter(query) {
     matches.find((match) => match.label.startsWith(wanted)) ??
     matches[0];
   button.classList.add("best");
+  button.classList.remove("undrawn");
   button.scrollIntoView({ block: "nearest" });
   return `${matches.length} found. Enter picks ${labelOf(button)}.`;
 }
