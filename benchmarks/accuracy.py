@@ -1,7 +1,7 @@
 """The default `Shortlister()` against its rivals, on real people's held-out answers and on simulated experts.
 
-Split s of ten is `default_rng(s).permutation(n)`: the first 800 images of ImageNet-16H, or 3,000 of CIFAR-10H,
-are for fitting, and the rest for testing. ImageNet-16H is averaged over its four noise levels.
+Split s of ten is `default_rng(s).permutation(n)`: the first 800 images of ImageNet-16H, or 3,000 of
+CIFAR-10H, are for fitting, and the rest for testing. ImageNet-16H is averaged over its four noise levels.
 """
 
 import warnings
@@ -83,7 +83,7 @@ def on_real_answers(title: str, tasks: list[real_data.Answered], n_fit: int) -> 
 
 
 def on_simulated_experts(picks_a_case: int) -> list[str]:
-    """Every cell of the paper's synthetic study once. The expert truly follows the matrix that scores the sets."""
+    """Each cell of the paper's synthetic study once, scored by the matrix that the expert follows."""
     accuracies = []
     for cell, (labels, task, gamma) in enumerate(product(LABEL_COUNTS, TASKS, GAMMAS)):
         fitting, _, test, confusion = synthetic_task(labels, task, gamma, run=0)

@@ -21,7 +21,7 @@ def replay_accuracy(mask: Any, truth: Any, votes: Any) -> Floats:
     """
     shown = checks.checked_mask(mask)
     columns = checks.checked_columns(truth, *shown.shape)
-    counts = sparse.csr_array(votes) if sparse.issparse(votes) else checks.numeric_matrix(votes, "votes")
+    counts: Any = sparse.csr_array(votes) if sparse.issparse(votes) else checks.numeric_matrix(votes, "votes")
     checks.check_same_shape("votes", counts.shape, "mask", shown.shape)
     checks.check_counts(counts.data[None] if sparse.issparse(counts) else counts, "votes")
     accuracy = np.empty(len(shown))

@@ -1,6 +1,7 @@
 """Model files: a ZIP of `model.json` and the .npy arrays that it names. Data only, never pickle."""
 
 import dataclasses
+import functools
 import json
 import math
 import os
@@ -8,7 +9,7 @@ import types
 import typing
 import zipfile
 import zlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -96,7 +97,7 @@ def _read_archive(archive: zipfile.ZipFile) -> tuple[dict[str, Any], Model]:
         raise ValueError("unknown parameters")
     for name in _MAPPINGS:
         parameters[name] = None if parameters[name] is None else dict(parameters[name])
-    model = _decode(header["model"], Model, archive)
+    model = _decode(header["model"], Model, functools.cache(functools.partial(_read_array, archive)))
     model.check()
     return parameters, model
 
@@ -118,7 +119,7 @@ def _encode(value: Any, name: str, arrays: dict[str, np.ndarray]) -> Any:
     return frames.plain(value)
 
 
-def _decode(value: Any, expected: Any, archive: zipfile.ZipFile) -> Any:
+def _decode(value: Any, expected: Any, read_array: Callable[[str, np.dtype], np.ndarray]) -> Any:
     """Rebuild a value, but only as a type that its field declares."""
     is_union = typing.get_origin(expected) in (types.UnionType, typing.Union)
     allowed = typing.get_args(expected) if is_union else (expected,)
@@ -126,7 +127,7 @@ def _decode(value: Any, expected: Any, archive: zipfile.ZipFile) -> Any:
         for option in allowed:
             if typing.get_origin(option) is np.ndarray:
                 (element,) = typing.get_args(typing.get_args(option)[1])
-                return _read_array(archive, value["array"], np.dtype(element))
+                return read_array(value["array"], np.dtype(element))
     elif isinstance(value, dict):
         for option in allowed:
             if (
@@ -136,7 +137,7 @@ def _decode(value: Any, expected: Any, archive: zipfile.ZipFile) -> Any:
             ):
                 fields = dataclasses.fields(option)
                 return option(
-                    **{field.name: _decode(value[field.name], field.type, archive) for field in fields}
+                    **{field.name: _decode(value[field.name], field.type, read_array) for field in fields}
                 )
     elif type(value) in {typing.get_origin(option) or option for option in allowed}:
         if not isinstance(value, float) or math.isfinite(value):

@@ -91,6 +91,6 @@ class Policy:
             if isinstance(self.rule, Threshold) or self.controls.weights is not None:
                 accuracy[rows] = block_values(cases, odds, mask[rows], stop)
 
-        for_each_block(*scores.shape, work)
+        for_each_block(len(scores), scores.shape[1], work)
         # Binned probabilities are not renormalised, and can sum to more than 1.
         return mask, np.minimum(accuracy, 1, out=accuracy), gap

@@ -191,12 +191,10 @@ class Shortlister(BaseEstimator):
         model_file.write(path, parameters, self._model)
 
     def __sklearn_clone__(self) -> Self:
-        twin = super().__sklearn_clone__() if self._is_ours_to_fit() else None
+        if self.classifier is None or not is_fitted(self.classifier):
+            return super().__sklearn_clone__()
         # A fitted classifier is an input, like the scores that it stands for: cloning must not reset it.
-        return twin or type(self)(**self.get_params(deep=False))
-
-    def _is_ours_to_fit(self) -> bool:
-        return self.classifier is None or not is_fitted(self.classifier)
+        return type(self)(**self.get_params(deep=False))
 
     def _adopt(self, model: Model, classifier: Any) -> None:
         self._model, self.classifier_ = model, classifier

@@ -69,14 +69,16 @@ def test_leaving_a_case_out_equals_fitting_without_it(task):
 @pytest.mark.parametrize("unaided_share", [0, 0.1])
 def test_picks_within_shortlists_recover_the_expert_but_not_if_counted_as_unaided(unaided_share):
     scores, truth, confusion = workloads.clustered(10, 40_000, blur=1.5)
-    shown = (scores >= np.sort(scores, axis=1)[:, [-3]]) | (np.arange(40_000) < unaided_share * 40_000)[
+    shown = (scores >= np.sort(scores, axis=1)[:, [-5]]) | (np.arange(40_000) < unaided_share * 40_000)[
         :, None
     ]
     picks = pick_from(confusion[truth] * shown)
     learnt = Shortlister("exact").fit(scores, truth, picks, shown=shown).confusion_
     naive = Shortlister("exact").fit(scores, truth, picks).confusion_
     assert np.abs(learnt - confusion).mean() < 0.005
-    assert np.abs(naive - confusion).mean() > 3 * np.abs(learnt - confusion).mean()
+    # Shortlists spare the expert most rivals, which the naive count takes for skill.
+    assert abs((learnt - confusion).diagonal().mean()) < 0.01
+    assert (naive - confusion).diagonal().mean() > 0.02
 
 
 def test_a_deployed_model_improves_from_its_own_log():

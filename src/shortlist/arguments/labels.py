@@ -32,7 +32,7 @@ def as_list(values: Any, name: str) -> list[Any]:
     if hasattr(values, "columns"):
         return [list(row) for row in values.iter_rows()]
     for convert in ("to_list", "tolist"):
-        if hasattr(values, convert) and getattr(values, "ndim", 1):
+        if hasattr(values, convert) and getattr(values, "ndim", None) != 0:
             return getattr(values, convert)()
     if isinstance(values, str | bytes | dict | set) or not hasattr(values, "__iter__") or np.isscalar(values):
         raise ValueError(f"{name} must be an array, a list or a frame, not {type(values).__name__}.")

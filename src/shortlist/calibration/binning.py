@@ -23,7 +23,9 @@ class Binning:
     def fit(cls, probabilities: Floats, truth: Ints, points_per_bin: int = 25) -> "Binning":
         leaders = _leading_labels(probabilities)
         n_labels = probabilities.shape[1]
-        starts, edges, rates = [0], [], []
+        starts = [0]
+        edges: list[float] = []
+        rates: list[float] = []
         for rank in range(leaders.shape[1]):
             for label in range(n_labels):
                 cases = np.flatnonzero(leaders[:, rank] == label)
@@ -36,7 +38,7 @@ class Binning:
                     edges.extend(upper)
                     rates.extend(np.bincount(bins, truth[cases] == label) / np.bincount(bins))
                 starts.append(len(edges))
-        return cls(np.array(starts), np.array(edges, dtype=float), np.array(rates, dtype=float))
+        return cls(np.array(starts), np.array(edges, np.float64), np.array(rates, np.float64))
 
     def apply(self, probabilities: Floats) -> Floats:
         result = np.array(probabilities, dtype=np.float64)

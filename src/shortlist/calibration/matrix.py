@@ -148,7 +148,7 @@ class _Regression:
             weights = start + unit * steps
             gradient = pull * (weights - neutral)
             loss = gradient @ (weights - neutral) / 2
-            for rows in blocks(*self.x.shape, cells=1 << 15):
+            for rows in blocks(len(self.x), n, cells=1 << 15):
                 errors = self.probabilities(weights, rows)
                 loss += log_losses(errors, self.truth[rows]).sum()
                 errors[np.arange(len(errors)), self.truth[rows]] -= 1

@@ -88,7 +88,7 @@ class Tally:
         n, n_labels = picks.n_cases, picks.n_labels
         of_truth = sparse.csr_array((np.ones(n), (truth, np.arange(n))), shape=(n_labels, n))
         picked = sparse.csr_array((picks.count, (picks.case, picks.label)), shape=(n, n_labels))
-        unaided = np.bincount(picks.case, picks.count * picks.unaided, n)
+        unaided = np.bincount(picks.case, picks.count * picks.unaided, n).astype(np.float64)
         totals = _Evidence(of_truth @ picked, of_truth @ unaided, sparse.csr_array((n_labels, n_labels)))
         exposure = _exposure(truth, picks, totals, accuracy, smoothing)
         by_truth = _Evidence(totals.picked, totals.unaided, of_truth @ exposure)

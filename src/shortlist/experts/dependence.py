@@ -40,5 +40,5 @@ def dependence_on_scores(probabilities: Floats, picks: PickLog, tally: Tally) ->
     # Summed by case, as the picks on one case tend to agree.
     by_case = np.bincount(picks.case, picks.count * ((picks.label == truths) - expected) * ease)
     return float(by_case.sum() / information), float(
-        np.sqrt(max(by_case @ by_case, information)) / information
+        np.sqrt(max(float(by_case @ by_case), information)) / information
     )

@@ -42,6 +42,6 @@ def calibrate(data: FittingData, settings: Settings) -> tuple[Calibrator, Fittin
 
 def applied(calibrator: Calibrator, data: FittingData) -> FittingData:
     probabilities = np.empty(data.scores.shape)
-    for rows in blocks(*probabilities.shape):
+    for rows in blocks(*data.scores.shape):
         probabilities[rows] = calibrator.apply(data.scores[rows])
     return replace(data, scores=probabilities)

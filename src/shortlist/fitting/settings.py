@@ -41,7 +41,7 @@ class Settings:
             _by_column("must_show", parameters["must_show"], labels, np.inf, most=1),
             _by_column("label_weights", parameters["label_weights"], labels, 1.0, most=1e12),
         )
-        values = parameters | {"controls": controls}
+        values: dict[str, Any] = parameters | {"controls": controls}
         if values["calibration"] is None:
             values["calibration"] = "none"
         if values["random_state"] is None:

@@ -117,7 +117,7 @@ def values_of(mask: Bools, odds: Odds, cases_at: Callable[[slice], Cases]) -> Fl
     def work(rows: slice, stop: Bools) -> None:
         values[rows] = block_values(cases_at(rows), odds, mask[rows], stop)
 
-    for_each_block(*mask.shape, work)
+    for_each_block(len(mask), mask.shape[1], work)
     return values
 
 
