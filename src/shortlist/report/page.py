@@ -16,6 +16,7 @@ from shortlist.evaluation import Evaluation, wording
 from shortlist.report import plots, style
 
 _TABLE_ROWS = 2000
+_SHORT_LABEL = 16
 
 
 def write_report(evaluation: Evaluation, path: str | os.PathLike[str], *, title: str | None = None) -> None:
@@ -29,6 +30,7 @@ def write_report(evaluation: Evaluation, path: str | os.PathLike[str], *, title:
             title=title,
             images=_images(evaluation),
             matrix_labels=plots.MATRIX_LABELS,
+            long_labels=max(len(str(label)) for label in evaluation._details.labels) > _SHORT_LABEL,
             table_rows=_TABLE_ROWS,
             version=__version__,
         )
