@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import shortlist
 from benchmarks import plain_python, workloads
 from shortlist.search.problem import Cases, Odds
-from shortlist.search.solver import Solver
+from shortlist.search.solver import Solver, values_of
 
 AWKWARD = st.sampled_from([0.0, 0.0, 1.0, 0.5, 0.25, 0.1, 1e-9, 1e-300, 1e-320])
 NUMBERS = AWKWARD | st.floats(0.001, 1)
@@ -160,3 +160,16 @@ def test_past_the_budget_no_top_k_set_is_better_at_many_labels():
 def test_the_benchmarks_workloads_are_proved_optimal():
     for p, _, confusion in (workloads.hard(300), workloads.clustered(1000, 500)):
         assert (shortlist.solve(p, confusion).gap == 0).all()
+
+
+@pytest.mark.parametrize("max_size", [None, 4])
+def test_past_the_budget_the_limits_hold_and_no_single_change_helps(max_size):
+    cases, odds = random_cases(1, 100, 14)
+    mask, values, gap = Solver(max_size=max_size, budget=0).run(100, odds, cases.take)
+    limit = np.maximum(max_size or 14, cases.required.sum(axis=1))
+    assert gap.any()
+    assert mask[cases.required].all()
+    assert (mask.sum(axis=1) <= limit).all()
+    for label in range(14):
+        other = mask ^ (np.arange(14) == label) | cases.required
+        assert (values_of(other, odds, cases.take) <= values + 1e-11)[other.sum(axis=1) <= limit].all()

@@ -14,6 +14,7 @@ from shortlist.search.compiling import announcing_compilation
 from shortlist.search.exact import exact
 from shortlist.search.greedy import best_top_k, greedy
 from shortlist.search.objective import set_values
+from shortlist.search.polish import polish
 from shortlist.search.problem import TIE, Cases, Odds, Problem
 from shortlist.search.threads import for_each_block
 
@@ -93,16 +94,22 @@ class Solver:
     def _try_others(
         self, cases: Cases, odds: Odds, mask: Bools, gap: Floats, stop: Bools
     ) -> tuple[Bools, Floats]:
-        """Where the budget ran out, make sure that the simpler solvers know no better set."""
+        """Where the budget ran out, take any better set that the simpler solvers find."""
         problem = Problem.of(cases, odds, self._size(mask.shape[1]), self.size_cost, stop)
+        required = np.zeros_like(mask) if cases.required is None else cases.required
         label_cost = self.size_cost + TIE * problem.worth.max(axis=1)
+        rivals = [mask.copy()]
         for solver in [best_top_k, greedy] if mask.shape[1] <= _GREEDY_FALLBACK_LABELS else [best_top_k]:
-            other = np.zeros_like(mask) if cases.required is None else cases.required.copy()
-            solver(problem, other)
-            lead = set_values(problem, other) - set_values(problem, mask)
-            lead -= label_cost * (other.sum(axis=1) - mask.sum(axis=1))
-            mask[lead > 0] = other[lead > 0]
-            gap = np.maximum(gap - np.maximum(lead, 0), 0)
+            rivals.append(required.copy())
+            solver(problem, rivals[-1])
+        for rival in rivals:
+            for polished in (False, True):
+                if polished:
+                    polish(problem, rival, required)
+                lead = set_values(problem, rival) - set_values(problem, mask)
+                lead -= label_cost * (rival.sum(axis=1) - mask.sum(axis=1))
+                mask[lead > 0] = rival[lead > 0]
+                gap = np.maximum(gap - np.maximum(lead, 0), 0)
         return mask, gap
 
     def _size(self, n_labels: int) -> int:
@@ -131,5 +138,6 @@ def compile_kernels() -> None:
     problem = Problem.of(Cases(np.ones((1, 2))), Odds.of(np.ones((2, 2))), 2, 0.0, np.zeros(1, bool))
     with announcing_compilation():
         exact(problem, np.zeros((1, 2), bool), 1)
+        polish(problem, np.ones((1, 2), bool), np.zeros((1, 2), bool))
         for solver in (greedy, brute_force, set_values):
             solver(problem, np.zeros((1, 2), bool))
