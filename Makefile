@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench docs
 
 demo: .venv/demo-ready
 	$(BIN)/shortlist demo
@@ -16,6 +16,9 @@ lint: .venv/dev-ready
 
 bench: .venv/dev-ready
 	$(BIN)/python -m benchmarks.solvers
+
+docs: .venv/dev-ready
+	$(BIN)/python -m tools.command_reference
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

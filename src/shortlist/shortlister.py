@@ -10,18 +10,18 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
 from shortlist import checks, frames, model_file
-from shortlist.arguments.labels import LabelColumns, as_list, truth_values
-from shortlist.arguments.picks import read_picks, read_votes
-from shortlist.arguments.scores import fitted_classifier, is_fitted, named_scores
+from shortlist.arguments.data import read_data
+from shortlist.arguments.labels import as_list
+from shortlist.arguments.scores import is_fitted, under_fitted_names
 from shortlist.arrays import Floats
 from shortlist.explanation import Explanation, explain
 from shortlist.fitting.data import FittingData
 from shortlist.fitting.fit import fit
 from shortlist.fitting.settings import Settings
+from shortlist.limits import DEFAULT_BUDGET
 from shortlist.model import Model
 from shortlist.scores import ScoreReader
 from shortlist.search import Shortlists
-from shortlist.search.solver import DEFAULT_BUDGET
 
 
 class Shortlister(BaseEstimator):
@@ -123,38 +123,19 @@ class Shortlister(BaseEstimator):
         shown : the shortlist that each pick was made from, as lists of labels or a mask; None if unaided
         labels : the names of the scores' columns. For a frame, they may select some of its columns.
         """
-        self._check_sources(picks, votes, confusion, shown)
-        index, classifier = frames.row_names(scores), self.classifier
-        if classifier is None and not hasattr(scores, "columns"):
-            scores = checks.numeric_matrix(scores, "scores")
-        n_cases = scores.shape[0] if hasattr(scores, "shape") else len(scores)
-        if n_cases == 0:
-            raise ValueError("The scores have no rows. Fitting needs at least one case.")
-        truths = truth_values(truth, index, n_cases)
-        if classifier is not None:
-            if self.alpha is not None and not is_fitted(classifier):
-                raise ValueError("The guarantee of alpha needs a classifier already fitted on other cases.")
-            classifier, scores = fitted_classifier(classifier, scores, truths, self.random_state or 0)
-            labels = getattr(classifier, "classes_", None) if labels is None else labels
-        array, names, column_names = named_scores(scores, truths, labels)
-        settings = Settings.of(self.get_params(deep=False), names)
-
-        columns = LabelColumns(names)
-        truth_columns = columns.of_each(truths, "truth")
-        log = None
-        if picks is not None:
-            log = read_picks(picks, shown, columns, index, n_cases)
-        elif votes is not None:
-            votes = _renamed(votes, column_names, names)
-            log = read_votes(votes, shown, columns, index, n_cases)
-        elif confusion is not None:
-            confusion = checks.checked_confusion(
-                frames.square_by_label(confusion, names, "confusion"), len(names)
-            )
-        reader = ScoreReader.fit(array, truth_columns, settings.score_kind, settings.calibration != "none")
-        data = FittingData(reader.read_all(array), truth_columns, log, confusion)
-        data.check(names)
-        self._adopt(Model(names, column_names, fit(reader, data, settings)), classifier)
+        if self.alpha is None and picks is None and votes is None and confusion is None:
+            raise ValueError("Fitting needs a record of how people err. Give picks, votes or confusion.")
+        if self.alpha is not None and not is_fitted(self.classifier):
+            raise ValueError("The guarantee of alpha needs a classifier already fitted on other cases.")
+        seed = self.random_state or 0
+        given = read_data(scores, truth, picks, votes, confusion, shown, labels, self.classifier, seed)
+        settings = Settings.of(self.get_params(deep=False), given.labels)
+        reader = ScoreReader.fit(
+            given.scores, given.truth, settings.score_kind, settings.calibration != "none"
+        )
+        data = FittingData(reader.read_all(given.scores), given.truth, given.picks, given.confusion)
+        data.check(given.labels)
+        self._adopt(Model(given.labels, given.column_names, fit(reader, data, settings)), given.classifier)
         return self
 
     def predict(self, scores: Any) -> Shortlists:
@@ -206,16 +187,6 @@ class Shortlister(BaseEstimator):
             model.fitted.choice,
         )
 
-    def _check_sources(self, picks: Any, votes: Any, confusion: Any, shown: Any) -> None:
-        sources = {"picks": picks, "votes": votes, "confusion": confusion}
-        given = [name for name, value in sources.items() if value is not None]
-        if len(given) > 1:
-            raise ValueError(f"Give one of picks, votes and confusion, not {' and '.join(given)}.")
-        if not given and self.alpha is None:
-            raise ValueError("Fitting needs a record of how people err. Give picks, votes or confusion.")
-        if shown is not None and picks is None and votes is None:
-            raise ValueError("shown says what picks were made from. Give picks or votes with it.")
-
     def _check_fitted(self) -> None:
         if not hasattr(self, "_model"):
             raise NotFittedError("This Shortlister is not fitted yet. Call fit first, or use shortlist.load.")
@@ -224,18 +195,10 @@ class Shortlister(BaseEstimator):
         self._check_fitted()
         if self.classifier_ is not None:
             scores = self.classifier_.predict_proba(scores)
-        scores = _renamed(scores, self._model.column_names, self._model.labels)
+        scores = under_fitted_names(scores, self._model.column_names, self._model.labels)
         array = frames.by_label(scores, self._model.labels, "scores")
         self._model.fitted.policy.reader.refuse_other_kind(array)
         return array
-
-
-def _renamed(table: Any, column_names: list[Any], labels: list[Any]) -> Any:
-    """A frame that is named as the scores were at fitting, where `labels=` gave those columns other names."""
-    names = frames.column_names(table)
-    if names is None or column_names == labels or not set(column_names) <= set(names):
-        return table
-    return frames.by_label(table, column_names, "scores")
 
 
 def load(path: str | os.PathLike[str], *, classifier: Any = None) -> Shortlister:

@@ -255,3 +255,19 @@ def test_bad_data_is_named(task, change, message):
 def test_bad_parameters_are_named(task, parameters, message):
     with pytest.raises(ValueError, match=message):
         Shortlister(**parameters).fit(task.scores, task.truth, task.picks)
+
+
+def test_votes_under_the_scores_own_names_are_still_matched_by_index(task, reference):
+    index, names = np.arange(1000, 1400), [f"p_{label}" for label in range(10)]
+    votes = pd.DataFrame(task.votes, index, names).iloc[::-1, ::-1]
+    model = Shortlister("exact").fit(
+        pd.DataFrame(task.scores, index, names), task.truth, votes=votes, labels=range(10)
+    )
+    assert_same(model, reference, task)
+
+
+def test_labels_cannot_reorder_a_classifiers_columns(task):
+    features, truth = np.log(task.scores), task.names[task.truth]
+    model = Shortlister("exact", classifier=GaussianNB().fit(features, truth))
+    model.fit(features, truth, task.names[task.picks], labels=task.names)
+    assert model.classes_.tolist() == sorted(task.names)

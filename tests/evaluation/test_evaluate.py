@@ -217,7 +217,7 @@ def test_frames_logits_and_classifiers_give_the_result_of_arrays(make_task):
     ("options", "message"),
     [
         ({"votes": None}, "picks, votes or a confusion matrix"),
-        ({"confusion": np.eye(5)}, "one record"),
+        ({"confusion": np.eye(5)}, "not votes and confusion"),
         ({"folds": 1}, "folds must be"),
         ({"folds": 200}, "need at least 400"),
         ({"methods": ["best"]}, "must be one of"),

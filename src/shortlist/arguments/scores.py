@@ -45,6 +45,14 @@ def _are_only_numbered(names: list[Any], truth: list[Any]) -> bool:
     return frames.unnamed(names, [])
 
 
+def under_fitted_names(table: Any, column_names: list[Any], labels: list[Any]) -> Any:
+    """Where `labels=` renamed the scores' columns, a frame with the old names is matched by those."""
+    names = frames.column_names(table)
+    if names is None or column_names == labels or not set(column_names) <= set(names):
+        return table
+    return frames.by_label(table, column_names, "scores")
+
+
 def is_fitted(classifier: Any) -> bool:
     if isinstance(classifier, BaseEstimator) and hasattr(classifier, "fit"):
         try:

@@ -5,23 +5,26 @@ import os
 import signal
 import sys
 import warnings
-from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
 
 from shortlist import __version__
+from shortlist.cli import demo, evaluate, explain, fit, label_studio, predict, reproduce, review
 from shortlist.cli.terminal import notice
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for _name in ("demo", "fit", "predict", "explain", "evaluate", "reproduce", "review", "label_studio"):
-    if find_spec(f"shortlist.cli.{_name}"):
-        _module = import_module(f"shortlist.cli.{_name}")
-        if hasattr(_module, "app"):
-            app.add_typer(_module.app, name=_name.replace("_", "-"))
-        else:
-            app.command(_name)(getattr(_module, _name))
+for _command in (
+    demo.demo,
+    fit.fit,
+    predict.predict,
+    explain.explain,
+    evaluate.evaluate,
+    reproduce.reproduce,
+):
+    app.command()(_command)
+app.add_typer(review.app, name="review")
+app.add_typer(label_studio.app, name="label-studio")
 
 
 def _print_version(wanted: bool) -> None:

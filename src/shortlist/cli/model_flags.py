@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
+from shortlist.limits import DEFAULT_BUDGET
+
 if TYPE_CHECKING:
     from shortlist.shortlister import Shortlister
 
@@ -53,6 +55,9 @@ class ModelFlags:
             "What a right answer on LABEL is worth; others are worth 1. Repeatable.", metavar="LABEL=WEIGHT"
         ),
     ] = None
+    budget: Annotated[
+        int, _option("The multiplications that the exact search may spend on one case.", metavar="N")
+    ] = DEFAULT_BUDGET
     seed: Annotated[int, _option("Seed of every random split.")] = 0
 
     def build(self, method: str = "auto") -> "Shortlister":
@@ -70,6 +75,7 @@ class ModelFlags:
             smoothing=self.smoothing,
             must_show=_numbers_by_label("--must-show", self.must_show),
             label_weights=_numbers_by_label("--label-weight", self.label_weight),
+            budget=self.budget,
             random_state=self.seed,
         )
 

@@ -104,7 +104,7 @@ def export(
     output: Annotated[
         Path | None,
         typer.Option(
-            "--output", "-o", metavar="PICKS", help="A .csv, .jsonl or .parquet; else CSV on stdout."
+            "--out", "-o", metavar="PICKS", help="A .csv, .jsonl or .parquet; else CSV on stdout."
         ),
     ] = None,
     final: Annotated[

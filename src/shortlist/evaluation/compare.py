@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 
 from shortlist import checks, frames
-from shortlist.arguments.labels import LabelColumns, aligned, truth_values
-from shortlist.arguments.picks import read_picks, read_votes
-from shortlist.arguments.scores import fitted_classifier, is_fitted, named_scores
+from shortlist.arguments.data import read_data
+from shortlist.arguments.scores import is_fitted
 from shortlist.arrays import blocks
 from shortlist.evaluation import notes
 from shortlist.evaluation.alpha_curves import ALPHAS
@@ -147,36 +146,14 @@ def evaluate(
 def _read_cases(
     scores: Any, truth: Any, picks: Any, votes: Any, confusion: Any, shown: Any, labels: Any, classifier: Any
 ) -> Cases:
-    if sum(source is not None for source in (picks, votes, confusion)) != 1:
+    if picks is None and votes is None and confusion is None:
         raise ValueError(
             "An evaluation needs one record of how people err: picks, votes or a confusion matrix."
         )
-    if shown is not None and confusion is not None:
-        raise ValueError("shown describes picks, and a confusion matrix has none. Leave it out.")
-    index = frames.row_names(scores)
-    if classifier is not None:
-        if not is_fitted(classifier):
-            raise ValueError("An evaluation needs a classifier already fitted on other cases. Fit it first.")
-        _, scores = fitted_classifier(classifier, scores, [], 0)
-        labels = getattr(classifier, "classes_", None) if labels is None else labels
-    if not hasattr(scores, "columns"):
-        scores = checks.numeric_matrix(scores, "scores")
-    if not len(scores):
-        raise ValueError("The scores have no rows. An evaluation needs cases to hold out.")
-    truths = truth_values(truth, index, len(scores))
-    array, names, column_names = named_scores(scores, truths, labels)
-    columns, log = LabelColumns(names), None
-    if confusion is not None:
-        confusion = checks.checked_confusion(
-            frames.square_by_label(confusion, names, "confusion"), len(names)
-        )
-    elif picks is not None:
-        log = read_picks(picks, shown, columns, index, len(array))
-    else:
-        if set(column_names) <= set(frames.column_names(votes) or ()):
-            votes = frames.by_label(aligned(votes, index, "votes"), column_names, "votes")
-        log = read_votes(votes, shown, columns, index, len(array))
-    return Cases(names, array, columns.of_each(truths, "truth"), log, confusion)
+    if not is_fitted(classifier):
+        raise ValueError("An evaluation needs a classifier already fitted on other cases. Fit it first.")
+    data = read_data(scores, truth, picks, votes, confusion, shown, labels, classifier)
+    return Cases(data.labels, data.scores, data.truth, data.picks, data.confusion)
 
 
 def _confidence(cases: Cases, reader: ScoreReader) -> Confidence:

@@ -6,9 +6,10 @@ import numpy as np
 
 from shortlist import checks, frames
 from shortlist.arrays import Floats
+from shortlist.limits import DEFAULT_BUDGET
 from shortlist.search.problem import Cases, Odds
 from shortlist.search.shortlists import Shortlists
-from shortlist.search.solver import DEFAULT_BUDGET, Solver, values_of
+from shortlist.search.solver import Solver, values_of
 
 
 def solve(

@@ -9,6 +9,7 @@ import numpy as np
 
 from shortlist.arrays import Bools, Floats
 from shortlist.checks import check_amount, check_choice, check_whole
+from shortlist.limits import DEFAULT_BUDGET
 from shortlist.search.brute_force import brute_force
 from shortlist.search.compiling import announcing_compilation
 from shortlist.search.exact import exact
@@ -19,7 +20,6 @@ from shortlist.search.problem import TIE, Cases, Odds, Problem
 from shortlist.search.threads import for_each_block
 
 SOLVERS = ("exact", "greedy", "brute_force")
-DEFAULT_BUDGET = 100_000_000
 
 _GREEDY_FALLBACK_LABELS = 100
 # Each step is about one division: roughly an hour of one core. Counted, so that all machines agree.

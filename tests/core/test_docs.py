@@ -1,0 +1,40 @@
+import re
+from pathlib import Path
+
+import pytest
+
+from tools import command_reference
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def test_the_command_reference_is_current():
+    assert command_reference.PAGE.read_text(encoding="utf-8") == command_reference.reference(), (
+        "run `make docs`"
+    )
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_and_flags_lead_somewhere(page):
+    text = page.read_text(encoding="utf-8")
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+        target = page.parent / path if path else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [
+                re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings
+            ]
+    known = set(re.findall(r"--[\w-]+", command_reference.reference()))
+    for command in re.findall(r"^ *shortlist .*", text.replace("\\\n", ""), re.MULTILINE):
+        assert set(re.findall(r"--[\w-]+", command)) <= known | {"--help"}
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/library.md"])
+def test_the_python_examples_run(page, task, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {"scores": task.scores, "truth": task.truth, "picks": task.picks, "new_scores": task.scores[:5]}
+    for example in re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL):
+        exec(example, names)
+    assert len(names["sets"].labels) > 0
