@@ -169,9 +169,12 @@ def test_a_column_that_both_files_have_beats_a_pandas_index(read):
     assert_usual(read(scores=scores, truth="photo,truth\n0,dog\n1,fox\n2,cat\n"))
 
 
-def test_an_index_from_0_is_not_joined_with_ids_from_1(read):
-    with pytest.raises(ValueError, match=r"start at 1, but the unnamed index of scores.csv at 0"):
-        read(scores=pd.DataFrame(VALUES, columns=LABELS).to_csv(), truth="id,truth\n1,cat\n2,dog\n3,fox\n")
+@pytest.mark.parametrize("index_in_scores", [True, False])
+def test_an_index_from_0_is_not_joined_with_ids_from_1(read, index_in_scores):
+    scores, truth = pd.DataFrame(VALUES, columns=LABELS), pd.DataFrame({"truth": LABELS})
+    (truth if index_in_scores else scores).index = pd.RangeIndex(1, 4, name="id")
+    with pytest.raises(ValueError, match=r"start at [01], but those of scores.csv at [01]"):
+        read(scores=scores.to_csv(), truth=truth.to_csv())
 
 
 def test_a_truth_that_is_the_classifiers_own_answer_is_doubted(read, caplog):

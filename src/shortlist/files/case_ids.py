@@ -50,13 +50,10 @@ def find_case_column(
             continue
         if not labels or labels.share_of(cells) < 1 or column.startswith(UNNAMED):
             distinct.append(column)
+    common = [column for column in distinct if column in shared and not column.startswith(UNNAMED)]
     ranked = [
         *(column for column in familiar if column in shared),
-        *(
-            c
-            for c in distinct
-            if c in shared and not c.startswith(UNNAMED) and table.text(c).is_unique().all()
-        ),
+        *(column for column in common if table.text(column).is_unique().all()),
         *familiar,
         *(column for column in distinct if column.lower().endswith(("_id", " id")) or column.endswith("Id")),
         *(column for column in distinct if column == table.columns[0] and column not in numeric),
@@ -139,7 +136,7 @@ class CaseIndex:
         ids = read_ids(table, key)
         if self.column is None and self._counts_from_one(table, ids):
             ids = (ids.cast(pl.Int64) - 1).cast(pl.String)
-        if self.column and self.column.startswith(UNNAMED):
+        if self.column and (self.column.startswith(UNNAMED) or key.startswith(UNNAMED)):
             self._refuse_offset(table, key, ids)
         found = self.ids.find_all(ids)
         found[found == EMPTY] = UNKNOWN
@@ -190,8 +187,8 @@ class CaseIndex:
             return
         if any(set(theirs - step) == set(ours) for step in (-1, 1)):
             raise ValueError(
-                f"{table.name}: the ids in {table.title(key)} start at {theirs.sort()[0]}, but the unnamed "
-                f"index of {self.file} at {ours.sort()[0]}. Number both alike, or give --case-column."
+                f"{table.name}: the ids in {table.title(key)} start at {theirs.sort()[0]}, but those "
+                f"of {self.file} at {ours.sort()[0]}. Number both alike, or give --case-column."
             )
 
     def _counts_from_one(self, table: Table, ids: pl.Series) -> bool:

@@ -10,11 +10,12 @@ import polars as pl
 
 from shortlist.arrays import Floats, Ints
 from shortlist.files import picks as pick_files
+from shortlist.files.account import ignored_columns, tally
 from shortlist.files.case_ids import CaseIndex, check_given, read_ids, refuse_repeats
 from shortlist.files.columns import Choices, select, select_one
 from shortlist.files.confusion import Rows, read_confusion
 from shortlist.files.matching import EMPTY, Names
-from shortlist.files.messages import counted, log, quoted, some
+from shortlist.files.messages import counted, log, quoted
 from shortlist.files.pick_columns import find_pick_layout, labels_mentioned, spellings
 from shortlist.files.score_labels import layout_for_fitting
 from shortlist.files.table import Table
@@ -87,7 +88,7 @@ class _Join:
         used = np.flatnonzero(truth != EMPTY)
         if not len(used):
             raise ValueError(f"{(self.truth or self.scores).name}: no scored case has a truth. Fill some in.")
-        self._account(used, truth, picks)
+        self.lines += tally(self.cases.ids.names, self.labels.names, truth, picks, self.left_out)
         if self.truth is self.scores and len(used) >= 50 and (scores.argmax(axis=1) == truth)[used].all():
             log.warning(
                 f"Warning: the truth in {self.scores.title(self.truth_column)} is the top score on every "
@@ -152,7 +153,7 @@ class _Join:
             self.row_cases[id(table)] = rows = self.cases.rows_of(table, key, one_row_a_case=True)
             parts = [f"case ids in {table.title(key)}", *parts] if key else parts
             parts += ["rows in the scores' order"] * (key is None or lent)
-            parts += _ignored(table, {key, self.truth_column}) if table is not self.picks else []
+            parts += ignored_columns(table, {key, self.truth_column}) if table is not self.picks else []
             if key and (strays := int((rows < 0).sum())):
                 example = quoted(table.text(key)[int(np.argmax(rows < 0))])
                 self.left_out.append(
@@ -181,13 +182,8 @@ class _Join:
             return None
         taken = {self.truth_column} if table is self.truth else set()
         if table is self.scores:
-            layout = find_pick_layout(
-                table,
-                self.labels,
-                None,
-                self.choices,
-                {*taken, *self.layout.columns, self.layout.case_column or ""},
-            )
+            taken |= {*self.layout.columns, self.layout.case_column or ""}
+            layout = find_pick_layout(table, self.labels, None, self.choices, taken)
         else:
             layout = find_pick_layout(table, self.labels, self.cases, self.choices, taken)
             self.row_cases[id(table)] = self.cases.rows_of(table, layout.case_column, layout.form != "long")
@@ -196,7 +192,7 @@ class _Join:
         )
         parts = [pick_files.describe(table, layout)]
         if table is not self.scores:
-            parts += _ignored(
+            parts += ignored_columns(
                 table,
                 {*taken, *layout.columns, layout.case_column, layout.expert, layout.shown, layout.count},
             )
@@ -244,38 +240,3 @@ class _Join:
                     )
                 return groups
         return self.scores.text(select_one(self.scores, wanted, "the group flag")).fill_null("").to_numpy()
-
-    def _account(self, used: Ints, truth: Ints, picks: pick_files.Picks | None) -> None:
-        totals = [counted(len(used), "case"), counted(len(self.labels), "label")]
-        if len(used) < len(truth):
-            example = quoted(self.cases.ids.names[int(np.argmax(truth == EMPTY))])
-            self.left_out.append(
-                f"{counted(len(truth) - len(used), 'case')} with no truth, such as {example}"
-            )
-        if picks:
-            kept = truth[picks.log.case] != EMPTY
-            count = picks.log.count
-            if picks.experts is not None:
-                active = set(picks.expert[kept].tolist())
-                totals.append(counted(len(active), "expert"))
-                if idle := [name for at, name in enumerate(picks.experts) if at not in active]:
-                    self.left_out.append(f"{counted(len(idle), 'expert')} with no picks ({some(idle)})")
-            aided = count[kept & ~picks.log.unaided].sum()
-            on = counted(len(np.unique(picks.log.case[kept])), "case")
-            totals.append(
-                f"{counted(count[kept].sum(), 'pick')} on {on}"
-                + f" ({aided:,.0f} from a shortlist)" * bool(aided)
-            )
-            if not kept.all():
-                self.left_out.append(f"{counted(count[~kept].sum(), 'pick')} on cases with no truth")
-        self.lines.append(f"Used: {', '.join(totals)}.")
-        if unseen := [self.labels.names[at] for at in np.setdiff1d(np.arange(len(self.labels)), truth[used])]:
-            self.lines.append(
-                f"Kept {counted(len(unseen), 'label')} that no case has as its truth: {some(unseen)}."
-            )
-        self.lines += [f"Left out: {reason}." for reason in self.left_out or ["nothing"]]
-
-
-def _ignored(table: Table, used: set[str | None]) -> list[str]:
-    ignored = [column for column in table.columns if column not in used]
-    return [f"ignored {some(ignored, 8)}"] if ignored else []
