@@ -12,6 +12,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
@@ -46,6 +47,10 @@ def run_command(*arguments: object) -> Run:
         sys.exit(result.stderr)
     seconds, peak = map(float, result.stdout.split())
     return Run(seconds, peak * (1 if sys.platform == "darwin" else 1024) / _GB)
+
+
+def best(runs: list[Run]) -> Run:
+    return Run(min(run.seconds for run in runs), max(run.gigabytes for run in runs))
 
 
 def timed(work: Callable[[], object]) -> float:
@@ -109,6 +114,11 @@ class Task:
             yield pl.DataFrame(block, self.labels, orient="row").select(ids, pl.all())
             done += len(block)
 
+    def solve_seconds(self, n_cases: int) -> float:
+        return sum(
+            timed(partial(shortlist.solve, block, self.model.confusion_)) for block in self.blocks(n_cases)
+        )
+
     def predict(self, scores: Path, n_cases: int) -> Run:
         out = scores.with_name("out.parquet")
         run = run_command("predict", self.path, scores, "-o", out)
@@ -127,20 +137,22 @@ def many_cases(folder: Path, small: int, large: int) -> None:
     task = tasks["exact"]
     task.predict(task.write(folder / "warm.parquet", 100), 100)
     files = {n: task.write(folder / f"{n}.parquet", n) for n in (small, large)}
-    # The best of three, since the first pays for fresh memory and would flatter us.
-    rewrite = min(
-        timed(lambda: pl.read_parquet(files[large]).write_parquet(folder / "copy.parquet")) for _ in range(3)
-    )
-    (folder / "copy.parquet").unlink()
     shortlist.solve(task.base, task.model.confusion_)
-    solve = sum(
-        timed(lambda p=block: shortlist.solve(p, task.model.confusion_)) for block in task.blocks(large)
-    )
+    # All are timed in turn, three times, and the best counts: the speed of a shared machine drifts.
+    rewrite = solve = float("inf")
+    tries: dict[tuple[str, int], list[Run]] = {(method, n): [] for method in tasks for n in files}
+    for _ in range(3):
+        rewrite = min(
+            rewrite, timed(lambda: pl.read_parquet(files[large]).write_parquet(folder / "copy.parquet"))
+        )
+        solve = min(solve, task.solve_seconds(large))
+        for (method, n), runs_so_far in tries.items():
+            runs_so_far.append(tasks[method].predict(files[n], n))
     report(f"Polars reads and rewrites {large:,} cases of 16 labels", rewrite, "s")
     report("solve on them", solve, "s")
     for method, each in tasks.items():
         print(f"\nParquet to Parquet, method={method} ({each.model.method_}, {each.model.expert_model_})")
-        runs = {n: each.predict(path, n) for n, path in files.items()}
+        runs = {n: best(tries[method, n]) for n in files}
         for n, run in runs.items():
             report(f"  {n:,} cases", run.seconds, "s")
             report("    peak memory", run.gigabytes, "GB", 1)

@@ -30,7 +30,7 @@ def predict(model: "Shortlister", frame: Any) -> Any:
 
 
 def _score_columns(model: "Shortlister", frame: Any) -> list[Any]:
-    labels = label_texts(model)
+    labels = label_texts(model.classes_)
     columns = Names([str(column) for column in frame.columns])
     found = [columns.find(label) for label in labels]
     if missing := [

@@ -92,6 +92,8 @@ def test_the_model_on_a_dask_dataframe(client, simulated):
     assert found.index.tolist() == frame.index.tolist()
     assert found["labels"].tolist() == expected.labels
     np.testing.assert_allclose(found["expected_accuracy"], expected.expected_accuracy, atol=1e-12)
+    found.to_parquet("out.parquet")
+    assert pl.read_parquet("out.parquet")["labels"].to_list() == expected.labels
     emptied = shortlist.dask.predict(simulated.model, lazy[lazy["correct"] == 0])
     assert len(emptied.compute(scheduler=client)) == 0
     with pytest.raises(ValueError, match="no column for the model's label 'owl'"):

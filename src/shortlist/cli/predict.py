@@ -1,6 +1,8 @@
 """`shortlist predict`: a shortlist for each case of a file of any size."""
 
-from contextlib import closing
+import gc
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -31,14 +33,15 @@ def predict(
     ] = None,
 ) -> None:
     """Write the shortlist of each case, in the order of the input."""
-    from shortlist.files.messages import counted
-    from shortlist.files.predicting import predict_batches, with_case_ids
-    from shortlist.files.tables import read_batches
-    from shortlist.files.writers import refuse_to_overwrite, table_writer
-    from shortlist.shortlister import load
+    with _importing():
+        from shortlist import model_file
+        from shortlist.files.messages import counted
+        from shortlist.files.predicting import predict_batches, with_case_ids
+        from shortlist.files.tables import read_batches
+        from shortlist.files.writers import refuse_to_overwrite, table_writer
 
     refuse_to_overwrite(out, model, scores)
-    fitted = load(model)
+    _, fitted = model_file.read(model)  # a Shortlister would cost a second to import scikit-learn
     choices, options = flags.choices(), flags.options("scores")
     if scheduler:
         from shortlist.files.cluster import predict_on_cluster
@@ -62,3 +65,14 @@ def predict(
     notice(
         f"Wrote {counted(n_cases, 'shortlist')}{destination}, with {n_shown / n_cases:.2f} labels on average."
     )
+
+
+@contextmanager
+def _importing() -> Iterator[None]:
+    """Modules live until the end, so searching them for garbage, now and on exit, is time lost."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()

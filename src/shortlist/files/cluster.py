@@ -7,7 +7,7 @@ from collections.abc import Generator, Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from shortlist.files.columns import Choices
 from shortlist.files.formats import parquet
@@ -18,9 +18,7 @@ from shortlist.files.scores import as_chosen
 from shortlist.files.sources import FilePath, parquet_files
 from shortlist.files.table import ReadOptions, Table
 from shortlist.files.tables import report_filter, rows_wanted, tidied
-
-if TYPE_CHECKING:
-    from shortlist.shortlister import Shortlister
+from shortlist.model import Model
 
 _TASK_ROWS = 250_000
 _CONNECT_SECONDS = 10
@@ -30,7 +28,7 @@ _CONNECT_SECONDS = 10
 class _Job:
     """What all tasks share."""
 
-    model: "Shortlister"
+    model: Model
     layout: ScoreLayout
     choices: Choices
     options: ReadOptions
@@ -53,7 +51,7 @@ class _Part:
 
 
 def predict_on_cluster(
-    model: "Shortlister", scores: FilePath, address: str, choices: Choices, options: ReadOptions
+    model: Model, scores: FilePath, address: str, choices: Choices, options: ReadOptions
 ) -> Generator[Predicted]:
     """The same batches as a local run, in the same order. The workers must see the files at the same path."""
     parts = list(_parts(scores))

@@ -76,7 +76,7 @@ class _Join:
         self.row_cases: dict[int, Ints] = {id(self.scores): np.arange(len(ids))}
 
     def dataset(self, confusion_rows: Rows | None, group_column: str | None) -> Dataset:
-        scores = self.layout.values(self.scores)
+        scores = np.ascontiguousarray(self.layout.values(self.scores))
         self.lines.append(f"Scores: {self.layout.describe(self.scores, self._other_parts())}")
         truth = self._read_truth()
         picks = self._read_picks()

@@ -22,9 +22,9 @@ def to_floats(table: Table, columns: Sequence[str]) -> Floats:
     """float[rows, columns], with NaN for a cell that is empty or is not a number."""
     cells = [table.frame.get_column(column) for column in columns]
     if all(column.dtype.is_float() or column.dtype.is_integer() for column in cells):
-        return np.ascontiguousarray(pl.DataFrame(cells).to_numpy(order="c"), dtype=np.float64)
+        return np.asarray(pl.DataFrame(cells).to_numpy(), dtype=np.float64)
     values = _parse(_stacked(table, columns), table.decimal).to_numpy()
-    return np.ascontiguousarray(values.reshape(len(columns), len(table)).T)
+    return values.reshape(len(columns), len(table)).T
 
 
 def read_numbers(table: Table, columns: Sequence[str]) -> Floats:

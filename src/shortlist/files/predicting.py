@@ -3,7 +3,6 @@
 from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
@@ -15,9 +14,7 @@ from shortlist.files.messages import log
 from shortlist.files.score_layout import ScoreLayout
 from shortlist.files.scores import as_chosen, layout_for_labels
 from shortlist.files.table import ReadOptions, Table, check_where
-
-if TYPE_CHECKING:
-    from shortlist.shortlister import Shortlister
+from shortlist.model import Model
 
 
 @dataclass(frozen=True)
@@ -31,7 +28,7 @@ class Predicted:
 
 
 def predict_batches(
-    model: "Shortlister", batches: Iterable[Table], choices: Choices, options: ReadOptions
+    model: Model, batches: Iterable[Table], choices: Choices, options: ReadOptions
 ) -> Generator[Predicted]:
     layout = None
     for batch in _read_ahead(iter(batches)):
@@ -53,24 +50,25 @@ def _read_ahead(batches: Iterator[Table]) -> Iterator[Table]:
             batch = following.result()
 
 
-def find_layout(model: "Shortlister", table: Table, choices: Choices, options: ReadOptions) -> ScoreLayout:
+def find_layout(model: Model, table: Table, choices: Choices, options: ReadOptions) -> ScoreLayout:
     check_where(options, [table])
-    layout = layout_for_labels(table, label_texts(model), choices)
+    layout = layout_for_labels(table, label_texts(model.labels), choices)
     log.info(f"Scores: {layout.describe(table)}")
     return layout
 
 
-def predict_table(model: "Shortlister", layout: ScoreLayout, table: Table) -> Predicted:
+def predict_table(model: Model, layout: ScoreLayout, table: Table) -> Predicted:
     scores = layout.values(table)
     with layout.naming_rows(table):
-        sets = model.predict(scores)
+        model.fitted.policy.reader.refuse_other_kind(scores)
+        mask, expected_accuracy, gap = model.fitted.policy.run(scores)
     columns = [
-        pl.Series("labels", label_lists(sets.mask, pa.array(layout.labels, pa.large_string()))),
-        pl.Series("expected_accuracy", sets.expected_accuracy, nan_to_null=True),
+        pl.Series("labels", label_lists(mask, pa.array(layout.labels, pa.large_string()))),
+        pl.Series("expected_accuracy", expected_accuracy, nan_to_null=True),
     ]
     if layout.case_column is not None:
         columns.insert(0, read_ids(table, layout.case_column).alias("case"))
-    return Predicted(pl.DataFrame(columns), int((sets.gap > 0).sum()), table.progress)
+    return Predicted(pl.DataFrame(columns), int((gap > 0).sum()), table.progress)
 
 
 def with_case_ids(batches: Iterable[Predicted]) -> Iterator[Predicted]:
@@ -84,15 +82,15 @@ def with_case_ids(batches: Iterable[Predicted]) -> Iterator[Predicted]:
         yield batch
 
 
-def label_texts(model: "Shortlister") -> list[str]:
+def label_texts(labels: Iterable[object]) -> list[str]:
     """A model fitted in Python may have numbers for labels; in files they are text."""
-    return [str(label) for label in np.asarray(model.classes_).tolist()]
+    return [str(label) for label in labels]
 
 
 def label_lists(mask: np.ndarray, labels: pa.Array) -> pa.LargeListArray:
     """The shown labels of each case, with no Python object for each."""
     shown = np.flatnonzero(mask)
     offsets = np.zeros(len(mask) + 1, dtype=np.int64)
-    case, label = np.divmod(shown, mask.shape[1])
+    case = shown // mask.shape[1]
     np.cumsum(np.bincount(case, minlength=len(mask)), out=offsets[1:])
-    return pa.LargeListArray.from_arrays(offsets, labels.take(label))
+    return pa.LargeListArray.from_arrays(offsets, labels.take(shown - case * mask.shape[1]))

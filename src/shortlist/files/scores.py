@@ -36,7 +36,7 @@ def read_scores(
     layout = layout_for_labels(table, labels, choices)
     ids = read_ids(table, layout.case_column)
     refuse_repeats(table, ids)
-    return ScoreTable(ids.to_list(), layout.labels, layout.values(table), table, layout)
+    return ScoreTable(ids.to_list(), layout.labels, np.ascontiguousarray(layout.values(table)), table, layout)
 
 
 def as_chosen(table: Table, choices: Choices) -> Table:

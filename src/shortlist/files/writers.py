@@ -3,6 +3,7 @@
 import io
 import sys
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
@@ -104,18 +105,30 @@ def _json_lines(file: BinaryIO) -> Iterator[Write]:
 
 @contextmanager
 def _parquet(file: BinaryIO) -> Iterator[Write]:
+    """Encoding is slow and needs no Python, so it runs while the caller makes the next frame."""
     writers: list[pq.ParquetWriter] = []
+    pending: list[Future[None]] = []
 
-    def write(frame: pl.DataFrame) -> None:
+    def encode(frame: pl.DataFrame) -> None:
         table = frame.to_arrow(compat_level=pl.CompatLevel.oldest())
         if not writers:
             # Labels repeat and ids do not, so only lists are worth a dictionary.
             lists = [f"{name}.list.element" for name, dtype in frame.schema.items() if dtype.is_nested()]
-            writers.append(pq.ParquetWriter(file, table.schema, use_dictionary=lists))
+            writers.append(pq.ParquetWriter(file, table.schema, use_dictionary=lists, write_statistics=False))
         writers[0].write_table(table)
 
+    def finish() -> None:
+        if pending:
+            pending.pop().result()
+
+    def write(frame: pl.DataFrame) -> None:
+        finish()
+        pending.append(encoder.submit(encode, frame))
+
     try:
-        yield write
+        with ThreadPoolExecutor(1) as encoder:
+            yield write
+            finish()
     except BaseException:
         for writer in writers:
             with suppress(OSError):
