@@ -3,6 +3,7 @@
 import tracemalloc
 import warnings
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numba
@@ -68,11 +69,23 @@ def compare(name: str, work: Workload, method: str, peer: str, target: float) ->
         def peer_job() -> object:
             return [plain_python.algorithm_1(row, confusion) for row in rows]
 
-    ours, theirs = fastest(solving(work, method), peer_job, repeats=3)
+    ours, theirs = fastest(solving(work, method), peer_job, repeats=5)
     ours, theirs = 1e6 * ours / n_cases, 1e6 * theirs / n_peer_cases
     proved = f"{(solving(work, method)().gap == 0).sum():,}" if method == "exact" else ""
     ratio = f"{theirs / ours:,.1f}" + ("" if theirs / ours >= target else " (missed)")
     print_row([name, f"{n_cases:,}", method, f"{ours:,.2f}", peer, f"{theirs:,.2f}", ratio, target, proved])
+
+
+def compare_threads(name: str, work: Workload) -> None:
+    """Two runs that share nothing show how much of a second core the machine really gives."""
+    with ThreadPoolExecutor(2) as pool:
+
+        def side_by_side() -> object:
+            return [run.result() for run in [pool.submit(solving(work)) for _ in range(2)]]
+
+        one, two, both = fastest(solving(work), solving(work, threads=2), side_by_side, repeats=20)
+    speed_up = f"{one / two:.2f}" + ("" if one / two >= 1.7 else " (missed)")
+    print_row([name, speed_up, 1.7, f"{2 * one / both:.2f}"])
 
 
 def working_memory(work: Workload) -> float:
@@ -104,12 +117,12 @@ def main() -> None:
         compare("hard, 50 labels", flat, "greedy", "plain Python", 500)
 
     if numba.config.NUMBA_NUM_THREADS > 1:
-        print_header("work", "two threads against one", "target")
-        works = {"ImageNet-16H": real, "clustered, 100 labels": hundred, "clustered, 1,000 labels": thousand}
-        for name, work in (works | {"hard, 50 labels": flat}).items():
-            if work is not None:
-                one, two = fastest(solving(work), solving(work, threads=2), repeats=9)
-                print_row([name, f"{one / two:.2f}" + ("" if one / two >= 1.7 else " (missed)"), 1.7])
+        print_header("work", "two threads against one", "target", "two unrelated runs at once against one")
+        if real is not None:
+            compare_threads("ImageNet-16H", real)
+        compare_threads("clustered, 100 labels", hundred)
+        compare_threads("clustered, 1,000 labels", thousand)
+        compare_threads("hard, 50 labels", flat)
 
     print_header("cases of 100 labels", "MB beyond input and output")
     for n_cases in (10_000, 100_000, 1_000_000):

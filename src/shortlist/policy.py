@@ -62,10 +62,13 @@ class Policy:
     rule: Solver | Threshold
     controls: Controls
 
-    def probabilities(self, scores: np.ndarray, first_row: int = 0) -> Floats:
+    def _calibrate(self, scores: np.ndarray, rows: slice) -> Floats:
+        return self.calibrator.apply(self.reader.read(scores[rows], rows.start))
+
+    def probabilities(self, scores: np.ndarray) -> Floats:
         result = np.empty(scores.shape)
         for rows in blocks(*scores.shape):
-            result[rows] = self.calibrator.apply(self.reader.read(scores[rows], first_row + rows.start))
+            result[rows] = self._calibrate(scores, rows)
         return result
 
     def run(self, scores: np.ndarray, calibrated: bool = False) -> tuple[Bools, Floats, Floats]:
@@ -78,7 +81,7 @@ class Policy:
         odds = None if self.expert is None else self.expert.odds
 
         def work(rows: slice, stop: Bools) -> None:
-            probabilities = scores[rows] if calibrated else self.probabilities(scores[rows], rows.start)
+            probabilities = scores[rows] if calibrated else self._calibrate(scores, rows)
             if isinstance(self.rule, Threshold):
                 mask[rows] = self.rule.sets(probabilities, self.controls.required(probabilities))
             if self.expert is None or odds is None:

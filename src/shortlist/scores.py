@@ -4,9 +4,8 @@ import logging
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import softmax
 
-from shortlist.arrays import Floats, Ints, blocks
+from shortlist.arrays import Floats, Ints, blocks, row_maxima, row_sums, softmax_in_place
 from shortlist.calibration import Temperature, log_losses
 from shortlist.checks import LARGEST_PROBABILITY, BadCase, refuse_first
 
@@ -35,24 +34,30 @@ class ScoreReader:
         block = np.array(scores, dtype=np.float64, order="C")
         if not block.size:
             return block
-        largest = block.max(axis=1)
         if self.kind == "logits":
-            if not np.isfinite(largest).all():
-                bad = np.isnan(block) | np.isposinf(block) | np.isneginf(largest)[:, None]
-                refuse_first(bad, block, "scores", "A case needs finite logits.", first_row)
-            return softmax(block if self.logit_scale == 1 else block * self.logit_scale, axis=1)
-        if not (block.min() >= 0 and np.isfinite(largest).all()):
+            return self._from_logits(block, first_row)
+        totals = row_sums(block)
+        if not (block.min() >= 0 and np.isfinite(totals).all()):
             rule = f"A probability is finite and not negative. {_IF_LOGITS}"
             refuse_first(~(block >= 0) | np.isinf(block), block, "scores", rule, first_row)
-        if not largest.all():
+            block[np.isinf(totals)] *= 1e-10  # Nothing was wrong but that a sum overflowed.
+            totals = row_sums(block)
+        if not totals.all():
             problem = "every score is 0. Give at least one label a score above 0, or leave the case out."
-            raise BadCase("scores", first_row + int(largest.argmin()), None, problem)
-        if largest.max() > 1e300:
-            block /= np.where(largest > 1e300, largest, 1)[:, None]
-        totals = block.sum(axis=1)
+            raise BadCase("scores", first_row + int(totals.argmin()), None, problem)
         # Rows that sum to 1 but for rounding are left as they are, so that equal scores stay equal.
-        block /= np.where(abs(totals - 1) < 1e-6, 1, totals)[:, None]
+        unnormalised = abs(totals - 1) >= 1e-6
+        if unnormalised.any():
+            block /= np.where(unnormalised, totals, 1)[:, None]
         return block
+
+    def _from_logits(self, block: Floats, first_row: int) -> Floats:
+        largest = row_maxima(block)
+        if not np.isfinite(largest).all():
+            bad = np.isnan(block) | np.isposinf(block) | np.isneginf(largest)[:, None]
+            refuse_first(bad, block, "scores", "A case needs finite logits.", first_row)
+        block *= self.logit_scale
+        return softmax_in_place(block)
 
     def read_all(self, scores: np.ndarray) -> Floats:
         result = np.empty(scores.shape)

@@ -1,3 +1,6 @@
+import os
+import subprocess
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -52,3 +55,15 @@ def test_the_command(model, run, tmp_path):
     unknown = run("explain", "m", "scores.csv", "--case", "7", cwd=tmp_path)
     assert (unknown.returncode, unknown.stdout) == (2, "")
     assert "scores.csv has no case '7'" in unknown.stderr
+
+
+@pytest.mark.parametrize("arguments", [["--help"], ["explain", "m", "scores.csv", "--case", "a"]])
+def test_a_closed_pipe_ends_quietly(model, run, tmp_path, arguments):
+    model.save(tmp_path / "m")
+    pd.DataFrame([[0.6, 0.1, 0.3]], pd.Index(["a"], name="case"), LABELS).to_csv(tmp_path / "scores.csv")
+    reader, writer = os.pipe()
+    os.close(reader)
+    result = run(*arguments, cwd=tmp_path, capture_output=False, stdout=writer, stderr=subprocess.PIPE)
+    os.close(writer)
+    assert result.returncode == 0
+    assert "Error" not in result.stderr

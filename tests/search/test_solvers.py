@@ -121,6 +121,15 @@ def test_exact_matches_brute_force_with_scales_and_required_labels(seed, max_siz
         assert (mask.sum(axis=1) <= np.maximum(max_size or 13, cases.required.sum(axis=1))).all()
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_exact_matches_brute_force_where_many_labels_clash(seed):
+    cases, odds = random_cases(seed, 25, 19)
+    worth = np.random.default_rng(seed).dirichlet(np.full(19, 8), 25)
+    cases, odds = cases._replace(worth=worth, required=None), Odds.of(odds.matrix / (1 + 3 * seed))
+    exact, brute_force = (Solver(method).run(25, odds, cases.take)[0] for method in ("exact", "brute_force"))
+    assert (exact == brute_force).all()
+
+
 def test_scales_are_a_confusion_matrix_for_each_case():
     cases, odds = random_cases(0, 20, 7)
     cases = cases._replace(worth=cases.worth / 3, required=None)

@@ -6,9 +6,8 @@ After Dirichlet calibration (Kull et al. 2019), shrunk toward temperature scalin
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize
 
-from shortlist.arrays import Floats, Ints, blocks
+from shortlist.arrays import Floats, Ints, blocks, row_sums, softmax_in_place
 from shortlist.calibration.temperature import Temperature, log_losses
 
 # Past this many labels each hears only of its own score (vector scaling): a full matrix could not be learnt.
@@ -39,7 +38,7 @@ class MatrixScaling:
             if self.mixing is not None:
                 # Not BLAS, whose last digits depend on how many rows it is given.
                 logits += np.einsum("ij,jk->ik", x, self.mixing)
-            result[rows] = _softmax(logits)
+            result[rows] = softmax_in_place(logits)
         return result
 
     def suits(self, n_labels: int) -> bool:
@@ -98,14 +97,8 @@ def fit_matrix_scaling(scores: Floats, truth: Ints, temperature: Temperature, se
 def _logs(probabilities: Floats) -> tuple[Floats, Floats]:
     logs = np.log(np.maximum(probabilities, 1e-300))
     x = np.maximum(logs, -18)  # How unlikely an all but impossible label is would otherwise swamp the rest.
-    return logs, x - x.mean(axis=1, keepdims=True)
-
-
-def _softmax(logits: Floats) -> Floats:
-    logits -= logits.max(axis=1, keepdims=True)
-    np.exp(logits, out=logits)
-    logits /= logits.sum(axis=1, keepdims=True)
-    return logits
+    x -= row_sums(x)[:, None] / x.shape[1]
+    return logs, x
 
 
 @dataclass(frozen=True)
@@ -130,9 +123,11 @@ class _Regression:
         logits = self.x[rows] * slopes if mixing is None else self.x[rows] @ (mixing + np.diag(slopes))
         logits += bias
         logits += power * self.logs[rows]
-        return _softmax(logits)
+        return softmax_in_place(logits)
 
     def solve(self, penalty: float, start: Floats) -> Floats:
+        from scipy import optimize  # Slow to import, and `predict` has no use for it.
+
         n = self.x.shape[1]
         neutral = self.neutral(n)
         shares = np.repeat([0, _BIAS_SHARE, _SLOPE_SHARE, 1], [1, n, n, len(start) - 2 * n - 1])

@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import softmax
 
-from shortlist.arrays import Floats, Ints
+from shortlist.arrays import Floats, Ints, softmax_in_place
 
 _TINY = 1e-300
 # More numbers than this add nothing to the estimate of one temperature.
@@ -47,14 +46,11 @@ class Temperature:
         return cls(*min(fits)[1:])
 
     def apply(self, probabilities: Floats) -> Floats:
-        result = probabilities + self.floor
-        result /= result.max(axis=1, keepdims=True)
-        with np.errstate(divide="ignore", under="ignore"):
-            np.log(result, out=result)
-            result *= self.power
-            np.exp(result, out=result)
-        result /= result.sum(axis=1, keepdims=True)
-        return result
+        logits = np.add(probabilities, self.floor, order="C")
+        with np.errstate(divide="ignore"):
+            np.log(logits, out=logits)
+        logits *= self.power
+        return softmax_in_place(logits)
 
     def suits(self, n_labels: int) -> bool:
         return self.power > 0 and self.floor >= 0
@@ -65,7 +61,7 @@ def _likeliest_power(logs: Floats, truth: Ints) -> tuple[float, float]:
     at_truth = logs[np.arange(len(truth)), truth].sum()
     power, low, high = 1.0, 1e-3, 1e3
     for _ in range(60):
-        weights = softmax(power * logs, axis=1)
+        weights = softmax_in_place(power * logs)
         means = np.einsum("ij,ij->i", weights, logs)
         slope = means.sum() - at_truth + (1 - 1 / power)
         curvature = np.einsum("ij,ij,ij->", weights, logs, logs) - means @ means + 1 / power**2

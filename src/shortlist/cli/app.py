@@ -55,6 +55,12 @@ def _send_notices_to_stderr() -> None:
     warnings.showwarning = lambda message, *_, **__: notice(f"Warning: {message}")
 
 
+def _end_quietly() -> None:
+    # Python flushes stdout once more on exit, and would complain again.
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    sys.exit(0)
+
+
 def main() -> None:
     _send_notices_to_stderr()
     # Unwinding on SIGTERM lets a writer remove its unfinished file.
@@ -65,9 +71,13 @@ def main() -> None:
         finally:
             sys.stdout.flush()
     except BrokenPipeError:
-        # Python flushes stdout once more on exit, and would complain again.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        sys.exit(0)
+        _end_quietly()
+    except SystemExit as ending:
+        if isinstance(
+            ending.__context__, BrokenPipeError
+        ):  # Typer and Rich take a closed pipe for a failure.
+            _end_quietly()
+        raise
     except ValueError as error:
         notice(f"Error: {error}")
         sys.exit(2)

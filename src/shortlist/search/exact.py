@@ -18,8 +18,8 @@ from shortlist.arrays import Bools, Floats
 from shortlist.search.compiling import kernel, step
 from shortlist.search.problem import NOISE, TIE, Problem
 
-# Clashes are looked for among this many of a node's most promising labels.
-_PAIRED = 64
+# Clashes are looked for among a node's most promising labels. With only a few, branching is cheaper.
+_FEWEST_PAIRED, _PAIRED = 10, 64
 
 
 class _Scratch(NamedTuple):
@@ -176,7 +176,7 @@ def _branch_and_bound(
         entry = 0.0
         if n_promising > room:
             entry, promise = _cap(s, n_free, room)
-        elif n_promising > 3 and value + promise > best + NOISE:
+        elif n_promising >= _FEWEST_PAIRED and value + promise > best + NOISE:
             n_paired = _bring_promising_forward(s, n_free)
             promise -= _charge_clashes(case, s, n_paired)
             work_left -= 4 * n_paired * n_paired
@@ -187,7 +187,7 @@ def _branch_and_bound(
                 n_settled_in, n_free = _settle(s, n_inside, n_free, entry, bound - best - NOISE)
                 if n_settled_in > n_inside:
                     n_inside = n_settled_in
-                elif 4 * n_free > 3 * n_before:  # Otherwise so many were dropped that a new bound pays.
+                elif 2 * n_free > n_before:  # Otherwise so many were dropped that a new bound pays.
                     position = _most_pressing(s, n_free)
                     s.open_bound[depth] = bound - max(s.margin[position] - entry, 0.0)
                     s.inside[n_inside] = s.free[position]
