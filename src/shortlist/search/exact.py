@@ -18,8 +18,10 @@ from shortlist.arrays import Bools, Floats
 from shortlist.search.compiling import kernel, step
 from shortlist.search.problem import NOISE, TIE, Problem
 
-# Clashes are looked for among a node's most promising labels. With only a few, branching is cheaper.
-_FEWEST_PAIRED, _PAIRED = 10, 64
+# Clashes are looked for among a node's most promising labels. With only a few, branching is cheaper; and
+# a wide look pays only in a deep search.
+_FEWEST_PAIRED, _PAIRED_AT_FIRST, _PAIRED = 10, 24, 64
+_WORK_BEFORE_WIDENING = 500_000
 
 
 class _Scratch(NamedTuple):
@@ -160,7 +162,7 @@ def _branch_and_bound(
 ) -> tuple[float, int, float, int]:
     """Search all sets under one node. The third result bounds those that the budget left unsearched."""
     depth, ceiling = 0, -np.inf
-    first = s.inside[0]
+    first, widen_at = s.inside[0], work_left - _WORK_BEFORE_WIDENING
     while True:
         room = case.max_size - n_inside
         if room <= 0:
@@ -177,7 +179,9 @@ def _branch_and_bound(
         if n_promising > room:
             entry, promise = _cap(s, n_free, room)
         elif n_promising >= _FEWEST_PAIRED and value + promise > best + NOISE:
-            n_paired = _bring_promising_forward(s, n_free)
+            n_paired = _bring_promising_forward(
+                s, n_free, _PAIRED if work_left < widen_at else _PAIRED_AT_FIRST
+            )
             promise -= _charge_clashes(case, s, n_paired)
             work_left -= 4 * n_paired * n_paired
         bound = value + promise
@@ -278,13 +282,13 @@ def _cap(s: _Scratch, n_free: int, room: int) -> tuple[float, float]:
 
 
 @step
-def _bring_promising_forward(s: _Scratch, n_free: int) -> int:
+def _bring_promising_forward(s: _Scratch, n_free: int, most: int) -> int:
     """Sort the largest positive margins to the front, and count them."""
     count = 0
     for position in range(n_free):
         margin, label = s.margin[position], s.free[position]
-        if margin > (0.0 if count < _PAIRED else s.margin[_PAIRED - 1]):
-            count = min(count + 1, _PAIRED)
+        if margin > (0.0 if count < most else s.margin[most - 1]):
+            count = min(count + 1, most)
             place = count - 1
             s.margin[position], s.free[position] = s.margin[place], s.free[place]
             while place > 0 and s.margin[place - 1] < margin:
