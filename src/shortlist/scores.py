@@ -75,14 +75,14 @@ class ScoreReader:
 
 
 def _sum_to_one(scores: np.ndarray) -> np.ndarray:
-    with np.errstate(invalid="ignore"):
+    with np.errstate(all="ignore"):
         return (abs(scores.sum(axis=1, dtype=np.float64) - 1) < 0.02) & (scores.min(axis=1) >= 0)
 
 
 def _judge(scores: np.ndarray, truth: Ints, sample: slice) -> str:
     with_negative = float((scores.min(axis=1) < 0).mean())
     within_one = not (scores.max(axis=1) > LARGEST_PROBABILITY).any()
-    with np.errstate(invalid="ignore"):
+    with np.errstate(all="ignore"):
         totals = scores[sample].sum(axis=1, dtype=np.float64)
         steady_total = max((abs(totals / whole - 1) < 0.03).mean() for whole in (1, 100)) > 0.5
     if steady_total or (within_one and with_negative < 0.5):

@@ -103,9 +103,7 @@ def export(
     db: Database,
     output: Annotated[
         Path | None,
-        typer.Option(
-            "--out", "-o", metavar="PICKS", help="A .csv, .jsonl or .parquet; else CSV on stdout."
-        ),
+        typer.Option("--out", "-o", metavar="PICKS", help="A .csv, .jsonl or .parquet; else CSV on stdout."),
     ] = None,
     final: Annotated[
         Path | None,

@@ -91,7 +91,9 @@ def _connect(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise ValueError("--scheduler needs Dask. Install it with: pip install 'shortlist[dask]'") from None
+        raise ValueError(
+            "--scheduler needs Dask. Install the extra: pip install '.[dask]' in a clone."
+        ) from None
     logging.getLogger("distributed").setLevel(logging.CRITICAL)  # its faults reach the user as errors
     try:
         return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
