@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from shortlist import __version__, frames
+from shortlist.arrays import Floats, Ints
 from shortlist.atomic import atomic_write
 from shortlist.limits import MAX_LABELS, MAX_MODEL_BYTES
 from shortlist.model import Model
@@ -124,9 +125,8 @@ def _decode(value: Any, expected: Any, read_array: Callable[[str, np.dtype], np.
     is_union = typing.get_origin(expected) in (types.UnionType, typing.Union)
     allowed = typing.get_args(expected) if is_union else (expected,)
     if isinstance(value, dict) and "array" in value:
-        for option in allowed:
-            if typing.get_origin(option) is np.ndarray:
-                (element,) = typing.get_args(typing.get_args(option)[1])
+        for alias, element in ((Floats, np.float64), (Ints, np.int64)):
+            if alias in allowed:
                 return read_array(value["array"], np.dtype(element))
     elif isinstance(value, dict):
         for option in allowed:
