@@ -271,3 +271,9 @@ def test_labels_cannot_reorder_a_classifiers_columns(task):
     model = Shortlister("exact", classifier=GaussianNB().fit(features, truth))
     model.fit(features, truth, task.names[task.picks], labels=task.names)
     assert model.classes_.tolist() == sorted(task.names)
+
+
+def test_a_model_that_could_never_predict_is_refused_at_fitting():
+    scores, truth, confusion = workloads.clustered(50, 500)
+    with pytest.raises(ValueError, match="hours on a single case of 50 labels"):
+        Shortlister("brute_force").fit(scores, truth, confusion=confusion)

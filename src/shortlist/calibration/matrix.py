@@ -161,7 +161,11 @@ class _Regression:
 
 def _sums(amounts: Floats, x: Floats, logs: Floats) -> Floats:
     """For each weight, the sum of an amount for each case and label times what the weight multiplies."""
-    parts = [[np.vdot(amounts, logs)], amounts.sum(axis=0), np.einsum("ij,ij->j", amounts, x)]
+    parts: list[Floats] = [
+        np.array([np.vdot(amounts, logs)]),
+        amounts.sum(axis=0),
+        np.einsum("ij,ij->j", amounts, x),
+    ]
     if x.shape[1] <= _MOST_LABELS_MIXED:
         parts.append((x.T @ amounts).ravel())
     return np.concatenate(parts)

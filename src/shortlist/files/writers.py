@@ -82,7 +82,7 @@ def _csv(file: BinaryIO) -> Iterator[Write]:
 
 def _write_all(file: BinaryIO, content: io.BytesIO) -> None:
     """An unbuffered standard output may take only a part at a time."""
-    rest = content.getbuffer()
+    rest = memoryview(content.getvalue())
     while rest:
         rest = rest[file.write(rest) :]
 

@@ -25,6 +25,8 @@ _CALIBRATIONS = {
 def fit(reader: ScoreReader, data: FittingData, settings: Settings) -> Fitted:
     if settings.expert_model == "contextual" and data.picks is None:
         raise ValueError("The contextual expert is learnt from picks on single cases. Give picks or votes.")
+    if settings.method in SOLVERS:
+        settings.solver(settings.method).refuse_hours(1, data.scores.shape[1])
     compile_kernels()
     # The products are small, and on one thread they come out the same whatever the number of cores.
     with threadpool_limits(1, user_api="blas"):

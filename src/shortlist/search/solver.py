@@ -52,8 +52,9 @@ class Solver:
 
     def refuse_hours(self, n_cases: int, n_labels: int) -> None:
         if n_cases * self.steps(n_labels) > _MOST_STEPS:
+            cases = "a single case" if n_cases == 1 else f"{n_cases:,} cases"
             raise ValueError(
-                f"{self.method} could take hours on {n_cases:,} cases of {n_labels:,} labels. "
+                f"{self.method} could take hours on {cases} of {n_labels:,} labels. "
                 "Use the method 'exact', which is far faster, or a smaller max_size."
             )
 
