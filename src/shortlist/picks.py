@@ -49,9 +49,14 @@ class PickLog:
         return cls.of(votes.shape[0], votes.shape[1], case, label, votes[case, label])
 
     @property
+    def n_shown(self) -> np.ndarray:
+        """int[entries]: the size of the shortlist that each pick was made from; 0 if it was unaided."""
+        return np.diff(self.shown.indptr)
+
+    @property
     def unaided(self) -> np.ndarray:
         """bool[entries]: which picks were made with all labels to choose from."""
-        return np.diff(self.shown.indptr) == 0
+        return self.n_shown == 0
 
     def offers(self, labels: Ints) -> np.ndarray:
         """bool[entries]: whether each pick could have been the label given for it."""

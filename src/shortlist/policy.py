@@ -6,7 +6,7 @@ import numpy as np
 
 from shortlist.arrays import Bools, Floats, blocks
 from shortlist.calibration import Calibrator
-from shortlist.conformal import Score
+from shortlist.conformal import Score, ranking
 from shortlist.experts.expert import Expert
 from shortlist.scores import ScoreReader
 from shortlist.search.problem import Cases
@@ -48,7 +48,7 @@ class Threshold:
         if self.max_size is not None:
             over = np.flatnonzero(mask.sum(axis=1) > self.max_size)
             priority = np.where(required[over], np.inf, np.where(mask[over], probabilities[over], -1))
-            kept = np.argsort(-priority, axis=1, kind="stable")[:, : self.max_size]
+            kept = ranking(priority)[:, : self.max_size]
             mask[over] = required[over]
             mask[over[:, None], kept] = True
         return mask

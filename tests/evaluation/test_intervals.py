@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from shortlist.evaluation.intervals import paired_gain, share
 from shortlist.evaluation.verdict import judge
+from shortlist.intervals import paired_gain, share
 
 
 def test_a_share_of_right_and_wrong_cases_gets_about_wilsons_interval():

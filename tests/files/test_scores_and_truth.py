@@ -1,11 +1,14 @@
 """Which columns are scores, ids and truth, and how files are joined."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from shortlist.files.cases import read_cases
-from shortlist.files.truth import read_truth
+from shortlist.files.tables import read_table
+from shortlist.review.inputs import for_cold_start, truth_of
 
 SCORES = "case,cat,dog,fox\na,0.7,0.2,0.1\nb,0.1,0.6,0.3\nc,0.2,0.2,0.6\n"
 TRUTH = "case,truth\nc,fox\na,cat\nb,dog\n"
@@ -214,7 +217,9 @@ def test_where_picks_one_of_several_models(read, caplog):
 
 
 def test_truth_and_cases_on_their_own(write):
-    assert read_truth(write("t.csv", "id,label\n007,Cat\n8,\n"), LABELS) == {"007": "cat"}
+    cases = Path(write("queue.csv", "case,text\n007,one\n8,two\n"))
+    queue = for_cold_start(LABELS, cases, *read_cases(cases), [], ())
+    assert truth_of(queue, read_table(write("t.csv", "id,label\n007,Cat\n8,\n")), None) == {"007": "cat"}
     ids, fields = read_cases(write("c.csv", 'text,case,n\n"Hello, ""you""\nthere",007,1.50\n'))
     assert (ids, fields.rows()) == (["007"], [('Hello, "you"\nthere', "1.50")])
 

@@ -1,7 +1,8 @@
 import pytest
 from scipy.stats import binomtest
 
-from shortlist.review.accuracy import compare, difference, wilson
+from shortlist.intervals import wilson
+from shortlist.review.accuracy import compare, difference
 from shortlist.review.database import snapshot
 from shortlist.review.plan import is_control
 from shortlist.review.status import read_status

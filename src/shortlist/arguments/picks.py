@@ -49,11 +49,12 @@ def read_picks(picks: Any, shown: Any, columns: LabelColumns, index: Any, n_case
 
 
 def read_votes(votes: Any, shown: Any, columns: LabelColumns, index: Any, n_cases: int) -> PickLog:
+    """`votes` are already in the order of the scores."""
     if sparse.issparse(votes):
         counts = sparse.coo_array(votes)
         checks.check_counts(counts.data[None], "votes")
     else:
-        dense = frames.by_label(aligned(votes, index, "votes"), columns.labels, "votes")
+        dense = frames.by_label(votes, columns.labels, "votes")
         checks.check_counts(dense, "votes")
         counts = sparse.coo_array(dense.astype(np.float32) if dense.dtype == np.float16 else dense)
     checks.check_same_shape("votes", counts.shape, "scores", (n_cases, len(columns.labels)))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from shortlist.arrays import Floats, Ints, blocks
+from shortlist.conformal import ranking
 
 
 @dataclass(frozen=True)
@@ -68,5 +69,5 @@ class Binning:
 def _leading_labels(probabilities: Floats) -> Ints:
     leaders = np.empty((len(probabilities), min(5, probabilities.shape[1])), np.int64)
     for rows in blocks(*probabilities.shape):
-        leaders[rows] = np.argsort(-probabilities[rows], axis=1, kind="stable")[:, :5]
+        leaders[rows] = ranking(probabilities[rows])[:, :5]
     return leaders

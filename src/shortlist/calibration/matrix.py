@@ -30,16 +30,12 @@ class MatrixScaling:
     mixing: Floats | None
 
     def apply(self, probabilities: Floats) -> Floats:
-        result = np.empty(probabilities.shape)
-        for rows in blocks(*probabilities.shape):
-            tempered = self.temperature.apply(probabilities[rows])
-            logs, x = _logs(tempered)
-            logits = self.power * logs + self.bias + x * self.slopes
-            if self.mixing is not None:
-                # Not BLAS, whose last digits depend on how many rows it is given.
-                logits += np.einsum("ij,jk->ik", x, self.mixing)
-            result[rows] = softmax_in_place(logits)
-        return result
+        logs, x = _logs(self.temperature.apply(probabilities))
+        logits = self.power * logs + self.bias + x * self.slopes
+        if self.mixing is not None:
+            # Not BLAS, whose last digits depend on how many rows it is given.
+            logits += np.einsum("ij,jk->ik", x, self.mixing)
+        return softmax_in_place(logits)
 
     def suits(self, n_labels: int) -> bool:
         mixing = np.zeros((1, 1)) if self.mixing is None else self.mixing

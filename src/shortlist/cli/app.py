@@ -73,9 +73,8 @@ def main() -> None:
     except BrokenPipeError:
         _end_quietly()
     except SystemExit as ending:
-        if isinstance(
-            ending.__context__, BrokenPipeError
-        ):  # Typer and Rich take a closed pipe for a failure.
+        # Typer and Rich take a closed pipe for a failure.
+        if isinstance(ending.__context__, BrokenPipeError):
             _end_quietly()
         raise
     except ValueError as error:

@@ -59,7 +59,7 @@ class CaseFlags:
         if self.labels:
             raise ValueError("--labels is for a cold start, and a model has its own. Leave it out.")
         model = load(path)
-        scores = reading.read(self.scores, [str(label) for label in model.classes_])
+        scores = reading.read(self.scores, model.classes_)
         table = read_table(self.cases, reading.options("cases")) if self.cases else None
         return for_model(model, path, scores, table, self.show or [], reading.choices().case)
 

@@ -50,12 +50,7 @@ def evaluate(
     from shortlist.files.writers import refuse_to_overwrite
 
     if report:
-        try:
-            refuse_to_overwrite(report, *data.paths().values())
-        except ValueError:
-            raise ValueError(
-                f"{report} is also an input, and would be lost. Give --report another name."
-            ) from None
+        refuse_to_overwrite(report, *data.paths().values(), flag="--report")
         check_writable(report)
     model = settings.build()
     dataset = data.read(group_column)

@@ -1,5 +1,6 @@
 """The flags that name the input files and settle whatever those leave open."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -51,7 +52,7 @@ class ScoreFlags:
         None
     )
 
-    def read(self, path: Path | str, labels: list[str]) -> "ScoreTable":
+    def read(self, path: Path | str, labels: Iterable[object]) -> "ScoreTable":
         """A whole scores file, with its columns in the order of `labels`."""
         from shortlist.files.scores import read_scores
 

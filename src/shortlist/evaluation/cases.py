@@ -1,38 +1,23 @@
 """The checked cases of an evaluation, and their split into folds."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from shortlist import frames
 from shortlist.arguments.labels import aligned, as_list, is_missing
 from shortlist.arrays import Floats, Ints
-from shortlist.picks import PickLog
+from shortlist.fitting.data import FittingData
 
 NO_GROUP = "(none)"
 
 
 @dataclass(frozen=True)
-class Cases:
+class Cases(FittingData):
+    """Here the scores are as the user gave them: each fit reads them for itself."""
+
     labels: list[Any]
-    scores: np.ndarray
-    truth: Ints
-    picks: PickLog | None
-    confusion: Floats | None
-
-    def __len__(self) -> int:
-        return len(self.truth)
-
-    def take(self, rows: Ints) -> "Cases":
-        picks = None if self.picks is None else self.picks.take(rows)
-        return replace(self, scores=self.scores[rows], truth=self.truth[rows], picks=picks)
-
-    @cached_property
-    def votes(self) -> sparse.csr_array:
-        return sparse.csr_array(self.scores.shape) if self.picks is None else self.picks.votes()
 
     def right_picks(self) -> Floats:
         """How many unaided picks on each case were right."""

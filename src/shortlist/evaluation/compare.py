@@ -98,7 +98,7 @@ def evaluate(
             holdout.run_fold(fold == part, lambda: report(next(steps), folds * len(lineup.parameters)))
 
     outcomes, right_picks = holdout.outcomes, cases.right_picks()
-    answered = int((cases.votes.sum(axis=1) > 0).sum())
+    answered = len(cases.replayable)
     measure = "replay_accuracy" if answered else "modelled_accuracy"
     judged = {
         name: getattr(each, measure) for name, each in outcomes.items() if name not in lineup.unguaranteed
@@ -153,7 +153,7 @@ def _read_cases(
     if not is_fitted(classifier):
         raise ValueError("An evaluation needs a classifier already fitted on other cases. Fit it first.")
     data = read_data(scores, truth, picks, votes, confusion, shown, labels, classifier)
-    return Cases(data.labels, data.scores, data.truth, data.picks, data.confusion)
+    return Cases(data.scores, data.truth, data.picks, data.confusion, data.labels)
 
 
 def _confidence(cases: Cases, reader: ScoreReader) -> Confidence:

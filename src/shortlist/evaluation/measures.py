@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from shortlist.arrays import Bools, Floats, Ints
-from shortlist.evaluation.intervals import Estimate, mean, paired_gain, share
 from shortlist.evaluation.verdict import BASELINES
+from shortlist.intervals import Estimate, mean, paired_gain, share
 
 MEASURES = ("replay_accuracy", "modelled_accuracy", "coverage", "mean_size", "one_label_share", "harm")
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from shortlist.evaluation.cases import Cases
-from shortlist.evaluation.intervals import paired_gain
 from shortlist.evaluation.result import Confidence
+from shortlist.intervals import paired_gain
 
 _FEW_CASES = 100
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from shortlist.arrays import Bools, Floats, Ints
-from shortlist.evaluation.intervals import Estimate, paired_gain
 from shortlist.evaluation.measures import MEASURES, Measures, Outcomes, Part
 from shortlist.evaluation.verdict import Verdict
 from shortlist.explanation import Explanation
+from shortlist.intervals import Estimate, paired_gain
 
 
 class Example(NamedTuple):

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from shortlist.arrays import Floats
-from shortlist.evaluation.intervals import Estimate, paired_gain
+from shortlist.intervals import Estimate, paired_gain
 
 EXPERT, CLASSIFIER = "expert_alone", "classifier_alone"
 BASELINES = (EXPERT, CLASSIFIER)

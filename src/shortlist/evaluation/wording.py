@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from shortlist.evaluation.intervals import Estimate
 from shortlist.evaluation.measures import Part
 from shortlist.evaluation.result import Evaluation
 from shortlist.evaluation.verdict import BASELINES, CLASSIFIER, EXPERT
+from shortlist.intervals import Estimate
 
 
 def percent(share: float | None) -> str:

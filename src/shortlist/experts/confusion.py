@@ -71,28 +71,28 @@ class Tally:
 
     @classmethod
     def fit(cls, truth: Ints, picks: PickLog, smoothing: float | None = None) -> "Tally":
-        picks = picks.select(np.diff(picks.shown.indptr) != 1)  # A shortlist of one label left no choice.
+        picks = picks.select(picks.n_shown != 1)  # A shortlist of one label left no choice.
         accuracy = _average_accuracy(truth, picks)
-        if smoothing is not None:
-            return cls._with(truth, picks, accuracy, smoothing)
-        cases = np.unique(picks.case)
-        cases = cases[:: max(1, len(cases) * picks.n_labels // _CELLS_TO_JUDGE_BY)]
-        judged = picks.take(cases)
-        tallies = (cls._with(truth, picks, accuracy, amount) for amount in _SMOOTHINGS)
-        return max(
-            tallies, key=lambda tally: judged.count @ np.log(tally.chances(cases, judged, judged.label))
-        )
-
-    @classmethod
-    def _with(cls, truth: Ints, picks: PickLog, accuracy: float, smoothing: float) -> "Tally":
         n, n_labels = picks.n_cases, picks.n_labels
         of_truth = sparse.csr_array((np.ones(n), (truth, np.arange(n))), shape=(n_labels, n))
         picked = sparse.csr_array((picks.count, (picks.case, picks.label)), shape=(n, n_labels))
         unaided = np.bincount(picks.case, picks.count * picks.unaided, n).astype(np.float64)
         totals = _Evidence(of_truth @ picked, of_truth @ unaided, sparse.csr_array((n_labels, n_labels)))
-        exposure = _exposure(truth, picks, totals, accuracy, smoothing)
-        by_truth = _Evidence(totals.picked, totals.unaided, of_truth @ exposure)
-        return cls(truth, _Evidence(picked, unaided, exposure), by_truth, accuracy, smoothing)
+
+        def smoothed_by(amount: float) -> "Tally":
+            exposure = _exposure(truth, picks, totals, accuracy, amount)
+            by_truth = _Evidence(totals.picked, totals.unaided, of_truth @ exposure)
+            return cls(truth, _Evidence(picked, unaided, exposure), by_truth, accuracy, amount)
+
+        if smoothing is not None:
+            return smoothed_by(smoothing)
+        cases = np.unique(picks.case)
+        cases = cases[:: max(1, len(cases) * n_labels // _CELLS_TO_JUDGE_BY)]
+        judged = picks.take(cases)
+        return max(
+            map(smoothed_by, _SMOOTHINGS),
+            key=lambda tally: judged.count @ np.log(tally.chances(cases, judged, judged.label)),
+        )
 
     def matrix(self) -> Floats:
         return self._rows(np.arange(len(self.by_truth.unaided)), None)
@@ -127,7 +127,7 @@ def _average_accuracy(truth: Ints, picks: PickLog) -> float:
     """The unaided accuracy of an expert who is right as often as ours, but spreads mistakes evenly."""
     offered = picks.offers(truth[picks.case])
     right = picks.count @ (picks.label == truth[picks.case]) + 1
-    sizes = np.where(picks.unaided, picks.n_labels, np.diff(picks.shown.indptr))
+    sizes = np.where(picks.unaided, picks.n_labels, picks.n_shown)
     counts = np.bincount(sizes[offered], picks.count[offered], picks.n_labels + 1)[1:].astype(float)
     counts[-1] += 2
     rivals = np.arange(picks.n_labels)

@@ -127,7 +127,7 @@ def _replayed(
 
 
 def _observed(context: _Context, picks: PickLog) -> _Trials:
-    picks = picks.select((np.diff(picks.shown.indptr) > 1) & picks.offers(context.truth[picks.case]))
+    picks = picks.select((picks.n_shown > 1) & picks.offers(context.truth[picks.case]))
     truth = context.truth[picks.case]
     trial, member = picks.shown.nonzero()
     trial, member = trial[member != truth[trial]], member[member != truth[trial]]

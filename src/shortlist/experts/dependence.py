@@ -26,7 +26,7 @@ def dependence_on_scores(probabilities: Floats, picks: PickLog, tally: Tally) ->
     cases = np.unique(picks.case)
     cases = cases[:: max(1, len(cases) * picks.n_labels // _MOST_CELLS)]
     truth, picks = tally.truth[cases], picks.take(cases)
-    picks = picks.select(picks.offers(truth[picks.case]) & (np.diff(picks.shown.indptr) != 1))
+    picks = picks.select(picks.offers(truth[picks.case]) & (picks.n_shown != 1))
     truths = truth[picks.case]
     expected = tally.chances(cases, picks, truths)
     variance = picks.count * expected * (1 - expected)

@@ -65,10 +65,10 @@ def find_case_column(
     return ranked[0] if ranked else None
 
 
-def read_ids(table: Table, column: str | None, first: int = 0) -> pl.Series:
-    """The id of each row; without a column, its number counted from `first`."""
+def read_ids(table: Table, column: str | None) -> pl.Series:
+    """The id of each row; without a column, its number counted from 0."""
     if column is None:
-        return pl.int_range(first, first + len(table), eager=True).cast(pl.String)
+        return pl.int_range(len(table), eager=True).cast(pl.String)
     ids = table.text(column)
     if ids.has_nulls():
         place = table.place(ids.is_null().arg_true()[0], column)

@@ -1,40 +1,17 @@
 """The truth of each case: read from a column, or estimated from the picks."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
 from shortlist.arrays import Ints
 from shortlist.files import names
-from shortlist.files.case_ids import find_case_column, read_ids
 from shortlist.files.columns import has_fractions, label_affixes, numeric_columns, select_one, without_affix
 from shortlist.files.matching import EMPTY, Names, label_numbers
-from shortlist.files.messages import counted, log, quoted, some
-from shortlist.files.sources import FilePath
-from shortlist.files.table import UNNAMED, ReadOptions, Table
-from shortlist.files.tables import read_table
+from shortlist.files.messages import quoted, some
+from shortlist.files.table import UNNAMED, Table
 from shortlist.picks import PickLog
-
-
-def read_truth(
-    path: FilePath,
-    labels: Sequence[str],
-    options: ReadOptions | None = None,
-    case_columns: Sequence[str] = (),
-    truth_column: str | None = None,
-) -> dict[str, str]:
-    """The label of each case id. Without a column of ids, the cases are numbered from 0."""
-    table = read_table(path, replace(options or ReadOptions(), role="truth", labels=tuple(labels)))
-    known = Names(labels)
-    column = require_truth_column(table, truth_column, labels)
-    ids = read_ids(table, find_case_column(table, case_columns, {column}, known))
-    cases = Names(ids.unique(maintain_order=True).to_list())
-    truth = truth_by_case(table, column, known, cases.find_all(ids), len(cases))
-    if gaps := int((truth == EMPTY).sum()):
-        log.info(f"{table.name}: left out {counted(gaps, 'case')} with no truth.")
-    return {case: labels[label] for case, label in zip(cases.names, truth, strict=True) if label != EMPTY}
 
 
 def named_truth_column(table: Table, given: str | None) -> str | None:

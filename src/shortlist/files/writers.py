@@ -40,25 +40,22 @@ def table_writer(path: FilePath | None) -> Iterator[Write]:
         yield stack.enter_context(writer(stack.enter_context(atomic_write(path))))
 
 
-def refuse_to_overwrite(output: FilePath | None, *inputs: FilePath | None) -> None:
+def refuse_to_overwrite(output: FilePath | None, *inputs: FilePath | None, flag: str = "-o") -> None:
     if output is None:
         return
     target = Path(output)
     for source in map(Path, filter(None, inputs)):
         if target.is_file() and source.is_file() and target.samefile(source):
-            raise ValueError(f"{output} is also an input, and would be lost. Give -o another name.")
+            raise ValueError(f"{output} is also an input, and would be lost. Give {flag} another name.")
         if target.suffix.lower() == ".parquet" and source.resolve() in target.resolve().parents:
             raise ValueError(f"{output} would be read as input next time. Write it outside {source}.")
 
 
 @contextmanager
 def _standard_output() -> Iterator[BinaryIO]:
-    try:
-        sys.stdout.flush()
-        yield sys.stdout.buffer
-        sys.stdout.buffer.flush()
-    except BrokenPipeError:
-        raise BrokenPipeError from None  # with its error number, Typer would turn it into a failure
+    sys.stdout.flush()
+    yield sys.stdout.buffer
+    sys.stdout.buffer.flush()
 
 
 @contextmanager

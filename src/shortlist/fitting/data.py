@@ -1,9 +1,9 @@
 """What fitting works from."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
@@ -25,9 +25,9 @@ class FittingData:
     def __len__(self) -> int:
         return len(self.truth)
 
-    def take(self, cases: Ints) -> "FittingData":
+    def take(self, cases: Ints) -> Self:
         picks = None if self.picks is None else self.picks.take(cases)
-        return FittingData(self.scores[cases], self.truth[cases], picks, self.confusion)
+        return replace(self, scores=self.scores[cases], truth=self.truth[cases], picks=picks)
 
     @cached_property
     def votes(self) -> sparse.csr_array:

@@ -96,7 +96,8 @@ def _cross_validate(learner: Learner, candidates: list[Candidate]) -> list[_Tria
     for fold in range(_FOLDS):
         held_out = judged[fold::_FOLDS]
         rest = Learner(data.take(np.setdiff1d(np.arange(len(data)), held_out)), learner.settings, learner)
-        by_fold.append([_try(candidate, rest, data.take(held_out)) for candidate in candidates])
+        tested = data.take(held_out)
+        by_fold.append([_try(candidate, rest, tested) for candidate in candidates])
     return [_Trial(*np.concatenate(folds, axis=1)) for folds in zip(*by_fold, strict=True)]
 
 

@@ -5,18 +5,12 @@ import sqlite3
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from statistics import NormalDist, fmean
+from statistics import fmean
+
+from shortlist.intervals import Estimate, wilson
 
 # A figure from fewer cases says little, and would tell an expert the truth of those few.
 MIN_CASES = 10
-_Z = NormalDist().inv_cdf(0.975)
-
-
-@dataclass(frozen=True)
-class Estimate:
-    value: float
-    low: float
-    high: float
 
 
 @dataclass(frozen=True)
@@ -34,18 +28,6 @@ class Comparison:
     """The shortlist arm alone, by the model's identity."""
     gain: Estimate | None
     """The shortlist arm's accuracy less the control's."""
-
-
-def wilson(share: float, cases: int) -> Estimate:
-    """
-    >>> estimate = wilson(0.8, 70)
-    >>> round(estimate.low, 3), round(estimate.high, 3)
-    (0.692, 0.877)
-    """
-    pull = _Z**2 / cases
-    centre = (share + pull / 2) / (1 + pull)
-    radius = math.sqrt(pull * share * (1 - share) + pull**2 / 4) / (1 + pull)
-    return Estimate(share, max(centre - radius, 0), min(centre + radius, 1))
 
 
 def difference(first: Estimate, second: Estimate) -> Estimate:

@@ -62,7 +62,7 @@ _PROBLEMS: dict[int | str, dict[str, Any]] = {
 def api_router(model: "Shortlister | None", identity: str | None, labels: list[str]) -> APIRouter:
     """`labels` are the model's as text, in its order."""
     router = APIRouter(prefix="/api")
-    # Numba's default thread pool must not be entered from two threads at once.
+    # One prediction already uses every core, and the experts' pages need their share.
     one_at_a_time = threading.Lock()
 
     @router.get("/model", operation_id="model")

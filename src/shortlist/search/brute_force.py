@@ -11,9 +11,8 @@ def brute_force(problem: Problem, mask: Bools) -> None:
     n_labels = mask.shape[1]
     most_required = int(mask.sum(axis=1).max(initial=0))
     crowds = np.ones((max(problem.max_size, most_required) + 1, n_labels))
-    ranking = np.argsort(np.where(mask, -np.inf, -problem.worth), axis=1, kind="stable").astype(np.uint32)
     places, members, best = (np.empty(n_labels, np.uint32) for _ in range(3))
-    _brute_force(problem, mask, ranking, np.empty(n_labels), crowds, places, members, best)
+    _brute_force(problem, mask, problem.ranking(mask), np.empty(n_labels), crowds, places, members, best)
 
 
 @kernel

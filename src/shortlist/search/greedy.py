@@ -19,16 +19,11 @@ class _Scratch(NamedTuple):
 
 
 def greedy(problem: Problem, mask: Bools) -> None:
-    _grow(problem, mask, _ranking(problem, mask), _scratch(mask.shape[1]), False)
+    _grow(problem, mask, problem.ranking(mask), _scratch(mask.shape[1]), False)
 
 
 def best_top_k(problem: Problem, mask: Bools) -> None:
-    _grow(problem, mask, _ranking(problem, mask), _scratch(mask.shape[1]), True)
-
-
-def _ranking(problem: Problem, required: Bools) -> np.ndarray:
-    keys = np.where(required, -np.inf, -problem.worth) if problem.has_required else -problem.worth
-    return np.argsort(keys, axis=1, kind="stable").astype(np.uint32)
+    _grow(problem, mask, problem.ranking(mask), _scratch(mask.shape[1]), True)
 
 
 def _scratch(size: int) -> _Scratch:

@@ -89,6 +89,11 @@ class Problem(NamedTuple):
             stop,
         )
 
+    def ranking(self, first: Bools | None = None) -> np.ndarray:
+        """Each case's labels by falling worth, after those marked `first`; ties go to the lower column."""
+        keys = -self.worth if first is None else np.where(first, -np.inf, -self.worth)
+        return np.argsort(keys, axis=1, kind="stable").astype(np.uint32)
+
 
 def _plain(array: np.ndarray) -> Floats:
     view = np.require(array, np.float64, ["C", "A", "E"]).view()

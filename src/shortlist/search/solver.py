@@ -99,18 +99,23 @@ class Solver:
         problem = Problem.of(cases, odds, self._size(mask.shape[1]), self.size_cost, stop)
         required = np.zeros_like(mask) if cases.required is None else cases.required
         label_cost = self.size_cost + TIE * problem.worth.max(axis=1)
-        rivals = [mask.copy()]
+
+        def take_if_better(rival: Bools) -> None:
+            lead = set_values(problem, rival) - set_values(problem, mask)
+            lead -= label_cost * (rival.sum(axis=1) - mask.sum(axis=1))
+            mask[lead > 0] = rival[lead > 0]
+            np.maximum(gap - np.maximum(lead, 0), 0, out=gap)
+
+        def try_polished(rival: Bools) -> None:
+            polish(problem, rival, required)
+            take_if_better(rival)
+
+        try_polished(mask.copy())
         for solver in [best_top_k, greedy] if mask.shape[1] <= _GREEDY_FALLBACK_LABELS else [best_top_k]:
-            rivals.append(required.copy())
-            solver(problem, rivals[-1])
-        for rival in rivals:
-            for polished in (False, True):
-                if polished:
-                    polish(problem, rival, required)
-                lead = set_values(problem, rival) - set_values(problem, mask)
-                lead -= label_cost * (rival.sum(axis=1) - mask.sum(axis=1))
-                mask[lead > 0] = rival[lead > 0]
-                gap = np.maximum(gap - np.maximum(lead, 0), 0)
+            rival = required.copy()
+            solver(problem, rival)
+            take_if_better(rival)
+            try_polished(rival)
         return mask, gap
 
     def _size(self, n_labels: int) -> int:

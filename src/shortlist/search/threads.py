@@ -5,7 +5,7 @@ started from several threads at once, and leave the main thread free to take Ctr
 """
 
 from collections.abc import Callable
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor, wait
 from threading import Lock
 
 import numba
@@ -59,7 +59,7 @@ def for_each_block(n_cases: int, n_labels: int, work: Callable[[slice, Bools], N
         try:
             running = {pool.submit(take_blocks) for _ in range(threads)}
             while running:  # A wait without a time limit cannot be interrupted on Windows.
-                running = wait(running, timeout=0.2, return_when=FIRST_EXCEPTION).not_done
+                running = wait(running, timeout=0.2).not_done
         finally:
             stop[0] = True
     if failures:

@@ -34,7 +34,18 @@ def share(values: Floats, weights: Floats | None = None) -> Estimate | None:
     bound = value * (1 - value)
     variance = float(np.sum((weights * (values - value)) ** 2)) + bound / n_cases**2
     n_effective = max(bound / variance, min(n_cases, 1.0)) if bound > 1e-12 else n_cases
-    spread = float(ndtri(1 - _TAIL)) ** 2 / n_effective
+    return wilson(value, n_effective)
+
+
+def wilson(value: float, n_cases: float) -> Estimate:
+    """Wilson's interval for a share of so many cases.
+
+    >>> estimate = wilson(0.8, 70)
+    >>> round(estimate.low, 3), round(estimate.high, 3)
+    (0.692, 0.877)
+    """
+    bound = value * (1 - value)
+    spread = float(ndtri(1 - _TAIL)) ** 2 / n_cases
     centre = (value + spread / 2) / (1 + spread)
     half = float(np.sqrt(spread * bound + spread**2 / 4)) / (1 + spread)
     return Estimate(value, min(value, max(0.0, centre - half)), max(value, min(1.0, centre + half)))
