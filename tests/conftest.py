@@ -2,9 +2,13 @@ import os
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
+
+from benchmarks import workloads
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -31,3 +35,16 @@ def run():
         return subprocess.run(command, **{"capture_output": True, "text": True, "timeout": 300, **options})
 
     return run_command
+
+
+@pytest.fixture(scope="session")
+def task():
+    """Ten labels, calibrated scores, and three picks a case by simulated experts."""
+    scores, truth, confusion = workloads.clustered(10, 400, blur=1.2)
+    rng = np.random.default_rng(1)
+    picks = np.array([rng.choice(10, 3, p=confusion[label]) for label in truth])
+    votes = (picks[:, :, None] == np.arange(10)).sum(axis=1)
+    names = np.array(list("jihgfedcba"))
+    return SimpleNamespace(
+        scores=scores, truth=truth, confusion=confusion, picks=picks, votes=votes, names=names
+    )

@@ -1,13 +1,13 @@
 """Writes docs/commands.md from the commands themselves."""
 
 from collections import Counter
-from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, Literal, get_args, get_origin
+from typing import Any
 
 import typer.main
 
 from shortlist.cli.app import app
+from tools import surface
 
 PAGE = Path(__file__).parents[1] / "docs" / "commands.md"
 _INTRODUCTION = """# Commands
@@ -19,7 +19,11 @@ _HEADER = ["| argument | meaning |", "|---|---|"]
 
 
 def reference() -> str:
-    commands = dict(_commands("shortlist", typer.main.get_command(app)))
+    commands = {
+        name: command
+        for name, command in surface.walk("shortlist", typer.main.get_command(app))
+        if not hasattr(command, "commands")
+    }
     rows = {
         name: [(each.rich_help_panel, _row(each)) for each in command.params]
         for name, command in commands.items()
@@ -45,15 +49,8 @@ def reference() -> str:
     return "\n".join(lines)
 
 
-def _commands(name: str, command: Any) -> Iterator[tuple[str, Any]]:
-    if not hasattr(command, "commands"):
-        yield name, command
-    for word, subcommand in getattr(command, "commands", {}).items():
-        yield from _commands(f"{name} {word}", subcommand)
-
-
 def _row(parameter: Any) -> str:
-    choices = _choices(parameter.type_descriptor.annotation)
+    choices = surface.choices(parameter)
     value = parameter.metavar or parameter.name.upper()
     if parameter.opts[0].startswith("-"):
         value = ", ".join(parameter.opts) + ("" if parameter.is_flag else f" {value}")
@@ -67,12 +64,6 @@ def _row(parameter: Any) -> str:
     return (
         "| " + " | ".join(cell.replace("|", r"\|") for cell in (f"`{value}`", " ".join(notes).strip())) + " |"
     )
-
-
-def _choices(annotation: Any) -> list[Any]:
-    if get_origin(annotation) is Literal:
-        return list(get_args(annotation))
-    return [choice for part in get_args(annotation) for choice in _choices(part)]
 
 
 if __name__ == "__main__":
