@@ -15,8 +15,8 @@ from benchmarks import real_data
 from benchmarks.timing import print_header, print_row
 from benchmarks.workloads import sample_votes
 from shortlist import Shortlister, replay_accuracy
-from shortlist.accuracy import modelled_accuracy
-from shortlist.arrays import Bools, Floats
+from shortlist.base.arrays import Bools, Floats
+from shortlist.learning.accuracy import modelled_accuracy
 from shortlist.studies.synthetic_tasks import GAMMAS, LABEL_COUNTS, TASKS, synthetic_task
 
 SPLITS = 10

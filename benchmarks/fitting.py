@@ -12,7 +12,7 @@ import numpy as np
 from benchmarks.timing import fastest, print_header, print_row
 from benchmarks.workloads import clustered
 from shortlist import Shortlister, solve
-from shortlist.arrays import Floats, Ints, blocks
+from shortlist.base.arrays import Floats, Ints, blocks
 
 
 def task(n_labels: int, n_cases: int) -> tuple[Floats, Ints, Ints]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from shortlist.arrays import Floats, Ints
+from shortlist.base.arrays import Floats, Ints
 
 NOISE_LEVELS = (80, 95, 110, 125)
 

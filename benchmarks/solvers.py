@@ -16,7 +16,7 @@ import shortlist
 from benchmarks import plain_python, real_data
 from benchmarks.timing import fastest, print_header, print_row
 from benchmarks.workloads import Workload, clustered, hard
-from shortlist.arrays import Floats, Ints
+from shortlist.base.arrays import Floats, Ints
 
 
 class Precomputed(ClassifierMixin, BaseEstimator):

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import softmax
 
-from shortlist.arrays import Floats, Ints
+from shortlist.base.arrays import Floats, Ints
 
 _FAMILY, _DIMENSIONS = 10, 16
 

@@ -3,23 +3,25 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from shortlist.model.storage import first_pickles as _first_pickles
+
 if TYPE_CHECKING:
-    from shortlist.accuracy import replay_accuracy
+    from shortlist.estimator.shortlister import Shortlister, load
     from shortlist.evaluation import evaluate
+    from shortlist.learning.accuracy import replay_accuracy
     from shortlist.search import Shortlists, expected_accuracy, solve
-    from shortlist.shortlister import Shortlister, load
 
 __version__ = "0.1.0"
 __all__ = ["Shortlister", "Shortlists", "evaluate", "expected_accuracy", "load", "replay_accuracy", "solve"]
 
 # Imported on first use, so that `shortlist --help` does not wait for Numba and scikit-learn.
 _HOMES = {
-    "Shortlister": "shortlister",
+    "Shortlister": "estimator.shortlister",
     "Shortlists": "search",
     "evaluate": "evaluation",
     "expected_accuracy": "search",
-    "load": "shortlister",
-    "replay_accuracy": "accuracy",
+    "load": "estimator.shortlister",
+    "replay_accuracy": "learning.accuracy",
     "solve": "search",
 }
 
@@ -32,3 +34,12 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return [*__all__, "__version__"]
+
+
+def _blank_shortlister() -> Any:
+    """Pickles name this function, so it must stay here. The class itself may then move."""
+    cls = __getattr__("Shortlister")
+    return cls.__new__(cls)
+
+
+_first_pickles.make_findable()

@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyarrow as pa
 
-from shortlist.checks import BadCase
-from shortlist.files.matching import Names
-from shortlist.files.messages import quoted, some
-from shortlist.files.predicting import label_lists, label_texts
+from shortlist.base import frames
+from shortlist.base.checks import BadCase
+from shortlist.base.messages import quoted
+from shortlist.streaming.predicting import label_lists
 
 if TYPE_CHECKING:
-    from shortlist.shortlister import Shortlister
+    from shortlist.estimator.shortlister import Shortlister
 
 __all__ = ["predict"]
 
@@ -30,20 +30,9 @@ def predict(model: "Shortlister", frame: Any) -> Any:
 
 
 def _score_columns(model: "Shortlister", frame: Any) -> list[Any]:
-    labels = label_texts(model.classes_)
-    columns = Names([str(column) for column in frame.columns])
-    found = [columns.find(label) for label in labels]
-    if missing := [
-        label
-        for label, at in zip(labels, found, strict=True)
-        if at < 0 or (columns.names[at] != label and columns.names[at] in labels)
-    ]:
-        raise ValueError(
-            f"The frame has no column for the model's label {some(missing)}; its columns are "
-            f"{some(columns.names, 6)}. Name one column after each label."
-        )
-    columns.report(dict(zip(labels, found, strict=True)), "The frame")
-    return [frame.columns[at] for at in found]
+    names = [frames.plain(name) for name in frame.columns]
+    found = frames.label_positions(names, model.classes_.tolist(), "The columns of the frame")
+    return [frame.columns[position] for position in found]
 
 
 def _predict_partition(partition: Any, model: "Shortlister") -> Any:

@@ -5,9 +5,10 @@ import pandas as pd
 import pytest
 from sklearn.linear_model import LogisticRegression
 
-from shortlist import Shortlister, conformal, evaluate, replay_accuracy
+from shortlist import Shortlister, evaluate, replay_accuracy
 from shortlist.evaluation import holdout
 from shortlist.evaluation.alpha_curves import ALPHAS
+from shortlist.learning import conformal
 
 QUICK = ["exact", "lac"]
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 import polars as pl
 import pytest
 
+from shortlist.files.content import Content
 from shortlist.review.access import Access
-from shortlist.review.content import Content
 from shortlist.review.database import snapshot
 from shortlist.review.export import final_table, picks_table
 from shortlist.review.plan import Advice, Plan

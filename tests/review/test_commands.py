@@ -10,7 +10,7 @@ import pytest
 from benchmarks.review_load import ScriptedExpert, serving, stored_picks
 from shortlist.cli.case_flags import CaseFlags
 from shortlist.cli.inputs import ScoreFlags
-from shortlist.files.tables import read_table
+from shortlist.files.formats.reader import read_table
 from shortlist.review.inputs import truth_of
 
 COLD = ("--labels", "cat,dog,fox,owl", "--cases")

@@ -4,7 +4,7 @@ import sqlite3
 import polars as pl
 import pytest
 
-from shortlist.review.content import Content, choose_columns
+from shortlist.files.content import Content, choose_columns
 from shortlist.review.pages import key_style
 
 HOSTILE = '<script>alert("x")</script>{{ 7*7 }}\''

@@ -1,8 +1,8 @@
 import pytest
 from scipy.stats import binomtest
 
-from shortlist.intervals import wilson
-from shortlist.review.accuracy import compare, difference
+from shortlist.learning.intervals import difference, wilson
+from shortlist.review.accuracy import compare
 from shortlist.review.database import snapshot
 from shortlist.review.plan import is_control
 from shortlist.review.status import read_status

@@ -11,7 +11,7 @@ import typer
 
 from shortlist import __version__
 from shortlist.cli import demo, evaluate, explain, fit, label_studio, predict, reproduce, review
-from shortlist.cli.terminal import notice
+from shortlist.cli.terminal import allow_any_text, notice
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for _command in (
@@ -63,6 +63,7 @@ def _end_quietly() -> None:
 
 def main() -> None:
     _send_notices_to_stderr()
+    allow_any_text()
     # Unwinding on SIGTERM lets a writer remove its unfinished file.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
     try:

@@ -9,7 +9,7 @@ import typer
 from shortlist.cli.inputs import ScoreFlags
 
 if TYPE_CHECKING:
-    from shortlist.review.inputs import Cases
+    from shortlist.review.inputs import Caseload
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,7 +41,7 @@ class CaseFlags:
         float, typer.Option(metavar="SHARE", help="The random share of cases to show with all labels.")
     ] = 0.0
 
-    def read(self, reading: ScoreFlags) -> "Cases":
+    def read(self, reading: ScoreFlags) -> "Caseload":
         if not 0 <= self.control <= 1:
             raise ValueError(f"--control is a share from 0 to 1, such as 0.1; got {self.control:g}.")
         if self.show and not self.cases:
@@ -49,10 +49,10 @@ class CaseFlags:
         cases = self._with_model(self.model, reading) if self.model else self._cold_start(reading)
         return replace(cases, plan=replace(cases.plan, control=self.control))
 
-    def _with_model(self, path: Path, reading: ScoreFlags) -> "Cases":
-        from shortlist.files.tables import read_table
+    def _with_model(self, path: Path, reading: ScoreFlags) -> "Caseload":
+        from shortlist.estimator.shortlister import load
+        from shortlist.files.formats.reader import read_table
         from shortlist.review.inputs import for_model
-        from shortlist.shortlister import load
 
         if self.scores is None:
             raise ValueError("Give both MODEL and SCORES; or, for a cold start, only --labels and --cases.")
@@ -63,10 +63,10 @@ class CaseFlags:
         table = read_table(self.cases, reading.options("cases")) if self.cases else None
         return for_model(model, path, scores, table, self.show or [], reading.choices().case)
 
-    def _cold_start(self, reading: ScoreFlags) -> "Cases":
-        from shortlist.files.cases import read_cases
-        from shortlist.files.inputs import read_labels
-        from shortlist.limits import MAX_LABELS
+    def _cold_start(self, reading: ScoreFlags) -> "Caseload":
+        from shortlist.base.limits import MAX_LABELS
+        from shortlist.files.dataset.cases import read_cases
+        from shortlist.files.dataset.inputs import read_labels
         from shortlist.review.inputs import for_cold_start
 
         if not (self.labels and self.cases):

@@ -46,8 +46,8 @@ def evaluate(
 ) -> None:
     """Compare the expert alone, the classifier alone and every method, on held-out cases."""
     from shortlist import evaluation
-    from shortlist.atomic import check_writable
-    from shortlist.files.writers import refuse_to_overwrite
+    from shortlist.base.atomic import check_writable
+    from shortlist.files.writing import refuse_to_overwrite
 
     if report:
         refuse_to_overwrite(report, *data.paths().values(), flag="--report")
@@ -98,19 +98,21 @@ def _comparison(result: "Evaluation") -> "Table":
 
     baseline, replay = result.verdict.baseline, result.measure == "replay_accuracy"
     title = f"{result.cases:,} held-out cases; gain in points over {baseline}; ± 95% interval"
-    heads = [*["replay"] * replay, "modelled", "gain", "coverage", "size", "one\nlabel", *["harm"] * replay]
+    heads = ["modelled", "gain", "coverage", "size", "one\nlabel"]
+    if replay:
+        heads = ["replay", *heads, "harm"]
     table = _table(title, "method", heads)
     for name in ranked_methods(result):
         row = result.methods[name]
         low, high = row.intervals[result.measure]
         cells = [
             f"{percent(getattr(row, result.measure))} ±{50 * (high - low):.1f}",
-            *[percent(row.modelled_accuracy)] * replay,
+            *([percent(row.modelled_accuracy)] if replay else []),
             "" if name == baseline else _gain(result.gain(name, baseline)),
             percent(row.coverage),
             f"{row.mean_size:.1f}",
             percent(row.one_label_share),
-            *[percent(row.harm)] * replay,
+            *([percent(row.harm)] if replay else []),
         ]
         table.add_row(name, *cells, style="bold" if name == result.verdict.method else None)
     return table

@@ -9,7 +9,7 @@ from shortlist.cli.inputs import ScoreFlags
 from shortlist.cli.terminal import printable, results_console
 
 if TYPE_CHECKING:
-    from shortlist.explanation import Explanation, LabelEffect
+    from shortlist.model.explanation import Explanation, LabelEffect
 
 
 @with_flag_groups
@@ -21,9 +21,9 @@ def explain(
     top: Annotated[int, typer.Option(min=1, help="How many of the likeliest labels to list.")] = 8,
 ) -> None:
     """Say why one case got its shortlist, label by label."""
-    from shortlist.checks import BadCase
-    from shortlist.frames import some
-    from shortlist.shortlister import load
+    from shortlist.base.checks import BadCase
+    from shortlist.base.messages import some
+    from shortlist.estimator.shortlister import load
 
     shortlister = load(model)
     table = score_flags.read(scores, shortlister.classes_)
@@ -52,7 +52,9 @@ def _print(case: str, explanation: "Explanation") -> None:
     )
     table.columns[1].justify = "right"
     for effect in explanation.effects:
-        shown = "required" if effect.required else "yes" if effect.shown else "no"
+        shown = "yes" if effect.shown else "no"
+        if effect.required:
+            shown = "required"
         cells = effect.label, f"{100 * effect.probability:.2f}%", shown, _change(effect), _confusion(effect)
         table.add_row(*map(printable, cells))
     console.print(table)

@@ -19,8 +19,8 @@ def fit(
     method: MethodFlag = "auto",
 ) -> None:
     """Learn from a classifier's scores and people's picks which shortlists help, and save the model."""
-    from shortlist.atomic import check_writable
-    from shortlist.files.writers import refuse_to_overwrite
+    from shortlist.base.atomic import check_writable
+    from shortlist.files.writing import refuse_to_overwrite
 
     if settings.alpha is None and not (
         data.picks or data.confusion or data.pick_columns or data.vote_columns

@@ -10,10 +10,10 @@ import typer
 from shortlist.cli.terminal import notice
 
 if TYPE_CHECKING:
-    from shortlist.files.columns import Choices
-    from shortlist.files.dataset import Dataset
-    from shortlist.files.scores import ScoreTable
-    from shortlist.files.table import ReadOptions
+    from shortlist.files.columns.choosing import Choices
+    from shortlist.files.dataset.joining import Dataset
+    from shortlist.files.formats.table import ReadOptions
+    from shortlist.files.scores.known_labels import ScoreTable
 
 _ROLES = ("scores", "truth", "picks", "confusion", "cases")
 
@@ -54,18 +54,18 @@ class ScoreFlags:
 
     def read(self, path: Path | str, labels: Iterable[object]) -> "ScoreTable":
         """A whole scores file, with its columns in the order of `labels`."""
-        from shortlist.files.scores import read_scores
+        from shortlist.files.scores.known_labels import read_scores
 
         return read_scores(path, [str(label) for label in labels], self.choices(), self.options("scores"))
 
     def choices(self) -> "Choices":
-        from shortlist.files.columns import Choices
+        from shortlist.files.columns.choosing import Choices
 
         return Choices(case=tuple(self.case_column or ()), scores=self.score_columns)
 
     def options(self, role: str) -> "ReadOptions":
         """How to read the file that plays `role`: scores, truth, picks, confusion or cases."""
-        from shortlist.files.table import ReadOptions
+        from shortlist.files.formats.table import ReadOptions
 
         header_row = _for_role(self.header_row, role)
         if header_row is not None and not header_row.isdecimal():
@@ -123,8 +123,8 @@ class _DataFiles:
 class DataFlags(ScoreFlags, _DataFiles):
     def read(self, group_column: str | None = None) -> "Dataset":  # type: ignore[override]
         """Read and join the files, and say on stderr what was understood."""
-        from shortlist.files.dataset import join
-        from shortlist.files.inputs import read_inputs, read_labels
+        from shortlist.files.dataset.inputs import read_inputs, read_labels
+        from shortlist.files.dataset.joining import join
 
         if self.pick_columns and self.vote_columns:
             raise ValueError("Give --pick-columns or --vote-columns, not both.")

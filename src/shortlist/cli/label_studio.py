@@ -27,14 +27,14 @@ def export(
     ] = None,
 ) -> None:
     """Write tasks that carry each case's own choices, and the labelling config."""
-    from shortlist.files.messages import counted
-    from shortlist.review.label_studio import write_project
+    from shortlist.base.messages import counted
+    from shortlist.files.tools.label_studio.tasks import write_project
 
     for path in (source.model, source.scores, source.cases):
         if path and path.resolve() in ((out / "tasks.json").resolve(), (out / "config.xml").resolve()):
             raise ValueError(f"{path} is also an input, and would be lost. Give --out another folder.")
     cases = source.read(reading)
-    write_project(cases.plan, cases.content, out, image_url)
+    write_project(cases.plan.offers(), cases.content, out, image_url)
     notice(
         f"Wrote {counted(len(cases.plan.case_ids), 'task')}. In Label Studio, make a project with "
         f"{out / 'config.xml'} as its labelling config, and import {out / 'tasks.json'}."

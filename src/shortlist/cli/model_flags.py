@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from shortlist.limits import DEFAULT_BUDGET
+from shortlist.base.limits import DEFAULT_BUDGET
 
 if TYPE_CHECKING:
-    from shortlist.shortlister import Shortlister
+    from shortlist.estimator.shortlister import Shortlister
 
 Method = Literal["auto", "exact", "greedy", "brute_force", "lac", "aps", "raps", "saps", "top_k"]
 
@@ -61,7 +61,7 @@ class ModelFlags:
     seed: Annotated[int, _option("Seed of every random split.")] = 0
 
     def build(self, method: str = "auto") -> "Shortlister":
-        from shortlist.shortlister import Shortlister
+        from shortlist.estimator.shortlister import Shortlister
 
         return Shortlister(
             method=method,

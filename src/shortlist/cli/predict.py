@@ -34,17 +34,17 @@ def predict(
 ) -> None:
     """Write the shortlist of each case, in the order of the input."""
     with _importing():
-        from shortlist import model_file
-        from shortlist.files.messages import counted
-        from shortlist.files.predicting import predict_batches, with_case_ids
-        from shortlist.files.tables import read_batches
-        from shortlist.files.writers import refuse_to_overwrite, table_writer
+        from shortlist.base.messages import counted
+        from shortlist.files.formats.reader import read_batches
+        from shortlist.files.writing import refuse_to_overwrite, table_writer
+        from shortlist.model.storage import archive
+        from shortlist.streaming.predicting import predict_batches, with_case_ids
 
     refuse_to_overwrite(out, model, scores)
-    _, fitted = model_file.read(model)  # a Shortlister would cost a second to import scikit-learn
+    _, fitted = archive.read(model)  # a Shortlister would cost a second to import scikit-learn
     choices, options = flags.choices(), flags.options("scores")
     if scheduler:
-        from shortlist.files.cluster import predict_on_cluster
+        from shortlist.streaming.cluster import predict_on_cluster
 
         batches = predict_on_cluster(fitted, scores, scheduler, choices, options)
     else:

@@ -64,8 +64,8 @@ def serve(
             "The review app needs FastAPI and Uvicorn, which come with the extra 'review'. "
             "In a clone of shortlist, run: pip install '.[review]'"
         )
-    from shortlist.files.messages import counted
-    from shortlist.files.tables import read_table
+    from shortlist.base.messages import counted
+    from shortlist.files.formats.reader import read_table
     from shortlist.review import inputs, server
     from shortlist.review.access import Access
     from shortlist.review.queue import Queue
@@ -111,8 +111,8 @@ def export(
     ] = None,
 ) -> None:
     """Write the picks, as fit reads them, and the final label of each case. The app may be running."""
-    from shortlist.files.messages import counted
-    from shortlist.files.writers import refuse_to_overwrite, table_writer, write_table
+    from shortlist.base.messages import counted
+    from shortlist.files.writing import refuse_to_overwrite, table_writer, write_table
     from shortlist.review.database import snapshot
     from shortlist.review.export import final_table, picks_table
 
@@ -123,7 +123,7 @@ def export(
             f"{final} cannot take both the picks and the final labels. Give --final another name."
         )
     refuse_to_overwrite(output, db)
-    refuse_to_overwrite(final, db)
+    refuse_to_overwrite(final, db, flag="--final")
     with snapshot(db) as connection:
         picks, labels = picks_table(connection), final_table(connection)
     with table_writer(output) as write:

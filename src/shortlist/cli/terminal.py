@@ -1,5 +1,6 @@
 """Writing to a terminal: results on stdout, notices and progress on stderr, users' text as text."""
 
+import io
 import re
 import sys
 from collections.abc import Callable, Iterator
@@ -15,6 +16,13 @@ _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 def printable(text: object) -> str:
     """Spell out control characters, so that a label cannot send commands to the terminal."""
     return _CONTROL.sub(lambda match: match.group().encode("unicode_escape").decode(), str(text))
+
+
+def allow_any_text() -> None:
+    """Windows gives redirected output a code page that lacks most letters. Files and pipes get UTF-8."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
 
 
 def notice(message: object) -> None:

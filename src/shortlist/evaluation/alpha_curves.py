@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from shortlist import conformal
-from shortlist.accuracy import modelled_by_size, replay_by_size
-from shortlist.arrays import Floats, blocks
-from shortlist.evaluation.cases import Cases
-from shortlist.shortlister import Shortlister
+from shortlist.base.arrays import Floats, blocks
+from shortlist.estimator.shortlister import Shortlister
+from shortlist.evaluation.cases import LabelledCases
+from shortlist.learning import conformal
+from shortlist.learning.accuracy import modelled_by_size, replay_by_size
 
 ALPHAS = np.geomspace(0.001, 0.99, 150)
 
@@ -22,7 +22,9 @@ class AlphaCurves:
         self._sums = {method: np.zeros(len(ALPHAS)) for method in conformal.CONFORMAL}
         self._n_cases = 0
 
-    def add_fold(self, model: Shortlister, fitting: Cases, held_out: Cases, probabilities: Floats) -> None:
+    def add_fold(
+        self, model: Shortlister, fitting: LabelledCases, held_out: LabelledCases, probabilities: Floats
+    ) -> None:
         """`probabilities` are the model's on the held-out cases."""
         rules = _rules(model, fitting)
         for rows in blocks(*probabilities.shape):
@@ -44,7 +46,7 @@ class AlphaCurves:
         return {method: sums / self._n_cases for method, sums in self._sums.items()}
 
 
-def _rules(model: Shortlister, fitting: Cases) -> list[tuple[conformal.Score, Floats]]:
+def _rules(model: Shortlister, fitting: LabelledCases) -> list[tuple[conformal.Score, Floats]]:
     """Each method's score, and its threshold at each alpha."""
     most = max(1000, _CELLS_TO_FIT_ON // len(fitting.labels))
     rows = np.random.default_rng(model.random_state).permutation(len(fitting))[:most]

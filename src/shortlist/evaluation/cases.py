@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from shortlist import frames
-from shortlist.arguments.labels import aligned, as_list, is_missing
-from shortlist.arrays import Floats, Ints
+from shortlist.base import frames
+from shortlist.base.arrays import Floats, Ints
+from shortlist.estimator.arguments.labels import aligned, as_list, is_missing
 from shortlist.fitting.data import FittingData
 
 NO_GROUP = "(none)"
 
 
 @dataclass(frozen=True)
-class Cases(FittingData):
+class LabelledCases(FittingData):
     """Here the scores are as the user gave them: each fit reads them for itself."""
 
     labels: list[Any]

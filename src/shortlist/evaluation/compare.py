@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from shortlist import checks, frames
-from shortlist.arguments.data import read_data
-from shortlist.arguments.scores import is_fitted
-from shortlist.arrays import blocks
+from shortlist.base import checks, frames
+from shortlist.base.arrays import blocks
+from shortlist.estimator.arguments.classifier import is_fitted, score_kind_of
+from shortlist.estimator.arguments.data import read_data
+from shortlist.estimator.shortlister import Shortlister
 from shortlist.evaluation import notes
 from shortlist.evaluation.alpha_curves import ALPHAS
-from shortlist.evaluation.cases import Cases, numbered_groups, one_for_each_case
+from shortlist.evaluation.cases import LabelledCases, numbered_groups, one_for_each_case
 from shortlist.evaluation.confusions import observed_confusion
 from shortlist.evaluation.holdout import Holdout
 from shortlist.evaluation.lineup import line_up
@@ -22,8 +23,7 @@ from shortlist.evaluation.measures import break_down, summarise
 from shortlist.evaluation.result import Confidence, Details, Evaluation
 from shortlist.evaluation.verdict import judge
 from shortlist.fitting.settings import Settings
-from shortlist.scores import ScoreReader
-from shortlist.shortlister import Shortlister
+from shortlist.learning.scores import ScoreReader
 
 
 def evaluate(
@@ -74,9 +74,8 @@ def evaluate(
     parameters = (Shortlister() if model is None else model).get_params(deep=False)
     index = frames.row_names(scores)
     with notes.warnings_once() as cautions:
-        cases = _read_cases(
-            scores, truth, picks, votes, confusion, shown, labels, parameters.pop("classifier")
-        )
+        classifier = parameters.pop("classifier")
+        cases = _read_cases(scores, truth, picks, votes, confusion, shown, labels, classifier)
         grouping = (
             None
             if groups is None
@@ -86,7 +85,8 @@ def evaluate(
         settings = Settings.of(parameters, cases.labels)
         fold = cases.assign_folds(folds, settings.random_state)
         # What kind the scores are is a fact about the file, so all folds must read them alike.
-        reader = ScoreReader.fit(cases.scores, cases.truth, settings.score_kind, calibrated=False)
+        kind = score_kind_of(classifier, settings.score_kind)
+        reader = ScoreReader.fit(cases.scores, cases.truth, kind, calibrated=False)
         raw = _confidence(cases, reader)
         settled = parameters | {"score_kind": reader.kind, "random_state": settings.random_state}
         lineup = line_up(settled, [methods] if isinstance(methods, str) else methods, cases)
@@ -145,7 +145,7 @@ def evaluate(
 
 def _read_cases(
     scores: Any, truth: Any, picks: Any, votes: Any, confusion: Any, shown: Any, labels: Any, classifier: Any
-) -> Cases:
+) -> LabelledCases:
     if picks is None and votes is None and confusion is None:
         raise ValueError(
             "An evaluation needs one record of how people err: picks, votes or a confusion matrix."
@@ -153,10 +153,10 @@ def _read_cases(
     if not is_fitted(classifier):
         raise ValueError("An evaluation needs a classifier already fitted on other cases. Fit it first.")
     data = read_data(scores, truth, picks, votes, confusion, shown, labels, classifier)
-    return Cases(data.scores, data.truth, data.picks, data.confusion, data.labels)
+    return LabelledCases(data.scores, data.truth, data.picks, data.confusion, data.labels)
 
 
-def _confidence(cases: Cases, reader: ScoreReader) -> Confidence:
+def _confidence(cases: LabelledCases, reader: ScoreReader) -> Confidence:
     """Reading every row here also names a bad one by its own number, not by its place in a fold."""
     largest = [
         reader.read(cases.scores[rows], rows.start).max(axis=1) for rows in blocks(*cases.scores.shape)
@@ -165,14 +165,14 @@ def _confidence(cases: Cases, reader: ScoreReader) -> Confidence:
 
 
 def _changed(parameters: dict[str, Any]) -> dict[str, Any]:
-    def plain(value: Any) -> Any:
+    def as_json(value: Any) -> Any:
         if isinstance(value, Mapping):
             return {str(label): float(number) for label, number in value.items()}
         return frames.plain(value)
 
     defaults = Shortlister().get_params()
     return {
-        name: plain(value)
+        name: as_json(value)
         for name, value in parameters.items()
         if value != defaults[name] and name != "random_state"
     }

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from shortlist.arrays import Bools, Floats, Ints
-from shortlist.experts.confusion import confusion_matrix
-from shortlist.picks import PickLog
+from shortlist.base.arrays import Bools, Floats, Ints
+from shortlist.base.picks import PickLog
+from shortlist.learning.experts.confusion import confusion_matrix
 
 
 def observed_confusion(truth: Ints, picks: PickLog | None, given: Floats | None) -> Floats:

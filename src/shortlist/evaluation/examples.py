@@ -2,17 +2,22 @@
 
 import numpy as np
 
-from shortlist.arrays import Floats, Ints
-from shortlist.evaluation.cases import Cases
+from shortlist.base.arrays import Floats, Ints
+from shortlist.estimator.shortlister import Shortlister
+from shortlist.evaluation.cases import LabelledCases
 from shortlist.evaluation.measures import Outcomes
 from shortlist.evaluation.result import Example
-from shortlist.shortlister import Shortlister
 
 _LABELS_LISTED = 4
 
 
 def choose_examples(
-    model: Shortlister, cases: Cases, rows: Ints, own: Outcomes, expert: Outcomes, classifier: Outcomes
+    model: Shortlister,
+    cases: LabelledCases,
+    rows: Ints,
+    own: Outcomes,
+    expert: Outcomes,
+    classifier: Outcomes,
 ) -> list[Example]:
     """The clearest case of each kind among `rows`, which the model was not fitted on."""
     measure = "modelled_accuracy" if np.isnan(own.replay_accuracy[rows]).all() else "replay_accuracy"

@@ -5,22 +5,24 @@ from typing import Any
 
 import numpy as np
 
-from shortlist.accuracy import modelled_accuracy, replay_accuracy
-from shortlist.arrays import Bools, Floats, Ints
+from shortlist.base.arrays import Bools, Floats, Ints
+from shortlist.estimator.shortlister import Shortlister
 from shortlist.evaluation.alpha_curves import AlphaCurves
-from shortlist.evaluation.cases import Cases
+from shortlist.evaluation.cases import LabelledCases
 from shortlist.evaluation.confusions import rivals, shown_with_rival
 from shortlist.evaluation.examples import choose_examples
 from shortlist.evaluation.measures import Outcomes
 from shortlist.evaluation.result import Confidence, Example
 from shortlist.evaluation.verdict import BASELINES, CLASSIFIER, EXPERT
-from shortlist.shortlister import Shortlister
+from shortlist.learning.accuracy import modelled_accuracy, replay_accuracy
 
 
 class Holdout:
     """Holds one model and one fold's masks at a time; what it keeps is a few numbers a case."""
 
-    def __init__(self, cases: Cases, parameters: dict[str, dict[str, Any]], confusion: Floats) -> None:
+    def __init__(
+        self, cases: LabelledCases, parameters: dict[str, dict[str, Any]], confusion: Floats
+    ) -> None:
         self._cases, self._parameters = cases, parameters
         self.rival = rivals(confusion)
         self.outcomes = {name: Outcomes.blank(len(cases)) for name in (*BASELINES, *parameters)}
@@ -52,20 +54,22 @@ class Holdout:
                 self.choices[name] = model.choice_
             step_done()
 
-    def _record_baselines(self, rows: Ints, held_out: Cases, confusion: Floats) -> None:
+    def _record_baselines(self, rows: Ints, held_out: LabelledCases, confusion: Floats) -> None:
         columns = np.arange(len(held_out.labels))
         self._record(EXPERT, rows, held_out, np.ones(held_out.scores.shape, dtype=bool), confusion)
         self._record(
             CLASSIFIER, rows, held_out, held_out.scores.argmax(axis=1)[:, None] == columns, confusion
         )
 
-    def _record_probabilities(self, rows: Ints, model: Shortlister, fitting: Cases, held_out: Cases) -> None:
+    def _record_probabilities(
+        self, rows: Ints, model: Shortlister, fitting: LabelledCases, held_out: LabelledCases
+    ) -> None:
         probabilities = model.predict_proba(held_out.scores)
         self.calibrated.probability[rows] = probabilities.max(axis=1)
         self.calibrated.right[rows] = probabilities.argmax(axis=1) == held_out.truth
         self.curves.add_fold(model, fitting, held_out, probabilities)
 
-    def _record(self, name: str, rows: Ints, held_out: Cases, mask: Bools, confusion: Floats) -> None:
+    def _record(self, name: str, rows: Ints, held_out: LabelledCases, mask: Bools, confusion: Floats) -> None:
         outcomes, truth = self.outcomes[name], held_out.truth
         outcomes.replay_accuracy[rows] = replay_accuracy(mask, truth, held_out.votes)
         outcomes.modelled_accuracy[rows] = modelled_accuracy(mask, truth, confusion)

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from shortlist.checks import check_choice
-from shortlist.conformal import CONFORMAL
-from shortlist.evaluation.cases import Cases
+from shortlist.base.checks import check_choice
+from shortlist.evaluation.cases import LabelledCases
 from shortlist.fitting.settings import Settings
+from shortlist.learning.conformal import CONFORMAL
 from shortlist.search.solver import SOLVERS
 
 METHODS = ("auto", "exact", "contextual", "greedy", "brute_force", *CONFORMAL)
@@ -23,7 +23,7 @@ class Lineup(NamedTuple):
     """Run for comparison only, without the alpha or the class-conditional thresholds that were asked for."""
 
 
-def line_up(parameters: dict[str, Any], methods: Sequence[str] | None, cases: Cases) -> Lineup:
+def line_up(parameters: dict[str, Any], methods: Sequence[str] | None, cases: LabelledCases) -> Lineup:
     own = parameters["method"]
     if own == "exact" and parameters["expert_model"] == "contextual":
         own = "contextual"

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from shortlist.arrays import Bools, Floats, Ints
+from shortlist.base.arrays import Bools, Floats, Ints
 from shortlist.evaluation.verdict import BASELINES
-from shortlist.intervals import Estimate, mean, paired_gain, share
+from shortlist.learning.intervals import Estimate, mean, paired_gain, share
 
 MEASURES = ("replay_accuracy", "modelled_accuracy", "coverage", "mean_size", "one_label_share", "harm")
 

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from shortlist.evaluation.cases import Cases
+from shortlist.evaluation.cases import LabelledCases
 from shortlist.evaluation.result import Confidence
-from shortlist.intervals import paired_gain
+from shortlist.learning.intervals import paired_gain
 
 _FEW_CASES = 100
 
@@ -30,7 +30,7 @@ def warnings_once() -> Iterator[list[str]]:
             warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
 
 
-def cautions(cases: Cases, cases_with_picks: int) -> list[str]:
+def cautions(cases: LabelledCases, cases_with_picks: int) -> list[str]:
     if not cases_with_picks:
         lacking = "There is only a confusion matrix" if cases.picks is None else "No pick was made unaided"
         return [
@@ -44,7 +44,7 @@ def cautions(cases: Cases, cases_with_picks: int) -> list[str]:
 
 
 def remarks(
-    cases: Cases,
+    cases: LabelledCases,
     cases_with_picks: int,
     parameters: dict[str, Any],
     unguaranteed: list[str],

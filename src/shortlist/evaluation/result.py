@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from shortlist.arrays import Bools, Floats, Ints
+from shortlist.base.arrays import Bools, Floats, Ints
 from shortlist.evaluation.measures import MEASURES, Measures, Outcomes, Part
 from shortlist.evaluation.verdict import Verdict
-from shortlist.explanation import Explanation
-from shortlist.intervals import Estimate, paired_gain
+from shortlist.learning.intervals import Estimate, paired_gain
+from shortlist.model.explanation import Explanation
 
 
 class Example(NamedTuple):

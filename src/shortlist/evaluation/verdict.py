@@ -5,8 +5,8 @@ from typing import Literal
 
 import numpy as np
 
-from shortlist.arrays import Floats
-from shortlist.intervals import Estimate, paired_gain
+from shortlist.base.arrays import Floats
+from shortlist.learning.intervals import Estimate, paired_gain
 
 EXPERT, CLASSIFIER = "expert_alone", "classifier_alone"
 BASELINES = (EXPERT, CLASSIFIER)

@@ -5,7 +5,7 @@ from typing import Any
 from shortlist.evaluation.measures import Part
 from shortlist.evaluation.result import Evaluation
 from shortlist.evaluation.verdict import BASELINES, CLASSIFIER, EXPERT
-from shortlist.intervals import Estimate
+from shortlist.learning.intervals import Estimate
 
 
 def percent(share: float | None) -> str:

@@ -4,15 +4,15 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from shortlist.arrays import Floats
-from shortlist.experts.confusion import Tally, smoothed_matrix
-from shortlist.experts.contextual import fit_contextual
-from shortlist.experts.dependence import errors_ignore_scores
-from shortlist.experts.expert import ConfusionExpert, Expert
+from shortlist.base.arrays import Floats
 from shortlist.fitting import thresholds
 from shortlist.fitting.data import FittingData
 from shortlist.fitting.settings import Settings
-from shortlist.policy import Threshold
+from shortlist.learning.experts.confusion import Tally, smoothed_matrix
+from shortlist.learning.experts.contextual import fit_contextual
+from shortlist.learning.experts.dependence import errors_ignore_scores
+from shortlist.learning.experts.expert import ConfusionExpert, Expert
+from shortlist.model.policy import Threshold
 from shortlist.search.solver import SOLVERS, Solver
 
 

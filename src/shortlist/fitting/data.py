@@ -8,9 +8,9 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from shortlist import frames
-from shortlist.arrays import Floats, Ints
-from shortlist.picks import PickLog
+from shortlist.base.arrays import Floats, Ints
+from shortlist.base.messages import some
+from shortlist.base.picks import PickLog
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class FittingData:
         if self.confusion is not None and (empty := np.flatnonzero(~self.confusion.any(axis=1))).size:
             if len(empty) == len(labels):
                 raise ValueError("The confusion matrix holds only zeros. Give how often each pick is made.")
-            names = frames.some([labels[row] for row in empty])
+            names = some([labels[row] for row in empty])
             warnings.warn(
                 f"The confusion matrix has no picks for {names}; an average row stands in.", stacklevel=3
             )

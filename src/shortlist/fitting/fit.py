@@ -2,23 +2,23 @@
 
 from threadpoolctl import threadpool_limits
 
-from shortlist import conformal
 from shortlist.fitting import thresholds
 from shortlist.fitting.candidates import Candidate, Learner
 from shortlist.fitting.data import FittingData
 from shortlist.fitting.probabilities import applied, calibrate
 from shortlist.fitting.selection import choose
 from shortlist.fitting.settings import Settings
-from shortlist.model import Fitted
-from shortlist.policy import Policy
-from shortlist.scores import ScoreReader
+from shortlist.learning import conformal
+from shortlist.learning.scores import ScoreReader
+from shortlist.model.fitted import Fitted
+from shortlist.model.policy import Policy
 from shortlist.search.solver import SOLVERS, compile_kernels
 
 _CALIBRATIONS = {
-    "Uncalibrated": "uncalibrated scores",
-    "Temperature": "temperature scaling",
-    "MatrixScaling": "matrix scaling",
-    "Binning": "top-k-label binning",
+    "none": "uncalibrated scores",
+    "temperature": "temperature scaling",
+    "matrix": "matrix scaling",
+    "binning": "top-k-label binning",
 }
 
 
@@ -76,5 +76,5 @@ def _named(method: str, data: FittingData, settings: Settings) -> Candidate:
 
 
 def _in_words(candidate: Candidate, policy: Policy, *reasons: str) -> str:
-    first = f"Using {candidate}, on {_CALIBRATIONS[type(policy.calibrator).__name__]}."
+    first = f"Using {candidate}, on {_CALIBRATIONS[policy.calibrator.TAG]}."
     return " ".join(sentence.strip() for sentence in (first, *reasons) if sentence)

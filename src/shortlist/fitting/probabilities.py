@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from shortlist.arrays import blocks
-from shortlist.calibration import Binning, Calibrator, Temperature, Uncalibrated
-from shortlist.calibration.matrix import fit_matrix_scaling
+from shortlist.base.arrays import blocks
 from shortlist.fitting.data import FittingData
 from shortlist.fitting.settings import Settings
+from shortlist.learning.calibration import Binning, Calibrator, Temperature, Uncalibrated
+from shortlist.learning.calibration.matrix import fit_matrix_scaling
 
 _FEWEST_CASES_FOR_MATRIX = 30
 

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shortlist.accuracy import modelled_accuracy, replay_accuracy
-from shortlist.arrays import Floats
-from shortlist.calibration import Uncalibrated
+from shortlist.base.arrays import Floats
 from shortlist.fitting.candidates import Candidate, Learner
 from shortlist.fitting.data import FittingData
-from shortlist.policy import Policy
-from shortlist.scores import ScoreReader
+from shortlist.learning.accuracy import modelled_accuracy, replay_accuracy
+from shortlist.learning.calibration import Uncalibrated
+from shortlist.learning.scores import ScoreReader
+from shortlist.model.policy import Policy
 from shortlist.search.solver import Solver
 
 _FOLDS = 5
@@ -59,7 +59,8 @@ def choose(learner: Learner) -> tuple[Candidate, str]:
     trials = _cross_validate(learner, candidates)
     leads = [_mean_and_error(trial.objective - trials[0].objective) for trial in trials]
     ahead = [number for number, (lead, error) in enumerate(leads) if lead > _CLEAR_LEAD * error + 1e-12]
-    trusted = [number for number in ahead if number == 1 or _forecasts_well(trials[number])]
+    doubted = Candidate("exact", "confusion") if settings.expert_model == "auto" else None
+    trusted = [number for number in ahead if candidates[number] != doubted or _forecasts_well(trials[number])]
     best = max(trusted, key=lambda number: leads[number][0], default=0)
 
     figures = ", ".join(

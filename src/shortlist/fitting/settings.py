@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from shortlist import frames
-from shortlist.arrays import Floats
-from shortlist.checks import check_amount, check_choice, check_whole
-from shortlist.conformal import CONFORMAL
-from shortlist.policy import Controls
-from shortlist.scores import SCORE_KINDS
+from shortlist.base.arrays import Floats
+from shortlist.base.checks import check_amount, check_choice, check_whole
+from shortlist.base.messages import some
+from shortlist.base.names import Names
+from shortlist.learning.conformal import CONFORMAL
+from shortlist.learning.scores import SCORE_KINDS
+from shortlist.model.policy import Controls
 from shortlist.search.solver import SOLVERS, Solver
 
 METHODS = ("auto", *SOLVERS, *CONFORMAL)
@@ -82,12 +83,12 @@ def _by_column(name: str, numbers: Any, labels: list[Any], otherwise: float, mos
         return None
     if not isinstance(numbers, Mapping):
         raise ValueError(f"{name} must map labels to numbers, as in {{{labels[0]!r}: 0.5}}; got {numbers!r}.")
-    columns = frames.column_lookup(labels)
+    columns = Names(labels)
     result = np.full(len(labels), otherwise)
     for label, number in numbers.items():
-        column = columns.get(label, columns.get(str(label)))
-        if column is None:
-            raise ValueError(f"{name} names {label!r}, which is not among the labels {frames.some(labels)}.")
+        column = columns.find(label)
+        if column < 0:
+            raise ValueError(f"{name} names {label!r}, which is not among the labels {some(labels)}.")
         check_amount(f"{name}[{label!r}]", number)
         if number > most:
             raise ValueError(f"{name}[{label!r}] must be at most {most:g}; got {number!r}.")

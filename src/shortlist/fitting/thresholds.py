@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shortlist import accuracy, conformal
-from shortlist.arrays import Bools, Floats, Ints
-from shortlist.conformal import PENALTIES, Score
+from shortlist.base.arrays import Bools, Floats, Ints, at_most
 from shortlist.fitting.data import FittingData
 from shortlist.fitting.settings import Settings
-from shortlist.policy import Threshold
+from shortlist.learning import accuracy, conformal
+from shortlist.learning.conformal import PENALTIES, Score
+from shortlist.model.policy import Threshold
 
 _CELLS_TO_TUNE_ON = 5_000_000
 _MOST_LEVELS = 2000
@@ -67,7 +67,7 @@ def best_for_expert(
         ranked_scores = score.of_ranked(ranked)
         # Accuracy rises only where a truth comes in, so the best threshold is one of their scores.
         levels = np.unique(np.append(ranked_scores[judge.order == judge.truth[:, None]], ranked_scores.min()))
-        levels = levels[:: -(-len(levels) // _MOST_LEVELS)]
+        levels = levels[at_most(_MOST_LEVELS, len(levels))]
         values = conformal.sweep(ranked_scores, by_size, levels)
         best = int(np.argmax(values.round(12)))
         trials.append((values[best], Threshold(score, levels[[best]], settings.max_size)))

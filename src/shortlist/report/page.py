@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from shortlist import __version__
-from shortlist.atomic import atomic_write
+from shortlist.base.atomic import atomic_write
 from shortlist.evaluation import Evaluation, wording
 from shortlist.report import plots, style
 

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.patches import Rectangle
 
-from shortlist.arrays import Floats, Ints
+from shortlist.base.arrays import Floats, Ints
 from shortlist.evaluation import Evaluation
 from shortlist.evaluation.verdict import BASELINES, CLASSIFIER, EXPERT
 from shortlist.evaluation.wording import ranked_methods

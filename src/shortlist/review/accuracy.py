@@ -1,13 +1,12 @@
 """Real accuracy on the cases whose truth is known, by arm and by model, with 95% intervals."""
 
-import math
 import sqlite3
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from statistics import fmean
 
-from shortlist.intervals import Estimate, wilson
+from shortlist.learning.intervals import Estimate, difference, wilson
 
 # A figure from fewer cases says little, and would tell an expert the truth of those few.
 MIN_CASES = 10
@@ -28,14 +27,6 @@ class Comparison:
     """The shortlist arm alone, by the model's identity."""
     gain: Estimate | None
     """The shortlist arm's accuracy less the control's."""
-
-
-def difference(first: Estimate, second: Estimate) -> Estimate:
-    """Newcombe's interval, from the Wilson intervals of two independent groups."""
-    value = first.value - second.value
-    below = math.hypot(first.value - first.low, second.high - second.value)
-    above = math.hypot(first.high - first.value, second.value - second.low)
-    return Estimate(value, value - below, value + above)
 
 
 def compare(connection: sqlite3.Connection, truth: Mapping[str, str]) -> Comparison:

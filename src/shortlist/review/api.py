@@ -10,10 +10,10 @@ from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, ConfigDict, Field
 from starlette.responses import JSONResponse, Response
 
-from shortlist.checks import BadCase
+from shortlist.base.checks import BadCase
 
 if TYPE_CHECKING:
-    from shortlist.shortlister import Shortlister
+    from shortlist.estimator.shortlister import Shortlister
 
 MAX_CASES = 10_000
 

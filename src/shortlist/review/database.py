@@ -1,11 +1,13 @@
 """Opening a review database: one SQLite file, marked as ours and with its schema's version."""
 
 import json
+import os
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from importlib.resources import files
-from pathlib import Path
+from pathlib import Path, PurePath
+from urllib.parse import quote
 
 SCHEMA_VERSION = 1
 _APPLICATION_ID = int.from_bytes(b"SHRT")
@@ -26,6 +28,7 @@ def open_for_serving(path: Path, labels: list[str]) -> sqlite3.Connection:
             # With these, a commit is on disk before it returns, and an export does not block the experts.
             connection.execute("PRAGMA journal_mode = WAL")
             connection.execute("PRAGMA synchronous = FULL")
+            connection.execute("PRAGMA fullfsync = ON")  # On macOS, a plain sync leaves the disk's cache.
         except BaseException:
             connection.close()
             raise
@@ -55,8 +58,14 @@ def stored_labels(connection: sqlite3.Connection) -> list[str]:
     return json.loads(connection.execute("SELECT labels FROM queue").fetchone()[0])
 
 
+def file_uri(path: PurePath) -> str:
+    """SQLite takes no host in a URI, so the server of a Windows network path goes into the path."""
+    text = quote(os.fsencode(path.as_posix()), safe="/:")
+    return f"file://{text}" if text.startswith("/") else f"file:///{text}"
+
+
 def _connect(path: Path, mode: str) -> sqlite3.Connection:
-    address = f"{path.resolve().as_uri()}?mode={mode}"
+    address = f"{file_uri(path.resolve())}?mode={mode}"
     connection = sqlite3.connect(address, uri=True, timeout=30, isolation_level=None, check_same_thread=False)
     connection.row_factory = sqlite3.Row
     return connection

@@ -7,24 +7,24 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
-from shortlist.arrays import Ints
-from shortlist.files.case_ids import CaseIndex, read_ids, refuse_repeats
-from shortlist.files.matching import EMPTY, Names
-from shortlist.files.messages import counted, log, some
-from shortlist.files.scores import ScoreTable
-from shortlist.files.table import UNNAMED, Table
-from shortlist.files.truth import require_truth_column, truth_by_case
-from shortlist.review.content import Content, choose_columns, image_in
+from shortlist.base.arrays import Ints
+from shortlist.base.messages import counted, log, some
+from shortlist.base.names import EMPTY, Names
+from shortlist.files.columns.case_ids import CaseIndex, read_ids, refuse_repeats
+from shortlist.files.content import Content, choose_columns, image_in
+from shortlist.files.dataset.truth import require_truth_column, truth_by_case
+from shortlist.files.formats.table import UNNAMED, Table
+from shortlist.files.scores.known_labels import ScoreTable
 from shortlist.review.plan import Advice, Plan, model_identity
 
 if TYPE_CHECKING:
-    from shortlist.shortlister import Shortlister
+    from shortlist.estimator.shortlister import Shortlister
 
 _BATCH_CELLS = 1 << 22
 
 
 @dataclass(frozen=True)
-class Cases:
+class Caseload:
     plan: Plan
     content: Content
     index: CaseIndex
@@ -41,10 +41,10 @@ def for_cold_start(
     frame: pl.DataFrame,
     show: list[str],
     keys: tuple[str, ...],
-) -> Cases:
+) -> Caseload:
     content = _content(case_ids, frame, path, labels, show)
     index = CaseIndex(str(path), Names(case_ids), "case", keys)
-    return Cases(Plan(labels, case_ids), content, index, np.arange(len(case_ids)))
+    return Caseload(Plan(labels, case_ids), content, index, np.arange(len(case_ids)))
 
 
 def for_model(
@@ -54,7 +54,7 @@ def for_model(
     cases: Table | None,
     show: list[str],
     keys: tuple[str, ...],
-) -> Cases:
+) -> Caseload:
     """The cases that have scores and, if there is a cases table, a row in it; in that table's order."""
     if not scores.case_ids:
         raise ValueError(f"{scores.table.name} has no rows. Give the scores of the cases to review.")
@@ -75,10 +75,10 @@ def for_model(
         shortlists += [list(map(str, shown)) for shown in sets.labels]
         forecasts += sets.expected_accuracy.tolist()
     advice = Advice(model_identity(path), path.name, shortlists, forecasts)
-    return Cases(Plan(scores.labels, case_ids, advice), content, index, rows, model)
+    return Caseload(Plan(scores.labels, case_ids, advice), content, index, rows, model)
 
 
-def truth_of(cases: Cases, table: Table, truth_column: str | None) -> dict[str, str]:
+def truth_of(cases: Caseload, table: Table, truth_column: str | None) -> dict[str, str]:
     labels = Names(cases.plan.labels)
     column = require_truth_column(table, truth_column, labels.names)
     key = cases.index.key_of(table, {column}, labels)

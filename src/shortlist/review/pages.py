@@ -8,8 +8,8 @@ from urllib.parse import parse_qsl, quote, unquote
 from fastapi import APIRouter, Depends, HTTPException, Request
 from starlette.responses import FileResponse, RedirectResponse, Response
 
+from shortlist.files.content import IMAGE_TYPES, Content
 from shortlist.review.accuracy import MIN_CASES
-from shortlist.review.content import IMAGE_TYPES, Content
 from shortlist.review.database import snapshot
 from shortlist.review.queue import MAX_NAME_LENGTH, Queue, Refused, clean_name
 from shortlist.review.rendering import page

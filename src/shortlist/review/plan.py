@@ -35,6 +35,14 @@ class Plan:
     settle: bool = False
     shuffle: bool = False
 
+    def offers(self) -> dict[str, Sequence[str]]:
+        """The labels that each case is shown with."""
+        shortlists = self.advice.shortlists if self.advice else [self.labels] * len(self.case_ids)
+        return {
+            case_id: self.labels if is_control(case_id, self.control) else shortlist
+            for case_id, shortlist in zip(self.case_ids, shortlists, strict=True)
+        }
+
 
 def model_identity(path: Path) -> str:
     with path.open("rb") as file:

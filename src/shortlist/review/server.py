@@ -14,16 +14,16 @@ from starlette.responses import PlainTextResponse, Response
 from starlette.staticfiles import StaticFiles
 
 from shortlist import __version__
+from shortlist.files.content import Content
 from shortlist.review.access import Access
 from shortlist.review.api import api_router, invalid_request
-from shortlist.review.content import Content
 from shortlist.review.guards import Guards
 from shortlist.review.pages import Pages
 from shortlist.review.plan import Plan
 from shortlist.review.queue import Queue, Refused
 
 if TYPE_CHECKING:
-    from shortlist.shortlister import Shortlister
+    from shortlist.estimator.shortlister import Shortlister
 
 logger = logging.getLogger("shortlist")
 

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from shortlist import checks, frames
-from shortlist.arrays import Floats
-from shortlist.limits import DEFAULT_BUDGET
+from shortlist.base import checks, frames
+from shortlist.base.arrays import Floats
+from shortlist.base.limits import DEFAULT_BUDGET
 from shortlist.search.problem import Cases, Odds
 from shortlist.search.shortlists import Shortlists
 from shortlist.search.solver import Solver, values_of

@@ -1,23 +1,43 @@
 """How the kernels are compiled and cached."""
 
+import functools
 import logging
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numba
 from numba.core import event
 
-# Kernels allocate nothing, so reference counting (_nrt) would only slow the calls between them.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
+_OPTIONS = {"nogil": True, "error_model": "numpy"}
+# Kernels allocate nothing, so reference counting only slows the calls between them. The switch for it is
+# private to Numba; a release without it gives the same results, more slowly.
+with suppress(AttributeError):
+    if numba.core.cpu.CPUTargetOptions._nrt:
+        _OPTIONS["_nrt"] = False
 
 
-def kernel(function: Callable[..., Any]) -> Any:
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile on first use. Numba caches beside the source, or in the user's cache if that is read-only."""
+    uncached = numba.njit(**_OPTIONS)(function)
     try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # Neither place is writable: compile in every process.
-        return numba.njit(**_OPTIONS)(function)
+        return uncached
+
+    @functools.wraps(function)
+    def run(*arguments: Any) -> Any:
+        nonlocal compiled
+        # Kernels raise nothing, so a failure comes from before the kernel ran: from its cache.
+        with suppress(Exception):
+            return compiled(*arguments)
+        with suppress(Exception):
+            compiled.recompile()  # This empties the damaged cache.
+            return compiled(*arguments)
+        compiled = uncached
+        return uncached(*arguments)
+
+    return run
 
 
 def step(function: Callable[..., Any]) -> Any:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from shortlist.arrays import Bools, Floats
+from shortlist.base.arrays import Bools, Floats
 from shortlist.search.compiling import kernel
 from shortlist.search.problem import Problem
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shortlist.arrays import Bools, Floats
+from shortlist.base.arrays import Bools, Floats
 from shortlist.search.compiling import kernel, step
 from shortlist.search.problem import TIE, Problem
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shortlist.arrays import Bools, Floats
+from shortlist.base.arrays import Bools, Floats
 
 # Stands for the infinite odds of a zero on the diagonal; its square must not overflow.
 HUGE_ODDS = 1e60
@@ -77,11 +77,11 @@ class Problem(NamedTuple):
     def of(cls, cases: Cases, odds: Odds, max_size: int, size_cost: float, stop: Bools) -> "Problem":
         ones = np.ones((1, len(odds.totals)))
         return cls(
-            _plain(cases.worth),
-            _plain(ones if cases.truth_scale is None else cases.truth_scale),
-            _plain(ones if cases.pick_scale is None else cases.pick_scale),
-            _plain(odds.matrix),
-            _plain(odds.totals),
+            _for_kernels(cases.worth),
+            _for_kernels(ones if cases.truth_scale is None else cases.truth_scale),
+            _for_kernels(ones if cases.pick_scale is None else cases.pick_scale),
+            _for_kernels(odds.matrix),
+            _for_kernels(odds.totals),
             cases.truth_scale is not None,
             cases.required is not None,
             int(max_size),
@@ -95,7 +95,7 @@ class Problem(NamedTuple):
         return np.argsort(keys, axis=1, kind="stable").astype(np.uint32)
 
 
-def _plain(array: np.ndarray) -> Floats:
+def _for_kernels(array: np.ndarray) -> Floats:
     view = np.require(array, np.float64, ["C", "A", "E"]).view()
     view.flags.writeable = False
     return view

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from shortlist.arrays import Bools, Floats
+from shortlist.base.arrays import Bools, Floats
 
 
 @dataclass(frozen=True, eq=False)

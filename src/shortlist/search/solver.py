@@ -4,12 +4,13 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
+from typing import ClassVar
 
 import numpy as np
 
-from shortlist.arrays import Bools, Floats
-from shortlist.checks import check_amount, check_choice, check_whole
-from shortlist.limits import DEFAULT_BUDGET
+from shortlist.base.arrays import Bools, Floats
+from shortlist.base.checks import check_amount, check_choice, check_whole
+from shortlist.base.limits import DEFAULT_BUDGET
 from shortlist.search.brute_force import brute_force
 from shortlist.search.compiling import announcing_compilation
 from shortlist.search.exact import exact
@@ -28,6 +29,8 @@ _MOST_STEPS = 3e12
 
 @dataclass(frozen=True)
 class Solver:
+    TAG: ClassVar[str] = "solver"
+
     method: str = "exact"
     max_size: int | None = None
     size_cost: float = 0.0

@@ -10,18 +10,20 @@ from threading import Lock
 
 import numba
 import numpy as np
-from numba.np.ufunc import parallel
 
-from shortlist.arrays import Bools
+from shortlist.base.arrays import Bools
 
 _CELLS_IN_A_BLOCK = 1 << 17
 
 
 def thread_count() -> int:
     """As set by NUMBA_NUM_THREADS or `numba.set_num_threads`."""
-    # Asking Numba would start its thread pool; until that has started, nobody has changed the count.
-    started = getattr(parallel, "_is_initialized", True)
-    return int(numba.get_num_threads() if started else numba.config.NUMBA_NUM_THREADS)
+    # Asking for the count would start Numba's thread pool; until that has started, nobody has changed it.
+    try:
+        numba.threading_layer()
+    except ValueError:
+        return int(numba.config.NUMBA_NUM_THREADS)
+    return int(numba.get_num_threads())
 
 
 def for_each_block(n_cases: int, n_labels: int, work: Callable[[slice, Bools], None]) -> None:

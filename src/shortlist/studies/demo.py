@@ -8,12 +8,12 @@ import numpy as np
 import polars as pl
 from PIL import Image
 
-from shortlist.arrays import Floats
-from shortlist.atomic import atomic_write
+from shortlist.base.arrays import Floats
+from shortlist.base.atomic import atomic_write
+from shortlist.estimator.shortlister import Shortlister
 from shortlist.evaluation import Evaluation, evaluate
-from shortlist.files.writers import write_table
+from shortlist.files.writing import write_table
 from shortlist.report import write_report
-from shortlist.shortlister import Shortlister
 from shortlist.studies.digits import LABELS, noisy_digits
 
 _IMAGE_PIXELS = 160

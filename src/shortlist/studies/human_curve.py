@@ -11,10 +11,10 @@ import numpy as np
 import polars as pl
 from sklearn.model_selection import train_test_split
 
-from shortlist.accuracy import modelled_by_size, replay_by_size
-from shortlist.arrays import Floats, Ints
-from shortlist.conformal import ranking
-from shortlist.experts.confusion import confusion_matrix
+from shortlist.base.arrays import Floats, Ints
+from shortlist.learning.accuracy import modelled_by_size, replay_by_size
+from shortlist.learning.conformal import ranking
+from shortlist.learning.experts.confusion import confusion_matrix
 from shortlist.studies import plots
 from shortlist.studies.imagenet_files import LABELS, Sheet, open_imagenet16h
 from shortlist.studies.results import Study, over_runs
@@ -30,7 +30,7 @@ def human_curve(data: Path) -> Study:
     images = open_imagenet16h(data, folder, folder.resolve().parent)(_NOISE)
     sheet = Sheet.read(folder / _SCORES)
     sheet.image_names()
-    rows = sheet.positions("image_name", images.names, "in ImageNet-16H")
+    rows = sheet.places("image_name", images.names, "in ImageNet-16H")
     scores, truth = sheet.scores(), sheet.truth()
 
     # This split, on the unnormalised scores in file order, is the one behind the sets that people saw.

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 from sklearn.model_selection import train_test_split
 
-from shortlist.experts.confusion import confusion_matrix
+from shortlist.learning.experts.confusion import confusion_matrix
 from shortlist.studies import plots
 from shortlist.studies.imagenet_files import LABELS, Images, open_imagenet16h
 from shortlist.studies.protocol import ALPHAS, Run, prepare, run_methods

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from shortlist.arrays import Floats, Ints
-from shortlist.files.table import Table
-from shortlist.files.tables import read_table
-from shortlist.picks import PickLog
+from shortlist.base.arrays import Floats, Ints
+from shortlist.base.picks import PickLog
+from shortlist.files.formats.reader import read_table
+from shortlist.files.formats.table import Table
 
 NOISE_LEVELS = (80, 95, 110, 125)
 LABELS = (
@@ -56,7 +56,7 @@ class Sheet(NamedTuple):
             raise self.bad_cell(int(bad[0]), column, "is not a number of 0 or more")
         return numbers
 
-    def positions(self, column: str, known: list[str] | tuple[str, ...], what: str) -> Ints:
+    def places(self, column: str, known: list[str] | tuple[str, ...], what: str) -> Ints:
         position = {name: number for number, name in enumerate(known)}
         found = np.array([position.get(name, -1) for name in self.text(column)], dtype=np.int64)
         if (found < 0).any():
@@ -79,7 +79,7 @@ class Sheet(NamedTuple):
         return np.column_stack([self.numbers(label) for label in LABELS])
 
     def truth(self) -> Ints:
-        return self.positions("category", LABELS, "one of the 16 labels")
+        return self.places("category", LABELS, "one of the 16 labels")
 
     def fault(self, problem: str) -> ValueError:
         return ValueError(f"{self.table.name}: {problem}. {_WAY_OUT}")
@@ -111,7 +111,7 @@ def _sliced(folder: Path) -> Callable[[int], Images]:
 
     def read_level(noise: int) -> Images:
         scores = Sheet.read(folder / "models" / f"noise{noise}" / "vgg19.csv")
-        rows = scores.positions("image_name", truth.image_names(), f"in {truth.table.name}")
+        rows = scores.places("image_name", truth.image_names(), f"in {truth.table.name}")
         picks = Sheet.read(folder / "users" / f"noise{noise}" / "predictions.csv")
         return _images(scores, truth.truth()[rows], picks)
 
@@ -136,7 +136,7 @@ def _images(scores: Sheet, truth: Ints, picks: Sheet) -> Images:
     log = PickLog.of(
         len(names),
         len(LABELS),
-        picks.positions("image_name", names, f"in {scores.table.name}"),
-        picks.positions(_PICK, LABELS, "one of the 16 labels"),
+        picks.places("image_name", names, f"in {scores.table.name}"),
+        picks.places(_PICK, LABELS, "one of the 16 labels"),
     )
     return Images(sorted(names), scores.scores()[order], truth[order], log.take(order))

@@ -1,5 +1,7 @@
 """The paper's figures, drawn from our runs."""
 
+import math
+
 import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
@@ -122,7 +124,7 @@ def _bars(ax: Axes, shares: dict[str, list[float]]) -> None:
 
 def _panels(count: int, columns: int = 2) -> tuple[Figure, list[Axes]]:
     columns = min(count, columns)
-    rows = -(-count // columns)
+    rows = math.ceil(count / columns)
     figure = Figure(figsize=(max(7, min(4.6 * columns, 12)), 3.2 * rows + 0.4), layout="constrained")
     return figure, [styled(figure.add_subplot(rows, columns, place + 1)) for place in range(count)]
 

@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from shortlist import conformal
-from shortlist.accuracy import modelled_accuracy, modelled_by_size
-from shortlist.arrays import Bools, Floats, Ints
-from shortlist.calibration import Binning
+from shortlist.base.arrays import Bools, Floats, Ints
+from shortlist.learning import conformal
+from shortlist.learning.accuracy import modelled_accuracy, modelled_by_size
+from shortlist.learning.calibration import Binning
 from shortlist.search import solve
 from shortlist.studies.results import CONFORMAL
 from shortlist.studies.synthetic_tasks import Split

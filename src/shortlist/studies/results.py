@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import polars as pl
 from matplotlib.figure import Figure
 
-from shortlist.atomic import atomic_write
-from shortlist.files.writers import write_table
+from shortlist.base.atomic import atomic_write
+from shortlist.files.writing import write_table
 from shortlist.report.style import own_settings, render
 
 SCHEMA: dict[str, Any] = {

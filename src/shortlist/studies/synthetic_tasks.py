@@ -9,7 +9,7 @@ from sklearn.metrics import confusion_matrix
 from sklearn.multiclass import OneVsRestClassifier
 from threadpoolctl import threadpool_limits
 
-from shortlist.arrays import Floats, Ints
+from shortlist.base.arrays import Floats, Ints
 
 LABEL_COUNTS = (10, 25, 50)
 TASKS = (0.3, 0.5, 0.7, 0.9)

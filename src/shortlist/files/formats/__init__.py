@@ -1,1 +1,1 @@
-"""One module for each kind of file. Each yields the rows of a file as `Table`s, a batch at a time."""
+"""From bytes to a `Table`. `reader` hands each kind of file to the module that knows it."""

@@ -15,11 +15,12 @@ import numpy as np
 import polars as pl
 from numpy.lib import format as npy
 
-from shortlist.arrays import blocks
-from shortlist.files import limits, names
+from shortlist.base.arrays import blocks
+from shortlist.files.columns import names
+from shortlist.files.formats import limits
 from shortlist.files.formats.parts import choose_part
-from shortlist.files.sources import Source, check_unpacked_size, damaged
-from shortlist.files.table import ReadOptions, Table, column_names, numbered, positions
+from shortlist.files.formats.sources import Source, check_unpacked_size, damaged
+from shortlist.files.formats.table import ReadOptions, Table, column_names, numbered, numbered_names
 
 _LABELS = ("classes", "class_names", "label_names", "columns", "labels")
 _CASES = ("cases", "case_ids", "ids")
@@ -86,7 +87,7 @@ def _batches(
     limits.check_width(file, width)
     # Thousands of columns are slow to split up and join again, so bare scores stay in one column.
     as_vector = options.role == "scores" and header is None and main.dtype.kind in "fiu" and width > 1
-    columns = column_names(file, [*beside, *(["scores"] if as_vector else header or positions(width))])
+    columns = column_names(file, [*beside, *(["scores"] if as_vector else header or numbered_names(width))])
     for rows in blocks(main.shape[0], width, limits.BATCH_CELLS):
         values = main.read(rows).reshape(-1, width)
         cells = [array.read(rows) for array in beside.values()] + ([values] if as_vector else list(values.T))

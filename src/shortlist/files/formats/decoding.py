@@ -5,9 +5,9 @@ import io
 import re
 from typing import TextIO
 
-from shortlist.files.limits import MIB
-from shortlist.files.messages import log, quoted
-from shortlist.files.sources import Source
+from shortlist.base.messages import log, quoted
+from shortlist.files.formats.limits import MIB
+from shortlist.files.formats.sources import Source
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

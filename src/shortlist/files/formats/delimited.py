@@ -14,13 +14,13 @@ import polars as pl
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
-from shortlist.files import names
+from shortlist.files.columns import names
+from shortlist.files.formats.formulas import unguard, unguard_cell
 from shortlist.files.formats.header import SAMPLE_ROWS, Head, find_head
-from shortlist.files.formulas import unguard, unguard_cell
-from shortlist.files.limits import MAX_CELL_CHARACTERS, MAX_ROW_CHARACTERS, MIB, too_long
-from shortlist.files.numbers import is_number
-from shortlist.files.sources import Source
-from shortlist.files.table import ReadOptions, Table, numbered
+from shortlist.files.formats.limits import MAX_CELL_CHARACTERS, MAX_ROW_CHARACTERS, MIB, too_long
+from shortlist.files.formats.numbers import is_number
+from shortlist.files.formats.sources import Source
+from shortlist.files.formats.table import ReadOptions, Table, numbered
 
 _BATCH_CHARACTERS = 6 * MIB
 # A comma comes last because it is also a decimal mark: in a tie, the other one is the separator.

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from shortlist.files import names
-from shortlist.files.limits import check_width
-from shortlist.files.matching import is_gap, loose
-from shortlist.files.messages import counted, log, quoted, some
-from shortlist.files.numbers import is_number
-from shortlist.files.table import ReadOptions, Table, column_names, numbered, positions
+from shortlist.base.messages import counted, log, quoted, some
+from shortlist.base.names import is_gap, loose
+from shortlist.files.columns import names
+from shortlist.files.formats.limits import check_width
+from shortlist.files.formats.numbers import is_number
+from shortlist.files.formats.table import ReadOptions, Table, column_names, numbered, numbered_names
 
 SAMPLE_ROWS = 200
 _SAMPLE_CELLS = 100_000
@@ -65,7 +65,7 @@ def find_head(file: str, sample: Sequence[Row], options: ReadOptions) -> Head:
     width = max(_reach(row) for row in [first, *body])
     if options.header_row == 0 or (options.header_row is None and not _is_header(file, first, body, options)):
         usual = Counter(len(row) for row in [first, *body]).most_common(1)[0][0]
-        return Head(file, positions(min(width, max(usual, len(first)))), False, start)
+        return Head(file, numbered_names(min(width, max(usual, len(first)))), False, start)
     if _lacks_name_for_row_names(first, body):
         log.info(f"{file}: the header is one cell short, so the first column is read as row names, as in R.")
         first.insert(0, "")

@@ -9,11 +9,11 @@ from typing import Any, TextIO
 import numpy as np
 import polars as pl
 
-from shortlist.files import limits
+from shortlist.base.messages import quoted
+from shortlist.files.formats import limits
 from shortlist.files.formats.json_uniform import Number, parse_uniform
-from shortlist.files.messages import quoted
-from shortlist.files.sources import Source
-from shortlist.files.table import ReadOptions, Table, column_names, numbered
+from shortlist.files.formats.sources import Source
+from shortlist.files.formats.table import ReadOptions, Table, column_names, numbered
 
 _BATCH_CHARACTERS = 8 * limits.MIB
 
@@ -101,7 +101,7 @@ def _read_document(source: Source, text: TextIO, options: ReadOptions) -> Table:
     content = text.read()
     records = _decode(source.name, content)
     if options.role == "picks":
-        from shortlist.files import label_studio
+        from shortlist.files.tools.label_studio import picks as label_studio
 
         document = json.loads(content)
         if label_studio.is_export(document):

@@ -6,8 +6,8 @@ import polars as pl
 import pyarrow as pa
 from pyarrow import json as arrow_json
 
-from shortlist.files import names
-from shortlist.files.table import column_names
+from shortlist.files.columns import names
+from shortlist.files.formats.table import column_names
 
 
 class Number(str):

@@ -9,9 +9,9 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from shortlist.files import limits
-from shortlist.files.sources import damaged
-from shortlist.files.table import Table, column_names, numbered
+from shortlist.files.formats import limits
+from shortlist.files.formats.sources import damaged
+from shortlist.files.formats.table import Table, column_names, numbered
 
 # Arrow keeps a page and a dictionary of every column in memory, which is too much for thousands of them.
 _MAX_OPEN_BYTES = 512 * limits.MIB

@@ -1,8 +1,8 @@
 """Choosing among the sheets of a workbook or the arrays of an .npz file."""
 
-from shortlist.files import names
-from shortlist.files.messages import log, quoted, some
-from shortlist.files.table import ReadOptions
+from shortlist.base.messages import log, quoted, some
+from shortlist.files.columns import names
+from shortlist.files.formats.table import ReadOptions
 
 _NAMES = {
     "scores": ("scores", "probabilities", "probs", "proba", "pred_probs", "logits"),

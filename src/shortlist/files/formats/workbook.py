@@ -11,11 +11,11 @@ from typing import Any
 
 import openpyxl  # type: ignore[import-untyped, unused-ignore]
 
-from shortlist.files import limits
+from shortlist.files.formats import limits
 from shortlist.files.formats.header import SAMPLE_ROWS, find_head
 from shortlist.files.formats.parts import choose_part
-from shortlist.files.sources import Source, check_unpacked_size, damaged
-from shortlist.files.table import ReadOptions, Table
+from shortlist.files.formats.sources import Source, check_unpacked_size, damaged
+from shortlist.files.formats.table import ReadOptions, Table
 
 _LAST_ROW = 1_048_576
 _WAY_OUT = "Save the sheet as CSV."

@@ -1,0 +1,82 @@
+"""The one form in which picks travel through the package."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from shortlist.base.arrays import Floats, Ints
+
+
+@dataclass(frozen=True)
+class PickLog:
+    """Picks as row and column numbers of a table of scores. Entry i stands for `count[i]` equal picks."""
+
+    n_cases: int
+    n_labels: int
+    case: Ints
+    label: Ints
+    count: Floats
+    shown: sparse.csr_array
+    """bool[entries, labels]: the shortlist that each pick was made from. An empty row is an unaided pick."""
+
+    @classmethod
+    def of(
+        cls,
+        n_cases: int,
+        n_labels: int,
+        case: ArrayLike,
+        label: ArrayLike,
+        count: ArrayLike | None = None,
+        shown: sparse.csr_array | None = None,
+    ) -> "PickLog":
+        """Build a log from checked numbers. A pick made with every label shown counts as unaided."""
+        cases = np.asarray(case, dtype=np.int64)
+        counts = np.ones(len(cases)) if count is None else np.asarray(count, dtype=np.float64)
+        sets = sparse.csr_array((len(cases), n_labels) if shown is None else shown, dtype=bool, copy=True)
+        sets.sum_duplicates()
+        sets.eliminate_zeros()
+        sizes = np.diff(sets.indptr)
+        sets.data[np.repeat(sizes == n_labels, sizes)] = False
+        sets.eliminate_zeros()
+        return cls(n_cases, n_labels, cases, np.asarray(label, dtype=np.int64), counts, sets)
+
+    @classmethod
+    def from_votes(cls, votes: np.ndarray) -> "PickLog":
+        """Unaided picks from their counts per case and label."""
+        case, label = np.nonzero(votes)
+        return cls.of(votes.shape[0], votes.shape[1], case, label, votes[case, label])
+
+    @property
+    def n_shown(self) -> np.ndarray:
+        """int[entries]: the size of the shortlist that each pick was made from; 0 if it was unaided."""
+        return np.diff(self.shown.indptr)
+
+    @property
+    def unaided(self) -> np.ndarray:
+        """bool[entries]: which picks were made with all labels to choose from."""
+        return self.n_shown == 0
+
+    def offers(self, labels: Ints) -> np.ndarray:
+        """bool[entries]: whether each pick could have been the label given for it."""
+        entry, member = self.shown.nonzero()
+        return self.unaided | (np.bincount(entry, member == labels[entry], len(labels)) > 0)
+
+    def select(self, entries: np.ndarray) -> "PickLog":
+        keep = np.flatnonzero(entries)
+        parts = self.case[keep], self.label[keep], self.count[keep], self.shown[keep]
+        return PickLog(self.n_cases, self.n_labels, *parts)
+
+    def votes(self) -> sparse.csr_array:
+        """The unaided picks, counted per case and label."""
+        keep = self.unaided
+        entries = (self.count[keep], (self.case[keep], self.label[keep]))
+        return sparse.csr_array(entries, shape=(self.n_cases, self.n_labels))
+
+    def take(self, cases: Ints) -> "PickLog":
+        """The picks on these distinct cases, renumbered in the order given."""
+        position = np.full(self.n_cases, -1)
+        position[cases] = np.arange(len(cases))
+        kept = self.select(position[self.case] >= 0)
+        return replace(kept, n_cases=len(cases), case=position[kept.case])

@@ -1,0 +1,1 @@
+"""`Shortlister`, and the reading of its arguments."""

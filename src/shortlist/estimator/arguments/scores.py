@@ -1,0 +1,67 @@
+"""The table of scores, and the labels of its columns."""
+
+from typing import Any
+
+import numpy as np
+
+from shortlist.base import frames
+from shortlist.base.column_labels import labels_in_names
+from shortlist.base.names import Names
+from shortlist.estimator.arguments.labels import checked_labels, labels_from_truth
+
+_COLUMNS = "The columns of the scores"
+
+
+def named_scores(scores: Any, truth: list[Any], labels: Any) -> tuple[np.ndarray, list[Any], list[Any]]:
+    """The numbers, each column's label, and the name that a frame gives each column."""
+    names = frames.column_names(scores)
+    given = None if labels is None else checked_labels(labels)
+    if names is not None:
+        frames.check_distinct(names, _COLUMNS)
+    if names is not None and given is not None and not frames.unnamed(names, given):
+        found = frames.find_labels(names, given, _COLUMNS)
+        if min(found) >= 0:
+            given = [given[index] for index in np.argsort(found)]
+            own = checked_labels([names[position] for position in sorted(found)])
+            return frames.by_label(scores, own, "scores"), given, own
+
+    array = frames.numbers(scores, "scores")
+    n_labels = array.shape[1]
+    if given is None:
+        nameless = names is None or _are_only_numbered(names, truth)
+        given = labels_from_truth(truth, n_labels) if nameless else _labels_in(checked_labels(names), truth)
+    elif len(given) != n_labels:
+        raise ValueError(f"labels names {len(given):,} columns, but the scores have {n_labels:,}.")
+    elif names is not None and set(names) & set(given) and names != list(range(n_labels)):
+        frames.label_positions(names, given, _COLUMNS)  # Some match, so the others are a slip.
+    if n_labels < 2:
+        raise ValueError("The scores have one column. Give one for each label: for two labels, both.")
+    return array, given, given if names is None else checked_labels(names)
+
+
+def _labels_in(names: list[Any], truth: list[Any]) -> list[Any]:
+    """The columns' names, less a prefix or suffix that they all share and that the truth lacks."""
+    seen, texts = Names(list(dict.fromkeys(truth))), [str(name) for name in names]
+    own = Names(names)
+    if all(own.alike(label) for label in seen.names):
+        return names
+    stripped = list(labels_in_names(_COLUMNS, texts, seen).values())
+    if len(stripped) < len(names):
+        return names
+    if all(isinstance(label, int) for label in seen.names) and all(text.isdecimal() for text in stripped):
+        return checked_labels([int(text) for text in stripped])
+    return stripped
+
+
+def _are_only_numbered(names: list[Any], truth: list[Any]) -> bool:
+    if names == list(range(len(names))):
+        return not set(truth) <= {*names, *map(str, names)}
+    return frames.unnamed(names, [])
+
+
+def under_fitted_names(table: Any, column_names: list[Any], labels: list[Any]) -> Any:
+    """Where `labels=` renamed the scores' columns, a frame with the old names is matched by those."""
+    names = frames.column_names(table)
+    if names is None or column_names == labels or not set(column_names) <= set(names):
+        return table
+    return frames.by_label(table, column_names, "scores")

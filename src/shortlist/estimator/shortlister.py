@@ -1,0 +1,232 @@
+"""The estimator."""
+
+import os
+import warnings
+from collections.abc import Mapping
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from shortlist.base import checks, frames
+from shortlist.base.arrays import Floats
+from shortlist.base.limits import DEFAULT_BUDGET
+from shortlist.estimator.arguments.classifier import is_fitted, score_kind_of, scores_of
+from shortlist.estimator.arguments.data import read_answers, read_data
+from shortlist.estimator.arguments.labels import as_list
+from shortlist.estimator.arguments.scores import under_fitted_names
+from shortlist.estimator.conventions import ModelEstimator
+from shortlist.estimator.scoring import mean_accuracy
+from shortlist.fitting.data import FittingData
+from shortlist.fitting.fit import fit
+from shortlist.fitting.settings import Settings
+from shortlist.learning.scores import ScoreReader
+from shortlist.model.explanation import Explanation, explain
+from shortlist.model.fitted import Model
+from shortlist.model.storage import archive
+from shortlist.search import Shortlists
+
+
+class Shortlister(ModelEstimator):
+    """Learns, from scores, the truth and people's picks, which labels to show for each case.
+
+    Parameters
+    ----------
+    method : "auto", a solver ("exact", "greedy", "brute_force") or a conformal method ("lac", "aps",
+        "raps", "saps", "top_k"). "auto" chooses by cross-validated replay accuracy.
+    calibration : "auto", "temperature", "matrix", "binning" or "none". "auto" is "temperature", except that
+        `method="auto"` takes "matrix" where held-out cases clearly gain by it.
+    expert_model : "confusion" is the paper's one matrix for all cases; under "contextual" the odds depend
+        on the case's scores. Under "auto" a named solver uses "confusion".
+    score_kind : "auto", "probabilities" (which may be rounded or unnormalised) or "logits"
+    max_size : the most labels in a shortlist
+    size_cost : the accuracy that each shown label must be worth
+    alpha : guarantee that a shortlist misses the truth at most this often. Without it, a conformal method
+        takes the level that is best for the expert.
+    class_conditional : give a conformal method one threshold for each label
+    smoothing : picks added to each row of the confusion matrix; estimated from the picks unless given
+    must_show : {label: bound}: show the label once its probability reaches the bound, even past `max_size`
+    label_weights : {label: weight}: what a right answer on the label is worth; others are worth 1
+    budget : the work that the exact search may spend on one case; see `solve`
+    classifier : anything with `predict_proba` or `decision_function`. With it, pass features in place of
+        scores.
+    random_state : seed of every random split
+
+    Attributes
+    ----------
+    classes_ : the labels, in the order of the scores' columns
+    method_, calibration_, expert_model_ : what is in use
+    choice_ : the same in words, with the reason
+    confusion_ : the expert's confusion matrix, [truth, pick]
+    alpha_ : a conformal method's level, given or chosen
+    n_features_in_, feature_names_in_ : the columns of what `fit` was given, as in scikit-learn
+
+    Examples
+    --------
+    >>> scores = [[0.6, 0.3, 0.1], [0.1, 0.6, 0.3], [0.3, 0.1, 0.6]]
+    >>> labels = ["cat", "lynx", "owl"]
+    >>> confusion = [[5, 5, 0], [5, 5, 0], [0, 0, 10]]
+    >>> model = Shortlister(calibration="none").fit(scores, labels, confusion=confusion, labels=labels)
+    >>> model.predict([[0.5, 0.3, 0.2]]).labels
+    [['cat', 'owl']]
+    """
+
+    # Under metadata routing, a record of how people err has no other taker, so it need not be asked for.
+    __metadata_request__fit: ClassVar = dict.fromkeys(
+        ("picks", "votes", "confusion", "shown", "labels"), True
+    )
+    __metadata_request__score: ClassVar = dict.fromkeys(("picks", "votes", "shown"), True)
+
+    def __init__(
+        self,
+        method: str = "auto",
+        *,
+        calibration: str | None = "auto",
+        expert_model: str = "auto",
+        score_kind: str = "auto",
+        max_size: int | None = None,
+        size_cost: float = 0.0,
+        alpha: float | None = None,
+        class_conditional: bool = False,
+        smoothing: float | None = None,
+        must_show: Mapping[Any, float] | None = None,
+        label_weights: Mapping[Any, float] | None = None,
+        budget: int = DEFAULT_BUDGET,
+        classifier: Any = None,
+        random_state: int | None = 0,
+    ) -> None:
+        self.method = method
+        self.calibration = calibration
+        self.expert_model = expert_model
+        self.score_kind = score_kind
+        self.max_size = max_size
+        self.size_cost = size_cost
+        self.alpha = alpha
+        self.class_conditional = class_conditional
+        self.smoothing = smoothing
+        self.must_show = must_show
+        self.label_weights = label_weights
+        self.budget = budget
+        self.classifier = classifier
+        self.random_state = random_state
+
+    def fit(
+        self,
+        scores: Any,
+        truth: Any,
+        picks: Any = None,
+        *,
+        votes: Any = None,
+        confusion: Any = None,
+        shown: Any = None,
+        labels: Any = None,
+    ) -> Self:
+        """Learn from cases whose truth is known, and one of `picks`, `votes` or `confusion`.
+
+        Parameters
+        ----------
+        scores : [cases, labels], an array or a pandas or Polars frame
+        truth : one label for each case
+        picks : for each case a label, None, or a list of them; or a frame with the columns `case`, `pick`
+            and perhaps `shown`, whose cases are the scores' index or row numbers
+        votes : [cases, labels], picks as counts
+        confusion : [truth, pick], counts or rates
+        shown : the shortlist that each pick was made from, as lists of labels or a mask; None if unaided
+        labels : the names of the scores' columns. For a frame, they may select some of its columns.
+        """
+        if self.alpha is None and picks is None and votes is None and confusion is None:
+            raise ValueError("Fitting needs a record of how people err. Give picks, votes or confusion.")
+        if self.alpha is not None and not is_fitted(self.classifier):
+            raise ValueError("The guarantee of alpha needs a classifier already fitted on other cases.")
+        seed = self.random_state or 0
+        given = read_data(scores, truth, picks, votes, confusion, shown, labels, self.classifier, seed)
+        settings = Settings.of(self.get_params(deep=False), given.labels)
+        kind = score_kind_of(given.classifier, settings.score_kind)
+        reader = ScoreReader.fit(given.scores, given.truth, kind, settings.calibration != "none")
+        data = FittingData(reader.read_all(given.scores), given.truth, given.picks, given.confusion)
+        data.check(given.labels)
+        names = frames.column_names(scores)
+        columns = (
+            None if names is None or self.classifier is not None else [_storable(name) for name in names]
+        )
+        self._adopt(
+            Model(given.labels, given.column_names, fit(reader, data, settings), columns), given.classifier
+        )
+        if self.classifier is not None and len(getattr(scores, "shape", ())) == 2:
+            self._note_input(scores.shape[1], names)
+        return self
+
+    def predict(self, scores: Any) -> Shortlists:
+        """A shortlist for each case. A frame's columns are matched by name."""
+        array = self._numbers(scores)
+        return Shortlists(*self._model.fitted.policy.run(array), self.classes_)
+
+    def predict_proba(self, scores: Any) -> Floats:
+        """The calibrated probabilities that the shortlists are built from."""
+        array = self._numbers(scores)
+        return self._model.fitted.policy.probabilities(array)
+
+    def score(
+        self,
+        scores: Any,
+        truth: Any,
+        picks: Any = None,
+        *,
+        votes: Any = None,
+        shown: Any = None,
+        sample_weight: Any = None,
+    ) -> float:
+        """The share of these cases on which an expert would pick the truth from the shortlist.
+
+        With `picks` or `votes`, as for `fit`, it rests on those answers. Without, it rests on the fitted
+        confusion matrix, and runs high.
+        """
+        array = self._numbers(scores)
+        given = read_answers(self._model, frames.row_names(scores), len(array), truth, picks, votes, shown)
+        return mean_accuracy(self._model, array, *given, checks.checked_weights(sample_weight, len(array)))
+
+    def explain(self, scores: Any, top: int = 8) -> Explanation:
+        """What showing or hiding each of its `top` likeliest labels does for one case."""
+        checks.check_whole("top", top)
+        if frames.is_pandas(scores) and not frames.is_frame(scores):
+            scores = scores.to_frame().T.infer_objects()
+        elif isinstance(scores, str) or np.ndim(scores) == 1:
+            scores = [scores] if isinstance(scores, str) else [as_list(scores, "scores")]
+        array = self._numbers(scores)
+        if len(array) != 1:
+            raise ValueError(f"explain takes one case, but the scores have {len(array):,} rows.")
+        return explain(self._model.fitted.policy, self._model.labels, array, top)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a model file. It holds data only, so a `classifier` is left out: give it again to `load`."""
+        self._check_fitted()
+        parameters = self.get_params(deep=False)
+        if parameters.pop("classifier") is not None:
+            message = (
+                "A model file does not hold the classifier. Loaded without classifier=, it takes scores."
+            )
+            warnings.warn(message, stacklevel=2)
+        archive.write(path, parameters, self._model)
+
+    def _numbers(self, scores: Any) -> np.ndarray:
+        self._check_fitted()
+        if self.classifier_ is not None:
+            scores = scores_of(self.classifier_, scores)
+        scores = under_fitted_names(scores, self._model.column_names, self._model.labels)
+        array = frames.by_label(scores, self._model.labels, "scores")
+        self._model.fitted.policy.reader.refuse_other_kind(array)
+        return array
+
+
+def load(path: str | os.PathLike[str], *, classifier: Any = None) -> Shortlister:
+    """Open a model file. With the fitted `classifier` that it was made with, the model takes features."""
+    parameters, model = archive.read(path)
+    shortlister = Shortlister(classifier=classifier)
+    if unknown := parameters.keys() - (shortlister.get_params(deep=False).keys() - {"classifier"}):
+        raise archive.damaged(str(path), f"unknown parameter {min(unknown)}")
+    shortlister.set_params(**parameters)
+    shortlister._adopt(model, classifier)
+    return shortlister
+
+
+def _storable(name: Any) -> Any:
+    return name if isinstance(name, str | int) else str(name)

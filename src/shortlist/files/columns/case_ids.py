@@ -1,0 +1,219 @@
+"""Which column holds the case ids, and which case each row of another file is about."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from shortlist.base.arrays import Ints
+from shortlist.base.messages import counted, quoted, some
+from shortlist.base.names import EMPTY, UNKNOWN, Names
+from shortlist.files.columns import names
+from shortlist.files.columns.choosing import SAMPLE_ROWS, has_fractions, numeric_columns, select_one
+from shortlist.files.formats.table import UNNAMED, Table
+
+_GENERIC = ("id", "uid", "uuid")
+
+
+def find_case_column(
+    table: Table,
+    given: Sequence[str],
+    taken: Collection[str] = (),
+    labels: Names | None = None,
+    shared: Collection[str] = (),
+) -> str | None:
+    """The column that names the cases of a table with one row a case, if it has one.
+
+    `shared` are the names of columns in the tables that it is to be joined with.
+    """
+    if chosen := _given_column(table, given):
+        return chosen
+    sample = table.head(SAMPLE_ROWS)
+    numeric = numeric_columns(sample)
+    free = [
+        column
+        for column, dtype in table.frame.schema.items()
+        if column not in taken
+        and not dtype.is_nested()
+        and not (labels and labels.alike(column) and table.has_header)
+    ]
+    free = [column for column in free if column not in numeric or not has_fractions(numeric[column])]
+    familiar = names.named(free, names.CASE)
+    other_parts = names.named(free, names.TRUTH, names.TRUTH_FALLBACK, names.NOT_SCORES)
+    distinct = []
+    for column in free:
+        cells = sample.text(column)
+        leads = column == table.columns[0]
+        enough = len(sample) / 20 if leads and column not in numeric else len(sample)
+        if column in other_parts or cells.null_count() == len(cells) or cells.n_unique() < enough:
+            continue
+        if not labels or labels.share_of(cells) < 1 or column.startswith(UNNAMED):
+            distinct.append(column)
+    common = [column for column in distinct if column in shared and not column.startswith(UNNAMED)]
+    ranked = [
+        *(column for column in familiar if column in shared),
+        *(column for column in common if table.text(column).is_unique().all()),
+        *familiar,
+        *(column for column in distinct if column.lower().endswith(("_id", " id")) or column.endswith("Id")),
+        *(column for column in distinct if column == table.columns[0] and column not in numeric),
+        *names.named(distinct, names.CASE_FALLBACK),
+        *(column for column in distinct if column not in numeric),
+        *(column for column in distinct if column.startswith(UNNAMED)),
+        *(column for column in distinct if column == table.columns[0] and len(table.columns) > 1),
+    ]
+    return ranked[0] if ranked else None
+
+
+def read_ids(table: Table, column: str | None) -> pl.Series:
+    """The id of each row; without a column, its number counted from 0."""
+    if column is None:
+        return pl.int_range(len(table), eager=True).cast(pl.String)
+    ids = table.text(column)
+    if ids.has_nulls():
+        place = table.place(ids.is_null().arg_true()[0], column)
+        raise ValueError(f"{place}: the case id is empty. Fill it in, remove the row, or give --case-column.")
+    return ids
+
+
+def refuse_repeats(table: Table, ids: pl.Series) -> None:
+    if ids.n_unique() < len(ids):
+        again = (~ids.is_first_distinct()).arg_true()[0]
+        first = (ids == ids[again]).arg_true()[0]
+        raise ValueError(
+            f"{table.place(again)}: the case {quoted(ids[again])} is already in row {table.rows[first]}. "
+            "Keep one row a case, as with --where model_name=vgg19, or name other ids with --case-column."
+        )
+
+
+@dataclass(frozen=True)
+class CaseIndex:
+    """The cases of the scores, for other tables to be matched with."""
+
+    file: str
+    ids: Names
+    column: str | None
+    """None where the ids are only row numbers."""
+    given: tuple[str, ...]
+
+    def key_of(self, table: Table, taken: Collection[str], labels: Names) -> str | None:
+        """The column of `table` that holds case ids; None if its rows go by position."""
+        if chosen := _given_column(table, self.given):
+            return chosen
+        free = [column for column in table.columns if column not in taken]
+        own = (
+            [self.column] if self.column and table.has_header and not self.column.startswith(UNNAMED) else []
+        )
+        familiar = [column for column in names.named(free, (*own, *names.CASE)) if not labels.alike(column)]
+        if matching := [column for column in familiar if self._overlap(table, column)]:
+            return self._only_key(table, matching, own)
+        numeric = numeric_columns(table)
+        texts = [
+            column for column in free if column not in numeric and labels.share_of(table.text(column)) < 0.5
+        ]
+        best = max(texts, key=lambda column: self._overlap(table, column), default=None)
+        if best and self._overlap(table, best):
+            return best
+        if familiar:
+            return familiar[0]
+        leading = [column for column in free[:2] if not column.startswith(UNNAMED)][:1]
+        for column in [*leading, *(column for column in free if column.startswith(UNNAMED))]:
+            if len(table.columns) > 1 and self._could_be_key(table, column, column in numeric, labels):
+                return column
+        return None
+
+    def rows_of(self, table: Table, key: str | None, one_row_a_case: bool = False) -> Ints:
+        """The case of each row, or UNKNOWN where the scores do not have it."""
+        if key is None:
+            if len(table) < len(self.ids) == table.rows[-1] - table.rows[0] + 1:
+                return table.rows - table.rows[0]  # the blank rows are cases with nothing to say
+            if len(table) != len(self.ids):
+                raise ValueError(
+                    f"{table.name} has {counted(len(table), 'row')} and no case ids, but {self.file} has "
+                    f"{len(self.ids):,}. Give one row a case, in order, or --case-column or --header-row."
+                )
+            return np.arange(len(table))
+        ids = read_ids(table, key)
+        if self.column is None and self._counts_from_one(table, ids):
+            ids = (ids.cast(pl.Int64) - 1).cast(pl.String)
+        if self.column and (self.column.startswith(UNNAMED) or key.startswith(UNNAMED)):
+            self._refuse_offset(table, key, ids)
+        found = self.ids.find_all(ids)
+        found[found == EMPTY] = UNKNOWN
+        known = np.flatnonzero(found >= 0)
+        if not len(known):
+            theirs = some(self.ids.names[:2]) if self.column else "no ids, only rows counted from 0"
+            raise ValueError(
+                f"{table.name} has no cases in common with {self.file}: its column {table.title(key)} has "
+                f"{some(ids.head(2))}, and the scores have {theirs}. Check the files, or give --case-column."
+            )
+        exact = (ids.gather(known) == pl.Series(self.ids.names).gather(found[known])).to_numpy()
+        if one_row_a_case:  # a table that lists both a1 and A1 means two cases
+            found[known[~exact & np.isin(found[known], found[known[exact]])]] = UNKNOWN
+        respelt = known[~exact]
+        self.ids.report(dict(zip(ids.gather(respelt), found[respelt].tolist(), strict=True)), table.name)
+        return found
+
+    def _overlap(self, table: Table, column: str) -> int:
+        return int((self.ids.find_all(table.text(column)) >= 0).sum())
+
+    def _only_key(self, table: Table, matching: list[str], own: list[str]) -> str:
+        specific = [column for column in matching if not names.named([column], _GENERIC)]
+        if specific and names.named(own, tuple(specific)):
+            return specific[0]
+        rivals = matching if names.named(own, _GENERIC) else specific or matching
+        if any(not table.text(column).equals(table.text(rivals[0])) for column in rivals[1:]):
+            raise ValueError(f"{table.name}: {some(rivals)} could each be the case id. Give --case-column.")
+        return rivals[0]
+
+    def _could_be_key(self, table: Table, column: str, is_numeric: bool, labels: Names) -> bool:
+        cells = table.text(column)
+        if cells.null_count() == len(cells) or names.named([column], names.EXPERT, names.NOT_SCORES):
+            return False
+        if column.startswith(UNNAMED):
+            return True
+        if table.has_header and labels.alike(column):
+            return False
+        if not is_numeric:
+            return labels.share_of(cells) < 0.5
+        if cells.n_unique() == len(cells):
+            return labels.share_of(cells) < 1
+        return len(table) != len(self.ids) and labels.share_of(cells) < 1
+
+    def _refuse_offset(self, table: Table, key: str, ids: pl.Series) -> None:
+        """An index from 0 and ids from 1 would match all but one row, each with its neighbour."""
+        ours, theirs = (each.cast(pl.Int64, strict=False) for each in (pl.Series(self.ids.names), ids))
+        if ours.has_nulls() or theirs.has_nulls():
+            return
+        if any(set(theirs - step) == set(ours) for step in (-1, 1)):
+            raise ValueError(
+                f"{table.name}: the ids in {table.title(key)} start at {theirs.sort()[0]}, but those "
+                f"of {self.file} at {ours.sort()[0]}. Number both alike, or give --case-column."
+            )
+
+    def _counts_from_one(self, table: Table, ids: pl.Series) -> bool:
+        numbers = ids.cast(pl.Int64, strict=False)
+        if numbers.has_nulls():
+            return False
+        from_zero, from_one = (numbers == 0).any(), (numbers == len(self.ids)).any()
+        if from_zero == from_one or (numbers > len(self.ids)).any():
+            raise ValueError(
+                f"{self.file} has no case ids, and those of {table.name} are not clearly its row numbers, "
+                "from 0 or from 1. Add a column of ids to the scores, or name one with --case-column."
+            )
+        return from_one
+
+
+def _given_column(table: Table, given: Sequence[str]) -> str | None:
+    """Each file takes the first of the --case-column values that it has."""
+    found = Names(table.columns)
+    for wanted in given:
+        if found.find(wanted) >= 0 or (wanted.isdecimal() and 1 <= int(wanted) <= len(table.columns)):
+            return select_one(table, wanted, "--case-column")
+    return None
+
+
+def check_given(given: Sequence[str], tables: Sequence[Table]) -> None:
+    for wanted in given:
+        if not any(_given_column(table, [wanted]) for table in tables):
+            select_one(tables[0], wanted, "--case-column")

@@ -1,0 +1,1 @@
+"""The several files of one run, joined by case."""

@@ -1,0 +1,92 @@
+"""The truth of each case: read from a column, or estimated from the picks."""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+from scipy import sparse
+
+from shortlist.base.arrays import Ints
+from shortlist.base.column_labels import label_affixes, without_affix
+from shortlist.base.messages import quoted, some
+from shortlist.base.names import EMPTY, Names
+from shortlist.base.picks import PickLog
+from shortlist.files.columns import names
+from shortlist.files.columns.choosing import has_fractions, numeric_columns, select_one
+from shortlist.files.columns.matching import label_numbers
+from shortlist.files.formats.table import UNNAMED, Table
+
+
+def named_truth_column(table: Table, given: str | None) -> str | None:
+    """The column that was named as the truth, by the user or by its header."""
+    if given is not None:
+        return select_one(table, given, "--truth-column")
+    numeric = numeric_columns(table)
+    free = [column for column in table.columns if column not in numeric or not has_fractions(numeric[column])]
+    found = (
+        names.named(free, names.TRUTH)
+        or names.named(table.columns, ("truth",))
+        or names.named(free, names.TRUTH_FALLBACK)
+    )
+    return _only(table, found) if found else None
+
+
+def require_truth_column(table: Table, given: str | None, score_names: Sequence[str]) -> str:
+    """As `named_truth_column`; failing that, the one column that holds the names of score columns."""
+    if column := named_truth_column(table, given):
+        return column
+    free = [column for column in table.columns if not column.startswith(UNNAMED)] or table.columns
+    spoken_for = names.named(free, names.CASE, names.NOT_SCORES, names.EXPERT, names.PICK)
+    free = [column for column in free if column not in spoken_for]
+    if len(free) > 1:
+        numeric = numeric_columns(table)
+        free = [column for column in free if column not in numeric or not has_fractions(numeric[column])]
+        fitting = [column for column in free if _holds_labels(table, column, score_names)]
+        free = fitting or (free[1:] if len(table.columns) == 2 else [])
+    if not free:
+        raise ValueError(
+            f"{table.name}: none of the columns {some(table.columns, 6)} is clearly the truth. "
+            "Name it with --truth-column."
+        )
+    return _only(table, free)
+
+
+def truth_by_case(table: Table, column: str, labels: Names, cases: Ints, n_cases: int) -> Ints:
+    """The label of each case, or EMPTY. `cases` has the case of each row, and is negative to skip one."""
+    table, cases = table.keep(cases >= 0), cases[cases >= 0]
+    found = label_numbers(table, column, labels)
+    filled = np.flatnonzero(found != EMPTY)
+    truth = np.full(n_cases, EMPTY)
+    first = filled[np.unique(cases[filled], return_index=True)[1]]
+    truth[cases[first]] = found[first]
+    for index in filled[truth[cases[filled]] != found[filled]]:
+        raise ValueError(
+            f"{table.place(index, column)}: this case is {quoted(labels.names[found[index]])} here but "
+            f"{quoted(labels.names[truth[cases[index]]])} in an earlier row. Keep one truth for each case."
+        )
+    return truth
+
+
+def majority(picks: PickLog) -> tuple[Ints, np.ndarray]:
+    """The label picked most on each case, EMPTY after a tie or a single pick; and each case's picks."""
+    votes = sparse.csr_array((picks.count, (picks.case, picks.label)), shape=(picks.n_cases, picks.n_labels))
+    votes.sum_duplicates()
+    totals = votes.sum(axis=1)
+    entries = votes.tocoo()
+    leads = entries.data == votes.max(axis=1).toarray().ravel()[entries.row]
+    truth = np.full(picks.n_cases, EMPTY)
+    truth[entries.row[leads]] = entries.col[leads]
+    truth[(np.bincount(entries.row[leads], minlength=picks.n_cases) != 1) | (totals < 2)] = EMPTY
+    return truth, totals
+
+
+def _only(table: Table, columns: list[str]) -> str:
+    if any(not table.text(column).equals(table.text(columns[0])) for column in columns[1:]):
+        raise ValueError(f"{table.name}: {some(columns)} could each be the truth. Give --truth-column.")
+    return columns[0]
+
+
+def _holds_labels(table: Table, column: str, score_names: Collection[str]) -> bool:
+    cells = table.text(column).drop_nulls().head(1_000)
+    values = Names(cells.unique().to_list())
+    labels = without_affix(list(score_names), label_affixes(list(score_names), values)[0])
+    return Names(list(labels.values())).share_of(cells) > 0.8

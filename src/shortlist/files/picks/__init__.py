@@ -1,0 +1,1 @@
+"""From a table to people's picks."""

@@ -1,0 +1,140 @@
+"""Which form a table of picks has: a row a pick, a column an expert, or a column of counts a label."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from shortlist.base.messages import some
+from shortlist.base.names import EMPTY, UNKNOWN, Names, is_gap
+from shortlist.files.columns import names
+from shortlist.files.columns.case_ids import CaseIndex
+from shortlist.files.columns.choosing import Choices, has_fractions, numeric_columns, select
+from shortlist.files.formats.numbers import to_floats
+from shortlist.files.formats.table import UNNAMED, Table
+
+_COUNT_AFFIX = re.compile(r"^(n|num|votes?|counts?|picks?)[_. :]|[_. ](votes?|counts?)$", re.I)
+_SETTLE = "Name the columns with --pick-columns if they hold labels, or --vote-columns if they hold counts."
+
+
+@dataclass(frozen=True)
+class PickLayout:
+    form: Literal["long", "wide", "counts"]
+    case_column: str | None
+    columns: list[str]
+    expert: str | None = None
+    shown: str | None = None
+    count: str | None = None
+
+
+def labels_mentioned(table: Table, choices: Choices) -> list[str]:
+    """What a table of picks says about the labels, before its form is known."""
+    if choices.votes:
+        return []
+    columns = select(table, choices.picks, "--pick-columns") if choices.picks else _named_picks(table)[:1]
+    return list(dict.fromkeys(label for column in columns for label in spellings(table, column)))
+
+
+def spellings(table: Table, column: str) -> list[str]:
+    return [text for text in table.text(column).drop_nulls().unique(maintain_order=True) if not is_gap(text)]
+
+
+def counted_label(column: str, labels: Names) -> int:
+    """The label whose picks a column such as `cat` or `votes_cat` counts."""
+    return labels.find(column if labels.alike(column) else _COUNT_AFFIX.sub("", column))
+
+
+def find_pick_layout(
+    table: Table, labels: Names, cases: CaseIndex | None, choices: Choices, taken: Collection[str]
+) -> PickLayout:
+    """`taken` are the columns that play another part. The scores' own table needs no `cases`."""
+    asked = choices.votes or choices.picks
+    chosen = select(table, asked, "--vote-columns" if choices.votes else "--pick-columns") if asked else []
+    key = None
+    if cases is not None and not _is_bare_matrix(table, labels, cases):
+        key = cases.key_of(table, {*taken, *chosen, *_named_picks(table)[:1]}, labels)
+    free = [c for c in table.columns if c != key and c not in taken and not c.startswith(UNNAMED)]
+    if choices.votes:
+        return PickLayout("counts", key, chosen)
+    if not chosen and (counts := _count_columns(table, free, labels)):
+        return PickLayout("counts", key, counts)
+    chosen = chosen or _pick_columns(table, free, labels, key)
+    if len(chosen) > 1:
+        return PickLayout("wide", key, chosen, shown=next(iter(names.named(free, names.SHOWN)), None))
+    free = [column for column in free if column not in chosen]
+    expert, shown, count = (
+        next(iter(names.named(free, part)), None) for part in (names.EXPERT, names.SHOWN, names.COUNT)
+    )
+    if not table.has_header and len(free) == 1:
+        expert = free[0]
+    return PickLayout("long", key, chosen, expert, shown, count)
+
+
+def _is_bare_matrix(table: Table, labels: Names, cases: CaseIndex) -> bool:
+    shaped = table.frame.shape == (len(cases.ids), len(labels))
+    return shaped and not table.has_header and not cases.given and len(numeric_columns(table)) == len(labels)
+
+
+def _named_picks(table: Table) -> list[str]:
+    return names.named(table.columns, names.PICK) or names.named(table.columns, names.PICK_FALLBACK)
+
+
+def _count_columns(table: Table, free: list[str], labels: Names) -> list[str]:
+    numeric = numeric_columns(table)
+    extra = names.named(free, names.NOT_SCORES, names.EXPERT, names.TRUTH, names.TRUTH_FALLBACK, names.COUNT)
+    columns = [c for c in free if counted_label(c, labels) >= 0 or (c in numeric and c not in extra)]
+    texts = [c for c in columns if c not in numeric and table.frame.get_column(c).null_count() < len(table)]
+    if table.has_header:
+        matched = [column for column in columns if counted_label(column, labels) >= 0]
+        if len(matched) < 2 or 2 * len(texts) >= len(matched):
+            return []
+    elif texts or len(columns := [column for column in free if column in numeric]) != len(labels):
+        return []
+    as_picks = all((labels.find_all(table.text(column)) != UNKNOWN).all() for column in columns)
+    if not as_picks or any(_COUNT_AFFIX.search(column) for column in columns):
+        return columns
+    # Labels that are numbers, under headers that are numbers or under none.
+    totals = np.nansum(to_floats(table, columns), axis=1)
+    if len(totals) >= 10 and (totals == totals[0]).all():
+        return columns
+    if len(columns) != len(labels):
+        return []
+    raise ValueError(f"{table.name}: the numbers could be experts' picks or counts of picks. {_SETTLE}")
+
+
+def _pick_columns(table: Table, free: list[str], labels: Names, key: str | None) -> list[str]:
+    if named := names.named(free, names.PICK):
+        if len(named) > 1 and all(labels.share_of(table.text(column)) > 0.5 for column in named):
+            raise ValueError(f"{table.name}: {some(named)} could each be the pick. Give --pick-columns.")
+        return [max(named, key=lambda column: labels.share_of(table.text(column)))]
+    experts, fallback = names.named(free, names.EXPERT), names.named(free, names.PICK_FALLBACK)
+    if experts and fallback:
+        return fallback[:1]
+    other_parts = (names.TRUTH, names.TRUTH_FALLBACK, names.NOT_SCORES, names.SHOWN, names.COUNT)
+    aside = {*names.named(free, *other_parts), *experts} - set(fallback)
+    found = {column: labels.find_all(table.text(column)) for column in free if column not in aside}
+    numeric = numeric_columns(table)
+    columns = [
+        column
+        for column, cells in found.items()
+        if ((cells >= 0).any() and (column not in numeric or (cells >= 0).sum() > (cells == UNKNOWN).sum()))
+        or (cells == EMPTY).all()
+        if not (column in numeric and has_fractions(numeric[column]) and (cells == UNKNOWN).any())
+    ]
+    filled = [column for column in columns if (found[column] != EMPTY).any()]
+    if not filled and (last := fallback or [c for c in experts if labels.share_of(table.text(c)) > 0.5]):
+        return last[:1]
+    if not filled:
+        raise ValueError(
+            f"{table.name}: none of the columns {some(table.columns, 6)} holds the labels "
+            f"({some(labels.names)}). {_SETTLE}"
+        )
+    repeats = key is not None and 2 * table.text(key).n_unique() <= len(table)
+    if len(filled) > 1 and (experts or fallback or repeats):
+        raise ValueError(
+            f"{table.name}: {some(filled)} could each hold picks. "
+            "Give --pick-columns the one that does, or one for each expert."
+        )
+    return filled if experts or fallback else columns

@@ -1,0 +1,1 @@
+"""Each outside tool whose files need knowledge of their own."""

@@ -1,0 +1,1 @@
+"""Label Studio: the tasks that go to it, and the picks that come back."""

@@ -1,0 +1,1 @@
+"""The statistics: calibration, conformal scores, experts and measures. Arrays in, arrays out."""

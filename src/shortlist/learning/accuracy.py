@@ -1,0 +1,77 @@
+"""Two ways to score shortlists whose truth is known: by real picks, and by the confusion matrix."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from shortlist.base import checks
+from shortlist.base.arrays import Bools, Floats, Ints, blocks
+
+
+def replay_accuracy(mask: Any, truth: Any, votes: Any) -> Floats:
+    """Score each shortlist by the picks that people made, unaided, on that very case.
+
+    It is 0 where the truth is not shown. Otherwise it is the truth's share of the votes that fall in the
+    shortlist, or a blind guess where none does. A case with no votes at all gets NaN. `truth` holds
+    column numbers.
+
+    >>> replay_accuracy([[True, True, False]], [0], [[3, 1, 2]])
+    array([0.75])
+    """
+    shown = checks.checked_mask(mask)
+    columns = checks.checked_columns(truth, *shown.shape)
+    counts: Any = sparse.csr_array(votes) if sparse.issparse(votes) else checks.numeric_matrix(votes, "votes")
+    checks.check_same_shape("votes", counts.shape, "mask", shown.shape)
+    checks.check_counts(counts.data[None] if sparse.issparse(counts) else counts, "votes")
+    accuracy = np.empty(len(shown))
+    for rows in blocks(*shown.shape):
+        block, sets = _dense(counts[rows]), shown[rows]
+        at_truth = np.arange(len(block)), columns[rows]
+        share = _share(block[at_truth], (block * sets).sum(axis=1), 1 / np.maximum(sets.sum(axis=1), 1))
+        accuracy[rows] = np.where(block.any(axis=1), share * sets[at_truth], np.nan)
+    return accuracy
+
+
+def modelled_accuracy(mask: Bools, truth: Ints, confusion: Floats) -> Floats:
+    """Score each shortlist by the truth's row of the confusion matrix, as the paper does."""
+    accuracy = np.empty(len(mask))
+    for rows in blocks(*mask.shape):
+        rates, sets = confusion[truth[rows]], mask[rows]
+        at_truth = np.arange(len(rates)), truth[rows]
+        accuracy[rows] = _share(rates[at_truth], (rates * sets).sum(axis=1), 1.0) * sets[at_truth]
+    return accuracy
+
+
+def replay_by_size(order: np.ndarray, truth: Ints, votes: Any) -> Floats:
+    """[case, k - 1]: the replay accuracy of the first k labels of the case's order."""
+    accuracy = np.empty(order.shape)
+    guess = 1 / np.arange(1, order.shape[1] + 1)
+    for rows in blocks(len(order), votes.shape[1]):
+        block = _dense(votes[rows])
+        accuracy[rows] = _by_size(order[rows], truth[rows], block, guess)
+        accuracy[rows][~block.any(axis=1)] = np.nan
+    return accuracy
+
+
+def modelled_by_size(order: np.ndarray, truth: Ints, confusion: Floats) -> Floats:
+    """[case, k - 1]: the modelled accuracy of the first k labels of the case's order."""
+    accuracy = np.empty(order.shape)
+    for rows in blocks(len(order), len(confusion)):
+        accuracy[rows] = _by_size(order[rows], truth[rows], confusion[truth[rows]], 1.0)
+    return accuracy
+
+
+def _by_size(order: np.ndarray, truth: Ints, weights: Floats, otherwise: Floats | float) -> Floats:
+    within = np.take_along_axis(weights, order, axis=1).cumsum(axis=1)
+    right = np.take_along_axis(weights, truth[:, None], axis=1)
+    return _share(right, within, otherwise) * np.logical_or.accumulate(order == truth[:, None], axis=1)
+
+
+def _share(part: Floats, whole: Floats, otherwise: Floats | float) -> Floats:
+    with np.errstate(all="ignore"):
+        return np.where(whole > 0, np.minimum(part / whole, 1), otherwise)
+
+
+def _dense(block: Any) -> Floats:
+    return np.asarray(block.toarray() if sparse.issparse(block) else block, dtype=np.float64)

@@ -1,0 +1,75 @@
+"""What fitting produces, and a model file holds."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from shortlist.base.arrays import Floats
+from shortlist.base.limits import MAX_LABELS
+from shortlist.learning.conformal import CONFORMAL
+from shortlist.model.policy import Policy, Threshold
+
+
+@dataclass(frozen=True)
+class Fitted:
+    TAG: ClassVar[str] = "fitted"
+
+    policy: Policy
+    confusion: Floats | None
+    alpha: float | None
+    choice: str
+
+
+@dataclass(frozen=True)
+class Model:
+    TAG: ClassVar[str] = "model"
+
+    labels: list[Any]
+    column_names: list[Any]
+    """What a frame called the labels' columns at fitting."""
+    fitted: Fitted
+    frame_columns: list[Any] | None = None
+    """All the columns of the scores at fitting, if they came as a frame."""
+
+    def names_of_parts(self) -> tuple[str, str, str | None]:
+        """The method, the calibration and the expert model."""
+        policy = self.fitted.policy
+        method = policy.rule.score.method if isinstance(policy.rule, Threshold) else policy.rule.method
+        return method, policy.calibrator.TAG, None if policy.expert is None else policy.expert.TAG
+
+    def check(self) -> None:
+        """The kernels trust their arrays' shapes, so a model from a file must prove them."""
+        n = len(self.labels)
+        _require(2 <= n <= MAX_LABELS and len(set(self.labels)) == len(self.column_names) == n, "labels")
+        policy = self.fitted.policy
+        _require(
+            policy.reader.kind in ("probabilities", "logits") and policy.reader.logit_scale > 0, "scores"
+        )
+        for matrix in (self.fitted.confusion, *_arrays_of(policy.expert)):
+            _require(matrix is None or (matrix.shape == (n, n) and _are_amounts(matrix)), "expert")
+        weights, show_from = policy.controls.weights, policy.controls.show_from
+        _require(weights is None or (weights.shape == (n,) and _are_amounts(weights)), "weights")
+        _require(show_from is None or show_from.shape == (n,), "required labels")
+        if isinstance(policy.rule, Threshold):
+            rule = policy.rule
+            _require(rule.score.method in CONFORMAL and rule.levels.shape in ((1,), (n,)), "threshold")
+            _require(
+                not np.isnan(rule.levels).any() and (rule.max_size is None or rule.max_size > 0), "threshold"
+            )
+        else:
+            _require(policy.expert is not None, "expert")
+        _require(policy.calibrator.suits(n), "calibration")
+
+
+def _arrays_of(part: object) -> list[np.ndarray]:
+    return [value for value in getattr(part, "__dict__", {}).values() if isinstance(value, np.ndarray)]
+
+
+def _are_amounts(array: Floats) -> bool:
+    return bool(array.min() >= 0 and np.isfinite(array.max()))
+
+
+def _require(holds: bool, part: str) -> None:
+    if not holds:
+        raise ValueError(f"impossible values in its {part}")

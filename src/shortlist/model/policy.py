@@ -1,0 +1,106 @@
+"""Everything that turns scores into shortlists, once it has been learnt."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from shortlist.base.arrays import Bools, Floats, blocks
+from shortlist.learning.calibration import Calibrator
+from shortlist.learning.conformal import Score, ranking
+from shortlist.learning.experts.expert import Expert
+from shortlist.learning.scores import ScoreReader
+from shortlist.search.problem import Cases
+from shortlist.search.solver import Solver, block_values, compile_kernels
+from shortlist.search.threads import for_each_block
+
+
+@dataclass(frozen=True)
+class Controls:
+    """What the team asks of every shortlist, by column."""
+
+    TAG: ClassVar[str] = "controls"
+
+    show_from: Floats | None = None
+    """The probability from which a label must be shown; infinite for the others."""
+    weights: Floats | None = None
+
+    def required(self, probabilities: Floats) -> Bools | None:
+        return None if self.show_from is None else probabilities >= self.show_from
+
+    def applied_to(self, cases: Cases) -> Cases:
+        worth = cases.worth if self.weights is None else cases.worth * self.weights
+        return cases._replace(worth=worth, required=self.required(cases.worth))
+
+
+@dataclass(frozen=True)
+class Threshold:
+    """A conformal rule."""
+
+    TAG: ClassVar[str] = "threshold"
+
+    score: Score
+    levels: Floats
+    """One threshold, or one for each label."""
+    max_size: int | None = None
+
+    def sets(self, probabilities: Floats, required: Bools | None = None) -> Bools:
+        # Float32 scores that sat on the threshold when it was set may come back a hair above it.
+        slack = 1e-6 * np.clip(1 - self.levels, 0, 1)
+        mask = self.score.sets(probabilities, self.levels + slack)
+        required = np.zeros_like(mask) if required is None else required
+        mask |= required
+        if self.max_size is not None:
+            over = np.flatnonzero(mask.sum(axis=1) > self.max_size)
+            priority = np.where(required[over], np.inf, np.where(mask[over], probabilities[over], -1))
+            kept = ranking(priority)[:, : self.max_size]
+            mask[over] = required[over]
+            mask[over[:, None], kept] = True
+        return mask
+
+
+@dataclass(frozen=True)
+class Policy:
+    TAG: ClassVar[str] = "policy"
+
+    reader: ScoreReader
+    calibrator: Calibrator
+    expert: Expert | None
+    rule: Solver | Threshold
+    controls: Controls
+
+    def _calibrate(self, scores: np.ndarray, rows: slice) -> Floats:
+        return self.calibrator.apply(self.reader.read(scores[rows], rows.start))
+
+    def probabilities(self, scores: np.ndarray) -> Floats:
+        result = np.empty(scores.shape)
+        for rows in blocks(*scores.shape):
+            result[rows] = self._calibrate(scores, rows)
+        return result
+
+    def run(self, scores: np.ndarray, calibrated: bool = False) -> tuple[Bools, Floats, Floats]:
+        """The mask, the expected accuracy and the gap."""
+        if isinstance(self.rule, Solver):
+            self.rule.refuse_hours(*scores.shape)
+        compile_kernels()
+        mask = np.zeros(scores.shape, bool)
+        accuracy, gap = np.full(len(scores), np.nan), np.full(len(scores), np.nan)
+        odds = None if self.expert is None else self.expert.odds
+
+        def work(rows: slice, stop: Bools) -> None:
+            probabilities = scores[rows] if calibrated else self._calibrate(scores, rows)
+            if isinstance(self.rule, Threshold):
+                mask[rows] = self.rule.sets(probabilities, self.controls.required(probabilities))
+            if self.expert is None or odds is None:
+                return
+            cases = self.expert.cases(probabilities)
+            if isinstance(self.rule, Solver):
+                accuracy[rows], gap[rows] = self.rule.fill(
+                    self.controls.applied_to(cases), odds, mask[rows], stop
+                )
+            if isinstance(self.rule, Threshold) or self.controls.weights is not None:
+                accuracy[rows] = block_values(cases, odds, mask[rows], stop)
+
+        for_each_block(len(scores), scores.shape[1], work)
+        # Binned probabilities are not renormalised, and can sum to more than 1.
+        return mask, np.minimum(accuracy, 1, out=accuracy), gap

@@ -1,0 +1,58 @@
+import numpy as np
+import pytest
+
+from shortlist.evaluation.verdict import judge
+from shortlist.learning.intervals import paired_gain
+
+
+def right_on(count, n_cases=1000, start=0):
+    return np.roll(np.arange(n_cases) < count, start).astype(float)
+
+
+@pytest.mark.parametrize(
+    ("expert", "classifier", "auto", "outcome", "words"),
+    [
+        (700, 800, right_on(900), "helps", "10.0 points above the classifier alone"),
+        (800, 700, right_on(900), "helps", "10.0 points above the expert alone"),
+        (700, 800, right_on(805, start=100), "within_noise", "within the noise"),
+        (700, 900, right_on(800), "classifier_best", "10.0 points below the classifier alone"),
+        (700, 900, right_on(900), "classifier_best", "level with the classifier alone"),
+        (900, 700, right_on(800), "expert_best", "The expert alone is best."),
+    ],
+)
+def test_verdicts(expert, classifier, auto, outcome, words):
+    verdict = judge(
+        {"expert_alone": right_on(expert), "classifier_alone": right_on(classifier), "auto": auto}, "auto"
+    )
+    assert verdict.outcome == outcome
+    assert words in str(verdict)
+
+
+def test_the_gain_must_be_clear_over_both_baselines():
+    accuracy = {
+        "expert_alone": right_on(799, start=200),
+        "classifier_alone": right_on(800),
+        "auto": right_on(815),
+    }
+    verdict = judge(accuracy, "auto")
+    assert verdict.gain.low > 0
+    assert verdict.outcome == "within_noise"
+    assert "the gain over the expert alone is within the noise" in verdict.detail
+
+
+def test_the_luckiest_of_many_useless_methods_is_not_praised():
+    rng = np.random.default_rng(0)
+    praised = naive = 0
+    for _ in range(400):
+        names = ["classifier_alone", "auto", *"abcdefghi"]
+        accuracy = dict(zip(names, rng.binomial(1, 0.8, (len(names), 400)).astype(float), strict=True))
+        naive += any(paired_gain(accuracy[name], accuracy["classifier_alone"]).low > 0 for name in names[1:])
+        praised += judge({"expert_alone": np.zeros(400), **accuracy}, "auto").outcome == "helps"
+    assert praised <= 0.05 * 400 < naive / 2
+
+
+def test_a_clearly_better_method_takes_over_with_a_wider_interval():
+    accuracy = {"expert_alone": right_on(500), "classifier_alone": right_on(700), "auto": right_on(690)}
+    verdict = judge({**accuracy, "lac": right_on(900), "aps": right_on(600)}, "auto")
+    assert (verdict.method, verdict.outcome) == ("lac", "helps")
+    assert verdict.gain.low < paired_gain(right_on(900), right_on(700)).low
