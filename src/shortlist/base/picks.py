@@ -1,5 +1,6 @@
 """The one form in which picks travel through the package."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,6 +21,9 @@ class PickLog:
     count: Floats
     shown: sparse.csr_array
     """bool[entries, labels]: the shortlist that each pick was made from. An empty row is an unaided pick."""
+    expert: Ints
+    """Who made each pick, as a place in `experts`; -1 where that is not known."""
+    experts: tuple[str, ...]
 
     @classmethod
     def of(
@@ -30,6 +34,8 @@ class PickLog:
         label: ArrayLike,
         count: ArrayLike | None = None,
         shown: sparse.csr_array | None = None,
+        expert: ArrayLike | None = None,
+        experts: Sequence[str] = (),
     ) -> "PickLog":
         """Build a log from checked numbers. A pick made with every label shown counts as unaided."""
         cases = np.asarray(case, dtype=np.int64)
@@ -40,7 +46,10 @@ class PickLog:
         sizes = np.diff(sets.indptr)
         sets.data[np.repeat(sizes == n_labels, sizes)] = False
         sets.eliminate_zeros()
-        return cls(n_cases, n_labels, cases, np.asarray(label, dtype=np.int64), counts, sets)
+        who = np.full(len(cases), -1) if expert is None else np.asarray(expert, dtype=np.int64)
+        return cls(
+            n_cases, n_labels, cases, np.asarray(label, dtype=np.int64), counts, sets, who, tuple(experts)
+        )
 
     @classmethod
     def from_votes(cls, votes: np.ndarray) -> "PickLog":
@@ -65,8 +74,8 @@ class PickLog:
 
     def select(self, entries: np.ndarray) -> "PickLog":
         keep = np.flatnonzero(entries)
-        parts = self.case[keep], self.label[keep], self.count[keep], self.shown[keep]
-        return PickLog(self.n_cases, self.n_labels, *parts)
+        parts = self.case[keep], self.label[keep], self.count[keep], self.shown[keep], self.expert[keep]
+        return PickLog(self.n_cases, self.n_labels, *parts, self.experts)
 
     def votes(self) -> sparse.csr_array:
         """The unaided picks, counted per case and label."""

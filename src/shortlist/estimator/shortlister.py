@@ -10,10 +10,9 @@ import numpy as np
 from shortlist.base import checks, frames
 from shortlist.base.arrays import Floats
 from shortlist.base.limits import DEFAULT_BUDGET
-from shortlist.estimator.arguments.classifier import is_fitted, score_kind_of, scores_of
+from shortlist.estimator.arguments.classifier import is_fitted, score_kind_of
 from shortlist.estimator.arguments.data import read_answers, read_data
-from shortlist.estimator.arguments.labels import as_list
-from shortlist.estimator.arguments.scores import under_fitted_names
+from shortlist.estimator.arguments.scores import as_one_case, scores_for
 from shortlist.estimator.conventions import ModelEstimator
 from shortlist.estimator.scoring import mean_accuracy
 from shortlist.fitting.data import FittingData
@@ -142,7 +141,13 @@ class Shortlister(ModelEstimator):
         settings = Settings.of(self.get_params(deep=False), given.labels)
         kind = score_kind_of(given.classifier, settings.score_kind)
         reader = ScoreReader.fit(given.scores, given.truth, kind, settings.calibration != "none")
-        data = FittingData(reader.read_all(given.scores), given.truth, given.picks, given.confusion)
+        data = FittingData(
+            reader.read_all(given.scores),
+            given.truth,
+            given.picks,
+            given.confusion,
+            np.arange(len(given.truth)),
+        )
         data.check(given.labels)
         names = frames.column_names(scores)
         columns = (
@@ -187,11 +192,7 @@ class Shortlister(ModelEstimator):
     def explain(self, scores: Any, top: int = 8) -> Explanation:
         """What showing or hiding each of its `top` likeliest labels does for one case."""
         checks.check_whole("top", top)
-        if frames.is_pandas(scores) and not frames.is_frame(scores):
-            scores = scores.to_frame().T.infer_objects()
-        elif isinstance(scores, str) or np.ndim(scores) == 1:
-            scores = [scores] if isinstance(scores, str) else [as_list(scores, "scores")]
-        array = self._numbers(scores)
+        array = self._numbers(as_one_case(scores))
         if len(array) != 1:
             raise ValueError(f"explain takes one case, but the scores have {len(array):,} rows.")
         return explain(self._model.fitted.policy, self._model.labels, array, top)
@@ -209,12 +210,7 @@ class Shortlister(ModelEstimator):
 
     def _numbers(self, scores: Any) -> np.ndarray:
         self._check_fitted()
-        if self.classifier_ is not None:
-            scores = scores_of(self.classifier_, scores)
-        scores = under_fitted_names(scores, self._model.column_names, self._model.labels)
-        array = frames.by_label(scores, self._model.labels, "scores")
-        self._model.fitted.policy.reader.refuse_other_kind(array)
-        return array
+        return scores_for(self._model, self.classifier_, scores)
 
 
 def load(path: str | os.PathLike[str], *, classifier: Any = None) -> Shortlister:

@@ -153,7 +153,9 @@ def _read_cases(
     if not is_fitted(classifier):
         raise ValueError("An evaluation needs a classifier already fitted on other cases. Fit it first.")
     data = read_data(scores, truth, picks, votes, confusion, shown, labels, classifier)
-    return LabelledCases(data.scores, data.truth, data.picks, data.confusion, data.labels)
+    return LabelledCases(
+        data.scores, data.truth, data.picks, data.confusion, np.arange(len(data.truth)), data.labels
+    )
 
 
 def _confidence(cases: LabelledCases, reader: ScoreReader) -> Confidence:

@@ -40,7 +40,7 @@ class Learner:
     def tally(self) -> Tally:
         assert self.data.picks is not None
         smoothing = self.settings.smoothing if self.whole is None else self.whole.tally.smoothing
-        return Tally.fit(self.data.truth, self.data.picks, smoothing)
+        return Tally.fit(self.data.truth, self.data.picks, smoothing, self.data.family)
 
     @cached_property
     def confusion(self) -> Floats | None:

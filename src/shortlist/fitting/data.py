@@ -21,13 +21,17 @@ class FittingData:
     picks: PickLog | None
     confusion: Floats | None
     """Given by the user in place of picks."""
+    family: Ints
+    """Related cases share a number, and stay together in every split."""
 
     def __len__(self) -> int:
         return len(self.truth)
 
     def take(self, cases: Ints) -> Self:
         picks = None if self.picks is None else self.picks.take(cases)
-        return replace(self, scores=self.scores[cases], truth=self.truth[cases], picks=picks)
+        return replace(
+            self, scores=self.scores[cases], truth=self.truth[cases], picks=picks, family=self.family[cases]
+        )
 
     @cached_property
     def votes(self) -> sparse.csr_array:

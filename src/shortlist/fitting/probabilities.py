@@ -29,7 +29,7 @@ def calibrate(data: FittingData, settings: Settings) -> tuple[Calibrator, Fittin
     if len(data) < _FEWEST_CASES_FOR_MATRIX:
         return temperature, applied(temperature, data), "There are too few cases for matrix scaling."
 
-    matrix = fit_matrix_scaling(data.scores, data.truth, temperature, settings.random_state)
+    matrix = fit_matrix_scaling(data.scores, data.truth, data.family, temperature, settings.random_state)
     gain, noise = matrix.gains.mean(), matrix.gains.std() / np.sqrt(len(matrix.gains))
     if name == "auto" and gain <= noise:
         return temperature, applied(temperature, data), "Matrix scaling was no clear gain on held-out cases."

@@ -7,7 +7,9 @@ import numpy as np
 from shortlist.base import frames
 from shortlist.base.column_labels import labels_in_names
 from shortlist.base.names import Names
-from shortlist.estimator.arguments.labels import checked_labels, labels_from_truth
+from shortlist.estimator.arguments.classifier import scores_of
+from shortlist.estimator.arguments.labels import as_list, checked_labels, labels_from_truth
+from shortlist.model.fitted import Model
 
 _COLUMNS = "The columns of the scores"
 
@@ -65,3 +67,22 @@ def under_fitted_names(table: Any, column_names: list[Any], labels: list[Any]) -
     if names is None or column_names == labels or not set(column_names) <= set(names):
         return table
     return frames.by_label(table, column_names, "scores")
+
+
+def scores_for(model: Model, classifier: Any, scores: Any) -> np.ndarray:
+    """The numbers of new cases, with columns in the order of the model's labels."""
+    if classifier is not None:
+        scores = scores_of(classifier, scores)
+    scores = under_fitted_names(scores, model.column_names, model.labels)
+    array = frames.by_label(scores, model.labels, "scores")
+    model.fitted.policy.reader.refuse_other_kind(array)
+    return array
+
+
+def as_one_case(scores: Any) -> Any:
+    """A single row, or a single text for a classifier, as a table of one row."""
+    if frames.is_pandas(scores) and not frames.is_frame(scores):
+        return scores.to_frame().T.infer_objects()
+    if isinstance(scores, str):
+        return [scores]
+    return [as_list(scores, "scores")] if np.ndim(scores) == 1 else scores

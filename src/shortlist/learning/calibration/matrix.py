@@ -9,6 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 from shortlist.base.arrays import Floats, Ints, blocks, row_sums, softmax_in_place
+from shortlist.base.splits import deal
 from shortlist.learning.calibration.temperature import Temperature, log_losses
 
 # Past this many labels each hears only of its own score (vector scaling): a full matrix could not be learnt.
@@ -61,7 +62,9 @@ class CrossValidated:
     """On each of them, the log loss saved against temperature scaling."""
 
 
-def fit_matrix_scaling(scores: Floats, truth: Ints, temperature: Temperature, seed: int) -> CrossValidated:
+def fit_matrix_scaling(
+    scores: Floats, truth: Ints, family: Ints, temperature: Temperature, seed: int
+) -> CrossValidated:
     """Weaken the penalty step by step, for as long as held-out cases gain by it."""
     most = min(_MOST_CASES, _MOST_CELLS // scores.shape[1])
     cases = np.random.default_rng(seed).permutation(len(truth))[:most]
@@ -69,7 +72,7 @@ def fit_matrix_scaling(scores: Floats, truth: Ints, temperature: Temperature, se
     logs, x = _logs(tempered)
     centre, spread = x.mean(axis=0), max(float(x.std()), 1e-3)
     x = (x - centre) / spread
-    fold = np.arange(len(cases)) % _FOLDS
+    fold = deal(family[cases], _FOLDS)
     start = _Regression.neutral(scores.shape[1])
 
     fits, best = [start] * _FOLDS, (np.inf, 0.0, tempered, start)

@@ -12,6 +12,7 @@ from scipy import optimize, sparse
 
 from shortlist.base.arrays import Floats, Ints
 from shortlist.base.picks import PickLog
+from shortlist.base.splits import by_first_appearance
 
 _SMOOTHINGS = 2.0 ** np.arange(11)
 _CELLS_TO_JUDGE_BY = 1_000_000
@@ -51,7 +52,7 @@ def _average_rows(truths: Ints, n_labels: int, accuracy: float) -> Floats:
 
 @dataclass(frozen=True)
 class _Evidence:
-    """Picks and exposures, summed by case or by truth."""
+    """Picks and exposures, summed by kin or by truth."""
 
     picked: sparse.csr_array
     unaided: Floats
@@ -61,16 +62,20 @@ class _Evidence:
 
 @dataclass(frozen=True)
 class Tally:
-    """The evidence behind a confusion matrix, kept by case so that a case's own picks can be left out."""
+    """The evidence behind a confusion matrix, kept so that a case's own picks can be left out."""
 
     truth: Ints
-    by_case: _Evidence
+    kin: Ints
+    """Cases of one family and one truth share a number, and are left out together."""
+    by_kin: _Evidence
     by_truth: _Evidence
     accuracy: float
     smoothing: float
 
     @classmethod
-    def fit(cls, truth: Ints, picks: PickLog, smoothing: float | None = None) -> "Tally":
+    def fit(
+        cls, truth: Ints, picks: PickLog, smoothing: float | None = None, family: Ints | None = None
+    ) -> "Tally":
         picks = picks.select(picks.n_shown != 1)  # A shortlist of one label left no choice.
         accuracy = _average_accuracy(truth, picks)
         n, n_labels = picks.n_cases, picks.n_labels
@@ -79,10 +84,20 @@ class Tally:
         unaided = np.bincount(picks.case, picks.count * picks.unaided, n).astype(np.float64)
         totals = _Evidence(of_truth @ picked, of_truth @ unaided, sparse.csr_array((n_labels, n_labels)))
 
+        kin = np.arange(n) if family is None else by_first_appearance(family * n_labels + truth)
+        of_kin = sparse.csr_array((np.ones(n), (kin, np.arange(n))), shape=(n, n))
+
         def smoothed_by(amount: float) -> "Tally":
             exposure = _exposure(truth, picks, totals, accuracy, amount)
             by_truth = _Evidence(totals.picked, totals.unaided, of_truth @ exposure)
-            return cls(truth, _Evidence(picked, unaided, exposure), by_truth, accuracy, amount)
+            return cls(
+                truth,
+                kin,
+                _Evidence(of_kin @ picked, of_kin @ unaided, of_kin @ exposure),
+                by_truth,
+                accuracy,
+                amount,
+            )
 
         if smoothing is not None:
             return smoothed_by(smoothing)
@@ -99,7 +114,7 @@ class Tally:
 
     def rows_without(self, cases: Ints) -> Floats:
         """For each case, its truth's row as the other cases give it."""
-        return self._rows(self.truth[cases], cases)
+        return self._rows(self.truth[cases], self.kin[cases])
 
     def chances(self, cases: Ints, picks: PickLog, labels: Ints) -> Floats:
         """For each of these cases' picks, the chance that the other cases give to a label in its place."""
@@ -109,7 +124,7 @@ class Tally:
         return rows[picks.case, labels] / np.maximum(within, 1e-300)
 
     def _rows(self, truths: Ints, without: Ints | None) -> Floats:
-        total, own = self.by_truth, self.by_case
+        total, own = self.by_truth, self.by_kin
         picked, unaided, exposure = total.picked[truths], total.unaided[truths], total.exposure[truths]
         if without is not None:
             picked, unaided = picked - own.picked[without], unaided - own.unaided[without]

@@ -16,7 +16,7 @@ from shortlist.base.arrays import Floats, Ints
 from shortlist.base.picks import PickLog
 from shortlist.learning.conformal import ranking
 from shortlist.learning.experts.confusion import Tally
-from shortlist.learning.experts.expert import SMALLEST_PROBABILITY, ContextualExpert
+from shortlist.learning.experts.expert import SMALLEST_PROBABILITY, ContextualExpert, floored, log_error_odds
 
 # With no evidence the weights fall to 0. All pairs are then alike, and the best set is a threshold on p.
 _CENTRE = np.array([-2.0, 0, 0, 0, 0])
@@ -59,21 +59,7 @@ def fit_contextual(
     picks = picks.take(cases)
     trials = [_replayed(context, picks.votes(), guesses, rng), _observed(context, picks)]
     weights = optimize.minimize(_loss, _CENTRE, (trials,), "L-BFGS-B", jac=True, bounds=_BOUNDS).x
-
-    base_odds = _floored(tally.matrix())
-    right = base_odds.diagonal().copy()
-    base_odds /= right[:, None]
-    base_odds **= weights[1]
-    base_odds *= np.exp(weights[0] + weights[2] * _log_error_odds(right))[:, None]
-    return ContextualExpert(base_odds, float(weights[3]), float(weights[4]))
-
-
-def _floored(rates: Floats) -> Floats:
-    return np.maximum(rates, 1e-9)
-
-
-def _log_error_odds(right: Floats) -> Floats:
-    return np.log(_floored(1 - right) / right)
+    return ContextualExpert.of(tally.matrix(), weights)
 
 
 @dataclass(frozen=True)
@@ -84,11 +70,11 @@ class _Context:
 
     def features(self, cases: Ints, rivals: Ints) -> Floats:
         truths = self.truth[cases]
-        right = _floored(self.rates[cases, truths])
+        right = floored(self.rates[cases, truths])
         columns = [
             np.ones(len(cases)),
-            np.log(_floored(self.rates[cases, rivals]) / right),
-            _log_error_odds(right),
+            np.log(floored(self.rates[cases, rivals]) / right),
+            log_error_odds(right),
             np.log(self.probabilities[cases, truths] + SMALLEST_PROBABILITY),
             np.log(self.probabilities[cases, rivals] + SMALLEST_PROBABILITY),
         ]

@@ -42,6 +42,16 @@ class ContextualExpert:
     truth_power: float
     pick_power: float
 
+    @classmethod
+    def of(cls, confusion: Floats, weights: Floats) -> "ContextualExpert":
+        """From the five weights that `contextual.py` describes and fits."""
+        base_odds = floored(confusion)
+        right = base_odds.diagonal().copy()
+        base_odds /= right[:, None]
+        base_odds **= weights[1]
+        base_odds *= np.exp(weights[0] + weights[2] * log_error_odds(right))[:, None]
+        return cls(base_odds, float(weights[3]), float(weights[4]))
+
     @cached_property
     def odds(self) -> Odds:
         return Odds.of(np.minimum(self.base_odds, HUGE_ODDS))
@@ -52,3 +62,11 @@ class ContextualExpert:
 
 
 Expert = ConfusionExpert | ContextualExpert
+
+
+def floored(rates: Floats) -> Floats:
+    return np.maximum(rates, 1e-9)
+
+
+def log_error_odds(right: Floats) -> Floats:
+    return np.log(floored(1 - right) / right)
