@@ -43,3 +43,32 @@ def cifar10h(folder: Path, name: str) -> Answered:
     if name == "resnet-110":
         return Answered(table[:, 11:], table[:, 0].astype(np.int64), table[:, 1:11])
     return Answered(table[:, 10:20], table[:, 20].astype(np.int64) - 1, table[:, :10])
+
+
+def crowd(folder: Path, name: str) -> Answered:
+    """enisear or music."""
+    table = pl.read_csv(folder / name / "scores.csv")
+    scores = table.drop("case", "truth")
+    column = {label.removeprefix("p_"): number for number, label in enumerate(scores.columns)}
+    row = {case: number for number, case in enumerate(table["case"])}
+    votes = np.zeros(scores.shape)
+    for case, pick in pl.read_csv(folder / name / "picks.csv").select("case", "pick").iter_rows():
+        votes[row[case], column[pick]] += 1
+    truth = np.array([column[label] for label in table["truth"]])
+    return Answered(np.ascontiguousarray(scores.to_numpy()), truth, votes)
+
+
+def everything(folder: Path) -> dict[str, Answered]:
+    sets = {
+        f"{title}, noise {noise}": imagenet16h(folder, noise, classifier)
+        for title, classifier in (("VGG-19", "vgg19"), ("AlexNet", "alexnet"))
+        for noise in NOISE_LEVELS
+    }
+    sets["CIFAR-10H, ResNet-110"] = cifar10h(folder, "resnet-110")
+    sets["CIFAR-10H, weaker"] = cifar10h(folder, "human_model_truth_cifar10h")
+    return sets | {"enISEAR": crowd(folder, "enisear"), "Music": crowd(folder, "music")}
+
+
+def one_pick(votes: Floats, draw: np.random.Generator) -> Floats:
+    """One of each case's picks, at random."""
+    return draw.multinomial(1, votes / votes.sum(axis=1, keepdims=True)).astype(np.float64)
