@@ -5,7 +5,7 @@ Within a shortlist the expert picks in proportion to the truth's row. The likeli
 1 if it was unaided, and otherwise 1 over the summed rates of its shortlist (Hunter 2004).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import optimize, sparse
@@ -13,6 +13,7 @@ from scipy import optimize, sparse
 from shortlist.base.arrays import Floats, Ints
 from shortlist.base.picks import PickLog
 from shortlist.base.splits import by_first_appearance
+from shortlist.search.compact import CompactMatrix, Matrix
 
 _SMOOTHINGS = 2.0 ** np.arange(11)
 _CELLS_TO_JUDGE_BY = 1_000_000
@@ -28,20 +29,48 @@ def confusion_matrix(truth: Ints, picks: PickLog, smoothing: float | None = None
     `smoothing` picks are added to each row, spread as an average expert's would be. Unless given, it is the
     amount under which each case's picks are best predicted from the other cases.
     """
-    return Tally.fit(truth, picks, smoothing).matrix()
+    return np.asarray(Tally.fit(truth, picks, smoothing).compact())
 
 
 def smoothed_matrix(given: Floats, smoothing: float | None) -> Floats:
+    return np.asarray(smoothed(given, smoothing))
+
+
+def smoothed(given: Floats, smoothing: float | None) -> Matrix:
     """A user's counts or rates as rows that sum to 1. By default, only a matrix with zeros is smoothed."""
-    totals = given.sum(axis=1, keepdims=True)
+    n_labels, totals = len(given), given.sum(axis=1)
     are_counts = totals.max() > 1.5
-    counts = given if are_counts else _PICKS_BEHIND_RATES * given / np.where(totals > 0, totals, 1)
+    unit = np.ones(n_labels) if are_counts else np.where(totals > 0, totals, 1) / _PICKS_BEHIND_RATES
     if smoothing is None:
         smoothing = 0.0 if given.all() else _GIVEN_SMOOTHING
-    n_labels = len(given)
-    average = _average_rows(np.arange(n_labels), n_labels, (counts.trace() + 1) / (counts.sum() + 2))
-    counts = counts + np.where(totals > 0, smoothing, 1.0) * average
+    accuracy = ((given.diagonal() / unit).sum() + 1) / ((totals / unit).sum() + 2)
+    added = np.where(totals > 0, smoothing, 1.0)
+    if 2 * np.count_nonzero(given) < given.size:  # A listed cell takes the room of two.
+        picked = sparse.csr_array(given)
+        picked.data /= np.repeat(unit, np.diff(picked.indptr))
+        return _normalised(_smoothed_counts(picked, added, accuracy, also_listed=picked))
+    counts = given / unit[:, None] + added[:, None] * _average_rows(np.arange(n_labels), n_labels, accuracy)
     return counts / counts.sum(axis=1, keepdims=True)
+
+
+def _smoothed_counts(
+    picked: sparse.csr_array, added: Floats, accuracy: float, also_listed: sparse.csr_array
+) -> CompactMatrix:
+    """The picks, and in each row as many as are `added` of an average expert's."""
+    n_labels = len(added)
+    listed = picked + also_listed + sparse.eye_array(n_labels, format="csr")
+    listed.sort_indices()
+    rows, columns = listed.nonzero()
+    astray = (1 - accuracy) / (n_labels - 1)
+    counts = picked[rows, columns] + added[rows] * np.where(rows == columns, accuracy, astray)
+    return CompactMatrix.of(added * astray, rows, columns, counts)
+
+
+def _normalised(matrix: CompactMatrix) -> CompactMatrix:
+    totals = np.bincount(matrix.rows, matrix.values) + matrix.background * (
+        len(matrix) - np.diff(matrix.starts)
+    )
+    return replace(matrix, background=matrix.background / totals, values=matrix.values / totals[matrix.rows])
 
 
 def _average_rows(truths: Ints, n_labels: int, accuracy: float) -> Floats:
@@ -110,11 +139,29 @@ class Tally:
         )
 
     def matrix(self) -> Floats:
-        return self._rows(np.arange(len(self.by_truth.unaided)), None)
+        return np.asarray(self.compact())
+
+    def compact(self) -> CompactMatrix:
+        """The confusion matrix. Only the diagonal and the pairs ever picked or shown take up room."""
+        picked, unaided, exposure = self.by_truth.picked, self.by_truth.unaided, self.by_truth.exposure
+        added = self._added(unaided)
+        counts = _smoothed_counts(picked, added, self.accuracy, also_listed=exposure)
+        rows, columns = counts.rows, counts.columns
+        rates = counts.values / (exposure[rows, columns] + unaided[rows] + added[rows])
+        return _normalised(replace(counts, background=counts.background / (unaided + added), values=rates))
 
     def rows_without(self, cases: Ints) -> Floats:
         """For each case, its truth's row as the other cases give it."""
-        return self._rows(self.truth[cases], self.kin[cases])
+        truths, kin, total, own = self.truth[cases], self.kin[cases], self.by_truth, self.by_kin
+        picked, exposure = total.picked[truths] - own.picked[kin], total.exposure[truths] - own.exposure[kin]
+        unaided = total.unaided[truths] - own.unaided[kin]
+        added = self._added(unaided)[:, None]
+        rows = _average_rows(truths, len(total.unaided), self.accuracy)
+        rows *= added
+        rows += picked.maximum(0).toarray()
+        if exposure.nnz:
+            rows /= exposure.maximum(0).toarray() + unaided[:, None] + added
+        return np.divide(rows, rows.sum(axis=1, keepdims=True), out=rows)
 
     def chances(self, cases: Ints, picks: PickLog, labels: Ints) -> Floats:
         """For each of these cases' picks, the chance that the other cases give to a label in its place."""
@@ -123,19 +170,8 @@ class Tally:
         within = np.bincount(entry, rows[picks.case[entry], member], len(labels)) + picks.unaided
         return rows[picks.case, labels] / np.maximum(within, 1e-300)
 
-    def _rows(self, truths: Ints, without: Ints | None) -> Floats:
-        total, own = self.by_truth, self.by_kin
-        picked, unaided, exposure = total.picked[truths], total.unaided[truths], total.exposure[truths]
-        if without is not None:
-            picked, unaided = picked - own.picked[without], unaided - own.unaided[without]
-            exposure = exposure - own.exposure[without]
-        added = np.where(unaided > 0, self.smoothing, max(self.smoothing, _LEAST_SMOOTHING))[:, None]
-        rows = _average_rows(truths, len(total.unaided), self.accuracy)
-        rows *= added
-        rows += picked.maximum(0).toarray()
-        if exposure.nnz:
-            rows /= exposure.maximum(0).toarray() + unaided[:, None] + added
-        return np.divide(rows, rows.sum(axis=1, keepdims=True), out=rows)
+    def _added(self, unaided: Floats) -> Floats:
+        return np.where(unaided > 0, self.smoothing, max(self.smoothing, _LEAST_SMOOTHING))
 
 
 def _average_accuracy(truth: Ints, picks: PickLog) -> float:

@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from shortlist.base.arrays import Floats
+from shortlist.search.compact import Matrix, holds_amounts, mapped
 from shortlist.search.problem import HUGE_ODDS, Cases, Odds
 
 # Below this, differences between probabilities say nothing more about people.
@@ -19,14 +20,17 @@ class ConfusionExpert:
 
     TAG: ClassVar[str] = "confusion"
 
-    confusion: Floats
+    confusion: Matrix
 
     @cached_property
     def odds(self) -> Odds:
-        return Odds.from_confusion(self.confusion)
+        return Odds.from_confusion(np.asarray(self.confusion))
 
     def cases(self, probabilities: Floats) -> Cases:
         return Cases(probabilities)
+
+    def suits(self, n_labels: int) -> bool:
+        return holds_amounts(self.confusion, n_labels)
 
 
 @dataclass(frozen=True)
@@ -38,18 +42,16 @@ class ContextualExpert:
 
     TAG: ClassVar[str] = "contextual"
 
-    base_odds: Floats
+    base_odds: Matrix
     truth_power: float
     pick_power: float
 
     @classmethod
-    def of(cls, confusion: Floats, weights: Floats) -> "ContextualExpert":
+    def of(cls, confusion: Matrix, weights: Floats) -> "ContextualExpert":
         """From the five weights that `contextual.py` describes and fits."""
-        base_odds = floored(confusion)
-        right = base_odds.diagonal().copy()
-        base_odds /= right[:, None]
-        base_odds **= weights[1]
-        base_odds *= np.exp(weights[0] + weights[2] * log_error_odds(right))[:, None]
+        right = floored(confusion.diagonal())
+        level = np.exp(weights[0] + weights[2] * log_error_odds(right))
+        base_odds = mapped(confusion, lambda rates, y: (floored(rates) / right[y]) ** weights[1] * level[y])
         return cls(base_odds, float(weights[3]), float(weights[4]))
 
     @cached_property
@@ -59,6 +61,9 @@ class ContextualExpert:
     def cases(self, probabilities: Floats) -> Cases:
         logs = np.log(probabilities + SMALLEST_PROBABILITY)
         return Cases(probabilities, np.exp(self.truth_power * logs), np.exp(self.pick_power * logs))
+
+    def suits(self, n_labels: int) -> bool:
+        return holds_amounts(self.base_odds, n_labels)
 
 
 Expert = ConfusionExpert | ContextualExpert
