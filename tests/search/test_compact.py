@@ -32,9 +32,10 @@ def test_it_is_indexed_as_an_array_is(index):
     np.testing.assert_array_equal(COMPACT[index], DENSE[index], strict=True)
 
 
-def test_the_whole_the_diagonal_and_a_function_of_each_cell():
+def test_the_whole_the_diagonal_a_product_and_a_function_of_each_cell():
     assert (np.asarray(COMPACT) == DENSE).all()
     assert COMPACT.diagonal().tolist() == [5, 3, 0, 9]
+    assert (COMPACT @ DENSE[:, :3] == DENSE @ DENSE[:, :3]).all()
     for matrix in (COMPACT, DENSE):
         assert (np.asarray(mapped(matrix, np.add)) == DENSE + np.arange(4)[:, None]).all()
 

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
+from scipy import sparse
 
 from shortlist.base.arrays import Floats, Ints
 
@@ -58,6 +59,11 @@ class CompactMatrix:
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return self[:].astype(dtype or np.float64, copy=False)
+
+    def __matmul__(self, other: Floats) -> Floats:
+        excess = self.values - self.background[self.rows]
+        listed = sparse.csr_array((excess, self.columns, self.starts), self.shape)
+        return np.multiply.outer(self.background, other.sum(axis=0)) + listed @ other
 
     def diagonal(self) -> Floats:
         return self._cells(np.arange(len(self)), np.arange(len(self)))
