@@ -10,6 +10,7 @@ import typer
 from shortlist.cli.terminal import notice
 
 if TYPE_CHECKING:
+    from shortlist.base.picks import PickLog
     from shortlist.files.columns.choosing import Choices
     from shortlist.files.dataset.joining import Dataset
     from shortlist.files.formats.table import ReadOptions
@@ -87,6 +88,41 @@ class ScoreFlags:
 
 
 @dataclass(frozen=True, kw_only=True)
+class PickFlags(ScoreFlags):
+    """For a command that takes a model, its scores and picks, and no truth."""
+
+    picks: Annotated[
+        list[Path] | None, _file("The experts' picks: a file, a tool's export or a folder. Repeatable.")
+    ] = None
+    pick_columns: Annotated[
+        str | None, _unclear("The column of picks, or one for each expert.", "COLUMNS")
+    ] = None
+    vote_columns: Annotated[str | None, _unclear("The columns that count each label's picks.", "COLUMNS")] = (
+        None
+    )
+
+    def read_with_picks(
+        self, path: Path | str, labels: Iterable[object]
+    ) -> "tuple[ScoreTable, PickLog | None]":
+        """The scores, and the picks on their rows. Says on stderr what was used and what was left out."""
+        from shortlist.base.names import Names
+        from shortlist.files.columns.case_ids import CaseIndex
+        from shortlist.files.formats.reader import read_table
+        from shortlist.files.picks.joining import join_picks
+
+        scores = self.read(path, labels)
+        if not self.picks:
+            return scores, None
+        choices = replace(self.choices(), picks=self.pick_columns, votes=self.vote_columns)
+        cases = CaseIndex(scores.table.name, Names(scores.case_ids), scores.layout.case_column, choices.case)
+        tables = [read_table(each, self.options("picks")) for each in self.picks]
+        picks = join_picks(tables, Names(scores.labels), cases, choices)
+        for line in picks.lines + [f"Left out: {reason}." for reason in picks.left_out or ["nothing"]]:
+            notice(line)
+        return scores, picks.log
+
+
+@dataclass(frozen=True, kw_only=True)
 class _DataFiles:
     scores: Annotated[Path, _file("The classifier's scores: a row a case, a column a label. - is stdin.")]
     truth: Annotated[Path | None, _file("The right label of each case, unless the scores have it.")] = None
@@ -104,6 +140,15 @@ class _DataFiles:
             rich_help_panel="The data",
         ),
     ] = False
+    related_column: Annotated[
+        str | None,
+        typer.Option(
+            help="Cases with the same value are related, such as crops of one image, and stay together in "
+            "every split.",
+            metavar="COLUMN",
+            rich_help_panel="The data",
+        ),
+    ] = None
     truth_column: Annotated[str | None, _unclear("The column of the truth.", "COLUMN")] = None
     pick_columns: Annotated[
         str | None, _unclear("The column of picks, or one for each expert.", "COLUMNS")
@@ -135,6 +180,7 @@ class DataFlags(ScoreFlags, _DataFiles):
             truth=self.truth_column,
             picks=self.pick_columns,
             votes=self.vote_columns,
+            related=self.related_column,
             labels=tuple(read_labels(self.labels, self.options("labels"))) if self.labels else (),
         )
         tables = read_inputs(

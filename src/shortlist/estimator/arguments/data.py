@@ -9,10 +9,40 @@ from shortlist.base import checks, frames
 from shortlist.base.arrays import Floats, Ints
 from shortlist.base.picks import PickLog
 from shortlist.estimator.arguments.classifier import fitted_classifier
-from shortlist.estimator.arguments.labels import LabelColumns, aligned, truth_values
+from shortlist.estimator.arguments.labels import LabelColumns, aligned, as_list, truth_values
 from shortlist.estimator.arguments.picks import read_picks, read_votes
-from shortlist.estimator.arguments.scores import named_scores, under_fitted_names
+from shortlist.estimator.arguments.scores import named_scores, scores_for, under_fitted_names
 from shortlist.model.fitted import Model
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Which cases the rows of an array of scores are."""
+
+    n_given: int
+    """How many cases the scores held, those without a truth included."""
+    index: Any = None
+    """Their pandas index, if they had one."""
+    ids: list[Any] | None = None
+    """The id of each case in use, unless the scores name none."""
+    used: Ints | None = None
+    """The cases in use, unless all are."""
+
+    def each(self, values: Any, name: str) -> list[Any]:
+        """An argument with one value for each case, such as `groups`, for the cases in use."""
+        entries = [frames.plain(value) for value in as_list(aligned(values, self.index, name), name)]
+        if len(entries) != self.n_given or any(isinstance(entry, list | dict | set) for entry in entries):
+            raise ValueError(f"{name} needs one string or number for each of the {self.n_given:,} cases.")
+        return entries if self.used is None else [entries[case] for case in self.used]
+
+
+@dataclass(frozen=True)
+class NewCases:
+    scores: np.ndarray
+    """With columns in the order of the model's labels."""
+    truth: Ints | None
+    picks: PickLog | None
+    rows: Rows
 
 
 @dataclass(frozen=True)
@@ -27,6 +57,7 @@ class Data:
     confusion: Floats | None
     classifier: Any
     """Fitted, if there is one."""
+    rows: Rows
 
 
 def read_data(
@@ -62,7 +93,28 @@ def read_data(
     if confusion is not None:
         confusion = frames.square_by_label(confusion, labels, "confusion")
         confusion = checks.checked_confusion(confusion, len(labels))
-    return Data(labels, column_names, array, truth_columns, log, confusion, classifier)
+    return Data(labels, column_names, array, truth_columns, log, confusion, classifier, _rows(index, n_cases))
+
+
+def read_new_cases(
+    model: Model,
+    classifier: Any,
+    scores: Any,
+    truth: Any = None,
+    picks: Any = None,
+    votes: Any = None,
+    shown: Any = None,
+) -> NewCases:
+    """The cases that a fitted model is judged on or decides, with whatever is known of them."""
+    array, index = scores_for(model, classifier, scores), frames.row_names(scores)
+    if truth is not None:
+        truth = LabelColumns(model.labels).of_each(truth_values(truth, index, len(array)), "truth")
+    log = read_log(picks, votes, shown, model.labels, model.column_names, index, len(array))
+    return NewCases(array, truth, log, _rows(index, len(array)))
+
+
+def _rows(index: Any, n_cases: int) -> Rows:
+    return Rows(n_cases, index, None if index is None else index.tolist())
 
 
 def read_answers(

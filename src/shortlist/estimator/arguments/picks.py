@@ -11,12 +11,13 @@ from shortlist.base.checks import BadCase
 from shortlist.base.names import Names
 from shortlist.base.picks import PickLog
 from shortlist.estimator.arguments.labels import LabelColumns, aligned, as_list, is_missing
+from shortlist.files.columns import names as column_names
 from shortlist.search import Shortlists
 
 # The case and pick columns of a frame in long form: ours, and crowd-kit's.
 _LONG_FORMS = (("case", "pick"), ("task", "label"))
-# A pick's row in the argument, its case, its label, its count, and the labels shown.
-Entry = tuple[int, int, Any, float, Any]
+# A pick's row in the argument, its case, its label, its count, the labels shown, and its expert.
+Entry = tuple[int, int, Any, float, Any, Any]
 
 
 def read_picks(picks: Any, shown: Any, columns: LabelColumns, index: Any, n_cases: int) -> PickLog:
@@ -34,8 +35,11 @@ def read_picks(picks: Any, shown: Any, columns: LabelColumns, index: Any, n_case
                 shown = picks["shown"]
             cases = _case_rows(as_list(picks[case_column], "picks"), index, n_cases)
             sets = _shown_rows(shown, columns, frames.row_names(picks), len(cases))
-            rows = enumerate(zip(cases, as_list(picks[pick_column], "picks"), sets, strict=True))
-            return _log(((row, case, pick, 1.0, seen) for row, (case, pick, seen) in rows), columns, n_cases)
+            who = column_names.named(map(str, names), column_names.EXPERT)
+            experts = as_list(picks[who[0]], "picks") if who else [None] * len(cases)
+            rows = enumerate(zip(cases, as_list(picks[pick_column], "picks"), sets, experts, strict=True))
+            entries = ((row, case, pick, 1.0, seen, expert) for row, (case, pick, seen, expert) in rows)
+            return _log(entries, columns, n_cases)
     if "shown" in names:
         raise ValueError(
             "picks has a 'shown' column, but no columns 'case' and 'pick'. Add them, or use shown=."
@@ -46,7 +50,8 @@ def read_picks(picks: Any, shown: Any, columns: LabelColumns, index: Any, n_case
             f"picks has {len(by_case):,} rows, but the scores have {n_cases:,}. Give one row for each case "
             "(None where there is no pick), or a frame with the columns 'case' and 'pick'."
         )
-    return _log(_entries(by_case, _shown_rows(shown, columns, index, n_cases)), columns, n_cases)
+    experts = [] if frames.unnamed(names, []) else names
+    return _log(_entries(by_case, _shown_rows(shown, columns, index, n_cases), experts), columns, n_cases)
 
 
 def read_votes(votes: Any, shown: Any, columns: LabelColumns, index: Any, n_cases: int) -> PickLog:
@@ -65,7 +70,9 @@ def read_votes(votes: Any, shown: Any, columns: LabelColumns, index: Any, n_case
     sets = _shown_rows(shown, columns, index, n_cases)
     cells = zip(counts.row.tolist(), counts.col.tolist(), counts.data.tolist(), strict=True)
     return _log(
-        ((case, case, columns.labels[j], count, sets[case]) for case, j, count in cells), columns, n_cases
+        ((case, case, columns.labels[j], count, sets[case], None) for case, j, count in cells),
+        columns,
+        n_cases,
     )
 
 
@@ -118,7 +125,7 @@ def _is_mask(rows: list[Any], n_labels: int) -> bool:
     return only_flags and any(len(set(row)) < n_labels for row in rows)
 
 
-def _entries(by_case: list[Any], sets: list[Any]) -> Iterator[Entry]:
+def _entries(by_case: list[Any], sets: list[Any], experts: list[Any]) -> Iterator[Entry]:
     for case, (picks, shown) in enumerate(zip(by_case, sets, strict=True)):
         picks = list(picks) if _is_collection(picks) else [picks]
         one_each = _is_collection(shown) and any(_is_collection(item) or is_missing(item) for item in shown)
@@ -126,13 +133,22 @@ def _entries(by_case: list[Any], sets: list[Any]) -> Iterator[Entry]:
             raise BadCase(
                 "shown", case, None, f"{len(shown)} shortlists for {len(picks)} picks. Give one for each."
             )
-        for pick, seen in zip(picks, shown if one_each else [shown] * len(picks), strict=True):
-            yield case, case, pick, 1.0, seen
+        for at, pick in enumerate(picks):
+            yield (
+                case,
+                case,
+                pick,
+                1.0,
+                list(shown)[at] if one_each else shown,
+                experts[at] if experts else None,
+            )
 
 
 def _log(entries: Iterator[Entry], columns: LabelColumns, n_cases: int) -> PickLog:
     cases, labels, counts, members, ends = [], [], [], [], [0]
-    for row, case, pick, count, shown in entries:
+    who: list[int] = []
+    experts: dict[str, int] = {}
+    for row, case, pick, count, shown, expert in entries:
         if is_missing(pick):
             continue
         label = columns.of(pick, "picks", row)
@@ -149,7 +165,13 @@ def _log(entries: Iterator[Entry], columns: LabelColumns, n_cases: int) -> PickL
         cases.append(case)
         labels.append(label)
         counts.append(count)
+        who.append(-1 if is_missing(expert) else experts.setdefault(_expert_name(expert), len(experts)))
         ends.append(len(members))
     parts = np.ones(len(members), bool), np.array(members, np.int64), ends
     sets = sparse.csr_array(parts, shape=(len(cases), len(columns.labels)))
-    return PickLog.of(n_cases, len(columns.labels), cases, labels, counts, sets)
+    return PickLog.of(n_cases, len(columns.labels), cases, labels, counts, sets, who, list(experts))
+
+
+def _expert_name(expert: Any) -> str:
+    """As a file would spell it: pandas turns 7 into 7.0 where a cell is empty."""
+    return str(int(expert) if isinstance(expert, float) and expert.is_integer() else expert).strip()

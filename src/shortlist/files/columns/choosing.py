@@ -26,6 +26,7 @@ class Choices:
     picks: str | None = None
     votes: str | None = None
     labels: tuple[str, ...] = ()
+    related: str | None = None
 
 
 def split_list(text: str) -> list[str]:

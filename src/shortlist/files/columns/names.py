@@ -18,7 +18,7 @@ TRUTH_FALLBACK = ("label", "labels", "category", "image_category", "class", "tar
 EXPERT = (
     *("expert", "expert_id", "worker", "worker_id", "annotator", "annotator_id", "participant"),
     *("participant_id", "rater", "rater_id", "user", "user_id", "reviewer", "labeler", "labeller", "coder"),
-    "performer",
+    *("performer", "person", "person_id", "reviewer_id", "judge", "username"),
 )
 PICK = ("pick", "picks", "participant_classification", "answer", "response", "choice", "annotation", "vote")
 PICK_FALLBACK = ("label", "classification", "prediction")

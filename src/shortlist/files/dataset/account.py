@@ -34,10 +34,10 @@ def tally(
 
 def _tally_picks(picks: Picks, kept: Bools, used: list[str], left_out: list[str]) -> None:
     count = picks.log.count
-    if picks.experts is not None:
-        active = set(picks.expert[kept].tolist())
+    if picks.log.experts:
+        active = set(picks.log.expert[kept].tolist()) - {-1}
         used.append(counted(len(active), "expert"))
-        if idle := [name for at, name in enumerate(picks.experts) if at not in active]:
+        if idle := [name for at, name in enumerate(picks.log.experts) if at not in active]:
             left_out.append(f"{counted(len(idle), 'expert')} with no picks ({some(idle)})")
     cases = counted(len(np.unique(picks.log.case[kept])), "case")
     used.append(f"{counted(count[kept].sum(), 'pick')} on {cases}")

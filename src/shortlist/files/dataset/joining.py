@@ -35,6 +35,8 @@ class Dataset:
     picks: PickLog | None
     confusion: Floats | None
     groups: list[str] | None
+    related: list[str] | None
+    """Cases with the same value stay together in every split. An empty cell gets a value of its own."""
     truth_estimated: bool
     account: list[str]
     """What was understood, a line at a time."""
@@ -94,7 +96,7 @@ class _Join:
                 f"Warning: the truth in {self.scores.title(self.truth_column)} is the top score on every "
                 "case. If that column is the classifier's own answer, give --truth or --truth-column."
             )
-        groups = self._read_groups(group_column) if group_column else None
+        groups = self._read_groups(group_column, "--group-column") if group_column else None
         return Dataset(
             case_ids=[self.cases.ids.names[case] for case in used],
             labels=self.labels.names,
@@ -103,6 +105,7 @@ class _Join:
             picks=picks.log.take(used) if picks else None,
             confusion=confusion,
             groups=groups[used].tolist() if groups is not None else None,
+            related=self._read_related(used),
             truth_estimated=estimated,
             account=self.lines,
             naming_rows=partial(self.layout.naming_rows, self.scores, used),
@@ -136,6 +139,7 @@ class _Join:
     def _other_parts(self) -> set[str]:
         """The columns of the scores' table that hold the truth or picks."""
         parts = {self.truth_column} if self.truth is self.scores else set()
+        parts |= {self.choices.related} if self.choices.related else set()
         if self.picks is self.scores and (asked := self.choices.votes or self.choices.picks):
             parts.update(
                 select(self.scores, asked, "--vote-columns" if self.choices.votes else "--pick-columns")
@@ -227,7 +231,13 @@ class _Join:
             )
         return n_estimated > 0
 
-    def _read_groups(self, wanted: str) -> np.ndarray:
+    def _read_related(self, used: Ints) -> list[str] | None:
+        if self.choices.related is None:
+            return None
+        values = self._read_groups(self.choices.related, "--related-column")
+        return [values[case] or f"(only case {self.cases.ids.names[case]})" for case in used]
+
+    def _read_groups(self, wanted: str, flag: str) -> np.ndarray:
         for table in (self.scores, self.truth, self.picks):
             if table is not None and wanted in table.columns:
                 rows = self.row_cases[id(table)]
@@ -239,4 +249,4 @@ class _Join:
                         f"{table.name}: {quoted(wanted)} differs within a case. Name another column."
                     )
                 return groups
-        return self.scores.text(select_one(self.scores, wanted, "the group flag")).fill_null("").to_numpy()
+        return self.scores.text(select_one(self.scores, wanted, flag)).fill_null("").to_numpy()

@@ -23,9 +23,8 @@ from shortlist.files.picks.columns import PickLayout, counted_label
 @dataclass(frozen=True)
 class Picks:
     log: PickLog
-    experts: list[str] | None
-    expert: Ints
-    """The expert of each entry of the log, where `experts` names them."""
+    lines: list[str]
+    """How each file was read."""
     left_out: list[str]
 
 
@@ -38,10 +37,10 @@ def read_picks(table: Table, layout: PickLayout, labels: Names, cases: Ints, n_c
             f"{counted(strays, 'row')} of picks on cases with no scores, such as {quoted(example)}"
         )
     table, cases = table.keep(cases >= 0), cases[cases >= 0]
-    experts = None
+    experts: list[str] = []
     if layout.form == "counts":
         row, label, count = _counts(table, layout, labels)
-        expert = np.zeros_like(row)
+        expert = np.full_like(row, -1)
     else:
         cells = np.stack([label_numbers(table, column, labels) for column in layout.columns], axis=1)
         row, expert = np.nonzero(cells != EMPTY)
@@ -50,9 +49,11 @@ def read_picks(table: Table, layout: PickLayout, labels: Names, cases: Ints, n_c
         if layout.form == "wide":
             experts = layout.columns
         elif layout.expert:
-            named = table.text(layout.expert).str.strip_chars().fill_null("")
-            spelt, expert = np.unique(named.to_numpy(), return_inverse=True)
-            experts, expert = spelt.tolist(), expert[row]
+            named = table.text(layout.expert).str.strip_chars().replace("", None)
+            experts = named.drop_nulls().unique().sort().to_list()
+            expert = Names(experts).find_all(named)[row]
+        else:
+            expert = np.full_like(row, -1)
     if blank := len(table) - len(np.unique(row)):
         left_out.append(f"{counted(blank, 'row')} with no pick")
     if not count.sum():
@@ -68,8 +69,10 @@ def read_picks(table: Table, layout: PickLayout, labels: Names, cases: Ints, n_c
         label[keep],
         count[keep],
         None if shown is None else shown[keep],
+        expert[keep],
+        experts,
     )
-    return Picks(log, experts, expert[keep], left_out)
+    return Picks(log, [f"Picks: {table.name}: {describe(table, layout)}."], left_out)
 
 
 def describe(table: Table, layout: PickLayout) -> str:
