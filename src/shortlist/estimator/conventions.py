@@ -4,6 +4,7 @@ import copyreg
 import inspect
 import io
 import warnings
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -12,6 +13,7 @@ from sklearn.exceptions import NotFittedError
 
 import shortlist
 from shortlist.base import frames
+from shortlist.base.arrays import Floats
 from shortlist.estimator.arguments.classifier import is_fitted
 from shortlist.model.fitted import Model
 from shortlist.model.storage import archive, first_pickles
@@ -21,6 +23,13 @@ _FROM_THE_MODEL = ("classes_", "method_", "calibration_", "expert_model_", "conf
 
 class ModelEstimator(BaseEstimator):
     classifier: Any
+
+    @cached_property
+    def confusion_(self) -> Floats | None:
+        """Spelt out on first use: at 10,000 labels that takes 800 MB."""
+        self._check_fitted()
+        confusion = self._model.fitted.confusion
+        return None if confusion is None else np.asarray(confusion)
 
     def set_params(self, **parameters: Any) -> Self:
         """A parameter of the classifier is set on an unfitted copy of it, never on the caller's own."""
@@ -86,7 +95,7 @@ class ModelEstimator(BaseEstimator):
         self.classes_ = frames.label_array(model.labels)
         self.method_, self.calibration_, self.expert_model_ = model.names_of_parts()
         self.alpha_, self.choice_ = model.fitted.alpha, model.fitted.choice
-        self.confusion_ = model.fitted.confusion
+        self.__dict__.pop("confusion_", None)
         if classifier is None:
             self._note_input(len(model.frame_columns or model.labels), model.frame_columns)
         else:

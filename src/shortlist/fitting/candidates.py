@@ -4,15 +4,15 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from shortlist.base.arrays import Floats
 from shortlist.fitting import thresholds
 from shortlist.fitting.data import FittingData
 from shortlist.fitting.settings import Settings
-from shortlist.learning.experts.confusion import Tally, smoothed_matrix
+from shortlist.learning.experts.confusion import Tally, smoothed
 from shortlist.learning.experts.contextual import fit_contextual
 from shortlist.learning.experts.dependence import errors_ignore_scores
 from shortlist.learning.experts.expert import ConfusionExpert, Expert
 from shortlist.model.policy import Threshold
+from shortlist.search.compact import Matrix
 from shortlist.search.solver import SOLVERS, Solver
 
 
@@ -43,11 +43,11 @@ class Learner:
         return Tally.fit(self.data.truth, self.data.picks, smoothing, self.data.family)
 
     @cached_property
-    def confusion(self) -> Floats | None:
+    def confusion(self) -> Matrix | None:
         if self.data.picks is not None:
-            return self.tally.matrix()
+            return self.tally.compact()
         given = self.data.confusion
-        return None if given is None else smoothed_matrix(given, self.settings.smoothing)
+        return None if given is None else smoothed(given, self.settings.smoothing)
 
     @cached_property
     def follows_matrix(self) -> bool:

@@ -11,6 +11,7 @@ from shortlist.fitting.settings import Settings
 from shortlist.learning import accuracy, conformal
 from shortlist.learning.conformal import PENALTIES, Score
 from shortlist.model.policy import Threshold
+from shortlist.search.compact import Matrix
 
 _CELLS_TO_TUNE_ON = 5_000_000
 _MOST_LEVELS = 2000
@@ -55,7 +56,7 @@ def guaranteed(score: Score, probabilities: Floats, truth: Ints, settings: Setti
 
 
 def best_for_expert(
-    method: str, data: FittingData, confusion: Floats, settings: Settings
+    method: str, data: FittingData, confusion: Matrix, settings: Settings
 ) -> tuple[Threshold, float]:
     """The rule under which the expert does best on these cases, and the alpha that it amounts to."""
     probabilities = data.scores
@@ -105,11 +106,11 @@ class _Judge:
     order: Ints
     truth: Ints
     votes: object | None
-    confusion: Floats
+    confusion: Matrix
     settings: Settings
 
     @classmethod
-    def of(cls, data: FittingData, confusion: Floats, settings: Settings) -> "_Judge":
+    def of(cls, data: FittingData, confusion: Matrix, settings: Settings) -> "_Judge":
         replay = len(data.replayable) >= min(100, len(data) / 2)
         cases = data.replayable if replay else np.arange(len(data))
         most = max(1, _CELLS_TO_TUNE_ON // data.scores.shape[1])

@@ -7,6 +7,7 @@ from scipy import sparse
 
 from shortlist.base import checks
 from shortlist.base.arrays import Bools, Floats, Ints, blocks
+from shortlist.search.compact import Matrix
 
 
 def replay_accuracy(mask: Any, truth: Any, votes: Any) -> Floats:
@@ -33,7 +34,7 @@ def replay_accuracy(mask: Any, truth: Any, votes: Any) -> Floats:
     return accuracy
 
 
-def modelled_accuracy(mask: Bools, truth: Ints, confusion: Floats) -> Floats:
+def modelled_accuracy(mask: Bools, truth: Ints, confusion: Matrix) -> Floats:
     """Score each shortlist by the truth's row of the confusion matrix, as the paper does."""
     accuracy = np.empty(len(mask))
     for rows in blocks(*mask.shape):
@@ -54,7 +55,7 @@ def replay_by_size(order: np.ndarray, truth: Ints, votes: Any) -> Floats:
     return accuracy
 
 
-def modelled_by_size(order: np.ndarray, truth: Ints, confusion: Floats) -> Floats:
+def modelled_by_size(order: np.ndarray, truth: Ints, confusion: Matrix) -> Floats:
     """[case, k - 1]: the modelled accuracy of the first k labels of the case's order."""
     accuracy = np.empty(order.shape)
     for rows in blocks(len(order), len(confusion)):

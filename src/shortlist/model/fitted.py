@@ -9,6 +9,7 @@ from shortlist.base.arrays import Floats
 from shortlist.base.limits import MAX_LABELS
 from shortlist.learning.conformal import CONFORMAL
 from shortlist.model.policy import Policy, Threshold
+from shortlist.search.compact import Matrix, holds_amounts
 
 
 @dataclass(frozen=True)
@@ -16,7 +17,7 @@ class Fitted:
     TAG: ClassVar[str] = "fitted"
 
     policy: Policy
-    confusion: Floats | None
+    confusion: Matrix | None
     alpha: float | None
     choice: str
 
@@ -46,8 +47,8 @@ class Model:
         _require(
             policy.reader.kind in ("probabilities", "logits") and policy.reader.logit_scale > 0, "scores"
         )
-        for matrix in (self.fitted.confusion, *_arrays_of(policy.expert)):
-            _require(matrix is None or (matrix.shape == (n, n) and _are_amounts(matrix)), "expert")
+        _require(self.fitted.confusion is None or holds_amounts(self.fitted.confusion, n), "expert")
+        _require(policy.expert is None or policy.expert.suits(n), "expert")
         weights, show_from = policy.controls.weights, policy.controls.show_from
         _require(weights is None or (weights.shape == (n,) and _are_amounts(weights)), "weights")
         _require(show_from is None or show_from.shape == (n,), "required labels")
@@ -60,10 +61,6 @@ class Model:
         else:
             _require(policy.expert is not None, "expert")
         _require(policy.calibrator.suits(n), "calibration")
-
-
-def _arrays_of(part: object) -> list[np.ndarray]:
-    return [value for value in getattr(part, "__dict__", {}).values() if isinstance(value, np.ndarray)]
 
 
 def _are_amounts(array: Floats) -> bool:

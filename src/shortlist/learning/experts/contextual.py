@@ -59,7 +59,7 @@ def fit_contextual(
     picks = picks.take(cases)
     trials = [_replayed(context, picks.votes(), guesses, rng), _observed(context, picks)]
     weights = optimize.minimize(_loss, _CENTRE, (trials,), "L-BFGS-B", jac=True, bounds=_BOUNDS).x
-    return ContextualExpert.of(tally.matrix(), weights)
+    return ContextualExpert.of(tally.compact(), weights)
 
 
 @dataclass(frozen=True)
