@@ -53,11 +53,12 @@ class ScoreFlags:
         None
     )
 
-    def read(self, path: Path | str, labels: Iterable[object]) -> "ScoreTable":
-        """A whole scores file, with its columns in the order of `labels`."""
+    def read(self, path: Path | str, labels: Iterable[object] | None = None) -> "ScoreTable":
+        """A whole scores file, with its columns in the order of `labels`, or for the labels that it names."""
         from shortlist.files.scores.known_labels import read_scores
 
-        return read_scores(path, [str(label) for label in labels], self.choices(), self.options("scores"))
+        texts = None if labels is None else [str(label) for label in labels]
+        return read_scores(path, texts, self.choices(), self.options("scores"))
 
     def choices(self) -> "Choices":
         from shortlist.files.columns.choosing import Choices
@@ -166,7 +167,9 @@ class _DataFiles:
 
 @dataclass(frozen=True, kw_only=True)
 class DataFlags(ScoreFlags, _DataFiles):
-    def read(self, group_column: str | None = None) -> "Dataset":  # type: ignore[override]
+    def read(  # type: ignore[override]
+        self, group_column: str | None = None, need_picks: bool = False
+    ) -> "Dataset":
         """Read and join the files, and say on stderr what was understood."""
         from shortlist.files.dataset.inputs import read_inputs, read_labels
         from shortlist.files.dataset.joining import join
@@ -187,6 +190,11 @@ class DataFlags(ScoreFlags, _DataFiles):
             {role: (path, self.options(role)) for role, path in self.paths().items()}, choices
         )
         dataset = join(tables, choices, self.estimate_truth, self.confusion_rows, group_column)
+        if need_picks and dataset.picks is None and dataset.confusion is None:
+            raise ValueError(
+                "This needs a record of how people err. Give --picks or --confusion; for picks in the file "
+                "of scores, give --pick-columns or --vote-columns."
+            )
         for line in dataset.account:
             notice(line)
         return dataset

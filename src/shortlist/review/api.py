@@ -2,6 +2,7 @@
 
 import math
 import threading
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
@@ -60,7 +61,11 @@ _PROBLEMS: dict[int | str, dict[str, Any]] = {
 
 
 def api_router(model: "Shortlister | None", identity: str | None, labels: list[str]) -> APIRouter:
-    """`labels` are the model's as text, in its order."""
+    return json_routes(lambda: (model, identity, labels))
+
+
+def json_routes(served: Callable[[], tuple["Shortlister | None", str | None, list[str]]]) -> APIRouter:
+    """`served` gives the running model, its identity, and its labels as text in its order."""
     router = APIRouter(prefix="/api")
     # One prediction already uses every core, and the experts' pages need their share.
     one_at_a_time = threading.Lock()
@@ -68,13 +73,15 @@ def api_router(model: "Shortlister | None", identity: str | None, labels: list[s
     @router.get("/model", operation_id="model")
     def describe_model() -> Model:
         """The model being served, and the order of its labels."""
+        _, identity, labels = served()
         return Model(model=identity, labels=labels)
 
     @router.post("/shortlists", operation_id="shortlists", responses=_PROBLEMS)
     def shortlists(posted: Scores) -> Shortlists:
         """The shortlist of each case, as `shortlist predict` gives it."""
+        model, identity, labels = served()
         if model is None or identity is None:
-            raise HTTPException(409, "There is no model yet. Fit one, and restart the app with it.")
+            raise HTTPException(409, "There is no model yet. The lead can fit one on the lead's pages.")
         scores = np.array([_in_order(row, labels, number) for number, row in enumerate(posted.scores)])
         try:
             with one_at_a_time:

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from shortlist.base.arrays import Floats, Ints
+from shortlist.base.arrays import Bools, Floats, Ints
 from shortlist.base.messages import counted, log, quoted
 from shortlist.base.names import EMPTY, Names
 from shortlist.base.picks import PickLog
@@ -37,11 +37,16 @@ class Dataset:
     groups: list[str] | None
     related: list[str] | None
     """Cases with the same value stay together in every split. An empty cell gets a value of its own."""
-    truth_estimated: bool
+    estimated: Bools
+    """The cases whose truth is the majority of their picks."""
     account: list[str]
     """What was understood, a line at a time."""
     naming_rows: Callable[[], AbstractContextManager[None]] = field(repr=False)
     """Within this context, a fault in a row of `scores` is reported with its place in the file."""
+
+    @property
+    def truth_estimated(self) -> bool:
+        return bool(self.estimated.any())
 
 
 def join(
@@ -106,7 +111,7 @@ class _Join:
             confusion=confusion,
             groups=groups[used].tolist() if groups is not None else None,
             related=self._read_related(used),
-            truth_estimated=estimated,
+            estimated=estimated[used],
             account=self.lines,
             naming_rows=partial(self.layout.naming_rows, self.scores, used),
         )
@@ -204,10 +209,10 @@ class _Join:
         self.left_out += picks.left_out
         return picks
 
-    def _estimate_truth(self, truth: Ints, picks: pick_files.Picks | None) -> bool:
+    def _estimate_truth(self, truth: Ints, picks: pick_files.Picks | None) -> Bools:
         """Fill the gaps in `truth`, if asked to."""
         if not self.estimate_truth:
-            return False
+            return np.zeros(len(truth), bool)
         if picks is None:
             raise ValueError("--estimate-truth needs several picks a case. Give --picks.")
         estimate, totals = majority(picks.log)
@@ -229,7 +234,7 @@ class _Join:
                 "Warning: a truth estimated by majority flatters the experts, as they are judged by their "
                 "own picks: where most of them are wrong, they count as right. Expect less accuracy in use."
             )
-        return n_estimated > 0
+        return unknown & (truth != EMPTY)
 
     def _read_related(self, used: Ints) -> list[str] | None:
         if self.choices.related is None:

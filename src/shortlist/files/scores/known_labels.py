@@ -14,6 +14,7 @@ from shortlist.files.formats.reader import read_table
 from shortlist.files.formats.sources import FilePath
 from shortlist.files.formats.table import UNNAMED, ReadOptions, Table, check_where
 from shortlist.files.scores.layout import ScoreLayout, vector_column
+from shortlist.files.scores.new_labels import layout_for_fitting
 
 
 @dataclass(frozen=True)
@@ -26,14 +27,20 @@ class ScoreTable:
 
 
 def read_scores(
-    path: FilePath, labels: Sequence[str], choices: Choices | None = None, options: ReadOptions | None = None
+    path: FilePath,
+    labels: Sequence[str] | None,
+    choices: Choices | None = None,
+    options: ReadOptions | None = None,
 ) -> ScoreTable:
     """A whole file of scores for known labels, with the columns in the order of `labels`."""
     choices = choices or Choices()
     options = replace(options or ReadOptions(), role="scores")
     table = as_chosen(read_table(path, options), choices)
     check_where(options, [table])
-    layout = layout_for_labels(table, labels, choices)
+    if labels is None:
+        layout = layout_for_fitting(table, (), (), choices, ())
+    else:
+        layout = layout_for_labels(table, labels, choices)
     ids = read_ids(table, layout.case_column)
     refuse_repeats(table, ids)
     return ScoreTable(ids.to_list(), layout.labels, np.ascontiguousarray(layout.values(table)), table, layout)
