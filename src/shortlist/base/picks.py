@@ -57,6 +57,15 @@ class PickLog:
         case, label = np.nonzero(votes)
         return cls.of(votes.shape[0], votes.shape[1], case, label, votes[case, label])
 
+    @classmethod
+    def empty(cls, n_cases: int, n_labels: int) -> "PickLog":
+        return cls.of(n_cases, n_labels, [], [])
+
+    @property
+    def per_case(self) -> Floats:
+        """How many picks each case has."""
+        return np.bincount(self.case, self.count, self.n_cases).astype(np.float64)
+
     @property
     def n_shown(self) -> np.ndarray:
         """int[entries]: the size of the shortlist that each pick was made from; 0 if it was unaided."""
@@ -73,9 +82,39 @@ class PickLog:
         return self.unaided | (np.bincount(entry, member == labels[entry], len(labels)) > 0)
 
     def select(self, entries: np.ndarray) -> "PickLog":
-        keep = np.flatnonzero(entries)
-        parts = self.case[keep], self.label[keep], self.count[keep], self.shown[keep], self.expert[keep]
-        return PickLog(self.n_cases, self.n_labels, *parts, self.experts)
+        return self.at(np.flatnonzero(entries))
+
+    def at(self, entries: Ints | slice) -> "PickLog":
+        """These entries, in this order."""
+        parts = self.case, self.label, self.count, self.shown, self.expert
+        case, label, count, shown, expert = (part[entries] for part in parts)
+        return replace(self, case=case, label=label, count=count, shown=shown, expert=expert)
+
+    def by_case(self) -> "PickLog":
+        """The entries sorted by case, as `of_rows` needs them."""
+        is_sorted = (self.case[1:] >= self.case[:-1]).all()
+        return self if is_sorted else self.at(np.argsort(self.case, kind="stable"))
+
+    def of_rows(self, rows: slice) -> "PickLog":
+        """The picks on a run of cases, renumbered from 0. The entries must be sorted by case."""
+        first, last = np.searchsorted(self.case, [rows.start, rows.stop])
+        kept = self.at(slice(first, last))
+        return replace(kept, n_cases=rows.stop - rows.start, case=kept.case - rows.start)
+
+    def arriving(self, most: int, rng: np.random.Generator) -> tuple["PickLog", Ints]:
+        """Up to `most` picks a case, one an entry, in a random order; and each one's turn, from 0."""
+        copies = np.minimum(np.ceil(self.count), most).astype(np.int64)
+        entry = np.repeat(np.arange(len(copies)), copies)
+        copy = turns(entry)
+        left = self.count[entry] - copy
+        # Each pick waits for a random time. The more equal picks are left, the sooner comes the next.
+        waits = rng.exponential(size=len(entry)) / left
+        clock = np.cumsum(waits)
+        arrival = clock - (clock - waits)[np.arange(len(entry)) - copy]
+        order = np.lexsort((arrival, self.case[entry]))
+        turn = turns(self.case[entry[order]])
+        order = order[turn < most]
+        return replace(self.at(entry[order]), count=np.minimum(left[order], 1)), turn[turn < most]
 
     def votes(self) -> sparse.csr_array:
         """The unaided picks, counted per case and label."""
@@ -89,3 +128,12 @@ class PickLog:
         position[cases] = np.arange(len(cases))
         kept = self.select(position[self.case] >= 0)
         return replace(kept, n_cases=len(cases), case=position[kept.case])
+
+
+def turns(groups: Ints) -> Ints:
+    """Each item's place within its group, for items sorted by group.
+
+    >>> turns(np.array([3, 3, 3, 5, 8, 8]))
+    array([0, 1, 2, 0, 0, 1])
+    """
+    return np.arange(len(groups)) - np.searchsorted(groups, groups)

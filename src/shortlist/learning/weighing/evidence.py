@@ -1,0 +1,223 @@
+"""The chance that each label is the truth, given a case's probabilities and picks.
+
+Under the truth y, an expert's unaided pick follows row y of the team's confusion matrix, adjusted for their
+skill and habits. From a shortlist they pick in proportion to that row, or now and then guess.
+
+People err together, so each case has rates of its own, drawn around that row (a Dirichlet distribution).
+A pick is therefore judged given the picks before it, as in Polya's urn: each further pick of the same label
+was the more to be expected whatever the truth, and counts for less.
+"""
+
+from dataclasses import dataclass, fields, replace
+from typing import TypeVar
+
+import numpy as np
+from scipy import sparse
+from scipy.special import gammaln, logit
+
+from shortlist.base.arrays import Bools, Floats, Ints, row_sums
+from shortlist.base.picks import PickLog
+from shortlist.learning.weighing.team import Team
+from shortlist.learning.weighing.weights import Weights
+from shortlist.search.compact import Matrix
+
+# No matrix is believed that a label is always, or never, picked right.
+_SUREST = 0.998
+
+
+@dataclass(frozen=True)
+class _Picks:
+    """A row for each pick. Arrays have a column for each label that may be the truth, or one for all."""
+
+    is_pick: Bools
+    is_shown: Bools
+    wrong_share: Floats
+    """Of the wrong picks under this truth, the share that the matrix gives to the label picked."""
+    shown_share: Floats
+    """The same for all the labels shown."""
+    usual_ease: Floats
+    ease: Floats
+    """The matrix's log odds of a right pick under this truth, less the usual."""
+    habit: Floats
+    skill: Floats
+    n_shown: Floats
+    count: Floats
+    earlier_same: Floats
+    """How many of the case's earlier picks were of the same label."""
+    earlier_shown: Floats
+    """How many were of any label that this pick was made from."""
+
+    def log_likelihoods(self, weights: Weights, n_labels: int) -> Floats:
+        log_odds = self.usual_ease + weights.accuracy + weights.skill * self.skill
+        wrong = 1 / (1 + np.exp(log_odds) * np.exp(weights.label_accuracy * self.ease))
+        right, even = 1 - wrong, weights.blur / (n_labels - 1)
+        usual_rate = np.where(self.is_pick, right, wrong * ((1 - weights.blur) * self.wrong_share + even))
+        rate = usual_rate * np.exp(weights.habits * self.habit)
+        shown = np.ones((1, 1))
+        if (self.n_shown < n_labels).any():
+            rivals = (1 - weights.blur) * self.shown_share + even * (self.n_shown - self.is_shown)
+            shown = right * self.is_shown + wrong * rivals
+        chance = rate / (np.maximum(shown - usual_rate, 0) + rate)
+        if shown.size > 1:
+            chance += weights.guessing * (1 - shown) * (1 / self.n_shown - chance)
+        if not self.earlier_shown.any() and (self.count == 1).all():
+            return np.log(chance)
+        balls = np.exp(weights.log_independence) * shown
+        same, any_shown = balls * chance + self.earlier_same, balls + self.earlier_shown
+        result = np.log(same / any_shown)
+        several = np.flatnonzero(self.count != 1)
+        count = self.count[several]
+        result[several] = _log_rising(same[several], count) - _log_rising(any_shown[several], count)
+        return result
+
+
+@dataclass(frozen=True)
+class _Cases:
+    """A row for each case, and columns as for the picks."""
+
+    probabilities: Floats
+    compared: Bools
+    """The labels that some pick was made from."""
+    n_picks: Floats
+    stands_for: Floats
+    """How many labels each column stands for, where only a sample of them is kept."""
+
+    def priors(self, weights: Weights, n_labels: int) -> Floats:
+        """The probabilities, flattened among the labels compared. The others keep their share."""
+        priors = self.probabilities + np.exp(weights.log_doubt) / n_labels
+        power = weights.scores * np.maximum(self.n_picks, 1) ** -weights.fading
+        flattened = np.exp(power * np.log(priors)) * self.stands_for
+        if self.compared.all():
+            return flattened
+        priors *= self.stands_for
+        flattened *= (row_sums(priors * self.compared) / row_sums(flattened * self.compared))[:, None]
+        return np.where(self.compared, flattened, priors)
+
+
+Rows = TypeVar("Rows", _Picks, _Cases)
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """All that bears on some cases, ready to be weighed under any weights."""
+
+    cases: _Cases
+    picks: _Picks
+    case_of_pick: Ints
+    n_labels: int
+
+    @classmethod
+    def of(cls, probabilities: Floats, picks: PickLog, confusion: Matrix, team: Team) -> "Evidence":
+        """Every case must have a pick, and no pick may be from a single label."""
+        n_cases, n_labels = probabilities.shape
+        picks = _in_order_of_weight(picks, team)
+        places = team.places(picks)
+        is_pick = picks.label[:, None] == np.arange(n_labels)
+        right = confusion.diagonal()
+        wrong = np.maximum(1 - right, 1e-12)
+        labels, place = np.unique(picks.label, return_inverse=True)
+        wrong_share = np.minimum(np.ascontiguousarray(confusion[:, labels].T) / wrong, 1)[place]
+
+        is_shown, shown_share = np.ones((len(place), 1), bool), np.ones((len(place), 1))
+        compared = np.ones((n_cases, 1), bool)
+        if picks.shown.nnz:
+            is_shown = picks.shown.toarray() | picks.unaided[:, None]
+            rates = (confusion @ is_shown.T.astype(np.float64)).T - right * is_shown
+            shown_share = np.clip(rates / wrong, 0, 1)
+            compared = _summed_by_case(is_shown.astype(np.float64), picks.case, n_cases) > 0
+
+        ease = logit(np.clip(right, (1 - _SUREST) / n_labels, _SUREST))
+        earlier_same, earlier_shown = _earlier_picks(picks, is_pick, is_shown)
+        column = np.ones((len(place), 1))
+        each_pick = _Picks(
+            is_pick=is_pick,
+            is_shown=is_shown,
+            wrong_share=wrong_share,
+            shown_share=shown_share,
+            usual_ease=column * ease.mean(),
+            ease=(ease - ease.mean())[None, :],
+            habit=team.habits_of(places, picks.label, n_labels) if (places >= 0).any() else 0 * column,
+            skill=team.skills_of(places)[:, None],
+            n_shown=np.where(picks.unaided, float(n_labels), picks.n_shown)[:, None],
+            count=picks.count[:, None],
+            earlier_same=earlier_same[:, None],
+            earlier_shown=earlier_shown[:, None],
+        )
+        each_case = _Cases(probabilities, compared, picks.per_case[:, None], np.ones((n_cases, 1)))
+        return cls(each_case, each_pick, picks.case, n_labels)
+
+    def log_priors(self, weights: Weights) -> Floats:
+        return np.log(self.cases.priors(weights, self.n_labels))
+
+    def log_likelihoods(self, weights: Weights) -> Floats:
+        each = self.picks.log_likelihoods(weights, self.n_labels)
+        return weights.picks * _summed_by_case(each, self.case_of_pick, len(self.cases.n_picks))
+
+    def logits(self, weights: Weights) -> Floats:
+        """The log of each label's chance of being the truth, up to a constant for each case."""
+        return self.log_priors(weights) + self.log_likelihoods(weights)
+
+    def narrowed(self, columns: Ints, stands_for: Floats) -> "Evidence":
+        """With only these labels of each case as its possible truths."""
+        cases = replace(_at_columns(self.cases, columns), stands_for=stands_for)
+        return replace(self, cases=cases, picks=_at_columns(self.picks, columns[self.case_of_pick]))
+
+    @classmethod
+    def joined(cls, parts: list["Evidence"]) -> "Evidence":
+        """The cases of all the parts, which must have been narrowed to as many columns."""
+        starts = np.cumsum([0] + [len(part.cases.n_picks) for part in parts[:-1]])
+        case_of_pick = np.concatenate([p.case_of_pick + at for p, at in zip(parts, starts, strict=True)])
+        cases, picks = _stacked([part.cases for part in parts]), _stacked([part.picks for part in parts])
+        return cls(cases, picks, case_of_pick, parts[0].n_labels)
+
+
+def _in_order_of_weight(picks: PickLog, team: Team) -> PickLog:
+    """The urn gives most weight to what comes first, so that is the widest choice and the best expert.
+
+    The order in which the picks were given then makes no difference.
+    """
+    if len(picks.case) == picks.n_cases:
+        return picks.by_case()
+    skill = team.skills_of(team.places(picks))
+    size = np.where(picks.unaided, picks.n_labels, picks.n_shown)
+    which_set = picks.shown @ np.sqrt(np.arange(picks.n_labels) + np.pi)
+    picks = picks.at(np.lexsort((picks.label, which_set, -skill, -size, picks.case)))
+    # An expert who repeats their own pick on a case adds nothing.
+    key = (picks.case * (len(picks.experts) + 1) + picks.expert + 1) * picks.n_labels + picks.label
+    is_first = np.zeros(len(key), bool)
+    is_first[np.unique(key, return_index=True)[1]] = True
+    return picks.select(is_first | (picks.expert < 0))
+
+
+def _earlier_picks(picks: PickLog, is_pick: Bools, is_shown: Bools) -> tuple[Floats, Floats]:
+    if len(picks.case) == picks.n_cases:
+        return np.zeros(picks.n_cases), np.zeros(picks.n_cases)
+    own = is_pick * picks.count[:, None]
+    before = np.cumsum(own, axis=0) - own
+    before = np.maximum(before - before[np.searchsorted(picks.case, picks.case)], 0)
+    return before[is_pick], row_sums(before * is_shown)
+
+
+def _summed_by_case(values: Floats, case: Ints, n_cases: int) -> Floats:
+    if len(case) == n_cases:
+        return values
+    starts = np.searchsorted(case, np.arange(n_cases + 1))
+    return sparse.csr_array((np.ones(len(case)), np.arange(len(case)), starts)) @ values
+
+
+def _log_rising(start: Floats, steps: Floats) -> Floats:
+    """The log of start * (start + 1) * ..., with so many factors."""
+    return gammaln(start + steps) - gammaln(start)
+
+
+def _at_columns(rows: Rows, columns: Ints) -> Rows:
+    arrays = (getattr(rows, each.name) for each in fields(rows))
+    return type(rows)(*(a if a.shape[1] == 1 else np.take_along_axis(a, columns, axis=1) for a in arrays))
+
+
+def _stacked(parts: list[Rows]) -> Rows:
+    def stack(arrays: list[np.ndarray]) -> np.ndarray:
+        width = max(array.shape[1] for array in arrays)
+        return np.concatenate([np.broadcast_to(array, (len(array), width)) for array in arrays])
+
+    return type(parts[0])(*(stack([getattr(part, each.name) for part in parts]) for each in fields(parts[0])))

@@ -1,0 +1,58 @@
+"""What a model stores in order to weigh picks."""
+
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+import numpy as np
+
+from shortlist.base.arrays import Floats, row_sums, softmax_in_place
+from shortlist.base.picks import PickLog
+from shortlist.learning.calibration import Temperature
+from shortlist.learning.weighing.evidence import Evidence
+from shortlist.learning.weighing.team import Team
+from shortlist.learning.weighing.weights import Weights
+from shortlist.search.compact import Matrix
+
+
+@dataclass(frozen=True)
+class Weigher:
+    """With its defaults, it serves a model that was fitted without picks."""
+
+    TAG: ClassVar[str] = "weigher"
+
+    weights: Weights = field(default_factory=Weights)
+    team: Team = field(default_factory=Team.unknown)
+    temperature: Temperature | None = None
+    """For a model whose own probabilities are not fit to serve as confidences."""
+    cases_with_picks: int = 0
+    cases_with_several: int = 0
+    """How many of the fitting cases showed how far experts err together."""
+
+    def priors(self, calibrated: Floats) -> Floats:
+        """Each label's chance before any pick, from the model's probabilities."""
+        totals = row_sums(calibrated)[:, None]
+        # Binned probabilities do not sum to 1, and may all be 0.
+        even = np.full(calibrated.shape, 1 / calibrated.shape[1])
+        priors = np.divide(calibrated, totals, out=even, where=totals > 0)
+        return priors if self.temperature is None else self.temperature.apply(priors)
+
+    def weigh(self, calibrated: Floats, picks: PickLog, confusion: Matrix) -> Floats:
+        """Each label's chance of being the truth, for a block of cases."""
+        chances = self.priors(calibrated)
+        cases, picks = telling(picks)
+        if len(cases):
+            evidence = Evidence.of(chances[cases], picks, confusion, self.team)
+            chances[cases] = softmax_in_place(evidence.logits(self.weights))
+        return chances
+
+    def suits(self, n_labels: int) -> bool:
+        has_temperature = self.temperature is None or self.temperature.suits(n_labels)
+        return has_temperature and self.weights.are_possible() and self.team.suits(n_labels)
+
+
+def telling(picks: PickLog) -> tuple[np.ndarray, PickLog]:
+    """The cases on which some expert had a choice, and those picks."""
+    had_choice = (picks.n_shown != 1) & (picks.count > 0)
+    picks = picks if had_choice.all() else picks.select(had_choice)
+    cases = np.flatnonzero(picks.per_case)
+    return cases, picks if len(cases) == picks.n_cases else picks.take(cases)

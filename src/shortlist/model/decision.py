@@ -1,0 +1,139 @@
+"""A fitted model's final labels: the scores and the picks, weighed together."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from shortlist.base import frames
+from shortlist.base.arrays import Bools, Floats, Ints
+from shortlist.base.picks import PickLog
+from shortlist.learning.weighing.majority import Majority
+from shortlist.learning.weighing.weigher import Weigher
+from shortlist.model.decision_shortlists import next_shortlists
+from shortlist.model.fitted import Fitted, Model
+from shortlist.search.compact import CompactMatrix, Matrix
+from shortlist.search.shortlists import Shortlists
+from shortlist.search.threads import for_each_block
+
+_ASSUMED_ACCURACY = 0.75
+_FEWEST_CASES_TO_SHOW_AGREEMENT = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Decision:
+    """The final label of each case, and how sure it is."""
+
+    probabilities: Floats
+    """[cases, labels]: the chance that each label is the truth."""
+    columns: Ints
+    """Each final label as a column of `probabilities`."""
+    confidence: Floats
+    """The chance that each final label is the truth."""
+    _model: Model = field(repr=False)
+    _scores: np.ndarray = field(repr=False)
+    _picks: PickLog = field(repr=False)
+
+    @cached_property
+    def classes(self) -> np.ndarray:
+        """The label of each column of `probabilities`."""
+        return frames.label_array(self._model.labels)
+
+    @cached_property
+    def labels(self) -> np.ndarray:
+        """Each case's final label."""
+        return self.classes[self.columns]
+
+    @cached_property
+    def n_picks(self) -> Floats:
+        return self._picks.per_case
+
+    @cached_property
+    def differs_from_majority(self) -> Bools:
+        """Where some other label has more picks than the final label."""
+        majority = Majority.of(self._picks)
+        return (majority.n_leaders > 0) & ~majority.includes(self.columns)
+
+    @cached_property
+    def shortlists(self) -> Shortlists:
+        """What to show one more expert: two labels or more, in column order."""
+        return self.shortlists_of(slice(None))
+
+    def shortlists_of(self, rows: np.ndarray | slice) -> Shortlists:
+        """The same for some of the cases only."""
+        fitted = self._model.fitted
+        parts = next_shortlists(
+            fitted.policy, _confusion(self._model), self._scores[rows], self.probabilities[rows]
+        )
+        return Shortlists(*parts, self.classes)
+
+    @property
+    def caveat(self) -> str | None:
+        """Why these confidences are rougher or more cautious than they could be, if they are."""
+        return caveat(self._model.fitted, self._picks)
+
+    def __len__(self) -> int:
+        return len(self.columns)
+
+    def __repr__(self) -> str:
+        return f"<Final labels for {len(self):,} cases of {len(self.classes):,} labels>"
+
+
+def decide(model: Model, scores: np.ndarray, picks: PickLog | None) -> Decision:
+    """`scores` are as the classifier gave them, in the order of the model's labels."""
+    n_cases, n_labels = scores.shape
+    log = PickLog.empty(n_cases, n_labels) if picks is None else picks.by_case()
+    policy, weigher, confusion = model.fitted.policy, model.fitted.weigher or Weigher(), _confusion(model)
+    probabilities, columns = np.empty(scores.shape), np.empty(n_cases, np.int64)
+
+    def work(rows: slice, _stop: Bools) -> None:
+        calibrated = policy.calibrator.apply(policy.reader.read(scores[rows], rows.start))
+        probabilities[rows] = weigher.weigh(calibrated, log.of_rows(rows), confusion)
+        columns[rows] = probabilities[rows].argmax(axis=1)
+
+    for_each_block(n_cases, n_labels, work)
+    # The shortlists are found when asked for, and by then the caller may have changed their array.
+    return Decision(
+        probabilities, columns, probabilities[np.arange(n_cases), columns], model, scores.copy(), log
+    )
+
+
+def rough_because(fitted: Fitted) -> str | None:
+    """What to tell the user of a model that has not learnt how to weigh picks."""
+    if fitted.weigher is not None and fitted.weigher.cases_with_picks:
+        return None
+    if fitted.confusion is None:
+        cause = (
+            f"knows nothing of the experts, and takes each to be right {_ASSUMED_ACCURACY:.0%} of the time"
+        )
+    elif fitted.weigher is None:
+        cause = "is from an earlier release, and weighs picks by its confusion matrix alone"
+    else:
+        cause = "was fitted without picks to learn from, and weighs picks by its confusion matrix alone"
+    return (
+        f"This model {cause}. Its final labels and confidences are rougher than they could be: "
+        "fit it anew with the experts' picks on cases whose truth is known."
+    )
+
+
+def caveat(fitted: Fitted, picks: PickLog) -> str | None:
+    if rough := rough_because(fitted):
+        return rough
+    assert fitted.weigher is not None
+    if (
+        fitted.weigher.cases_with_several >= _FEWEST_CASES_TO_SHOW_AGREEMENT
+        or picks.per_case.max(initial=0) < 2
+    ):
+        return None
+    return (
+        "Few or none of the cases that this model was fitted on had several picks, so it could not learn how "
+        "often experts make the same mistake. It is cautious about cases with several picks."
+    )
+
+
+def _confusion(model: Model) -> Matrix:
+    if model.fitted.confusion is not None:
+        return model.fitted.confusion
+    labels = np.arange(len(model.labels))
+    astray = np.full(len(labels), (1 - _ASSUMED_ACCURACY) / (len(labels) - 1))
+    return CompactMatrix.of(astray, labels, labels, np.full(len(labels), _ASSUMED_ACCURACY))
