@@ -14,11 +14,13 @@ from shortlist.estimator.arguments.classifier import is_fitted, score_kind_of
 from shortlist.estimator.arguments.data import read_answers, read_data
 from shortlist.estimator.arguments.scores import as_one_case, scores_for
 from shortlist.estimator.conventions import ModelEstimator
+from shortlist.estimator.deciding import decide_cases
 from shortlist.estimator.scoring import mean_accuracy
 from shortlist.fitting.data import FittingData
 from shortlist.fitting.fit import fit
 from shortlist.fitting.settings import Settings
 from shortlist.learning.scores import ScoreReader
+from shortlist.model.decision import Decision
 from shortlist.model.explanation import Explanation, explain
 from shortlist.model.fitted import Model
 from shortlist.model.storage import archive
@@ -169,6 +171,14 @@ class Shortlister(ModelEstimator):
         """The calibrated probabilities that the shortlists are built from."""
         array = self._numbers(scores)
         return self._model.fitted.policy.probabilities(array)
+
+    def decide(self, scores: Any, picks: Any = None, *, votes: Any = None, shown: Any = None) -> Decision:
+        """Each case's final label and its confidence, from the scores and the picks so far.
+
+        `picks`, `votes` and `shown` are as for `fit`. Any case may have none, and experts may be new.
+        """
+        self._check_fitted()
+        return decide_cases(self._model, self.classifier_, scores, picks, votes, shown)
 
     def score(
         self,

@@ -8,6 +8,7 @@ import numpy as np
 from shortlist.base.arrays import Floats
 from shortlist.base.limits import MAX_LABELS
 from shortlist.learning.conformal import CONFORMAL
+from shortlist.learning.weighing.weigher import Weigher
 from shortlist.model.policy import Policy, Threshold
 from shortlist.search.compact import Matrix, holds_amounts
 
@@ -20,6 +21,8 @@ class Fitted:
     confusion: Matrix | None
     alpha: float | None
     choice: str
+    weigher: Weigher | None = None
+    """How to weigh picks with the scores. Models of the first release have none."""
 
 
 @dataclass(frozen=True)
@@ -61,6 +64,7 @@ class Model:
         else:
             _require(policy.expert is not None, "expert")
         _require(policy.calibrator.suits(n), "calibration")
+        _require(self.fitted.weigher is None or self.fitted.weigher.suits(n), "weighing of picks")
 
 
 def _are_amounts(array: Floats) -> bool:
