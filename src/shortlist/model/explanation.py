@@ -14,7 +14,7 @@ class LabelEffect:
     probability: float
     shown: bool
     required: bool
-    """Whether `must_show` demands it."""
+    """Whether `must_show` or the coverage guarantee demands it."""
     change: float
     """In expected accuracy, were it removed (if shown) or added (if not). NaN for the only label shown."""
     earns: float
@@ -43,7 +43,7 @@ def explain(policy: Policy, labels: list[Any], scores: np.ndarray, top: int) -> 
         )
     (mask,), (accuracy,), (gap,) = policy.run(scores)
     cases = policy.expert.cases(policy.probabilities(scores))
-    required = policy.controls.required(cases.worth)
+    required = policy.required(policy.reader.read(scores), cases.worth)
     order = np.argsort(-cases.worth[0], kind="stable")
     listed = order[mask[order] | (np.arange(len(order)) < top)]
 

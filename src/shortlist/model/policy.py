@@ -10,6 +10,7 @@ from shortlist.learning.calibration import Calibrator
 from shortlist.learning.conformal import Score, ranking
 from shortlist.learning.experts.expert import Expert
 from shortlist.learning.scores import ScoreReader
+from shortlist.model.guarantee import Guarantee
 from shortlist.search.problem import Cases
 from shortlist.search.solver import Solver, block_values, compile_kernels
 from shortlist.search.threads import for_each_block
@@ -28,9 +29,8 @@ class Controls:
     def required(self, probabilities: Floats) -> Bools | None:
         return None if self.show_from is None else probabilities >= self.show_from
 
-    def applied_to(self, cases: Cases) -> Cases:
-        worth = cases.worth if self.weights is None else cases.worth * self.weights
-        return cases._replace(worth=worth, required=self.required(cases.worth))
+    def worth(self, probabilities: Floats) -> Floats:
+        return probabilities if self.weights is None else probabilities * self.weights
 
 
 @dataclass(frozen=True)
@@ -68,18 +68,23 @@ class Policy:
     expert: Expert | None
     rule: Solver | Threshold
     controls: Controls
-
-    def _calibrate(self, scores: np.ndarray, rows: slice) -> Floats:
-        return self.calibrator.apply(self.reader.read(scores[rows], rows.start))
+    guarantee: Guarantee | None = None
 
     def probabilities(self, scores: np.ndarray) -> Floats:
         result = np.empty(scores.shape)
         for rows in blocks(*scores.shape):
-            result[rows] = self._calibrate(scores, rows)
+            result[rows] = self.calibrator.apply(self.reader.read(scores[rows], rows.start))
         return result
 
-    def run(self, scores: np.ndarray, calibrated: bool = False) -> tuple[Bools, Floats, Floats]:
-        """The mask, the expected accuracy and the gap."""
+    def required(self, read_scores: Floats, probabilities: Floats) -> Bools | None:
+        """The labels that the team's controls or the guarantee demand."""
+        guaranteed = None if self.guarantee is None else self.guarantee.required(read_scores)
+        return _either(self.controls.required(probabilities), guaranteed)
+
+    def run(
+        self, scores: np.ndarray, calibrated: bool = False, required: Bools | None = None
+    ) -> tuple[Bools, Floats, Floats]:
+        """The mask, the expected accuracy and the gap. `required` adds to the labels that must be shown."""
         if isinstance(self.rule, Solver):
             self.rule.refuse_hours(*scores.shape)
         compile_kernels()
@@ -88,19 +93,30 @@ class Policy:
         odds = None if self.expert is None else self.expert.odds
 
         def work(rows: slice, stop: Bools) -> None:
-            probabilities = scores[rows] if calibrated else self._calibrate(scores, rows)
+            read = scores[rows] if calibrated else self.reader.read(scores[rows], rows.start)
+            probabilities = read if calibrated else self.calibrator.apply(read)
+            demanded = _either(
+                self.required(read, probabilities), None if required is None else required[rows]
+            )
             if isinstance(self.rule, Threshold):
-                mask[rows] = self.rule.sets(probabilities, self.controls.required(probabilities))
+                mask[rows] = self.rule.sets(probabilities, demanded)
             if self.expert is None or odds is None:
                 return
             cases = self.expert.cases(probabilities)
             if isinstance(self.rule, Solver):
-                accuracy[rows], gap[rows] = self.rule.fill(
-                    self.controls.applied_to(cases), odds, mask[rows], stop
+                weighted = Cases(
+                    self.controls.worth(probabilities), cases.truth_scale, cases.pick_scale, demanded
                 )
+                accuracy[rows], gap[rows] = self.rule.fill(weighted, odds, mask[rows], stop)
             if isinstance(self.rule, Threshold) or self.controls.weights is not None:
                 accuracy[rows] = block_values(cases, odds, mask[rows], stop)
 
         for_each_block(len(scores), scores.shape[1], work)
         # Binned probabilities are not renormalised, and can sum to more than 1.
         return mask, np.minimum(accuracy, 1, out=accuracy), gap
+
+
+def _either(first: Bools | None, second: Bools | None) -> Bools | None:
+    if first is None or second is None:
+        return second if first is None else first
+    return first | second
