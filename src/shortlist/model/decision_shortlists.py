@@ -3,6 +3,7 @@
 import numpy as np
 
 from shortlist.base.arrays import Bools, Floats
+from shortlist.learning.conformal import ranking
 from shortlist.learning.experts.expert import ConfusionExpert
 from shortlist.model.policy import Policy, Threshold
 from shortlist.search.compact import Matrix
@@ -32,7 +33,7 @@ def next_shortlists(
         cases = expert.cases(probabilities)._replace(worth=chances[rows])
         required = np.zeros(probabilities.shape, bool)
         np.put_along_axis(required, np.argpartition(-chances[rows], 1, axis=1)[:, :2], True, axis=1)
-        wanted = policy.controls.applied_to(cases)._replace(required=required)
+        wanted = cases._replace(worth=policy.controls.worth(chances[rows]), required=required)
         _, gap[rows] = solver.fill(wanted, odds, mask[rows], stop)
         accuracy[rows] = block_values(cases, odds, mask[rows], stop)
 

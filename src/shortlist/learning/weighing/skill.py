@@ -43,13 +43,13 @@ class Skills:
     """For each expert, what they add to those log odds. One more, always 0, is for the unnamed."""
 
     @classmethod
-    def fit(cls, probabilities: Floats | None, truth: Ints, picks: PickLog) -> "Skills":
+    def fit(cls, probability_of_truth: Floats | None, truth: Ints, picks: PickLog) -> "Skills":
         trials = picks.select(picks.offers(truth[picks.case]) & (picks.n_shown != 1) & (picks.count > 0))
         truths = truth[trials.case]
         right = (trials.label == truths).astype(np.float64)
         signs = [np.log(np.where(trials.unaided, trials.n_labels, trials.n_shown) - 1.0)]
-        if probabilities is not None:
-            at_truth = probabilities[trials.case, truths]
+        if probability_of_truth is not None:
+            at_truth = probability_of_truth[trials.case]
             signs += [at_truth, np.log(at_truth + 1e-3)]
         first = cls._regress(trials, right, signs)
         return cls._regress(trials, right, [*signs, first._luck(trials.case), first._luck(truths)])
@@ -101,6 +101,12 @@ class Skills:
 
 
 def expert_accuracies(probabilities: Floats | None, truth: Ints, picks: PickLog) -> list[ExpertAccuracy]:
+    """As `fair_accuracies`, from all the probabilities; None where there is no classifier."""
+    at_truth = None if probabilities is None else probabilities[np.arange(len(truth)), truth]
+    return fair_accuracies(at_truth, truth, picks)
+
+
+def fair_accuracies(probability_of_truth: Floats | None, truth: Ints, picks: PickLog) -> list[ExpertAccuracy]:
     """One for each named expert who had a choice to make, by name.
 
     They are not shrunk toward the team's: each interval is Wilson's for the expert's own share of right
@@ -108,7 +114,7 @@ def expert_accuracies(probabilities: Floats | None, truth: Ints, picks: PickLog)
     """
     if not (picks.expert >= 0).any():
         return []
-    skills = Skills.fit(probabilities, truth, picks)
+    skills = Skills.fit(probability_of_truth, truth, picks)
     trials = skills.trials
     if not len(trials.count):
         return []

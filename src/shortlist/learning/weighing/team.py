@@ -37,7 +37,7 @@ class Team:
         named = picks.select((picks.expert >= 0) & (picks.n_shown != 1) & (picks.count > 0))
         if not len(named.count):
             return cls.unknown()
-        skills = Skills.fit(probabilities, truth, named)
+        skills = Skills.fit(probabilities[np.arange(len(truth)), truth], truth, named)
         truths = truth[named.case]
         right_chance = np.zeros(len(truths))
         right_chance[named.offers(truths)] = skills.chance
