@@ -22,8 +22,8 @@ import polars as pl
 from shortlist import Shortlister
 from shortlist.review.database import snapshot
 from shortlist.review.export import picks_table
-from shortlist.review.plan import Plan
-from shortlist.review.queue import Queue
+from shortlist.review.queue.plan import Plan
+from shortlist.review.queue.turns import Queue
 
 EXPERTS = 50
 PICKS_EACH = 18
@@ -101,7 +101,8 @@ def write_queue(folder: Path, n_cases: int, answered: int) -> None:
     pl.DataFrame({"case": case_ids, "text": [f"Text of {case}." for case in case_ids]}).write_csv(
         folder / "cases.csv"
     )
-    with closing(Queue(folder / "start.db", Plan(LABELS, case_ids))) as queue:
+    with closing(Queue(folder / "start.db", LABELS)) as queue:
+        queue.adopt(Plan(LABELS, case_ids))
         queue._db.execute("PRAGMA synchronous = OFF")  # only while the queue is made ready
         for number in range(answered):
             name = f"expert-{number * EXPERTS // answered}"

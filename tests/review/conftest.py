@@ -1,3 +1,4 @@
+import html
 import re
 from dataclasses import dataclass
 
@@ -8,8 +9,12 @@ from shortlist.files.content import Content
 from shortlist.review.access import Access
 from shortlist.review.database import snapshot
 from shortlist.review.export import final_table, picks_table
-from shortlist.review.plan import Advice, Plan
-from shortlist.review.queue import Queue
+from shortlist.review.guidelines import Guidelines
+from shortlist.review.inputs import Caseload, Media
+from shortlist.review.models import ServedModel
+from shortlist.review.queue.plan import Advice, Plan
+from shortlist.review.queue.turns import Queue
+from shortlist.review.workspace import Workspace
 
 LABELS = ["cat", "dog", "fox", "owl"]
 
@@ -41,19 +46,30 @@ def make_plan():
 
 
 @pytest.fixture
-def start(tmp_path, clock):
-    """Start a queue on the test's one database, stopping the one before."""
+def open_queue(tmp_path, clock):
+    """Open the test's one database, stopping the queue before."""
     running = []
 
-    def start_queue(plan):
+    def open_it(labels):
         while running:
             running.pop().close()
-        running.append(Queue(tmp_path / "review.db", plan, hold_seconds=600, clock=clock))
+        running.append(Queue(tmp_path / "review.db", labels, hold_seconds=600, clock=clock))
+        running[0]._db.execute("PRAGMA synchronous = OFF")  # The tests that kill run the real command.
         return running[0]
 
-    yield start_queue
+    yield open_it
     for queue in running:
         queue.close()
+
+
+@pytest.fixture
+def start(open_queue):
+    def start_queue(plan):
+        queue = open_queue(plan.labels)
+        queue.adopt(plan)
+        return queue
+
+    return start_queue
 
 
 @pytest.fixture
@@ -78,16 +94,53 @@ def exported(tmp_path):
 
 
 @pytest.fixture
-def make_app(start, tmp_path):
-    from shortlist.review.server import build_app
+def make_app(open_queue, tmp_path):
+    """An app for a plan whose shortlists are given. Its workspace is `app.state.workspace`."""
+    from shortlist.review.web.server import build_app
 
-    def make(plan, columns=None, access=None, **extras):
+    def make(plan, columns=None, access=None, model=None, truth=None, guidelines=None):
+        access = access or Access()
         frame = pl.DataFrame(columns or {"text": [f"About {case}." for case in plan.case_ids]})
         (tmp_path / "cases").mkdir(exist_ok=True)
-        content = Content(plan.case_ids, frame, tmp_path / "cases")
-        return build_app(start(plan), plan, content, access or Access(), **extras)
+        content = Content(plan.case_ids, frame, tmp_path / "cases", access.media_origins)
+        served = model and ServedModel(plan.advice.identity, plan.advice.name, model, b"")
+        cases = Caseload(plan, content, None, None, model=served)
+        workspace = Workspace(open_queue(plan.labels), cases, Media(tmp_path / "cases"), truth=truth)
+        app = build_app(workspace, access, guidelines or Guidelines(), None)
+        app.state.workspace = workspace
+        return app
 
     return make
+
+
+@pytest.fixture
+def serve(command, tmp_path, monkeypatch):
+    """The app that `review serve` builds for these flags, kept running in this process until the next."""
+    from shortlist.review.web import server
+
+    queues, apps, close, build_app = [], [], Queue.close, server.build_app
+
+    def build(workspace, *others):
+        apps.append(build_app(workspace, *others))
+        apps[-1].state.workspace = workspace
+        workspace.queue._db.execute("PRAGMA synchronous = OFF")
+
+    def stop():
+        while queues:
+            close(queues.pop())
+
+    def serve_with(*arguments):
+        stop()
+        with monkeypatch.context() as patch:
+            patch.setattr(server, "build_app", build)
+            patch.setattr(server, "run", lambda *_: None)
+            patch.setattr(Queue, "close", lambda queue: queues.append(queue))
+            result = command("review", "serve", *arguments, "--db", tmp_path / "review.db", "--port", 0)
+        apps[-1].state.notices = result.output
+        return apps[-1]
+
+    yield serve_with
+    stop()
 
 
 @pytest.fixture
@@ -99,8 +152,15 @@ def visit():
         def ticket(self):
             return re.search(r'name="ticket" value="(\w+)"', self.get("/").text)[1]
 
-    def connect(app, name=None):
+        def words(self, path, **query):
+            """A page's text, without its markup."""
+            text = re.sub(r"<.*?>", " ", self.get(path, params=query).raise_for_status().text, flags=re.S)
+            return " ".join(html.unescape(text).split()).replace(" .", ".").replace(" ,", ",")
+
+    def connect(app, name=None, lead=False):
         client = Visitor(app, base_url="http://127.0.0.1:8000")
+        if lead:
+            client.get("/lead", params={"token": app.state.workspace.made_token}).raise_for_status()
         if name:
             assert client.post("/enter", data={"name": name}).status_code == 200
         return client

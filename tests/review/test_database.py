@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from shortlist.review.database import SCHEMA_VERSION, open_for_serving, snapshot
-from shortlist.review.status import read_status
+from shortlist.review.figures.status import read_status
 
 
 def run_sql(path, script):
@@ -30,7 +30,6 @@ def test_a_version_1_database_opens_whole_and_carries_on(tmp_path, start, make_p
     with snapshot(tmp_path / "review.db") as connection:
         status = read_status(connection, None)
     assert (status.answered, status.wanted, status.latest_flags[0].expert) == (3, 4, "expert-2")
-    assert status.model_names == {"first": "first.shortlist"}
 
     queue = start(make_plan([["fox", "owl"]] * 5, model="second"))
     assert answer(queue, "expert-1", "owl").case_id == "c4"

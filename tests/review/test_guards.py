@@ -3,7 +3,7 @@ import re
 import pytest
 
 from shortlist.review.access import Access
-from shortlist.review.guards import MAX_FORM_BYTES, MAX_JSON_BYTES
+from shortlist.review.web.guards import MAX_FORM_BYTES, MAX_JSON_BYTES
 
 TOKEN = "a-token-for-this-test"
 
@@ -15,7 +15,7 @@ def test_reach_beyond_loopback_needs_a_token(options):
     for token in (None, ""):
         with pytest.raises(ValueError, match="needs a token"):
             Access(**options, token=token)
-    assert Access(**options, token=TOKEN).is_token(TOKEN)
+    assert Access(**options, token=TOKEN).token == TOKEN
 
 
 def test_every_route_asks_for_the_token(make_app, make_plan, visit):
@@ -97,6 +97,6 @@ def test_nothing_is_fetched_from_outside(make_app, make_plan, visit):
         page = client.get(path)
         assert page.headers["content-security-policy"].startswith("default-src 'none'")
         for address in re.findall(r'(?:src|href)="(.*?)"', page.text):
-            assert re.match("/(?!/)", address)
-            assert client.get(address).status_code == 200
+            assert address.startswith("./")
+            assert client.get(address[1:]).status_code == 200
     assert {client.get(path).status_code for path in ("/docs", "/redoc")} == {404}

@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 from shortlist.files.content import Content, choose_columns
-from shortlist.review.pages import key_style
+from shortlist.review.web.buttons import key_style
 
 HOSTILE = '<script>alert("x")</script>{{ 7*7 }}\''
 
@@ -50,7 +50,7 @@ def test_a_failed_write_is_not_acknowledged(make_app, make_plan, visit, exported
     client = visit(make_app(make_plan(2)), "demo")
     form = {"ticket": client.ticket(), "label": "0"}
     with monkeypatch.context() as patch:
-        patch.setattr("shortlist.review.queue.Queue._count_answers", fail)
+        patch.setattr("shortlist.review.queue.turns.Queue._count_answers", fail)
         assert client.post("/pick", data=form).status_code == 503
     assert exported("pick") == []
     client.post("/pick", data=form)
@@ -101,10 +101,11 @@ def test_columns_become_images_text_and_fields(tmp_path):
     content = Content(["x", "y"], frame, tmp_path)
     assert vars(content.view("x")) == {
         "images": {"scan": "a.JPG"},
+        "clips": {},
         "texts": {"report": "word " * 30},
         "fields": {"age": "007"},
     }
-    assert vars(content.view("y")) == {"images": {}, "texts": {"report": "short"}, "fields": {}}
+    assert vars(content.view("y")) == {"images": {}, "clips": {}, "texts": {"report": "short"}, "fields": {}}
 
 
 def test_columns_that_give_the_answer_away_are_hidden_unless_asked_for():

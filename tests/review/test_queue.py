@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 
-from shortlist.review.queue import Refused, clean_name
+from shortlist.review.queue.refusals import Refused, clean_name
 
 PAIR = ["cat", "dog"]
 

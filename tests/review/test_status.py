@@ -1,29 +1,18 @@
+import numpy as np
 import pytest
-from scipy.stats import binomtest
 
-from shortlist.learning.intervals import difference, wilson
-from shortlist.review.accuracy import compare
+from shortlist.learning.intervals import share
 from shortlist.review.database import snapshot
-from shortlist.review.plan import is_control
-from shortlist.review.status import read_status
+from shortlist.review.figures.accuracy import compare
+from shortlist.review.figures.status import read_status
+from shortlist.review.queue.plan import is_control
 
 PAIR = ["cat", "dog"]
 
 
 def comparison_of(queue, plan):
     with snapshot(queue.path) as connection:
-        return compare(connection, dict.fromkeys(plan.case_ids, "cat"))
-
-
-@pytest.mark.parametrize(("right", "cases"), [(0, 10), (7, 10), (10, 10), (930, 1000)])
-def test_intervals_agree_with_scipy(right, cases):
-    ours, theirs = wilson(right / cases, cases), binomtest(right, cases).proportion_ci(method="wilson")
-    assert (ours.low, ours.high) == pytest.approx(tuple(theirs), abs=1e-12)
-
-
-def test_the_interval_of_a_difference():
-    gain = difference(wilson(56 / 70, 70), wilson(48 / 80, 80))
-    assert (gain.value, gain.low, gain.high) == pytest.approx((0.2, 0.0524, 0.3339), abs=1e-4)
+        return compare(connection, dict.fromkeys(range(1, len(plan.case_ids) + 1), "cat"))
 
 
 def test_progress_flags_and_time(start, make_plan, answer, clock):
@@ -47,7 +36,7 @@ def test_a_case_counts_once_and_a_flag_is_not_right(start, make_plan, answer):
         answer(queue, "a", "cat")
         answer(queue, "b", None)
     measured = comparison_of(queue, plan).arms["shortlist"]
-    assert (measured.cases, measured.accuracy, measured.forecast) == (10, wilson(0.5, 10), pytest.approx(0.8))
+    assert (measured.cases, measured.accuracy.value, measured.forecast) == (10, 0.5, pytest.approx(0.8))
 
 
 def test_settled_cases_count_only_as_far_as_the_experts_have_come(start, make_plan, answer):
@@ -56,7 +45,7 @@ def test_settled_cases_count_only_as_far_as_the_experts_have_come(start, make_pl
     assert comparison_of(queue, plan).arms == {}
     for _ in range(10):
         answer(queue, "a", "dog")
-    assert comparison_of(queue, plan).arms["shortlist"].accuracy == wilson(0.5, 20)
+    assert comparison_of(queue, plan).arms["shortlist"].accuracy == share(np.array([0.0, 1.0] * 10))
     for _ in range(20):
         answer(queue, "a", "dog")
     assert comparison_of(queue, plan).arms["shortlist"].cases == 61

@@ -9,7 +9,8 @@ import typer
 from shortlist.cli.inputs import ScoreFlags
 
 if TYPE_CHECKING:
-    from shortlist.review.inputs import Caseload
+    from shortlist.review.inputs import Caseload, Media
+    from shortlist.review.models import ServedModel
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,41 +42,49 @@ class CaseFlags:
         float, typer.Option(metavar="SHARE", help="The random share of cases to show with all labels.")
     ] = 0.0
 
-    def read(self, reading: ScoreFlags) -> "Caseload":
+    def read(self, reading: ScoreFlags, media: "Media | None" = None) -> "Caseload":
+        from shortlist.review.inputs import Media
+        from shortlist.review.models import ServedModel
+
         if not 0 <= self.control <= 1:
             raise ValueError(f"--control is a share from 0 to 1, such as 0.1; got {self.control:g}.")
         if self.show and not self.cases:
             raise ValueError("--show names columns of the cases table. Give --cases too.")
-        cases = self._with_model(self.model, reading) if self.model else self._cold_start(reading)
+        if self.model and self.scores is None:
+            raise ValueError("Give both MODEL and SCORES; or, for a cold start, only --labels and --cases.")
+        if self.model and self.labels:
+            raise ValueError("--labels is for a cold start, and a model has its own. Leave it out.")
+        if not (self.scores or (self.labels and self.cases)):
+            raise ValueError("Give MODEL and SCORES; or, for a cold start, --labels and --cases.")
+        model = ServedModel.from_file(self.model) if self.model else None
+        labels = model.labels if model else self._named_labels(reading)
+        cases = self.read_files(reading, labels, media or Media(), model)
         return replace(cases, plan=replace(cases.plan, control=self.control))
 
-    def _with_model(self, path: Path, reading: ScoreFlags) -> "Caseload":
-        from shortlist.estimator.shortlister import load
-        from shortlist.files.formats.reader import read_table
-        from shortlist.review.inputs import for_model
-
-        if self.scores is None:
-            raise ValueError("Give both MODEL and SCORES; or, for a cold start, only --labels and --cases.")
-        if self.labels:
-            raise ValueError("--labels is for a cold start, and a model has its own. Leave it out.")
-        model = load(path)
-        scores = reading.read(self.scores, model.classes_)
-        table = read_table(self.cases, reading.options("cases")) if self.cases else None
-        return for_model(model, path, scores, table, self.show or [], reading.choices().case)
-
-    def _cold_start(self, reading: ScoreFlags) -> "Caseload":
-        from shortlist.base.limits import MAX_LABELS
+    def read_files(
+        self, reading: ScoreFlags, labels: list[str], media: "Media", model: "ServedModel | None" = None
+    ) -> "Caseload":
+        """The scores, the cases table or both. With no `labels`, the scores must name their own."""
         from shortlist.files.dataset.cases import read_cases
-        from shortlist.files.dataset.inputs import read_labels
-        from shortlist.review.inputs import for_cold_start
+        from shortlist.files.formats.reader import read_table
+        from shortlist.review.inputs import for_cold_start, for_scores
 
-        if not (self.labels and self.cases):
-            raise ValueError("Give MODEL and SCORES; or, for a cold start, --labels and --cases.")
-        labels = read_labels(self.labels, reading.options("labels"))
+        keys, show = reading.choices().case, self.show or []
+        if self.scores:
+            scores = reading.read(self.scores, labels) if labels else reading.read(self.scores)
+            table = read_table(self.cases, reading.options("cases")) if self.cases else None
+            return for_scores(scores, table, show, keys, media, model)
+        assert self.cases
+        case_ids, frame = read_cases(self.cases, next(iter(keys), None), reading.options("cases"))
+        return for_cold_start(labels, self.cases, case_ids, frame, show, keys, media)
+
+    def _named_labels(self, reading: ScoreFlags) -> list[str]:
+        from shortlist.base.limits import MAX_LABELS
+        from shortlist.files.dataset.inputs import read_labels
+
+        labels = read_labels(self.labels, reading.options("labels")) if self.labels else []
         if len(labels) > MAX_LABELS:
             raise ValueError(
                 f"--labels has {len(labels):,} labels; the limit is {MAX_LABELS:,}. Merge rare ones."
             )
-        keys = reading.choices().case
-        case_ids, frame = read_cases(self.cases, next(iter(keys), None), reading.options("cases"))
-        return for_cold_start(labels, self.cases, case_ids, frame, self.show or [], keys)
+        return labels

@@ -5,7 +5,7 @@ from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -13,6 +13,10 @@ from shortlist.cli.case_flags import CaseFlags
 from shortlist.cli.flag_groups import with_flag_groups
 from shortlist.cli.inputs import ScoreFlags
 from shortlist.cli.terminal import notice
+
+if TYPE_CHECKING:
+    from shortlist.review.inputs import Caseload
+    from shortlist.review.workspace import Workspace
 
 app = typer.Typer(no_args_is_help=True, help="Put shortlists in front of people, in a web app.")
 
@@ -29,16 +33,39 @@ def _network(help: str, **settings: Any) -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class QueueFlags:
-    experts_per_case: Annotated[int, _queue("How many experts answer each case.", min=1, max=1000)] = 1
+    experts_per_case: Annotated[
+        int,
+        _queue("How many experts answer each case; with --confidence, the most that do.", min=1, max=1000),
+    ] = 1
+    confidence: Annotated[
+        float | None,
+        _queue(
+            "Close a case once its final label is this sure, as in 0.95; else ask another expert.",
+            metavar="C",
+        ),
+    ] = None
     settle: Annotated[bool, _queue("Let the model settle one-label shortlists alone.", "--settle")] = False
     shuffle: Annotated[bool, _queue("Serve the cases in a random order, not the file's.", "--shuffle")] = (
         False
     )
     hold_minutes: Annotated[float, _queue("How long an idle expert keeps a case from the others.")] = 10
     truth: Annotated[
-        Path | None, _queue("The right label of some cases, for the status page alone.", metavar="FILE")
+        Path | None,
+        _queue("The right label of some cases, for the status page and for refits.", metavar="FILE"),
     ] = None
     truth_column: Annotated[str | None, _queue("The column of the truth.", metavar="COLUMN")] = None
+    guidelines: Annotated[
+        Path | None,
+        _queue("Your question, guidelines and descriptions of the labels, as TOML.", metavar="FILE"),
+    ] = None
+    cold_scores: Annotated[
+        Path | None,
+        _queue(
+            "The classifier's scores in a cold start, so that the lead can fit in the app.",
+            "--scores",
+            metavar="FILE",
+        ),
+    ] = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,6 +78,22 @@ class NetworkFlags:
     allow_host: Annotated[
         list[str] | None, _network("Another name that the app is reached by. Repeatable.", metavar="NAME")
     ] = None
+    lead_token: Annotated[
+        str | None,
+        _network(
+            "The secret of the lead's pages. Without it, the app makes one.", envvar="SHORTLIST_LEAD_TOKEN"
+        ),
+    ] = None
+    media_origin: Annotated[
+        list[str] | None,
+        _network("A site that images, sound and video may come from. Repeatable.", metavar="https://HOST"),
+    ] = None
+    path_prefix: Annotated[
+        str,
+        _network(
+            "The path under which a proxy passes requests on, if it does not strip it.", metavar="/PATH"
+        ),
+    ] = ""
 
 
 @app.command()
@@ -64,38 +107,96 @@ def serve(
             "The review app needs FastAPI and Uvicorn, which come with the extra 'review'. "
             "In a clone of shortlist, run: pip install '.[review]'"
         )
-    from shortlist.base.messages import counted
-    from shortlist.files.formats.reader import read_table
-    from shortlist.review import inputs, server
+    from shortlist.files.content import checked_origin
+    from shortlist.review import inputs
     from shortlist.review.access import Access
-    from shortlist.review.queue import Queue
+    from shortlist.review.guidelines import Guidelines, read_guidelines
+    from shortlist.review.queue.turns import Queue
+    from shortlist.review.web import server
+    from shortlist.review.workspace import Workspace
 
-    if not 0 < flags.hold_minutes < math.inf:
-        raise ValueError(f"--hold-minutes must be a number above 0; got {flags.hold_minutes:g}.")
-    access = Access(network.host, network.token, tuple(network.allow_host or ()))
-    cases = source.read(reading)
-    inputs.check_images(cases.content)
-    truth = None
-    if flags.truth:
-        options = replace(reading.options("truth"), labels=tuple(cases.plan.labels))
-        truth = inputs.truth_of(cases, read_table(flags.truth, options), flags.truth_column)
+    source = _checked(source, flags)
+    origins = tuple(map(checked_origin, network.media_origin or ()))
+    hosts, prefix = tuple(network.allow_host or ()), network.path_prefix.removesuffix("/")
+    access = Access(network.host, network.token, hosts, network.lead_token, prefix, origins)
+    media = inputs.Media(source.cases and source.cases.parent.resolve(), origins)
+    cases = source.read(reading, media)
+    inputs.check_media(cases.content)
+    labels, truth = cases.plan.labels, _read_truth(cases, db, flags, reading)
+    encoding = reading.options("guidelines").encoding
+    guidelines = read_guidelines(flags.guidelines, labels, encoding) if flags.guidelines else Guidelines()
     plan = replace(
         cases.plan, experts_per_case=flags.experts_per_case, settle=flags.settle, shuffle=flags.shuffle
     )
+
+    def read_batch(scores: Path | None, table: Path | None) -> "Caseload":
+        return replace(source, scores=scores, cases=table).read_files(reading, labels, media)
+
     with (
         server.bind(network.host, network.port) as listener,
-        closing(Queue(db, plan, flags.hold_minutes * 60)) as queue,
+        closing(Queue(db, labels, flags.hold_minutes * 60)) as queue,
         suppress(KeyboardInterrupt),
     ):
-        site = server.build_app(queue, plan, cases.content, access, cases.model, truth)
-        shown = (
-            f"with shortlists from {plan.advice.identity}" if plan.advice else "with all labels (cold start)"
-        )
-        address = server.address_of(listener)
-        notice(f"Serving {counted(len(plan.case_ids), 'case')} {shown}. Ctrl-C stops; answers are in {db}.")
-        notice(f"Status page: {address}status")
+        workspace = Workspace(queue, replace(cases, plan=plan), media, flags.confidence, truth)
+        site = server.build_app(workspace, access, guidelines, read_batch)
+        address = server.address_of(listener) + f"{prefix}/"[1:]
+        _announce(workspace, address, "" if network.lead_token else f"?token={workspace.made_token}")
         print(address, flush=True)
         server.run(site, listener)
+
+
+def _checked(source: CaseFlags, flags: QueueFlags) -> CaseFlags:
+    if not 0 < flags.hold_minutes < math.inf:
+        raise ValueError(f"--hold-minutes must be a number above 0; got {flags.hold_minutes:g}.")
+    if flags.cold_scores and source.scores:
+        raise ValueError(
+            "The scores are given twice. With a MODEL, give SCORES after it and leave --scores out."
+        )
+    source = replace(source, scores=source.scores or flags.cold_scores)
+    if flags.confidence is not None:
+        if not 0 < flags.confidence <= 1:
+            raise ValueError(f"--confidence is a chance from 0 to 1, such as 0.95; got {flags.confidence:g}.")
+        if not (source.scores or source.model):
+            raise ValueError(
+                "--confidence needs the classifier's scores. Give MODEL and SCORES, or --scores."
+            )
+    return source
+
+
+def _read_truth(cases: "Caseload", db: Path, flags: QueueFlags, reading: ScoreFlags) -> dict[str, str]:
+    from shortlist.files.formats.reader import read_table
+    from shortlist.review.database import case_names
+    from shortlist.review.inputs import truth_of
+
+    if flags.truth is None:
+        return {}
+    options = replace(reading.options("truth"), labels=tuple(cases.plan.labels))
+    return truth_of(cases, read_table(flags.truth, options), flags.truth_column, case_names(db))
+
+
+def _announce(workspace: "Workspace", address: str, lead_query: str) -> None:
+    from shortlist.base.messages import counted
+
+    plan, db = workspace.queue.plan, workspace.queue.path
+    if workspace.confidence is not None and plan.judge is None:
+        notice("--confidence takes effect once the lead has fitted a model and switched to it.")
+    if plan.judge:
+        notice(
+            f"A case closes at a confidence of {plan.judge.bound:g}, even with no pick. One less sure "
+            f"after {counted(plan.experts_per_case, 'expert')} (--experts-per-case) goes to the lead."
+        )
+        if plan.settle:
+            notice("--settle has no effect, since --confidence decides which cases need no expert.")
+        if plan.judge.caveat:
+            notice(plan.judge.caveat)
+    shown = f"with shortlists from {plan.advice.identity}" if plan.advice else "with all labels (cold start)"
+    notice(f"Serving {counted(len(plan.case_ids), 'case')} {shown}. Ctrl-C stops; answers are in {db}.")
+    notice(f"Status page: {address}status")
+    notice(f"For the lead alone, as it shows the truth: {address}lead{lead_query}")
+
+
+def _file(help: str) -> Any:
+    return typer.Option(metavar="FILE", help=help)
 
 
 @app.command()
@@ -106,32 +207,31 @@ def export(
         typer.Option("--out", "-o", metavar="PICKS", help="A .csv, .jsonl or .parquet; else CSV on stdout."),
     ] = None,
     final: Annotated[
+        Path | None, _file("Where the final labels go; NAME-final.csv beside -o NAME.csv.")
+    ] = None,
+    suggestions: Annotated[
+        Path | None, _file("Where each 'None fits' goes; NAME-suggestions.csv if there are any.")
+    ] = None,
+    audit: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Where the final labels go; picks-final.csv beside -o picks.csv."),
+        _file("Where the audits go, as a file for --truth; NAME-audit.csv if there are any."),
     ] = None,
 ) -> None:
     """Write the picks, as fit reads them, and the final label of each case. The app may be running."""
     from shortlist.base.messages import counted
-    from shortlist.files.writing import refuse_to_overwrite, table_writer, write_table
-    from shortlist.review.database import snapshot
-    from shortlist.review.export import final_table, picks_table
+    from shortlist.review.export import export_database
 
-    if final is None and output and output.suffix and (output.is_file() or not output.exists()):
-        final = output.with_stem(f"{output.stem}-final")
-    if final and final.resolve() == (output or Path("-")).resolve():
-        raise ValueError(
-            f"{final} cannot take both the picks and the final labels. Give --final another name."
-        )
-    refuse_to_overwrite(output, db)
-    refuse_to_overwrite(final, db, flag="--final")
-    with snapshot(db) as connection:
-        picks, labels = picks_table(connection), final_table(connection)
-    with table_writer(output) as write:
-        write(picks)
-        if final:
-            write_table(labels, final)
-    notice(f"Wrote {counted(len(picks), 'pick')} to {output or 'standard output'}.")
-    states = ", ".join(f"{count:,} {state}" for state, count in sorted(labels["state"].value_counts().rows()))
-    notice(
-        f"Cases: {states}. " + (f"Their final labels are in {final}." if final else "--final writes them.")
-    )
+    picks, labels, suggested, audited = export_database(db, output, final, suggestions, audit)
+    notice(f"Wrote {counted(len(picks.table), 'pick')} to {output or 'standard output'}.")
+    counts = sorted(labels.table["state"].value_counts().rows())
+    states = ", ".join(f"{count:,} {state}" for state, count in counts)
+    where = f"Their final labels are in {labels.path}." if labels.path else "--final writes them."
+    notice(f"Cases: {states}. {where}")
+    if "picks_saved" in labels.table.columns:
+        saved = counted(int(labels.table["picks_saved"].sum()), "pick")
+        notice(f"--confidence saved {saved}, against giving every case all its --experts-per-case.")
+    for target, noun in ((suggested, "'None fits' answer"), (audited, "audit")):
+        if target.path:
+            notice(f"Wrote {counted(len(target.table), noun)} to {target.path}.")
+        elif len(target.table):
+            notice(f"{target.flag} writes the {counted(len(target.table), noun)}.")

@@ -1,9 +1,11 @@
-"""What an expert is shown of a case: the images, text and fields of the cases table."""
+"""What an expert is shown of a case: the images, sound, video, text and fields of the cases table."""
 
 import logging
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import polars as pl
 
@@ -19,8 +21,24 @@ IMAGE_TYPES = {
     ".svg": "image/svg+xml",
     ".webp": "image/webp",
 }
+CLIP_TYPES = {
+    ".aac": "audio/aac",
+    ".flac": "audio/flac",
+    ".m4a": "audio/mp4",
+    ".mp3": "audio/mpeg",
+    ".oga": "audio/ogg",
+    ".ogg": "audio/ogg",
+    ".opus": "audio/ogg",
+    ".wav": "audio/wav",
+    ".m4v": "video/mp4",
+    ".mov": "video/quicktime",
+    ".mp4": "video/mp4",
+    ".ogv": "video/ogg",
+    ".webm": "video/webm",
+}
+_CLIP_COLUMN = re.compile(r"(audio|sound|video)([_ ]?(path|file|url|\d+))?", re.IGNORECASE)
+_ORIGIN = re.compile(r"https?://([a-z0-9.-]+|\[[0-9a-f:]+\])(:\d{1,5})?")
 _IMAGE_COLUMN = re.compile(r"(image|img|picture|photo)([_ ]?(path|file|url|\d+))?", re.IGNORECASE)
-_IMAGE_CELL = rf"(?i)^[^\n]+({'|'.join(map(re.escape, [*IMAGE_TYPES, '.tif', '.tiff']))})$"
 _ANSWER_COLUMN = re.compile(
     r"((true|gold|ground|correct|predicted|model)[_ ]?)?(truth|label|class|target|pred|prediction)([_ ]?id)?"
     r"|y_?(true|pred)|gold|correct|score|prob|probability|confidence|expected_accuracy",
@@ -35,36 +53,51 @@ class CaseView:
     """Each part maps a column to this case's cell. Empty cells are left out."""
 
     images: dict[str, str]
+    clips: dict[str, str]
+    """Sound and video."""
     texts: dict[str, str]
     fields: dict[str, str]
 
 
 class Content:
-    def __init__(self, case_ids: list[str], frame: pl.DataFrame, folder: Path | None) -> None:
-        """Images come from `folder`. Without one, no cell is taken for an image."""
+    def __init__(
+        self, case_ids: list[str], frame: pl.DataFrame, folder: Path | None, origins: Collection[str] = ()
+    ) -> None:
+        """Media come from `folder`, or by address from `origins`. With neither, every cell is text."""
         self.folder = folder and folder.resolve()
+        self.origins = origins
+        self.frame = frame
         self._rows = {case_id: row for row, case_id in enumerate(case_ids)}
-        self._frame = frame
-        self.image_columns = [column.name for column in frame if folder and _holds_images(column)]
-        rest = [column for column in frame if column.name not in self.image_columns]
+        offered = list(frame) if folder or origins else []
+        self.image_columns = [column.name for column in offered if self._holds_images(column)]
+        clips = [each for each in offered if each.name not in self.image_columns and self._names_clips(each)]
+        # A column that only mentions recordings, none of which can be played, stays a field.
+        self.clip_columns = [each.name for each in clips if any(map(self.clip_source, _filled(each)))]
+        self.unplayable_columns = [each.name for each in clips if each.name not in self.clip_columns]
+        rest = [column for column in frame if column.name not in self.image_columns + self.clip_columns]
         self.text_columns = [column.name for column in rest if _holds_prose(column)]
         self.field_columns = [column.name for column in rest if column.name not in self.text_columns]
 
+    def __contains__(self, case_id: str) -> bool:
+        return case_id in self._rows
+
     def view(self, case_id: str) -> CaseView:
-        cells = self._frame.row(self._rows[case_id], named=True) if case_id in self._rows else {}
-        parts = (self.image_columns, self.text_columns, self.field_columns)
+        cells = self.frame.row(self._rows[case_id], named=True) if case_id in self._rows else {}
+        parts = (self.image_columns, self.clip_columns, self.text_columns, self.field_columns)
         return CaseView(*({name: cells[name] for name in names if cells.get(name)} for names in parts))
 
     def image_file(self, cell: str) -> Path | None:
-        return self.folder and image_in(self.folder, cell)
+        return self.folder and file_in(self.folder, cell, IMAGE_TYPES)
 
-    def image_cells(self) -> list[str]:
-        return [
-            cell
-            for name in self.image_columns
-            for cell in self._frame[name].unique(maintain_order=True)
-            if cell
-        ]
+    def image_source(self, cell: str) -> Path | str | None:
+        """The file or the address that a cell names, if it may be shown."""
+        return self._address(cell) or self.image_file(cell)
+
+    def clip_source(self, cell: str) -> Path | str | None:
+        return self._address(cell) or (self.folder and file_in(self.folder, cell, CLIP_TYPES))
+
+    def cells(self, columns: list[str]) -> list[str]:
+        return [cell for name in columns for cell in self.frame[name].unique(maintain_order=True) if cell]
 
     def why_unusable(self, cell: str) -> str:
         return (
@@ -72,12 +105,45 @@ class Content:
             f"ending in {', '.join(IMAGE_TYPES)}"
         )
 
+    def _address(self, cell: str) -> str | None:
+        address = cell.strip()
+        allowed = any(address.lower().startswith(f"{origin}/") for origin in self.origins)
+        return address if allowed else None
 
-def image_in(folder: Path, cell: str) -> Path | None:
-    """The file that a cell names, if it is an image inside the resolved folder once links are followed."""
+    def _holds_images(self, column: pl.Series) -> bool:
+        named = _IMAGE_COLUMN.fullmatch(column.name)
+        return bool(named) or self._mostly_end_in(column, [*IMAGE_TYPES, ".tif", ".tiff"])
+
+    def _names_clips(self, column: pl.Series) -> bool:
+        return bool(_CLIP_COLUMN.fullmatch(column.name)) or self._mostly_end_in(column, CLIP_TYPES)
+
+    def _mostly_end_in(self, column: pl.Series, endings: Collection[str]) -> bool:
+        query = r"(\?\S*)?" if self.origins else ""
+        return _mostly(
+            _filled(column).str.contains(rf"(?i)^[^\n]+({'|'.join(map(re.escape, endings))}){query}$")
+        )
+
+
+def checked_origin(given: str) -> str:
+    origin = given.strip().lower().removesuffix("/")
+    if not _ORIGIN.fullmatch(origin):
+        raise ValueError(
+            f"--media-origin takes a scheme and a host alone, as in https://media.example; got {given!r}."
+        )
+    return origin
+
+
+def is_sound(column: str, source: Path | str) -> bool:
+    """Whether a clip has no picture. An address may have no ending, and then its column's name tells."""
+    ending = Path(urlsplit(source).path if isinstance(source, str) else source).suffix.lower()
+    return CLIP_TYPES.get(ending, column.lower()).startswith(("audio", "sound"))
+
+
+def file_in(folder: Path, cell: str, endings: Collection[str]) -> Path | None:
+    """The file that a cell names, if it has such an ending and, links followed, is inside the folder."""
     try:
         path = (folder / cell.strip().replace("\\", "/")).resolve()
-        allowed = path.is_relative_to(folder) and path.suffix.lower() in IMAGE_TYPES
+        allowed = path.is_relative_to(folder) and path.suffix.lower() in endings
         return path if allowed and path.is_file() else None
     except (OSError, RuntimeError, ValueError):
         return None
@@ -120,10 +186,6 @@ def _gives_answer_away(column: pl.Series, folded_labels: set[str]) -> bool:
         or _mostly(cells.str.to_lowercase().str.replace(r"^(\d+)\.0$", "$1").is_in(list(folded_labels)))
         or (is_named_for_a_label and _mostly(cells.str.contains(r"^[-+]?[\d.,]+([eE][-+]?\d+)? ?%?$")))
     )
-
-
-def _holds_images(column: pl.Series) -> bool:
-    return bool(_IMAGE_COLUMN.fullmatch(column.name)) or _mostly(_filled(column).str.contains(_IMAGE_CELL))
 
 
 def _holds_prose(column: pl.Series) -> bool:

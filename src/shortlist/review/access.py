@@ -1,8 +1,9 @@
-"""Who may reach the app: the address it listens on, the names it answers to, and its token."""
+"""Who may reach the app: the address it listens on, the names it answers to, and its secrets."""
 
 import hmac
 import ipaddress
 import logging
+import re
 import socket
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -18,8 +19,18 @@ class Access:
     host: str = "127.0.0.1"
     token: str | None = field(default=None, repr=False)
     other_hosts: tuple[str, ...] = ()
+    lead_token: str | None = field(default=None, repr=False)
+    """The secret of the lead's pages, where the team chose one."""
+    path_prefix: str = ""
+    media_origins: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
+        if self.lead_token and self.lead_token == self.token:
+            raise ValueError(
+                "--lead-token is the same as --token, so every expert could see the truth. Choose another."
+            )
+        if not re.fullmatch(r"(/[\w~-][\w.~-]*)*", self.path_prefix, re.ASCII):
+            raise ValueError(f"--path-prefix takes a plain path, as in /review; got {self.path_prefix!r}.")
         for name in self.other_hosts:
             if not host_name(name):
                 raise ValueError(
@@ -31,7 +42,7 @@ class Access:
                 f"Other machines could reach the app at {exposed[0]!r}, so it needs a token. Set "
                 "SHORTLIST_TOKEN or --token to a long secret, such as the output of: openssl rand -hex 16"
             )
-        if self.token and len(self.token) < _SAFE_TOKEN_LENGTH:
+        if any(token and len(token) < _SAFE_TOKEN_LENGTH for token in (self.token, self.lead_token)):
             logger.warning("Warning: a token of under %d characters is easy to guess.", _SAFE_TOKEN_LENGTH)
 
     @cached_property
@@ -44,13 +55,14 @@ class Access:
         name = host_name(host_header)
         return bool(name) and (is_loopback(name) or name == local_address or name in self._names)
 
+
+class Secret:
+    def __init__(self, token: str) -> None:
+        self.browser_pass = _digest(token)
+        """What a browser keeps in place of the token."""
+
     def is_token(self, given: str) -> bool:
         return self.is_pass(_digest(given))
-
-    @cached_property
-    def browser_pass(self) -> str:
-        """What a browser keeps in place of the token."""
-        return _digest(self.token or "")
 
     def is_pass(self, given: str) -> bool:
         return hmac.compare_digest(given.encode(errors="replace"), self.browser_pass.encode())

@@ -37,8 +37,8 @@ def tasks(offers: Offers, content: Content, image_url: str | None) -> Iterator[d
             data[key] = _address(view.images[column], content, image_url) if column in view.images else ""
         for key, column in _keyed("text", content.text_columns):
             data[key] = view.texts.get(column, "")
-        if content.field_columns:
-            data["fields"] = view.fields
+        if content.field_columns or content.clip_columns:
+            data["fields"] = view.clips | view.fields
         yield {"data": data}
 
 
@@ -46,7 +46,7 @@ def labelling_config(content: Content) -> str:
     """It holds only names of our own, so no text of the user's can break it."""
     parts = [("Image", key) for key, _ in _keyed("image", content.image_columns)]
     parts += [("Text", key) for key, _ in _keyed("text", content.text_columns)]
-    parts += [("Table", "fields")] if content.field_columns else []
+    parts += [("Table", "fields")] if content.field_columns or content.clip_columns else []
     # A taller image would push the choices off the screen.
     settings = {"Image": ' maxHeight="45vh"'}
     lines = [f'<{tag} name="{key}" value="${key}"{settings.get(tag, "")}/>' for tag, key in parts]

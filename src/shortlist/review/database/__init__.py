@@ -1,0 +1,23 @@
+"""A review database: one SQLite file, marked as ours and with its schema's version."""
+
+from shortlist.review.database.lock import sole_server
+from shortlist.review.database.opening import (
+    case_names,
+    file_uri,
+    open_for_serving,
+    snapshot,
+    stored_labels,
+    transaction,
+)
+from shortlist.review.database.versions import SCHEMA_VERSION
+
+__all__ = [
+    "SCHEMA_VERSION",
+    "case_names",
+    "file_uri",
+    "open_for_serving",
+    "snapshot",
+    "sole_server",
+    "stored_labels",
+    "transaction",
+]

@@ -1,0 +1,148 @@
+"""Opening a review database, to serve it or to read it."""
+
+import json
+import os
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path, PurePath
+from urllib.parse import quote
+
+from shortlist.base.messages import log
+from shortlist.review.database.versions import APPLICATION_ID, SCHEMA_VERSION, create, migrate, version_of
+
+
+def open_for_serving(path: Path, labels: list[str]) -> sqlite3.Connection:
+    """Open the database, or make it. One that was made for other labels is refused untouched."""
+    if path.is_file() and path.stat().st_size == 1:  # SQLite takes that for empty, and would overwrite it
+        raise _not_ours(path)
+    with explained(path):
+        connection = _connect(path, "rwc")
+        try:
+            # With these, a commit is on disk before it returns.
+            connection.execute("PRAGMA synchronous = FULL")
+            connection.execute("PRAGMA fullfsync = ON")  # On macOS, a plain sync leaves the disk's cache.
+            with transaction(connection):
+                if not connection.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]:
+                    create(connection, labels)
+                _check_version(connection, path)
+                _check_labels(stored_labels(connection), labels, path)
+            if version_of(connection) < SCHEMA_VERSION:
+                _upgrade(connection, path)
+            connection.execute("PRAGMA journal_mode = WAL")  # so that an export does not block the experts
+        except BaseException:
+            connection.close()
+            raise
+    return connection
+
+
+@contextmanager
+def snapshot(path: Path) -> Iterator[sqlite3.Connection]:
+    """Read the database as it stands at one moment, even while it is being served."""
+    if not path.is_file():
+        raise ValueError(f"{path}: no such file. Give --db the file that `shortlist review serve` was given.")
+    with explained(path), closing(_connect(path, "rw")) as connection:
+        connection.execute("PRAGMA query_only = ON")
+        connection.execute("BEGIN")
+        _check_version(connection, path)
+        if version_of(connection) == SCHEMA_VERSION:
+            yield connection
+            return
+        # An older release may still be serving the file, so only a copy is migrated.
+        with closing(sqlite3.connect(":memory:", isolation_level=None)) as copy:
+            connection.backup(copy)
+            copy.row_factory = sqlite3.Row
+            with transaction(copy):
+                migrate(copy)
+            yield copy
+
+
+@contextmanager
+def transaction(connection: sqlite3.Connection) -> Iterator[None]:
+    connection.execute("BEGIN IMMEDIATE")
+    with connection:
+        yield
+
+
+def stored_labels(connection: sqlite3.Connection) -> list[str]:
+    return json.loads(connection.execute("SELECT labels FROM queue").fetchone()[0])
+
+
+def case_names(path: Path) -> list[str]:
+    """Every case that the database knows; none if it is yet to be made."""
+    if not path.is_file() or not path.stat().st_size:
+        return []
+    with explained(path), closing(_connect(path, "rw")) as connection:
+        if not connection.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]:
+            return []
+        _check_version(connection, path)
+        return [name for (name,) in connection.execute("SELECT name FROM cases")]
+
+
+def file_uri(path: PurePath) -> str:
+    """SQLite takes no host in a URI, so the server of a Windows network path goes into the path."""
+    text = quote(os.fsencode(path.as_posix()), safe="/:")
+    return f"file://{text}" if text.startswith("/") else f"file:///{text}"
+
+
+def _connect(path: Path, mode: str) -> sqlite3.Connection:
+    address = f"{file_uri(path.resolve())}?mode={mode}"
+    connection = sqlite3.connect(address, uri=True, timeout=30, isolation_level=None, check_same_thread=False)
+    connection.row_factory = sqlite3.Row
+    return connection
+
+
+@contextmanager
+def explained(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (sqlite3.DatabaseError, OSError) as error:
+        if getattr(error, "sqlite_errorname", "") == "SQLITE_BUSY":
+            raise in_use(path) from None
+        raise ValueError(
+            f"{path}: cannot be used as a review database ({getattr(error, 'strerror', error)}). "
+            "Give --db a file made by `shortlist review serve`, or a new name in a folder you can write to."
+        ) from None
+
+
+def in_use(path: Path) -> ValueError:
+    return ValueError(
+        f"{path} is already being served by another `shortlist review serve`, or another program has it "
+        "open. Stop that one first, or give --db another file."
+    )
+
+
+def _upgrade(connection: sqlite3.Connection, path: Path) -> None:
+    # The first release took no lock. Leaving WAL mode fails while its server has the file open.
+    connection.execute("PRAGMA journal_mode = DELETE")
+    with transaction(connection):
+        migrate(connection)
+    log.info(f"{path}: upgraded to schema version {SCHEMA_VERSION}, with every answer kept.")
+
+
+def _not_ours(path: Path) -> ValueError:
+    return ValueError(f"{path} is not a review database. Give --db another file.")
+
+
+def _check_version(connection: sqlite3.Connection, path: Path) -> None:
+    if connection.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
+        raise _not_ours(path)
+    version = version_of(connection)
+    if version > SCHEMA_VERSION:
+        raise ValueError(
+            f"{path} has schema version {version}, from a newer release; this one reads up to version "
+            f"{SCHEMA_VERSION}. Upgrade shortlist."
+        )
+
+
+def _check_labels(stored: list[str], given: list[str], path: Path) -> None:
+    differences = [
+        f"{side} {', '.join(map(repr, sorted(labels)[:5]))}{', ...' if len(labels) > 5 else ''}"
+        for side, labels in (("it has", set(stored) - set(given)), ("it lacks", set(given) - set(stored)))
+        if labels
+    ]
+    if differences:
+        raise ValueError(
+            f"{path} was made for other labels: {'; '.join(differences)}. "
+            "Serve it with its own labels, or give --db a new file."
+        )

@@ -1,0 +1,98 @@
+"""Each expert's accuracy, agreement with the others and pace, with 95% intervals."""
+
+import math
+import sqlite3
+from collections import defaultdict
+from dataclasses import dataclass
+from statistics import fmean
+
+import numpy as np
+
+from shortlist.learning.intervals import Estimate, mean, share
+from shortlist.review.database import stored_labels
+from shortlist.review.figures.accuracy import MIN_CASES
+from shortlist.review.lead.truth import known_truth, scores_kept
+from shortlist.review.models import ServedModel
+from shortlist.review.queue.answers import Answer, answers_by_case, pick_log
+
+_SHORTEST_TIME = 0.05
+
+
+@dataclass(frozen=True)
+class Figure:
+    cases: int
+    estimate: Estimate | None
+    """None below MIN_CASES."""
+
+
+@dataclass(frozen=True)
+class Record:
+    name: str
+    answers: int
+    flags: int
+    accuracy: Figure
+    agreement: Figure
+    seconds: Figure
+
+
+def expert_records(connection: sqlite3.Connection, model: ServedModel | None) -> list[Record]:
+    """The model tells how hard each expert's cases were. Struck answers count, as on the status page."""
+    answers = answers_by_case(connection, struck_too=True)
+    figures = _accuracy(connection, answers, model), _agreement(answers), _pace(connection)
+    own = defaultdict(list)
+    for given in answers.values():
+        for answer in given:
+            own[answer.expert].append(answer.pick)
+    nothing = Figure(0, None)
+    return [
+        Record(name, len(picks), picks.count(None), *(each.get(name, nothing) for each in figures))
+        for name, picks in sorted(own.items())
+    ]
+
+
+def _accuracy(
+    connection: sqlite3.Connection, answers: dict[int, list[Answer]], model: ServedModel | None
+) -> dict[str, Figure]:
+    from shortlist.learning.weighing.skill import expert_accuracies
+
+    truth, labels = known_truth(connection), model.labels if model else stored_labels(connection)
+    cases = [case for case in truth if case in answers]
+    picks = pick_log([answers[case] for case in cases], labels, suggestions=True)
+    if not len(picks.case):
+        return {}
+    column = {label: number for number, label in enumerate(labels)}
+    scores = scores_kept(connection, cases, labels)
+    probabilities = model.shortlister.predict_proba(scores) if model and not np.isnan(scores).any() else None
+    rows = expert_accuracies(probabilities, np.array([column[truth[case]] for case in cases]), picks)
+    return {row.expert: Figure(row.picks, row.accuracy if row.picks >= MIN_CASES else None) for row in rows}
+
+
+def _agreement(answers: dict[int, list[Answer]]) -> dict[str, Figure]:
+    """On each case, the share of the other experts who named the same label."""
+    shares = defaultdict(list)
+    for given in answers.values():
+        named = {answer.expert: answer.named for answer in given if answer.named is not None}
+        for expert, label in named.items() if len(named) > 1 else ():
+            shares[expert].append(
+                fmean(label == theirs for other, theirs in named.items() if other != expert)
+            )
+    return {
+        expert: Figure(len(own), share(np.array(own)) if len(own) >= MIN_CASES else None)
+        for expert, own in shares.items()
+    }
+
+
+def _pace(connection: sqlite3.Connection) -> dict[str, Figure]:
+    """The geometric mean, which one coffee break does not move far."""
+    logs = defaultdict(list)
+    for name, seconds in connection.execute(
+        """SELECT name, answered_at - shown_at FROM turns JOIN experts ON experts.id = expert_id
+           WHERE state IN ('picked', 'flagged', 'struck')"""
+    ):
+        logs[name].append(math.log(max(seconds, _SHORTEST_TIME)))
+    return {
+        name: Figure(
+            len(own), Estimate(*map(math.exp, mean(np.array(own)))) if len(own) >= MIN_CASES else None
+        )
+        for name, own in logs.items()
+    }

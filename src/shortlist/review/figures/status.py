@@ -1,0 +1,103 @@
+"""The figures of the status page. It holds totals only, never the truth of a case."""
+
+import json
+import sqlite3
+from collections import Counter, defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+from statistics import fmean, median
+
+from shortlist.review.figures.accuracy import Comparison, compare
+from shortlist.review.queue.outcomes import Outcome, outcomes
+from shortlist.review.queue.trials import PRESENT_STRETCH
+
+_FLAGS_LISTED = 50
+
+
+@dataclass(frozen=True)
+class Work:
+    answers: int
+    flags: int
+    median_seconds: float
+
+
+@dataclass(frozen=True)
+class Flag:
+    case: str
+    expert: str
+    shown: list[str]
+
+
+@dataclass(frozen=True)
+class Savings:
+    """The cases that --confidence closed."""
+
+    cases: int
+    answers: int
+    picks_saved: int
+    confidence: float
+
+
+@dataclass(frozen=True)
+class Status:
+    answered: int
+    wanted: int
+    control_share: float | None
+    experts_per_case: int
+    states: Counter[str]
+    overall: Work | None
+    by_arm: dict[str, Work]
+    by_expert: dict[str, Work]
+    latest_flags: list[Flag]
+    savings: Savings | None
+    comparison: Comparison | None
+
+
+def read_status(connection: sqlite3.Connection, truth: Mapping[int, str] | None) -> Status:
+    """`truth` is what this reader may have measured: with None, the page gives no accuracy."""
+    answers = connection.execute(
+        """SELECT arm, name AS expert, state = 'flagged' AS flagged, max(answered_at - shown_at, 0) AS seconds
+           FROM turns JOIN experts ON experts.id = expert_id WHERE state IN ('picked', 'flagged')"""
+    ).fetchall()
+    flags = connection.execute(
+        """SELECT cases.name, experts.name, labels FROM turns
+           JOIN cases ON cases.id = case_id JOIN experts ON experts.id = expert_id
+           JOIN label_sets ON label_sets.id = turns.label_set
+           WHERE state = 'flagged' ORDER BY answered_at DESC LIMIT ?""",
+        [_FLAGS_LISTED],
+    )
+    answered, wanted = connection.execute("SELECT answered, wanted FROM queue").fetchone()
+    present = connection.execute(f"SELECT * FROM stretches WHERE id = {PRESENT_STRETCH}").fetchone()
+    cases = list(outcomes(connection))
+    return Status(
+        answered=answered,
+        wanted=wanted,
+        control_share=present["control"],
+        experts_per_case=present["experts_per_case"] or 1,
+        states=Counter(outcome.state for outcome in cases),
+        overall=_work(answers) if answers else None,
+        by_arm=_work_by("arm", answers),
+        by_expert=_work_by("expert", answers),
+        latest_flags=[Flag(case, expert, json.loads(shown)) for case, expert, shown in flags],
+        savings=_savings([case for case in cases if case.model and case.confidence is not None]),
+        comparison=compare(connection, truth) if truth else None,
+    )
+
+
+def _savings(closed: list[Outcome]) -> Savings | None:
+    if not closed:
+        return None
+    answers, saved = sum(len(case.answers) for case in closed), sum(case.picks_saved or 0 for case in closed)
+    return Savings(len(closed), answers, saved, fmean(case.confidence or 0 for case in closed))
+
+
+def _work_by(column: str, answers: list[sqlite3.Row]) -> dict[str, Work]:
+    groups = defaultdict(list)
+    for answer in answers:
+        groups[answer[column]].append(answer)
+    return {key: _work(group) for key, group in sorted(groups.items())}
+
+
+def _work(answers: list[sqlite3.Row]) -> Work:
+    flags = sum(answer["flagged"] for answer in answers)
+    return Work(len(answers), flags, median(answer["seconds"] for answer in answers))

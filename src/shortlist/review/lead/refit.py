@@ -1,0 +1,143 @@
+"""Fitting a new model on what the database holds, in a process of its own so that no expert waits."""
+
+import json
+import pickle
+import sqlite3
+import subprocess
+import sys
+import threading
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from shortlist.base.messages import counted, log
+from shortlist.review.database import snapshot, stored_labels
+from shortlist.review.lead.refit_worker import Job, Result
+from shortlist.review.lead.truth import known_truth, scores_kept
+from shortlist.review.models import ServedModel, keep_model
+from shortlist.review.queue.answers import answers_by_case, pick_log
+from shortlist.review.queue.refusals import Refused
+from shortlist.review.workspace import Workspace
+
+MIN_CASES_TO_FIT = 20
+
+
+class Material(NamedTuple):
+    """The cases that a refit would learn from."""
+
+    cases: list[int]
+    with_picks: int
+
+
+def material(connection: sqlite3.Connection) -> Material:
+    """Cases that the queue has yet to reach are spared, so that they can still measure the new model."""
+    truth = known_truth(connection)
+    reached = connection.execute(
+        """SELECT id, EXISTS (SELECT 1 FROM turns WHERE turns.case_id = cases.id AND state = 'picked')
+           FROM kept_scores JOIN cases ON cases.id = case_id WHERE reached ORDER BY id"""
+    )
+    usable = {case: picked for case, picked in reached if case in truth}
+    return Material(list(usable), sum(usable.values()))
+
+
+class Refitter:
+    def __init__(self, workspace: Workspace) -> None:
+        self._workspace = workspace
+        self._queue = workspace.queue
+        self._thread: threading.Thread | None = None
+        self._process: subprocess.Popen[bytes] | None = None
+        self._closed = False
+        self._starting = threading.Lock()
+
+    def start(self) -> None:
+        """Does nothing while a refit is running."""
+        if not self._workspace.has_scores:
+            raise Refused("A model needs the classifier's scores. Restart the app with --scores.")
+        with self._queue.writing() as connection:
+            if _running(connection):
+                return
+            if (usable := material(connection).with_picks) < MIN_CASES_TO_FIT:
+                raise Refused(
+                    f"A fit needs at least {MIN_CASES_TO_FIT} cases that have both a pick and a known truth, "
+                    f"and there are {usable}. Audit more cases first."
+                )
+            now = self._queue.clock()
+            connection.execute("INSERT INTO refits (started_at, state) VALUES (?, 'running')", [now])
+        self.resume()
+
+    def resume(self) -> None:
+        """Run the refit that was asked for, also if that was before the last stop."""
+        with snapshot(self._queue.path) as connection:
+            number = _running(connection)
+        if number:
+            self._thread = threading.Thread(target=self._run, args=[number], daemon=True)
+            self._thread.start()
+
+    def close(self) -> None:
+        """A refit that is cut short begins again at the next start."""
+        with self._starting:
+            self._closed = True
+            if self._process:
+                self._process.kill()
+        if self._thread:
+            self._thread.join()
+
+    def _run(self, number: int) -> None:
+        running = self._workspace.model
+        try:
+            with snapshot(self._queue.path) as connection:
+                job = _job(connection, running)
+            result = self._in_own_process(job)
+        except (OSError, EOFError, ValueError, pickle.UnpicklingError) as error:
+            reason = f"The fit was cut short ({error}). The machine may have run out of memory."
+            result = Result(None, {"error": reason})
+        if self._closed:
+            return
+        with self._queue.writing() as connection:
+            identity = result.file and keep_model(connection, f"refit-{number}", result.file)
+            connection.execute(
+                "UPDATE refits SET state = ?, model = ?, compared_with = ?, report = ? WHERE id = ?",
+                [
+                    "done" if identity else "failed",
+                    identity,
+                    running and running.identity,
+                    json.dumps(result.report),
+                    number,
+                ],
+            )
+        if identity:
+            log.info(
+                f"Fitted refit-{number} on {counted(len(job.truth), 'case')}. The lead can switch to it."
+            )
+
+    def _in_own_process(self, job: Job) -> Result:
+        # With -P, no file in the user's folder can stand in for a module.
+        command = [sys.executable, "-P", "-m", "shortlist.review.lead.refit_worker"]
+        with self._starting:
+            if self._closed:
+                raise EOFError
+            process = self._process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+        assert process.stdin and process.stdout
+        with process:
+            with suppress(BrokenPipeError):
+                pickle.dump(tuple(job), process.stdin)
+                process.stdin.flush()
+            return Result(*pickle.load(process.stdout))
+
+
+def _running(connection: sqlite3.Connection) -> int | None:
+    return connection.execute("SELECT max(id) FROM refits WHERE state = 'running'").fetchone()[0]
+
+
+def _job(connection: sqlite3.Connection, running: ServedModel | None) -> Job:
+    labels = running.labels if running else stored_labels(connection)
+    cases, truth = material(connection).cases, known_truth(connection)
+    answers = answers_by_case(connection, cases)
+    return Job(
+        labels,
+        scores_kept(connection, cases, labels),
+        np.array([labels.index(truth[case]) for case in cases]),
+        pick_log([answers.get(case, ()) for case in cases], labels),
+        running.file if running else None,
+    )

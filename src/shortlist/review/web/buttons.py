@@ -1,0 +1,57 @@
+"""The labels as buttons: their numbers in a form, their keys, and how much room they need."""
+
+import re
+from collections.abc import Mapping
+from typing import NamedTuple
+
+_NUMBER_KEYS = "1234567890"
+# The most characters that fit a button in two, and in wider, columns.
+_SHORT_LABEL, _LONG_WORD = 11, 22
+
+
+class Button(NamedTuple):
+    number: str
+    label: str
+    key: str
+    description: str | None
+
+
+class Choice(NamedTuple):
+    buttons: list[Button]
+    key_style: str
+    searchable: bool
+    width: str
+
+
+def key_style(labels: list[str]) -> str:
+    """How number keys pick. Where labels are numbers, pressing 1 must not pick the label 7."""
+    if all(re.fullmatch("[0-9]", label) for label in labels):
+        return "label"
+    if len(labels) > len(_NUMBER_KEYS) and all(label[:1].isdecimal() for label in labels):
+        return "search"
+    return "place"
+
+
+class Buttons:
+    def __init__(self, labels: list[str], descriptions: Mapping[str, str]) -> None:
+        self._descriptions = descriptions
+        self._key_style = key_style(labels)
+        # Forms post a label's number, since browsers rewrite the line breaks in a value.
+        self._numbers = {label: str(number) for number, label in enumerate(labels)}
+        self.labels = {number: label for label, number in self._numbers.items()}
+        # One width for the whole queue, so that the panes stay put from case to case.
+        if any(len(word) > _LONG_WORD for label in labels for word in re.split(r"[\s_/.-]", label)):
+            self._width = "longest"
+        else:
+            self._width = "long" if descriptions or max(map(len, labels)) > _SHORT_LABEL else "short"
+
+    def choice(self, shown: list[str]) -> Choice:
+        buttons = [
+            Button(self._numbers[label], label, self._key(place, label), self._descriptions.get(label))
+            for place, label in enumerate(shown)
+        ]
+        searchable = len(shown) > len(_NUMBER_KEYS) or self._key_style == "search"
+        return Choice(buttons, self._key_style, searchable, self._width)
+
+    def _key(self, place: int, label: str) -> str:
+        return {"label": label, "place": _NUMBER_KEYS[place : place + 1], "search": ""}[self._key_style]

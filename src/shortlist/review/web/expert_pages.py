@@ -1,0 +1,157 @@
+"""The routes that experts use. Each is a plain page or form; the script only makes them quicker."""
+
+from typing import Annotated
+from urllib.parse import quote, unquote
+
+from fastapi import APIRouter, Depends, Request
+from starlette.responses import JSONResponse, Response
+
+from shortlist.review.database import snapshot
+from shortlist.review.figures.status import read_status
+from shortlist.review.guidelines import Guidelines
+from shortlist.review.lead.truth import known_truth
+from shortlist.review.queue.refusals import MAX_NAME_LENGTH, Refused, clean_name, clean_note
+from shortlist.review.web.buttons import Buttons
+from shortlist.review.web.forms import Form
+from shortlist.review.web.media import Shown, medium_response, shown_of
+from shortlist.review.web.rendering import go_to, is_lead, page
+from shortlist.review.workspace import Workspace
+
+_NAME_COOKIE = "shortlist_expert"
+
+
+def _name_of(request: Request) -> str | None:
+    try:
+        return clean_name(unquote(request.cookies.get(_NAME_COOKIE, "")))
+    except Refused:
+        return None
+
+
+async def _require_name(request: Request) -> str:
+    if name := _name_of(request):
+        return name
+    raise Refused("Give your name first. Nothing was recorded.", 403)
+
+
+Expert = Annotated[str, Depends(_require_name)]
+
+
+class ExpertPages:
+    def __init__(self, workspace: Workspace, guidelines: Guidelines, accuracy_is_public: bool) -> None:
+        self.workspace = workspace
+        self.queue = workspace.queue
+        self.guidelines = guidelines
+        self.buttons = Buttons(self.queue.labels, guidelines.descriptions)
+        self.accuracy_is_public = accuracy_is_public
+
+    def router(self) -> APIRouter:
+        router = APIRouter(include_in_schema=False)
+        router.get("/")(self.home)
+        router.get("/status")(self.status)
+        for kind in ("image", "audio", "video"):
+            router.get(f"/{kind}/{{ticket}}/{{number:int}}")(self.medium)
+        answers = (self.pick, self.flag, self.other, self.suggest, self.undo)
+        for action in (self.enter, self.leave, *answers, self.keep, self.ahead):
+            router.post(f"/{action.__name__}")(action)
+        return router
+
+    def home(self, request: Request) -> Response:
+        return self._desk(request, _name_of(request))
+
+    def refused(self, request: Request, error: Refused) -> Response:
+        name = None if request.scope["path"] == "/enter" else _name_of(request)
+        return self._desk(request, name, error.status, str(error))
+
+    def enter(self, request: Request, form: Form) -> Response:
+        response = go_to(request)
+        name = quote(clean_name(form.get("name", "")), safe="")
+        response.set_cookie(_NAME_COOKIE, name, httponly=True, secure=request.scope["scheme"] == "https")
+        return response
+
+    def leave(self, request: Request, expert: Expert) -> Response:
+        self.queue.leave(expert)
+        response = go_to(request)
+        response.delete_cookie(_NAME_COOKIE)
+        return response
+
+    def pick(self, request: Request, expert: Expert, form: Form) -> Response:
+        self.queue.answer(expert, form.get("ticket", ""), self._label(form))
+        return go_to(request)
+
+    def flag(self, request: Request, expert: Expert, form: Form) -> Response:
+        self.queue.answer(expert, form.get("ticket", ""), None)
+        return go_to(request)
+
+    def other(self, request: Request, expert: Expert, form: Form) -> Response:
+        """The same case with all labels, after "None fits". Nothing is recorded yet."""
+        turn = self.queue.desk(expert).turn
+        if turn is None or turn.case_id != self.queue.case_of(form.get("ticket", "")):
+            raise Refused("That case is no longer yours, so nothing was recorded.")
+        return self._desk(request, expert, template="other.html")
+
+    def suggest(self, request: Request, expert: Expert, form: Form) -> Response:
+        label = self._label(form) if "label" in form else None
+        self.queue.suggest(expert, form.get("ticket", ""), label, clean_note(form.get("note", "")))
+        return go_to(request)
+
+    def undo(self, request: Request, expert: Expert, form: Form) -> Response:
+        self.queue.undo(expert, form.get("ticket", ""))
+        return go_to(request)
+
+    def keep(self, expert: Expert, form: Form) -> Response:
+        self.queue.keep(expert, form.get("ticket", ""))
+        return Response(status_code=204)
+
+    def ahead(self, expert: Expert) -> Response:
+        """The addresses of the images of the expert's next case."""
+        ticket = self.queue.book_next(expert)
+        media = enumerate(self._shown(ticket).media if ticket else ())
+        return JSONResponse(
+            [f"image/{ticket}/{n}" for n, each in media if each.kind == "image" and each.source]
+        )
+
+    def medium(self, request: Request, ticket: str, number: int) -> Response:
+        return medium_response(request, self._shown(ticket), number)
+
+    def status(self, request: Request) -> Response:
+        """Totals that move with each pick can give a truth away, so audits count for the lead alone."""
+        may_see = is_lead(request) or self.accuracy_is_public
+        with snapshot(self.queue.path) as connection:
+            truth = known_truth(connection, with_audits=is_lead(request)) if may_see else None
+            return page(request, "status.html", status=read_status(connection, truth), may_see=may_see)
+
+    def _label(self, form: dict[str, str]) -> str:
+        if form.get("label") not in self.buttons.labels:
+            raise Refused("That label was not among those shown.", 422)
+        return self.buttons.labels[form["label"]]
+
+    def _shown(self, ticket: str) -> Shown:
+        case = self.queue.case_of(ticket) or ""
+        return shown_of(self.workspace.content_of(case), case)
+
+    def _desk(
+        self,
+        request: Request,
+        name: str | None,
+        status: int = 200,
+        message: str | None = None,
+        template: str = "case.html",
+    ) -> Response:
+        values = {"message": message, "guidelines": self.guidelines}
+        if name is None:
+            return page(request, "welcome.html", status, **values, max_length=MAX_NAME_LENGTH)
+        desk = self.queue.desk(name)
+        if desk.turn is None:
+            return page(request, "done.html", status, **values, name=name, desk=desk)
+        case = desk.turn.case_id
+        return page(
+            request,
+            template,
+            status,
+            **values,
+            name=name,
+            desk=desk,
+            shown=shown_of(self.workspace.content_of(case), case),
+            choice=self.buttons.choice(desk.turn.labels if template == "case.html" else self.queue.labels),
+            hold_seconds=self.queue.hold_seconds,
+        )

@@ -1,0 +1,58 @@
+"""Pages from templates, with all text escaped.
+
+Every address in a page or a redirect is relative, so the app works under any path that a proxy gives it.
+"""
+
+from datetime import UTC, datetime
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from starlette.requests import Request
+from starlette.responses import HTMLResponse, RedirectResponse
+
+from shortlist.base.messages import counted
+from shortlist.review.figures.accuracy import MIN_CASES
+from shortlist.review.queue.outcomes import STATE_NAMES
+from shortlist.review.queue.refusals import MAX_NOTE_LENGTH
+
+_IS_LEAD = "shortlist.is_lead"
+
+_templates = Environment(
+    loader=PackageLoader("shortlist.review.web"),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    auto_reload=False,
+)
+_templates.filters.update(
+    thousands="{:,}".format,
+    percent="{:.1%}".format,
+    seconds="{:.1f} s".format,
+    points=lambda share: f"{100 * share:+.1f}".replace("-", "\N{MINUS SIGN}"),
+    counted=counted,
+    moment=lambda seconds: f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%d %H:%M} UTC",
+)
+_templates.globals.update(min_cases=MIN_CASES, state_names=STATE_NAMES, max_note_length=MAX_NOTE_LENGTH)
+
+
+def mark_as_lead(request: Request) -> None:
+    request.scope[_IS_LEAD] = True
+
+
+def is_lead(request: Request) -> bool:
+    return request.scope.get(_IS_LEAD, False)
+
+
+def root_of(request: Request) -> str:
+    """The way from the page asked for to the app's first page."""
+    return "../" * (request.scope["path"].count("/") - 1) or "./"
+
+
+def go_to(request: Request, path: str = "") -> RedirectResponse:
+    return RedirectResponse(root_of(request) + path, 303)
+
+
+def page(request: Request, template: str, status_code: int = 200, **values: Any) -> HTMLResponse:
+    shared = {"message": None, "root": root_of(request), "is_lead": is_lead(request)}
+    return HTMLResponse(_templates.get_template(template).render(shared | values), status_code)

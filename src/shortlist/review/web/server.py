@@ -1,0 +1,109 @@
+"""Putting the app together, and running it."""
+
+import logging
+import socket
+import sqlite3
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+import uvicorn
+from fastapi import Depends, FastAPI, Request
+from fastapi.exceptions import RequestValidationError
+from fastapi.security import HTTPBearer
+from starlette.responses import PlainTextResponse, Response
+from starlette.staticfiles import StaticFiles
+
+from shortlist import __version__
+from shortlist.review.access import Access
+from shortlist.review.api import invalid_request, json_routes
+from shortlist.review.guidelines import Guidelines
+from shortlist.review.lead.refit import Refitter
+from shortlist.review.queue.refusals import Refused
+from shortlist.review.web.expert_pages import ExpertPages
+from shortlist.review.web.guards import Guards, cookie_name, for_lead
+from shortlist.review.web.lead_case_pages import LeadCasePages
+from shortlist.review.web.lead_setup_pages import LeadSetupPages, ReadBatch
+from shortlist.review.web.rendering import go_to, page
+from shortlist.review.workspace import Workspace
+
+logger = logging.getLogger("shortlist")
+
+
+def build_app(workspace: Workspace, access: Access, guidelines: Guidelines, read_batch: ReadBatch) -> FastAPI:
+    refitter = Refitter(workspace)
+
+    @asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+        refitter.resume()
+        yield
+        refitter.close()
+
+    # FastAPI's documentation pages load their scripts from a CDN, so only /openapi.json is served.
+    app = FastAPI(title="shortlist", version=__version__, docs_url=None, redoc_url=None, lifespan=lifespan)
+    experts = ExpertPages(workspace, guidelines, accuracy_is_public=not access.lead_token)
+    app.include_router(experts.router())
+    app.include_router(LeadCasePages(workspace, guidelines).router())
+    app.include_router(LeadSetupPages(workspace, refitter, read_batch).router())
+    app.post("/lead/leave", include_in_schema=False)(_sign_the_lead_out)
+    # Guards checks the token. This only tells OpenAPI of it.
+    security = [Depends(HTTPBearer(auto_error=False))] if access.token else []
+    app.include_router(json_routes(workspace.served), dependencies=security)
+    app.mount("/static", StaticFiles(packages=[("shortlist.review.web", "static")]))
+
+    def refused(request: Request, error: Exception) -> Response:
+        assert isinstance(error, Refused)
+        if for_lead(request):
+            return page(request, "lead/refused.html", error.status, reason=str(error))
+        return experts.refused(request, error)
+
+    app.add_exception_handler(Refused, refused)
+    app.add_exception_handler(RequestValidationError, invalid_request)
+    app.add_exception_handler(sqlite3.OperationalError, _database_failed)
+    app.add_middleware(Guards, access=access, made_lead_token=workspace.made_token)
+    return app
+
+
+def bind(host: str, port: int) -> socket.socket:
+    """Claim the port, before the database is touched: a second start must not disturb the first."""
+    try:
+        return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except OSError as error:
+        reason = str(error.strerror).partition(" (")[0]
+        raise ValueError(
+            f"Cannot listen on {host} port {port}: {reason}. Try another --port or --host."
+        ) from None
+
+
+def address_of(listener: socket.socket) -> str:
+    host, port = listener.getsockname()[:2]
+    if host in ("0.0.0.0", "::"):
+        host = socket.gethostname()
+    return f"http://[{host}]:{port}/" if ":" in host else f"http://{host}:{port}/"
+
+
+def run(app: FastAPI, listener: socket.socket) -> None:
+    # Accepted sockets inherit this. Without it each reply waits 40 ms for the browser's acknowledgement.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    # No access log: it would hold the token of a link.
+    config = uvicorn.Config(
+        app,
+        log_level="warning",
+        access_log=False,
+        server_header=False,
+        ws="none",
+        timeout_graceful_shutdown=5,
+    )
+    uvicorn.Server(config).run(sockets=[listener])
+
+
+def _sign_the_lead_out(request: Request) -> Response:
+    response = go_to(request)
+    response.delete_cookie(cookie_name(request, "lead"))
+    return response
+
+
+def _database_failed(request: Request, error: Exception) -> Response:
+    logger.error(
+        "The database could not be written: %s. Check its disk; no acknowledged answer is lost.", error
+    )
+    return PlainTextResponse("The database could not be written, so nothing was recorded.", 503)
