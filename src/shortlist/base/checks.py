@@ -84,6 +84,29 @@ def check_probabilities(block: np.ndarray, first_row: int = 0) -> None:
         refuse_first(bad, block, "probabilities", rule, first_row)
 
 
+def refuse_ranks(scores: np.ndarray, name: str, suspect: bool = False) -> None:
+    """Rows that are all sorted by size hold each case's best score, its second best and so on.
+
+    The fewer the labels, the more rows it takes to rule out a batch of cases that merely rank alike, and
+    with two labels none do. Where the columns are `suspect` for another reason, fewer are enough.
+    """
+    n_labels = scores.shape[1]
+    needed = {2: 20}.get(n_labels, 5) if suspect else {3: 50, 4: 20}.get(n_labels, 10)
+    if len(scores) < needed or n_labels < 3 - suspect:
+        return
+    for rows in (scores[:needed], scores[:1000], scores[:: 1 + len(scores) // 1000]):
+        falling, rising = rows[:, :-1] >= rows[:, 1:], rows[:, :-1] <= rows[:, 1:]
+        if not (falling.all() or rising.all()):
+            return
+    unequal = (falling != rising).sum(axis=1) >= min(2, n_labels - 1)
+    if len(np.unique(rows[unequal], axis=0)) >= needed:
+        raise ValueError(
+            f"{name}: every row is sorted by size, so the columns are ranks (the best score, the second best "
+            "and so on) and not labels. Give each score with its label, as the classifier returns them, or "
+            "keep one column for each label."
+        )
+
+
 def check_counts(values: np.ndarray, name: str) -> None:
     if values.size and not (values.min() >= 0 and np.isfinite(values.max())):
         refuse_first(~(values >= 0) | np.isinf(values), values, name, "Give counts or rates of 0 or more.")

@@ -29,6 +29,30 @@ def row_names(table: Any) -> Any:
     return table.index if is_pandas(table) else None
 
 
+def other_than_floats(frame: Any) -> list[Any]:
+    """The names of the columns that hold whole numbers, text or anything else but floats."""
+    return [
+        name
+        for name, kind in zip(frame.columns, frame.dtypes, strict=True)
+        if not str(kind).lower().startswith(("float", "double"))
+    ]
+
+
+def other_than_numbers(frame: Any) -> bool:
+    return not all(str(kind).lower().startswith(("float", "int", "uint", "bool")) for kind in frame.dtypes)
+
+
+def mostly_gapped(frame: Any) -> bool:
+    """Whether each of the first rows has an empty cell among its floats, and not all in the same columns."""
+    others = set(other_than_floats(frame))
+    floats = [at for at, name in enumerate(frame.columns) if name not in others]
+    if len(floats) < 2:
+        return False
+    head = frame.iloc[:50, floats] if is_pandas(frame) else frame.head(50)[:, floats]
+    gaps = np.isnan(head.to_numpy(np.float64, na_value=np.nan) if is_pandas(frame) else head.to_numpy())
+    return bool(len(gaps) > 1 and gaps.any(axis=1).all() and (gaps != gaps[0]).any())
+
+
 def plain(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 

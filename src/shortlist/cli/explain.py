@@ -26,7 +26,7 @@ def explain(
     from shortlist.estimator.shortlister import load
 
     shortlister = load(model)
-    table = score_flags.read(scores, shortlister.classes_)
+    table = score_flags.read(scores, shortlister.classes_, shortlister._model.fitted.policy.reader.kind)
     if case not in table.case_ids:
         raise ValueError(f"{scores} has no case {case!r}. Give --case one of {some(table.case_ids, 3)}.")
     try:

@@ -1,5 +1,7 @@
 """The flags that name the input files and settle whatever those leave open."""
 
+import shlex
+import sys
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -33,7 +35,11 @@ class ScoreFlags:
         list[str] | None, _unclear("The column of case ids. Repeat it if the files' names differ.", "COLUMN")
     ] = None
     score_columns: Annotated[
-        str | None, _unclear("The columns of scores: a,b,c or first:last or 'prob_*'.", "COLUMNS")
+        str | None,
+        _unclear(
+            "The columns of scores: a,b,c or first:last or 'prob_*'; or their path, as in result.scores.",
+            "COLUMNS",
+        ),
     ] = None
     where: Annotated[
         list[str] | None,
@@ -53,12 +59,17 @@ class ScoreFlags:
         None
     )
 
-    def read(self, path: Path | str, labels: Iterable[object] | None = None) -> "ScoreTable":
-        """A whole scores file, with its columns in the order of `labels`, or for the labels that it names."""
+    def read(
+        self, path: Path | str, labels: Iterable[object] | None = None, kind: str | None = None
+    ) -> "ScoreTable":
+        """A whole scores file, with its columns in the order of `labels`, or for the labels that it names.
+
+        `kind` is the kind of scores that the model was fitted on, so that log probabilities can suit it.
+        """
         from shortlist.files.scores.known_labels import read_scores
 
         texts = None if labels is None else [str(label) for label in labels]
-        return read_scores(path, texts, self.choices(), self.options("scores"))
+        return read_scores(path, texts, self.choices(), self.options("scores"), kind)
 
     def choices(self) -> "Choices":
         from shortlist.files.columns.choosing import Choices
@@ -69,14 +80,14 @@ class ScoreFlags:
         """How to read the file that plays `role`: scores, truth, picks, confusion or cases."""
         from shortlist.files.formats.table import ReadOptions
 
-        header_row = _for_role(self.header_row, role)
+        header_row = _for_role("--header-row", self.header_row, role)
         if header_row is not None and not header_row.isdecimal():
             raise ValueError(f"--header-row takes a row number, as in 0 or picks=3; got {header_row!r}.")
         return ReadOptions(
             role=role,
-            encoding=_for_role(self.encoding, role),
+            encoding=_for_role("--encoding", self.encoding, role),
             header_row=None if header_row is None else int(header_row),
-            sheet=_for_role(self.sheet, role),
+            sheet=_for_role("--sheet", self.sheet, role),
             decimal=self.decimal,
             where=self._conditions(),
         )
@@ -89,47 +100,53 @@ class ScoreFlags:
 
 
 @dataclass(frozen=True, kw_only=True)
-class PickFlags(ScoreFlags):
-    """For a command that takes a model, its scores and picks, and no truth."""
-
+class _PickFiles:
     picks: Annotated[
-        list[Path] | None, _file("The experts' picks: a file, a tool's export or a folder. Repeatable.")
+        list[Path] | None,
+        _file("The experts' picks: a table, an annotation tool's export, or a folder of those. Repeatable."),
     ] = None
     pick_columns: Annotated[
-        str | None, _unclear("The column of picks, or one for each expert.", "COLUMNS")
+        str | None,
+        _unclear("The column of picks, or one for each expert, or an export's question.", "COLUMNS"),
     ] = None
     vote_columns: Annotated[str | None, _unclear("The columns that count each label's picks.", "COLUMNS")] = (
         None
     )
+    expert_column: Annotated[str | None, _unclear("The column that says who made each pick.", "COLUMN")] = (
+        None
+    )
+
+    def _pick_paths(self) -> list[Path]:
+        return [self.picks] if isinstance(self.picks, str | Path) else list(self.picks or ())
+
+    def _with_picks(self, choices: "Choices") -> "Choices":
+        if self.pick_columns and self.vote_columns:
+            raise ValueError("Give --pick-columns or --vote-columns, not both.")
+        return replace(choices, picks=self.pick_columns, votes=self.vote_columns, expert=self.expert_column)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PickFlags(ScoreFlags, _PickFiles):
+    """For a command that takes a model, its scores and picks, and no truth."""
 
     def read_with_picks(
-        self, path: Path | str, labels: Iterable[object]
+        self, path: Path | str, labels: Iterable[object], kind: str | None = None
     ) -> "tuple[ScoreTable, PickLog | None]":
         """The scores, and the picks on their rows. Says on stderr what was used and what was left out."""
-        from shortlist.base.names import Names
-        from shortlist.files.columns.case_ids import CaseIndex
-        from shortlist.files.formats.reader import read_table
-        from shortlist.files.picks.joining import join_picks
+        from shortlist.files.dataset.without_truth import read_with_picks
 
-        scores = self.read(path, labels)
-        if not self.picks:
-            return scores, None
-        choices = replace(self.choices(), picks=self.pick_columns, votes=self.vote_columns)
-        cases = CaseIndex(scores.table.name, Names(scores.case_ids), scores.layout.case_column, choices.case)
-        tables = [read_table(each, self.options("picks")) for each in self.picks]
-        picks = join_picks(tables, Names(scores.labels), cases, choices)
-        for line in picks.lines + [f"Left out: {reason}." for reason in picks.left_out or ["nothing"]]:
+        choices = self._with_picks(self.choices())
+        texts = [str(label) for label in labels]
+        scores, picks, account = read_with_picks(path, self._pick_paths(), texts, self.options, choices, kind)
+        for line in account:
             notice(line)
-        return scores, picks.log
+        return scores, picks
 
 
 @dataclass(frozen=True, kw_only=True)
 class _DataFiles:
-    scores: Annotated[Path, _file("The classifier's scores: a row a case, a column a label. - is stdin.")]
+    scores: Annotated[Path, _file("The classifier's scores, as a table or as it wrote them. - is stdin.")]
     truth: Annotated[Path | None, _file("The right label of each case, unless the scores have it.")] = None
-    picks: Annotated[
-        Path | None, _file("The experts' picks: a row a pick, a column an expert, or counts for each label.")
-    ] = None
     confusion: Annotated[
         Path | None, _file("In place of picks, a confusion matrix: rows are the truth, columns the picks.")
     ] = None
@@ -151,14 +168,9 @@ class _DataFiles:
         ),
     ] = None
     truth_column: Annotated[str | None, _unclear("The column of the truth.", "COLUMN")] = None
-    pick_columns: Annotated[
-        str | None, _unclear("The column of picks, or one for each expert.", "COLUMNS")
-    ] = None
-    vote_columns: Annotated[str | None, _unclear("The columns that count each label's picks.", "COLUMNS")] = (
-        None
-    )
     labels: Annotated[
-        str | None, _unclear("Names for the score columns: a,b,c or a file with one a line.", "NAMES")
+        str | None,
+        _unclear("The labels, in the order of the scores: a,b,c or a file with one a line.", "NAMES"),
     ] = None
     confusion_rows: Annotated[
         Literal["truth", "picks"] | None, _unclear("What the rows of --confusion are.")
@@ -166,46 +178,54 @@ class _DataFiles:
 
 
 @dataclass(frozen=True, kw_only=True)
-class DataFlags(ScoreFlags, _DataFiles):
+class DataFlags(ScoreFlags, _PickFiles, _DataFiles):
     def read(  # type: ignore[override]
         self, group_column: str | None = None, need_picks: bool = False
     ) -> "Dataset":
         """Read and join the files, and say on stderr what was understood."""
+        from shortlist.files.dataset.beside_scores import FlagsNeeded
         from shortlist.files.dataset.inputs import read_inputs, read_labels
         from shortlist.files.dataset.joining import join
 
-        if self.pick_columns and self.vote_columns:
-            raise ValueError("Give --pick-columns or --vote-columns, not both.")
         if self.confusion and (self.picks or self.pick_columns or self.vote_columns):
             raise ValueError("Give picks or --confusion, not both. Picks say more.")
         choices = replace(
-            self.choices(),
+            self._with_picks(self.choices()),
             truth=self.truth_column,
-            picks=self.pick_columns,
-            votes=self.vote_columns,
             related=self.related_column,
             labels=tuple(read_labels(self.labels, self.options("labels"))) if self.labels else (),
         )
-        tables = read_inputs(
-            {role: (path, self.options(role)) for role, path in self.paths().items()}, choices
-        )
-        dataset = join(tables, choices, self.estimate_truth, self.confusion_rows, group_column)
-        if need_picks and dataset.picks is None and dataset.confusion is None:
-            raise ValueError(
-                "This needs a record of how people err. Give --picks or --confusion; for picks in the file "
-                "of scores, give --pick-columns or --vote-columns."
+        inputs = read_inputs(self._single_paths(), self._pick_paths(), self.options, choices)
+        try:
+            dataset = join(
+                inputs, choices, self.estimate_truth, self.confusion_rows, group_column, need_picks
             )
+        except FlagsNeeded as fault:
+            command = shlex.join(["shortlist", *sys.argv[1:], *fault.flags])
+            raise ValueError(f"{fault.problem} If that is right, run:\n  {command}") from None
         for line in dataset.account:
             notice(line)
         return dataset
 
     def paths(self) -> dict[str, Path]:
-        given = {"scores": self.scores, "truth": self.truth, "picks": self.picks, "confusion": self.confusion}
+        """Every file that is read."""
+        from shortlist.files.dataset.inputs import pick_files
+
+        picks = {f"picks {at}": Path(path) for at, path in enumerate(pick_files(self._pick_paths())[0], 1)}
+        return self._single_paths() | picks
+
+    def _single_paths(self) -> dict[str, Path]:
+        given = {"scores": self.scores, "truth": self.truth, "confusion": self.confusion}
         return {role: path for role, path in given.items() if path is not None}
 
 
-def _for_role(values: list[str] | None, role: str) -> str | None:
+def _for_role(flag: str, values: list[str] | None, role: str) -> str | None:
     """`picks=X` is for one file, and a bare `X` for all others."""
     general = [value for value in values or () if "=" not in value or value.partition("=")[0] not in _ROLES]
     own = [value.removeprefix(f"{role}=") for value in values or () if value.startswith(f"{role}=")]
-    return next(reversed(own or general), None)
+    if len(set(own or general)) > 1:
+        raise ValueError(
+            f"{flag} is given twice for the {role}. Give it once, or once for each part, as in "
+            f"{flag} picks={(own or general)[-1]}."
+        )
+    return next(iter(own or general), None)

@@ -1,6 +1,7 @@
 """`shortlist predict`: a shortlist for each case of a file of any size."""
 
 import gc
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -36,6 +37,7 @@ def predict(
     with _importing():
         from shortlist.base.messages import counted
         from shortlist.files.formats.reader import read_batches
+        from shortlist.files.scores.layout import stray_tokens
         from shortlist.files.writing import refuse_to_overwrite, table_writer
         from shortlist.model.storage import archive
         from shortlist.streaming.predicting import predict_batches, with_case_ids
@@ -50,13 +52,17 @@ def predict(
     else:
         batches = predict_batches(fitted, read_batches(scores, options), choices, options)
     n_cases = n_shown = n_unproved = 0
+    strays: Counter[str] = Counter()
     with table_writer(out) as write, progress_bar("Predicting") as report, closing(batches):
         for batch in with_case_ids(batches):
             write(batch.frame)
             n_cases += batch.frame.height
             n_shown += int(batch.frame["labels"].list.len().sum())
             n_unproved += batch.n_unproved
+            strays += batch.strays
             report(batch.progress, 1)
+    for reason in stray_tokens(strays):
+        notice(f"Left out: {reason}.")
     if n_unproved:
         notice(
             f"On {counted(n_unproved, 'case')} the search ran out of work, so a better shortlist may exist."

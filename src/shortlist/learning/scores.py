@@ -29,6 +29,10 @@ class ScoreReader:
         sample = at_most(_CASES_TO_JUDGE_BY, len(scores))
         if kind == "auto":
             kind = _judge(scores, truth, sample)
+        elif kind == "logits" and scores.size > 2 and _sum_to_one(scores[sample]).all():
+            # The reader turns listed log probabilities into these.
+            logging.getLogger("shortlist").info("The scores sum to 1, so they are read as probabilities.")
+            kind = "probabilities"
         if kind == "logits" and calibrated:
             return cls(kind, _logit_scale(scores[sample]))
         return cls(kind)

@@ -2,13 +2,12 @@
 
 import math
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Annotated, Any
 
-import numpy as np
 from fastapi import APIRouter, HTTPException, Request
 from fastapi.exceptions import RequestValidationError
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 from starlette.responses import JSONResponse, Response
 
 from shortlist.base.checks import BadCase
@@ -19,17 +18,18 @@ if TYPE_CHECKING:
 MAX_CASES = 10_000
 
 Score = Annotated[float, Field(strict=True, allow_inf_nan=False)]
+_SCORE: TypeAdapter[float] = TypeAdapter(Score)
 
 
 class Scores(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
-    scores: list[list[Score] | dict[str, Score]] = Field(
+    scores: list[list[Any] | dict[str, Any] | Score] = Field(
         min_length=1,
         max_length=MAX_CASES,
         fail_fast=True,
-        description="For each case, a score for every label: an object keyed by label, "
-        "or an array in the order of GET /api/model.",
+        description="For each case, its scores: an object keyed by label, an array in the order of "
+        "GET /api/model, or the classifier's own output that lists labels with their scores, all or the best few.",
     )
 
 
@@ -82,10 +82,9 @@ def json_routes(served: Callable[[], tuple["Shortlister | None", str | None, lis
         model, identity, labels = served()
         if model is None or identity is None:
             raise HTTPException(409, "There is no model yet. The lead can fit one on the lead's pages.")
-        scores = np.array([_in_order(row, labels, number) for number, row in enumerate(posted.scores)])
         try:
             with one_at_a_time:
-                sets = model.predict(scores)
+                sets = model.predict(_checked(posted.scores, labels))
         except BadCase as error:
             raise HTTPException(422, f"scores[{error.row}]: {error.problem}") from None
         except ValueError as error:
@@ -106,22 +105,46 @@ def invalid_request(request: Request, error: Exception) -> Response:
     assert isinstance(error, RequestValidationError)
     deepest = max(error.errors(), key=lambda problem: len(problem["loc"]))
     # Pydantic also names the branch of the union that it tried, as in `list[float]`.
-    steps = [step for step in deepest["loc"] if not str(step).startswith(("list[", "dict["))]
+    steps = [step for step in deepest["loc"] if not str(step).startswith(("list[", "dict[", "float"))]
     place = "".join(f"[{step!r}]" for step in steps[1:])
     return JSONResponse({"detail": f"body{place}: {deepest['msg']}."}, 422)
 
 
-def _in_order(row: list[float] | dict[str, float], labels: list[str], number: int) -> list[float]:
-    if isinstance(row, dict):
-        if unknown := row.keys() - labels:
+def _checked(rows: list[Any], labels: list[str]) -> list[Any]:
+    """Bare numbers are checked here, where a fault can be named by its place in the request."""
+    if not isinstance(rows[0], list | dict) and (len(labels) > 2 or len(rows) == 2):
+        raise HTTPException(422, "body['scores'][0]: give a list or an object of scores for each case.")
+    for number, row in enumerate(rows):
+        if isinstance(row, list) and not any(isinstance(cell, list | dict) for cell in row):
+            _check_numbers(enumerate(row), number)
+            if len(row) != len(labels) and not (len(row) == 1 and len(labels) == 2):
+                raise HTTPException(
+                    422,
+                    f"scores[{number}] has {len(row)} scores for {len(labels)} labels. See GET /api/model.",
+                )
+        elif isinstance(row, dict) and len(row) == 1 and not isinstance(*row.values(), list | dict):
+            if len(labels) > 2 and row.keys() <= set(labels):
+                missing = next(label for label in labels if label not in row)
+                raise HTTPException(
+                    422, f"scores[{number}] lacks {missing!r}. Give at least two labels a score."
+                )
+            if len(labels) > 2:
+                raise HTTPException(
+                    422, f"scores[{number}]: {min(row)!r} is not a label. See GET /api/model."
+                )
+    if all(isinstance(row, dict) and row.keys() == set(labels) for row in rows):
+        for number, row in enumerate(rows):
+            _check_numbers(row.items(), number)
+        if any(score > 0 for row in rows for score in row.values()):  # not log probabilities
+            return [[row[label] for label in labels] for row in rows]
+    return rows
+
+
+def _check_numbers(cells: Iterable[tuple[int | str, Any]], number: int) -> None:
+    for key, cell in cells:
+        try:
+            _SCORE.validate_python(cell)
+        except ValidationError as error:
             raise HTTPException(
-                422, f"scores[{number}]: {min(unknown)!r} is not a label. See GET /api/model."
-            )
-        if missing := [label for label in labels if label not in row]:
-            raise HTTPException(422, f"scores[{number}] lacks {missing[0]!r}. Give a score for every label.")
-        return [row[label] for label in labels]
-    if len(row) != len(labels):
-        raise HTTPException(
-            422, f"scores[{number}] has {len(row)} scores for {len(labels)} labels. See GET /api/model."
-        )
-    return row
+                422, f"body['scores'][{number}][{key!r}]: {error.errors()[0]['msg']}."
+            ) from None

@@ -18,7 +18,7 @@ from shortlist.files.formats.table import ReadOptions, Table
 from shortlist.files.scores.known_labels import as_chosen
 from shortlist.files.scores.layout import ScoreLayout
 from shortlist.model.fitted import Model
-from shortlist.streaming.predicting import Predicted, find_layout, predict_table
+from shortlist.streaming.predicting import Predicted, find_layout, may_be_long, predict_table, refuse_hours
 
 _TASK_ROWS = 250_000
 _CONNECT_SECONDS = 10
@@ -60,6 +60,14 @@ def predict_on_cluster(
     if first is None:
         report_filter(str(scores), total, 0, options)
         raise ValueError(f"{scores} has no rows. Give a table with a row for each case.")
+    if may_be_long(model, first, choices):
+        raise ValueError(
+            f"{scores} has one score a row, so a case may be spread over several tasks. Leave out --scheduler."
+        )
+    # With --where, the first part tells what share of the rows is kept.
+    leading = next(part for part in parts if part.n_rows)
+    share = sum(map(len, leading.tables(choices, options))) / leading.n_rows if options.where else 1
+    refuse_hours(model, round(total * share))
     job = _Job(model, find_layout(model, first, choices, options), choices, options)
     done = kept = 0
     with closing(_connect(address)) as client:

@@ -1,20 +1,27 @@
 """From a file of scores to rows of shortlists, a batch at a time."""
 
+from collections import Counter
 from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 import polars as pl
 import pyarrow as pa
 
 from shortlist.base.messages import log
+from shortlist.base.names import Names
 from shortlist.files.columns.case_ids import read_ids
 from shortlist.files.columns.choosing import Choices
+from shortlist.files.formats.reader import as_one
 from shortlist.files.formats.table import ReadOptions, Table, check_where
-from shortlist.files.scores.known_labels import as_chosen, layout_for_labels
+from shortlist.files.scores.finding import layout_for_labels
+from shortlist.files.scores.known_labels import as_chosen
 from shortlist.files.scores.layout import ScoreLayout
+from shortlist.files.scores.one_column import by_case, lone_pair
 from shortlist.model.fitted import Model
+from shortlist.search.solver import Solver
 
 
 @dataclass(frozen=True)
@@ -25,19 +32,42 @@ class Predicted:
     n_unproved: int
     """On how many cases the exact search ran out of its budget."""
     progress: float
+    strays: Counter[str]
+    """The tokens that named no label."""
 
 
 def predict_batches(
     model: Model, batches: Iterable[Table], choices: Choices, options: ReadOptions
 ) -> Generator[Predicted]:
-    layout = None
-    for batch in _read_ahead(iter(batches)):
+    layout, n_read = None, 0
+    for table in _cases(model, _read_ahead(iter(batches)), choices):
+        layout = layout or find_layout(model, table, choices, options)
+        n_read += len(table)
+        refuse_hours(model, round(n_read / max(table.progress, 1e-9)))
+        yield predict_table(model, layout, table)
+
+
+def _cases(model: Model, batches: Iterator[Table], choices: Choices) -> Iterator[Table]:
+    """The batches that have rows. A table in long form is one batch, as a case's rows may stand anywhere."""
+    for batch in batches:
         if len(batch):
-            table = as_chosen(batch, choices)
-            layout = layout or find_layout(model, table, choices, options)
-            yield predict_table(model, layout, table)
-    if layout is None:
+            break
+    else:
         raise ValueError(f"{batch.name} has a header and no rows. Give a table with a row for each case.")
+    if may_be_long(model, batch, choices):
+        yield by_case(as_one([batch, *batches], batch.name), Names(label_texts(model.labels)), choices)
+    else:
+        yield from (as_chosen(table, choices) for table in chain([batch], batches) if len(table))
+
+
+def may_be_long(model: Model, first: Table, choices: Choices) -> bool:
+    return lone_pair(first, Names(label_texts(model.labels)), choices) is not None
+
+
+def refuse_hours(model: Model, n_cases: int) -> None:
+    """Judged on the whole input, since each batch alone may be quick enough."""
+    if isinstance(rule := model.fitted.policy.rule, Solver):
+        rule.refuse_hours(n_cases, len(model.labels))
 
 
 def _read_ahead(batches: Iterator[Table]) -> Iterator[Table]:
@@ -52,13 +82,14 @@ def _read_ahead(batches: Iterator[Table]) -> Iterator[Table]:
 
 def find_layout(model: Model, table: Table, choices: Choices, options: ReadOptions) -> ScoreLayout:
     check_where(options, [table])
-    layout = layout_for_labels(table, label_texts(model.labels), choices)
+    layout = layout_for_labels(table, label_texts(model.labels), choices, model.fitted.policy.reader.kind)
+    layout.refuse_ranks(table, layout.read(table.head(1_000))[0])
     log.info(f"Scores: {layout.describe(table)}")
     return layout
 
 
 def predict_table(model: Model, layout: ScoreLayout, table: Table) -> Predicted:
-    scores = layout.values(table)
+    scores, strays = layout.read(table)
     with layout.naming_rows(table):
         model.fitted.policy.reader.refuse_other_kind(scores)
         mask, expected_accuracy, gap = model.fitted.policy.run(scores)
@@ -68,7 +99,7 @@ def predict_table(model: Model, layout: ScoreLayout, table: Table) -> Predicted:
     ]
     if layout.case_column is not None:
         columns.insert(0, read_ids(table, layout.case_column).alias("case"))
-    return Predicted(pl.DataFrame(columns), int((gap > 0).sum()), table.progress)
+    return Predicted(pl.DataFrame(columns), int((gap > 0).sum()), table.progress, strays)
 
 
 def with_case_ids(batches: Iterable[Predicted]) -> Iterator[Predicted]:

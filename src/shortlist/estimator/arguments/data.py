@@ -1,39 +1,23 @@
 """All the data arguments of `fit` and `evaluate`, read together."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from shortlist.base import checks, frames
 from shortlist.base.arrays import Floats, Ints
 from shortlist.base.picks import PickLog
+from shortlist.estimator.arguments import forms
 from shortlist.estimator.arguments.classifier import fitted_classifier
-from shortlist.estimator.arguments.labels import LabelColumns, aligned, as_list, truth_values
-from shortlist.estimator.arguments.picks import read_picks, read_votes
-from shortlist.estimator.arguments.scores import named_scores, scores_for, under_fitted_names
+from shortlist.estimator.arguments.labels import LabelColumns, as_list, checked_labels, truth_values
+from shortlist.estimator.arguments.mixups import check_columns
+from shortlist.estimator.arguments.rows import Rows, read_log
+from shortlist.estimator.arguments.scores import both_labels, named_scores, scores_and_cases
 from shortlist.model.fitted import Model
 
-
-@dataclass(frozen=True)
-class Rows:
-    """Which cases the rows of an array of scores are."""
-
-    n_given: int
-    """How many cases the scores held, those without a truth included."""
-    index: Any = None
-    """Their pandas index, if they had one."""
-    ids: list[Any] | None = None
-    """The id of each case in use, unless the scores name none."""
-    used: Ints | None = None
-    """The cases in use, unless all are."""
-
-    def each(self, values: Any, name: str) -> list[Any]:
-        """An argument with one value for each case, such as `groups`, for the cases in use."""
-        entries = [frames.plain(value) for value in as_list(aligned(values, self.index, name), name)]
-        if len(entries) != self.n_given or any(isinstance(entry, list | dict | set) for entry in entries):
-            raise ValueError(f"{name} needs one string or number for each of the {self.n_given:,} cases.")
-        return entries if self.used is None else [entries[case] for case in self.used]
+if TYPE_CHECKING:
+    from shortlist.files.columns.case_ids import CaseIndex
 
 
 @dataclass(frozen=True)
@@ -76,24 +60,24 @@ def read_data(
     if len(given) > 1:
         raise ValueError(f"Give one of picks, votes and confusion, not {' and '.join(given)}.")
 
-    index = frames.row_names(scores)
-    if classifier is None and not frames.is_frame(scores):
-        scores = checks.numeric_matrix(scores, "scores")
-    n_cases = scores.shape[0] if hasattr(scores, "shape") else len(scores)
-    if n_cases == 0:
-        raise ValueError("The scores have no rows. Give at least one case.")
-    truths = truth_values(truth, index, n_cases)
-    if classifier is not None:
-        classifier, scores = fitted_classifier(classifier, scores, truths, seed)
-        labels = _classifier_labels(classifier, labels)
-    array, labels, column_names = named_scores(scores, truths, labels)
-
-    truth_columns = LabelColumns(labels).of_each(truths, "truth")
-    log = read_log(picks, votes, shown, labels, column_names, index, n_cases)
+    if classifier is None:
+        scores = forms.whole(scores)
+        array, labels, column_names, cases = _scores_to_fit(scores, truth, picks, labels)
+    else:
+        truths = truth_values(truth, frames.row_names(scores), _count(scores))
+        classifier, found = fitted_classifier(classifier, scores, truths, seed)
+        array, labels, column_names = named_scores(found, truths, _classifier_labels(classifier, labels))
+        cases = None
+    known = _with_answers(scores, array, cases, labels, column_names, truth, picks, votes, shown)
+    assert known.truth is not None
+    if classifier is None:
+        check_columns(known.scores, known.truth, labels)
     if confusion is not None:
         confusion = frames.square_by_label(confusion, labels, "confusion")
         confusion = checks.checked_confusion(confusion, len(labels))
-    return Data(labels, column_names, array, truth_columns, log, confusion, classifier, _rows(index, n_cases))
+    return Data(
+        labels, column_names, known.scores, known.truth, known.picks, confusion, classifier, known.rows
+    )
 
 
 def read_new_cases(
@@ -106,15 +90,8 @@ def read_new_cases(
     shown: Any = None,
 ) -> NewCases:
     """The cases that a fitted model is judged on or decides, with whatever is known of them."""
-    array, index = scores_for(model, classifier, scores), frames.row_names(scores)
-    if truth is not None:
-        truth = LabelColumns(model.labels).of_each(truth_values(truth, index, len(array)), "truth")
-    log = read_log(picks, votes, shown, model.labels, model.column_names, index, len(array))
-    return NewCases(array, truth, log, _rows(index, len(array)))
-
-
-def _rows(index: Any, n_cases: int) -> Rows:
-    return Rows(n_cases, index, None if index is None else index.tolist())
+    array, cases = scores_and_cases(model, classifier, scores)
+    return _with_answers(scores, array, cases, model.labels, model.column_names, truth, picks, votes, shown)
 
 
 def read_answers(
@@ -122,22 +99,76 @@ def read_answers(
 ) -> tuple[Ints, PickLog | None]:
     """The truth and the picks of cases that a fitted model is judged on."""
     columns = LabelColumns(model.labels).of_each(truth_values(truth, index, n_cases), "truth")
-    return columns, read_log(picks, votes, shown, model.labels, model.column_names, index, n_cases)
+    return columns, read_log(picks, votes, shown, model.labels, model.column_names, Rows(n_cases, index))
 
 
-def read_log(
-    picks: Any, votes: Any, shown: Any, labels: list[Any], column_names: list[Any], index: Any, n_cases: int
-) -> PickLog | None:
-    if picks is not None and votes is not None:
-        raise ValueError("Give one of picks and votes, not both.")
-    if picks is not None:
-        return read_picks(picks, shown, LabelColumns(labels), index, n_cases)
-    if votes is not None:
-        votes = under_fitted_names(aligned(votes, index, "votes"), column_names, labels)
-        return read_votes(votes, shown, LabelColumns(labels), index, n_cases)
-    if shown is not None:
-        raise ValueError("shown says what picks were made from. Give picks or votes with it.")
-    return None
+def _count(scores: Any) -> int:
+    n_cases = scores.shape[0] if hasattr(scores, "shape") else len(scores)
+    if n_cases == 0:
+        raise ValueError("The scores have no rows. Give at least one case.")
+    return n_cases
+
+
+def _scores_to_fit(
+    scores: Any, truth: Any, picks: Any, labels: Any
+) -> "tuple[np.ndarray, list[Any], list[Any], CaseIndex | None]":
+    """The numbers, their labels, a frame's names for those, and the cases if the reader found them."""
+    labels = None if labels is None else checked_labels(labels)
+    table, index = None, frames.row_names(scores)
+    if forms.truth_is_table(truth):
+        from shortlist.estimator.arguments import tables
+
+        with tables.in_python():
+            table = tables.TruthTable.of(truth, frames.column_names(scores) or [])
+        seen = table.values()
+    else:
+        seen = forms.mentioned(as_list(truth, "truth"))
+    if forms.scores_need_reader(scores, labels or seen, labels is not None):
+        from shortlist.estimator.arguments import tables
+
+        with tables.in_python():
+            files = (
+                tables.answer_tables(picks, "picks", labels or seen)
+                if forms.picks_are_table(picks, labels or seen)
+                else []
+            )
+            seen += [] if files else forms.mentioned(picks)
+            array, labels, cases = tables.scores_to_fit(scores, seen, labels, table, files)
+        return array, labels, labels, cases
+    scores = both_labels(scores) if len(labels or seen) == 2 else scores
+    if not frames.is_frame(scores):
+        scores = checks.numeric_matrix(scores, "scores")
+        checks.refuse_ranks(scores, "scores")  # before any advice to name the columns
+    _count(scores)
+    if table is None and not (frames.is_frame(scores) and frames.other_than_floats(scores)):
+        seen = truth_values(truth, index, len(scores))  # only those of these cases, and checked
+    array, labels, column_names = named_scores(scores, seen, labels)
+    checks.refuse_ranks(array, "scores")
+    return array, labels, column_names, None
+
+
+def _with_answers(
+    scores: Any,
+    array: np.ndarray,
+    cases: "CaseIndex | None",
+    labels: list[Any],
+    column_names: list[Any],
+    truth: Any,
+    picks: Any,
+    votes: Any,
+    shown: Any,
+) -> NewCases:
+    """Join the truth and the picks with the scores. Cases that a table of truth lacks are left out."""
+    rows = Rows.of(scores, len(array), [*labels, *column_names], cases)
+    if truth is not None:
+        rows, truth = rows.with_truth(truth, labels, column_names)
+    log = read_log(picks, votes, shown, labels, column_names, rows)
+    if truth is None or (truth >= 0).all():
+        return NewCases(array, truth, log, rows)
+    used = np.flatnonzero(truth >= 0)
+    return NewCases(
+        array[used], truth[used], None if log is None else log.take(used), replace(rows, used=used)
+    )
 
 
 def _classifier_labels(classifier: Any, labels: Any) -> Any:

@@ -10,12 +10,11 @@ from shortlist.base import checks, frames
 from shortlist.base.checks import BadCase
 from shortlist.base.names import Names
 from shortlist.base.picks import PickLog
+from shortlist.estimator.arguments.forms import LONG_FORMS
 from shortlist.estimator.arguments.labels import LabelColumns, aligned, as_list, is_missing
 from shortlist.files.columns import names as column_names
 from shortlist.search import Shortlists
 
-# The case and pick columns of a frame in long form: ours, and crowd-kit's.
-_LONG_FORMS = (("case", "pick"), ("task", "label"))
 # A pick's row in the argument, its case, its label, its count, the labels shown, and its expert.
 Entry = tuple[int, int, Any, float, Any, Any]
 
@@ -29,14 +28,14 @@ def read_picks(picks: Any, shown: Any, columns: LabelColumns, index: Any, n_case
             raise ValueError("These picks already carry the shortlists shown; leave out shown=.")
         return picks
     names = frames.column_names(picks) or []
-    for case_column, pick_column in _LONG_FORMS:
+    for case_column, pick_column in LONG_FORMS:
         if case_column in names and pick_column in names:
             if shown is None and "shown" in names:
                 shown = picks["shown"]
             cases = _case_rows(as_list(picks[case_column], "picks"), index, n_cases)
             sets = _shown_rows(shown, columns, frames.row_names(picks), len(cases))
-            who = column_names.named(map(str, names), column_names.EXPERT)
-            experts = as_list(picks[who[0]], "picks") if who else [None] * len(cases)
+            who = column_names.expert_column(map(str, names))
+            experts = as_list(picks[who], "picks") if who else [None] * len(cases)
             rows = enumerate(zip(cases, as_list(picks[pick_column], "picks"), sets, experts, strict=True))
             entries = ((row, case, pick, 1.0, seen, expert) for row, (case, pick, seen, expert) in rows)
             return _log(entries, columns, n_cases)

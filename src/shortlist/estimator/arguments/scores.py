@@ -1,15 +1,20 @@
 """The table of scores, and the labels of its columns."""
 
-from typing import Any
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from shortlist.base import frames
+from shortlist.base import checks, frames
 from shortlist.base.column_labels import labels_in_names
 from shortlist.base.names import Names
+from shortlist.estimator.arguments import forms
 from shortlist.estimator.arguments.classifier import scores_of
 from shortlist.estimator.arguments.labels import as_list, checked_labels, labels_from_truth
 from shortlist.model.fitted import Model
+
+if TYPE_CHECKING:
+    from shortlist.files.columns.case_ids import CaseIndex
 
 _COLUMNS = "The columns of the scores"
 
@@ -71,12 +76,51 @@ def under_fitted_names(table: Any, column_names: list[Any], labels: list[Any]) -
 
 def scores_for(model: Model, classifier: Any, scores: Any) -> np.ndarray:
     """The numbers of new cases, with columns in the order of the model's labels."""
+    return scores_and_cases(model, classifier, scores)[0]
+
+
+def scores_and_cases(model: Model, classifier: Any, scores: Any) -> "tuple[np.ndarray, CaseIndex | None]":
+    """As `scores_for`, with the cases where the reader of tables found them along the way."""
+    reader, cases = model.fitted.policy.reader, None
     if classifier is not None:
-        scores = scores_of(classifier, scores)
-    scores = under_fitted_names(scores, model.column_names, model.labels)
-    array = frames.by_label(scores, model.labels, "scores")
-    model.fitted.policy.reader.refuse_other_kind(array)
-    return array
+        array = _by_label(model, scores_of(classifier, scores))
+    elif type(scores) is np.ndarray and scores.dtype.kind == "f" and scores.shape[1:] == (len(model.labels),):
+        array = scores
+    elif forms.scores_need_reader(scores := forms.whole(scores), _names_for(model, scores), True):
+        from shortlist.estimator.arguments import tables
+
+        with tables.in_python():
+            array, cases = tables.scores_for_labels(scores, model.labels, reader.kind)
+    else:
+        array = _by_label(model, both_labels(scores) if len(model.labels) == 2 else scores)
+    if classifier is None:
+        checks.refuse_ranks(array, "scores")
+    reader.refuse_other_kind(array)
+    return array, cases
+
+
+def _names_for(model: Model, scores: Any) -> list[Any]:
+    has_fitted_names = set(model.column_names) <= set(frames.column_names(scores) or ())
+    return model.column_names if has_fitted_names else model.labels
+
+
+def _by_label(model: Model, scores: Any) -> np.ndarray:
+    return frames.by_label(
+        under_fitted_names(scores, model.column_names, model.labels), model.labels, "scores"
+    )
+
+
+def both_labels(scores: Any) -> Any:
+    """For two labels, one probability a case is that of the second label, as in scikit-learn."""
+    if frames.is_frame(scores) and len(scores.columns) > 1:
+        return scores
+    with suppress(TypeError, ValueError, RuntimeError):
+        chance = np.asarray(scores, dtype=np.float64)
+        is_one_row = chance.shape == (2,) and abs(chance.sum() - 1) < 0.02
+        if chance.shape in ((chance.size,), (chance.size, 1)) and not is_one_row:
+            if not ((chance < 0) | (chance > 1)).any():
+                return np.column_stack([1 - chance, chance])
+    return scores
 
 
 def as_one_case(scores: Any) -> Any:
@@ -85,4 +129,6 @@ def as_one_case(scores: Any) -> Any:
         return scores.to_frame().T.infer_objects()
     if isinstance(scores, str):
         return [scores]
+    if isinstance(scores, list | tuple) and any(isinstance(part, list | tuple) for part in scores):
+        return scores
     return [as_list(scores, "scores")] if np.ndim(scores) == 1 else scores

@@ -1,7 +1,7 @@
 """Which column holds the case ids, and which case each row of another file is about."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -11,9 +11,8 @@ from shortlist.base.messages import counted, quoted, some
 from shortlist.base.names import EMPTY, UNKNOWN, Names
 from shortlist.files.columns import names
 from shortlist.files.columns.choosing import SAMPLE_ROWS, has_fractions, numeric_columns, select_one
+from shortlist.files.formats.nested import nested_columns
 from shortlist.files.formats.table import UNNAMED, Table
-
-_GENERIC = ("id", "uid", "uuid")
 
 
 def find_case_column(
@@ -21,21 +20,24 @@ def find_case_column(
     given: Sequence[str],
     taken: Collection[str] = (),
     labels: Names | None = None,
-    shared: Collection[str] = (),
+    partners: Collection[Table] = (),
+    prose: bool = True,
 ) -> str | None:
     """The column that names the cases of a table with one row a case, if it has one.
 
-    `shared` are the names of columns in the tables that it is to be joined with.
+    `partners` are the tables that it is to be joined with. Without `prose`, a column of sentences names
+    the cases only if a partner has it too.
     """
-    if chosen := _given_column(table, given):
+    if chosen := given_column(table, given):
         return chosen
-    sample = table.head(SAMPLE_ROWS)
+    shared = {column for partner in partners if partner.has_header for column in partner.columns}
+    sample, nested = table.head(SAMPLE_ROWS), nested_columns(table)
     numeric = numeric_columns(sample)
     free = [
         column
-        for column, dtype in table.frame.schema.items()
+        for column in table.columns
         if column not in taken
-        and not dtype.is_nested()
+        and column not in nested
         and not (labels and labels.alike(column) and table.has_header)
     ]
     free = [column for column in free if column not in numeric or not has_fractions(numeric[column])]
@@ -50,11 +52,15 @@ def find_case_column(
             continue
         if not labels or labels.share_of(cells) < 1 or column.startswith(UNNAMED):
             distinct.append(column)
+    joining = [c for c in distinct if c not in numeric and _is_in_partners(sample.text(c), partners)]
+    if not prose:
+        distinct = [c for c in distinct if c in shared or not sample.text(c).str.contains(r"\S\s+\S").any()]
     common = [column for column in distinct if column in shared and not column.startswith(UNNAMED)]
     ranked = [
         *(column for column in familiar if column in shared),
         *(column for column in common if table.text(column).is_unique().all()),
         *familiar,
+        *names.ending(distinct, names.OWN_ID),
         *(column for column in distinct if column.lower().endswith(("_id", " id")) or column.endswith("Id")),
         *(column for column in distinct if column == table.columns[0] and column not in numeric),
         *names.named(distinct, names.CASE_FALLBACK),
@@ -62,7 +68,17 @@ def find_case_column(
         *(column for column in distinct if column.startswith(UNNAMED)),
         *(column for column in distinct if column == table.columns[0] and len(table.columns) > 1),
     ]
+    # A tool's own id, such as a request's, may stand before the one that the other files know.
+    if joining and not (ranked and _is_in_partners(sample.text(ranked[0]), partners)):
+        return joining[0]
     return ranked[0] if ranked else None
+
+
+def _is_in_partners(cells: pl.Series, partners: Collection[Table]) -> bool:
+    ids = cells.drop_nulls().implode()
+    return any(
+        partner.text(column).is_in(ids).any() for partner in partners for column in partner.columns[:50]
+    )
 
 
 def read_ids(table: Table, column: str | None) -> pl.Series:
@@ -98,13 +114,18 @@ class CaseIndex:
 
     def key_of(self, table: Table, taken: Collection[str], labels: Names) -> str | None:
         """The column of `table` that holds case ids; None if its rows go by position."""
-        if chosen := _given_column(table, self.given):
+        if chosen := given_column(table, self.given):
             return chosen
         free = [column for column in table.columns if column not in taken]
         own = (
             [self.column] if self.column and table.has_header and not self.column.startswith(UNNAMED) else []
         )
-        familiar = [column for column in names.named(free, (*own, *names.CASE)) if not labels.alike(column)]
+        inner = [name.rpartition(".")[2] for name in own]
+        familiar = [c for c in names.ending(free, (*own, *inner, *names.CASE)) if not labels.alike(c)]
+        # An export's own running `id` may overlap with numbered cases, which stand in `data.ticket_id`.
+        outside = [c for c in free if names.words(c)[-1:] == ("id",) and c.startswith(names.CASE_FIELDS)]
+        if not names.ending(familiar, (*own, *inner, *names.OWN_ID)):
+            familiar = list(dict.fromkeys(outside + familiar))
         if matching := [column for column in familiar if self._overlap(table, column)]:
             return self._only_key(table, matching, own)
         numeric = numeric_columns(table)
@@ -114,6 +135,9 @@ class CaseIndex:
         best = max(texts, key=lambda column: self._overlap(table, column), default=None)
         if best and self._overlap(table, best):
             return best
+        numbered = [c for c in free if names.words(c)[-1:] == ("id",) and not names.of_people(c)]
+        if matching := [c for c in numbered if 2 * self._overlap(table, c) > len(table) and not familiar]:
+            return self._only_key(table, matching, own)
         if familiar:
             return familiar[0]
         leading = [column for column in free[:2] if not column.startswith(UNNAMED)][:1]
@@ -121,6 +145,21 @@ class CaseIndex:
             if len(table.columns) > 1 and self._could_be_key(table, column, column in numeric, labels):
                 return column
         return None
+
+    def lent_by(self, table: Table, key: str | None) -> "CaseIndex":
+        """Scores without ids, such as a bare array, take those of a table that has a row for each."""
+        if key is None or self.column is not None:
+            return self
+        ids = read_ids(table, key)
+        if not ids.n_unique() == len(ids) == len(self.ids):
+            return self
+        numbers = ids.cast(pl.Int64, strict=False)
+        if not numbers.has_nulls() and numbers.is_between(0, len(ids)).all() and not numbers.is_sorted():
+            raise ValueError(
+                f"{self.file} has no case ids, so {table.name} could match it row by row or by the "
+                f"numbers in {table.title(key)}. Add a column of ids to the scores, or remove that column."
+            )
+        return replace(self, ids=Names(ids.to_list()), column=key)
 
     def rows_of(self, table: Table, key: str | None, one_row_a_case: bool = False) -> Ints:
         """The case of each row, or UNKNOWN where the scores do not have it."""
@@ -154,14 +193,17 @@ class CaseIndex:
         self.ids.report(dict(zip(ids.gather(respelt), found[respelt].tolist(), strict=True)), table.name)
         return found
 
+    def has_any(self, table: Table, column: str) -> bool:
+        return self._overlap(table, column) > 0
+
     def _overlap(self, table: Table, column: str) -> int:
         return int((self.ids.find_all(table.text(column)) >= 0).sum())
 
     def _only_key(self, table: Table, matching: list[str], own: list[str]) -> str:
-        specific = [column for column in matching if not names.named([column], _GENERIC)]
+        specific = [column for column in matching if not names.named([column], names.GENERIC_ID)]
         if specific and names.named(own, tuple(specific)):
             return specific[0]
-        rivals = matching if names.named(own, _GENERIC) else specific or matching
+        rivals = matching if names.named(own, names.GENERIC_ID) else specific or matching
         if any(not table.text(column).equals(table.text(rivals[0])) for column in rivals[1:]):
             raise ValueError(f"{table.name}: {some(rivals)} could each be the case id. Give --case-column.")
         return rivals[0]
@@ -204,16 +246,18 @@ class CaseIndex:
         return from_one
 
 
-def _given_column(table: Table, given: Sequence[str]) -> str | None:
+def given_column(table: Table, given: Sequence[str]) -> str | None:
     """Each file takes the first of the --case-column values that it has."""
     found = Names(table.columns)
     for wanted in given:
+        if found.find(wanted) < 0 and (inner := [c for c in table.columns if c.endswith(f".{wanted}")]):
+            return inner[0]
         if found.find(wanted) >= 0 or (wanted.isdecimal() and 1 <= int(wanted) <= len(table.columns)):
             return select_one(table, wanted, "--case-column")
     return None
 
 
-def check_given(given: Sequence[str], tables: Sequence[Table]) -> None:
+def check_given(given: Sequence[str], tables: Sequence[Table], flag: str = "--case-column") -> None:
     for wanted in given:
-        if not any(_given_column(table, [wanted]) for table in tables):
-            select_one(tables[0], wanted, "--case-column")
+        if not any(given_column(table, [wanted]) for table in tables):
+            select_one(tables[0], wanted, flag)

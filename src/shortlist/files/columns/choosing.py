@@ -1,6 +1,7 @@
 """Columns that the user named, and what a column's cells say about it."""
 
 import csv
+import io
 import re
 from dataclasses import dataclass, replace
 
@@ -27,11 +28,19 @@ class Choices:
     votes: str | None = None
     labels: tuple[str, ...] = ()
     related: str | None = None
+    expert: str | None = None
 
 
 def split_list(text: str) -> list[str]:
     """A comma-separated list, with quotes as in CSV."""
     return next(csv.reader([text], skipinitialspace=True), []) if "\n" not in text else [text]
+
+
+def joined_list(names: list[str]) -> str:
+    """The reverse of `split_list`."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="").writerow(names)
+    return text.getvalue()
 
 
 def select(table: Table, wanted: str, flag: str) -> list[str]:

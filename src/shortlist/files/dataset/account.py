@@ -5,13 +5,7 @@ import numpy as np
 from shortlist.base.arrays import Bools, Ints
 from shortlist.base.messages import counted, quoted, some
 from shortlist.base.names import EMPTY
-from shortlist.files.formats.table import Table
-from shortlist.files.picks.reading import Picks
-
-
-def ignored_columns(table: Table, used: set[str | None]) -> list[str]:
-    ignored = [column for column in table.columns if column not in used]
-    return [f"ignored {some(ignored, 8)}"] if ignored else []
+from shortlist.files.picks.joining import Picks
 
 
 def tally(

@@ -1,37 +1,112 @@
 """Reading the several files of one run."""
 
 import os
+import re
 from collections import Counter
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 
-from shortlist.base.messages import some
-from shortlist.files.columns.choosing import Choices, has_fractions, numeric_columns, split_list, spread
+from shortlist.base.column_labels import labels_in_names
+from shortlist.base.messages import counted, some
+from shortlist.base.names import Names
+from shortlist.files.columns.choosing import Choices, fractional_columns, numeric_columns, split_list, spread
 from shortlist.files.formats.decoding import open_text
 from shortlist.files.formats.reader import read_table
-from shortlist.files.formats.sources import FilePath, has_parts, open_source
+from shortlist.files.formats.sources import FilePath, files_in, has_parts, open_source
 from shortlist.files.formats.table import ReadOptions, Table, check_where
+from shortlist.files.scores.entries import Source
+from shortlist.files.scores.one_column import lone_pair
+from shortlist.files.scores.shapes import find_source
+from shortlist.files.tools import fasttext
+
+_ENDINGS = (
+    ".csv",
+    ".tsv",
+    ".txt",
+    ".json",
+    ".jsonl",
+    ".ndjson",
+    ".parquet",
+    ".pq",
+    ".parq",
+    ".xlsx",
+    ".npy",
+    ".npz",
+)
+# How Dask, Spark and Hugging Face name the pieces of one table.
+_PIECE = re.compile(r"(part[._-]\d|.*-\d+-of-\d+|\d+\.).*(parquet|pq|parq)")
 
 
-def read_inputs(files: Mapping[str, tuple[FilePath, ReadOptions]], choices: Choices) -> dict[str, Table]:
-    """The table for each role, the scores first. A file that plays several roles is read once."""
-    tables: dict[str, Table] = {}
-    known: dict[tuple[str, str | None], Table] = {}
-    for role, (path, options) in files.items():
-        if role != "scores":
-            options = replace(options, labels=choices.labels or _likely_labels(tables["scores"]))
+@dataclass(frozen=True)
+class Inputs:
+    scores: Table
+    truth: Table | None = None
+    picks: Sequence[Table] = ()
+    confusion: Table | None = None
+    left_out: list[str] = field(default_factory=list)
+
+
+def read_inputs(
+    files: Mapping[str, FilePath],
+    picks: Sequence[FilePath],
+    options_for: Callable[[str], ReadOptions],
+    choices: Choices,
+) -> Inputs:
+    """`files` are those of the scores, the truth and the confusion. One that plays several parts is read once."""
+    scores = read_table(files["scores"], options_for("scores"))
+    has_other_parts = (not picks and (choices.picks or choices.votes)) or (
+        "truth" not in files and choices.truth
+    )
+    scores = spread(scores) if choices.scores or has_other_parts else scores
+    known = {(str(files["scores"]), options_for("scores").sheet): scores}
+    labels = choices.labels or likely_labels(scores)
+
+    def table_for(path: FilePath, role: str) -> Table:
+        options = replace(options_for(role), labels=labels)
         key = (str(path), options.sheet)
-        table = known[key] if key in known and not has_parts(path) else read_table(path, options)
+        if key in known and not has_parts(path):
+            return known[key]
+        # A workbook may hold each role on a sheet of its own, or all on one.
+        table = read_table(path, options)
+        return known[key] if known.setdefault(key, table).frame.equals(table.frame) else table
+
+    truth, confusion = (
+        table_for(files[role], role) if role in files else None for role in ("truth", "confusion")
+    )
+    paths, left_out = pick_files(picks)
+    inputs = Inputs(scores, truth, [table_for(path, "picks") for path in paths], confusion, left_out)
+    tables = [table for table in (scores, truth, confusion) if table is not None]
+    for table in tables + list(inputs.picks) * (len(paths) == 1):
         if not len(table):
             raise ValueError(f"{table.name} has a header and no rows. Give a table with a row for each case.")
-        if role == "scores" and (choices.scores or _parts_in_scores(files, choices)):
-            table = spread(table)
-        # A workbook may hold each role on a sheet of its own, or all on one.
-        same = key in known and known[key].frame.equals(table.frame)
-        tables[role] = known[key] if same else table
-        known.setdefault(key, table)
-    check_where(options, list(tables.values()))
-    return tables
+    check_where(options_for("scores"), [*tables, *inputs.picks])
+    return inputs
+
+
+def pick_files(given: Sequence[FilePath]) -> tuple[list[FilePath], list[str]]:
+    """The files that --picks names, each once, and what was left out of its folders."""
+    found: list[FilePath] = []
+    others: list[str] = []
+    for path in given:
+        if not Path(path).is_dir():
+            found.append(path)
+            continue
+        inside = files_in(path)
+        tables = [
+            f for f in inside if f.name.lower().removesuffix(".gz").endswith(_ENDINGS) and f.stat().st_size
+        ]
+        tables = [file for file in tables if not file.name.lower().startswith("readme")]
+        if not tables:
+            raise ValueError(f"{path} is a folder with no tables. Put files of picks in it, or name a file.")
+        others += [str(file) for file in inside if file not in tables]
+        found += [path] if all(_PIECE.fullmatch(file.name) for file in tables) else tables
+    once = list({Path(path).resolve(): path for path in found}.values())
+    left_out = [f"{counted(len(others), 'file')} with no table ({some(others)})"] if others else []
+    if len(once) < len(found):
+        left_out.append(f"the second reading of {counted(len(found) - len(once), 'file')} given twice")
+    return once, left_out
 
 
 def read_labels(listed: str, options: ReadOptions) -> list[str]:
@@ -48,11 +123,20 @@ def read_labels(listed: str, options: ReadOptions) -> list[str]:
     return labels
 
 
-def _likely_labels(scores: Table) -> tuple[str, ...]:
+def likely_labels(scores: Table) -> tuple[str, ...]:
+    """What the scores' columns suggest, before the truth and the picks have had their say."""
     numeric = numeric_columns(scores.head(20)) if scores.has_header else {}
-    return tuple(column for column, values in numeric.items() if has_fractions(values))
+    fractional = fractional_columns(numeric)
+    columns = [column for column in numeric if column in fractional]
+    if (source := _any_source(scores)) is not None:
+        listed = source.entries(scores.head(2_000)).name.drop_nulls().unique(maintain_order=True)
+        return tuple(dict.fromkeys(fasttext.without_prefix(name).strip() for name in listed))
+    with suppress(ValueError):
+        return tuple(labels_in_names(scores.name, columns, Names([])).values()) if len(columns) > 1 else ()
+    return tuple(columns)
 
 
-def _parts_in_scores(files: Mapping[str, object], choices: Choices) -> bool:
-    picks_inside = "picks" not in files and bool(choices.picks or choices.votes)
-    return picks_inside or ("truth" not in files and choices.truth is not None)
+def _any_source(scores: Table) -> Source | None:
+    with suppress(ValueError):
+        return find_source(scores, Names([]), None) or lone_pair(scores, Names([]), Choices())
+    return None

@@ -1,9 +1,10 @@
 """Scores, truth and picks joined by case, with an account of what was used and what was left out."""
 
-from collections.abc import Callable, Mapping
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import cast
 
 import numpy as np
 import polars as pl
@@ -12,15 +13,30 @@ from shortlist.base.arrays import Bools, Floats, Ints
 from shortlist.base.messages import counted, log, quoted
 from shortlist.base.names import EMPTY, Names
 from shortlist.base.picks import PickLog
-from shortlist.files.columns.case_ids import CaseIndex, check_given, read_ids, refuse_repeats
-from shortlist.files.columns.choosing import Choices, select, select_one
-from shortlist.files.dataset.account import ignored_columns, tally
-from shortlist.files.dataset.truth import majority, named_truth_column, require_truth_column, truth_by_case
+from shortlist.files.columns import names
+from shortlist.files.columns.case_ids import CaseIndex, check_given, refuse_repeats
+from shortlist.files.columns.choosing import Choices, joined_list, select, select_one
+from shortlist.files.dataset.account import tally
+from shortlist.files.dataset.beside_scores import advice, named_pick_columns
+from shortlist.files.dataset.inputs import Inputs, likely_labels
+from shortlist.files.dataset.truth import (
+    majority,
+    match_truth,
+    named_truth_column,
+    require_truth_column,
+    truth_by_case,
+    unscored,
+)
 from shortlist.files.formats.table import Table
-from shortlist.files.picks import reading as pick_files
-from shortlist.files.picks.columns import find_pick_layout, labels_mentioned, spellings
+from shortlist.files.picks.answers import Answers
+from shortlist.files.picks.columns import labels_mentioned, spellings
 from shortlist.files.picks.confusion import Rows, read_confusion
-from shortlist.files.scores.new_labels import layout_for_fitting
+from shortlist.files.picks.joining import Picks, join_picks
+from shortlist.files.picks.unpacking import unpack
+from shortlist.files.scores.finding import layout_for_fitting
+from shortlist.files.scores.known_labels import with_layout
+from shortlist.files.scores.layout import ScoreLayout
+from shortlist.files.scores.one_column import by_case
 
 
 @dataclass(frozen=True)
@@ -50,62 +66,74 @@ class Dataset:
 
 
 def join(
-    tables: Mapping[str, Table],
+    inputs: Inputs,
     choices: Choices,
     estimate_truth: bool = False,
     confusion_rows: Rows | None = None,
     group_column: str | None = None,
+    need_picks: bool = False,
 ) -> Dataset:
-    """Join the tables named scores, truth, picks and confusion. One table may play several parts."""
-    return _Join(tables, choices, estimate_truth).dataset(confusion_rows, group_column)
+    """Join the tables by case. One table may play several parts."""
+    return _Join(inputs, choices, estimate_truth, need_picks).dataset(confusion_rows, group_column)
 
 
 class _Join:
-    def __init__(self, tables: Mapping[str, Table], choices: Choices, estimate_truth: bool) -> None:
-        self.tables, self.choices, self.estimate_truth = tables, choices, estimate_truth
-        self.scores = tables["scores"]
-        self.picks = tables.get("picks", self.scores if choices.picks or choices.votes else None)
-        self.truth, self.truth_column = self._find_truth()
+    def __init__(self, inputs: Inputs, choices: Choices, estimate_truth: bool, need_picks: bool) -> None:
+        self.inputs, self.choices, self.estimate_truth = inputs, choices, estimate_truth
         self.lines: list[str] = []
-        self.left_out: list[str] = []
-        check_given(choices.case, list(tables.values()))
-        partners = [
-            t for t in (self.truth, self.picks) if t is not None and t is not self.scores and t.has_header
-        ]
-        shared = {column for table in partners for column in table.columns}
-        self.layout = layout_for_fitting(
-            self.scores, self._labels_seen(), self._other_parts(), choices, shared
+        self.left_out = list(inputs.left_out)
+        self.truth_table = inputs.truth
+        self.truth_column = ""
+        if inputs.truth is not None:
+            self.truth_column = require_truth_column(inputs.truth, choices.truth, inputs.scores.columns)
+        known = self._known_labels()
+        self.picks_inside = any(table is inputs.scores for table in inputs.picks)
+        self.answers = [] if self.picks_inside else [unpack(t, known, choices.picks) for t in inputs.picks]
+        seen = [label for answers in self.answers for label in labels_mentioned(answers, known, choices)]
+        shares_table = self.picks_inside or inputs.truth is inputs.scores
+        self.table = (
+            inputs.scores if shares_table else by_case(inputs.scores, _names(known.names + seen), choices)
         )
-        self.labels = Names(self.layout.labels, self.layout.aliases)
-        ids = read_ids(self.scores, self.layout.case_column)
-        refuse_repeats(self.scores, ids)
-        self.cases = CaseIndex(self.scores.name, Names(ids.to_list()), self.layout.case_column, choices.case)
-        self.row_cases: dict[int, Ints] = {id(self.scores): np.arange(len(ids))}
+        self._find_truth()
+        self._find_picks_inside()
+        partners = [t for t in (self.truth_table, *(a.table for a in self.answers)) if t is not None]
+        check_given(choices.case, [self.table, *partners, *inputs.picks])
+        check_given([choices.expert] if choices.expert else [], partners or [self.table], "--expert-column")
+        self.partners = [table for table in partners if table is not self.table]
+        lacks_truth = self.truth_table is None and not estimate_truth and not self._marked_truths()
+        lacks_picks = (need_picks or estimate_truth) and not self.answers and inputs.confusion is None
+        if lacks_truth or lacks_picks:
+            raise self._lacking(lacks_truth, lacks_picks)
+        self.scores = with_layout(self.table, self._layout())
+        self.labels = Names(self.scores.labels, self.scores.layout.aliases)
+        self._index_cases()
 
     def dataset(self, confusion_rows: Rows | None, group_column: str | None) -> Dataset:
-        scores = np.ascontiguousarray(self.layout.values(self.scores))
-        self.lines.append(f"Scores: {self.layout.describe(self.scores, self._other_parts())}")
+        layout = self.scores.layout
+        self.lines.append(f"Scores: {layout.describe(self.table, self._other_parts())}")
+        self.left_out += self.scores.left_out
         truth = self._read_truth()
         picks = self._read_picks()
+        self._add_marked_truth(truth)
         estimated = self._estimate_truth(truth, picks)
         confusion = None
-        if "confusion" in self.tables:
-            confusion, line = read_confusion(self.tables["confusion"], self.labels, confusion_rows)
+        if self.inputs.confusion is not None:
+            confusion, line = read_confusion(self.inputs.confusion, self.labels, confusion_rows)
             self.lines.append(f"Confusion: {line}")
         used = np.flatnonzero(truth != EMPTY)
         if not len(used):
-            raise ValueError(f"{(self.truth or self.scores).name}: no scored case has a truth. Fill some in.")
-        self.lines += tally(self.cases.ids.names, self.labels.names, truth, picks, self.left_out)
-        if self.truth is self.scores and len(used) >= 50 and (scores.argmax(axis=1) == truth)[used].all():
-            log.warning(
-                f"Warning: the truth in {self.scores.title(self.truth_column)} is the top score on every "
-                "case. If that column is the classifier's own answer, give --truth or --truth-column."
+            raise ValueError(
+                f"{(self.truth_table or self.table).name}: no scored case has a truth. Fill some in."
             )
+        self.lines += tally(self.cases.ids.names, self.labels.names, truth, picks, self.left_out)
+        rows = self.first_rows[used]
+        scores = self.scores.scores if len(rows) == len(self.table) else self.scores.scores[rows]
+        self._doubt_a_perfect_classifier(scores, truth[used])
         groups = self._read_groups(group_column, "--group-column") if group_column else None
         return Dataset(
             case_ids=[self.cases.ids.names[case] for case in used],
             labels=self.labels.names,
-            scores=scores if len(used) == len(scores) else scores[used],
+            scores=scores,
             truth=truth[used],
             picks=picks.log.take(used) if picks else None,
             confusion=confusion,
@@ -113,103 +141,173 @@ class _Join:
             related=self._read_related(used),
             estimated=estimated[used],
             account=self.lines,
-            naming_rows=partial(self.layout.naming_rows, self.scores, used),
+            naming_rows=partial(layout.naming_rows, self.table, rows),
         )
 
-    def _find_truth(self) -> tuple[Table | None, str]:
+    def _truths_seen(self) -> list[str]:
+        return [] if self.truth_table is None else spellings(self.truth_table, self.truth_column)
+
+    def _known_labels(self) -> Names:
+        """What is known of the labels before the picks are read, to find the picks by."""
+        scores = self.inputs.scores
+        inside = [] if self.truth_table is not None else names.named(scores.columns, names.TRUTH)[:1]
+        seen = [
+            *self.choices.labels,
+            *self._truths_seen(),
+            *(s for c in inside for s in spellings(scores, c)),
+        ]
+        return _names(seen or likely_labels(scores))
+
+    def _marked_truths(self) -> list[Answers]:
+        return [answers for answers in self.answers if answers.truth is not None]
+
+    def _find_truth(self) -> None:
         given = self.choices.truth
-        if "truth" in self.tables:
-            return self.tables["truth"], require_truth_column(
-                self.tables["truth"], given, self.scores.columns
-            )
+        if self.truth_table is not None:
+            return
         if given is not None:
-            in_picks = (
-                self.picks is not None and given in self.picks.columns and given not in self.scores.columns
-            )
-            table = self.tables["picks"] if in_picks else self.scores
-            return table, select_one(table, given, "--truth-column")
-        if self.estimate_truth:
-            return None, ""
-        if column := named_truth_column(self.scores, None):
-            return self.scores, column
-        raise ValueError(
-            f"{self.scores.name} has no column that is clearly the truth. Give --truth FILE or "
-            "--truth-column; or, with several picks a case and no truth, --estimate-truth."
-        )
+            holding = [t for t in (self.table, *(a.table for a in self.answers[:1])) if given in t.columns]
+            self.truth_table = holding[0] if holding else self.table
+            self.truth_column = select_one(self.truth_table, given, "--truth-column")
+        elif not self.estimate_truth and (column := named_truth_column(self.table, None)):
+            if not self._marked_truths() or names.named([column], names.TRUTH):
+                self.truth_table, self.truth_column = self.table, column
 
-    def _labels_seen(self) -> list[str]:
-        seen = spellings(self.truth, self.truth_column) if self.truth is not None else []
-        return seen + (labels_mentioned(self.picks, self.choices) if self.picks is not None else [])
+    def _find_picks_inside(self) -> None:
+        """The picks are in the scores' own table if flags say so, or if nothing else gives any."""
+        if self.answers or self.inputs.confusion is not None:
+            return
+        if not (self.choices.picks or self.choices.votes):
+            found = named_pick_columns(self.table, _names(self._truths_seen()), self._other_parts())
+            self.choices = replace(self.choices, picks=joined_list(found) if found else None)
+        if self.picks_inside or self.choices.picks or self.choices.votes:
+            self.picks_inside, self.answers = True, [Answers(self.table)]
+
+    def _pick_columns_inside(self) -> list[str]:
+        asked = self.choices.votes or self.choices.picks
+        flag = "--vote-columns" if self.choices.votes else "--pick-columns"
+        return select(self.table, asked, flag) if self.picks_inside and asked else []
 
     def _other_parts(self) -> set[str]:
-        """The columns of the scores' table that hold the truth or picks."""
-        parts = {self.truth_column} if self.truth is self.scores else set()
-        parts |= {self.choices.related} if self.choices.related else set()
-        if self.picks is self.scores and (asked := self.choices.votes or self.choices.picks):
-            parts.update(
-                select(self.scores, asked, "--vote-columns" if self.choices.votes else "--pick-columns")
+        """The columns of the scores' table that hold something else."""
+        truth = self.truth_column if self.truth_table is self.table else None
+        return {
+            *filter(None, (truth, self.choices.related, self.choices.expert)),
+            *self._pick_columns_inside(),
+        }
+
+    def _layout(self) -> ScoreLayout:
+        seen = self._truths_seen()
+        known = _names(seen or likely_labels(self.table))
+        seen += [
+            label for answers in self.answers for label in labels_mentioned(answers, known, self.choices)
+        ]
+        return layout_for_fitting(self.table, seen, self._other_parts(), self.choices, self.partners)
+
+    def _lacking(self, truth: bool, picks: bool) -> ValueError:
+        with suppress(ValueError):
+            parts = self.table, self._layout(), self._other_parts(), truth, picks, self._pick_columns_inside()
+            if flags := advice(*parts):
+                return flags
+        if truth:
+            return ValueError(
+                f"{self.table.name} has no column that is clearly the truth. Give --truth FILE or "
+                "--truth-column; or, with several picks a case and no truth, --estimate-truth."
+                + " Also give --picks FILE; for picks in this file, --pick-columns or --vote-columns."
+                * picks
             )
-        return parts
+        if self.estimate_truth:
+            return ValueError("--estimate-truth needs several picks a case. Give --picks or --pick-columns.")
+        return ValueError(
+            "This needs a record of how people err. Give --picks or --confusion; for picks in the file of "
+            "scores, give --pick-columns or --vote-columns."
+        )
+
+    def _index_cases(self) -> None:
+        """With a row for each pick, a case's id and scores may stand several times."""
+        ids = pl.Series(self.scores.case_ids, dtype=pl.String)
+        self.first_rows = ids.is_first_distinct().arg_true().to_numpy().astype(np.int64)
+        distinct = Names(ids.gather(self.first_rows).to_list())
+        rows = np.arange(len(ids))
+        if len(distinct) < len(ids):
+            rows, scores = distinct.find_all(ids), self.scores.scores
+            if not (self.picks_inside and np.array_equal(scores, scores[self.first_rows[rows]])):
+                refuse_repeats(self.table, ids)
+        self.cases = CaseIndex(self.table.name, distinct, self.scores.layout.case_column, self.choices.case)
+        self.row_cases = [(self.table, rows)]
 
     def _read_truth(self) -> Ints:
-        table, n_cases = self.truth, len(self.cases.ids)
+        table, column = self.truth_table, self.truth_column
         if table is None:
-            return np.full(n_cases, EMPTY)
-        parts = [f"the truth in {table.title(self.truth_column)}"]
-        if table is not self.scores:
-            key = self.cases.key_of(table, {self.truth_column}, self.labels)
-            lent = key is not None and self._borrow_ids(table, key)
-            self.row_cases[id(table)] = rows = self.cases.rows_of(table, key, one_row_a_case=True)
+            return np.full(len(self.cases.ids), EMPTY)
+        parts, rows = [f"the truth in {table.title(column)}"], self.row_cases[0][1]
+        if table is not self.table:
+            had_ids = self.cases.column is not None
+            self.cases, key, rows = match_truth(table, column, self.labels, self.cases)
+            self.row_cases.append((table, rows))
+            self.left_out += unscored(table, key, rows)
             parts = [f"case ids in {table.title(key)}", *parts] if key else parts
-            parts += ["rows in the scores' order"] * (key is None or lent)
-            parts += ignored_columns(table, {key, self.truth_column}) if table is not self.picks else []
-            if key and (strays := int((rows < 0).sum())):
-                example = quoted(table.text(key)[int(np.argmax(rows < 0))])
-                self.left_out.append(
-                    f"{counted(strays, 'row')} of truth for cases with no scores, such as {example}"
-                )
-        self.lines.append(f"Truth: {table.name}: {'; '.join(parts)}.")
-        return truth_by_case(table, self.truth_column, self.labels, self.row_cases[id(table)], n_cases)
-
-    def _borrow_ids(self, table: Table, key: str) -> bool:
-        """Scores without ids, such as a bare array, take those of a truth that has a row for each."""
-        ids = read_ids(table, key)
-        if self.cases.column is not None or not ids.n_unique() == len(ids) == len(self.scores):
-            return False
-        numbers = ids.cast(pl.Int64, strict=False)
-        if not numbers.has_nulls() and numbers.is_between(0, len(ids)).all() and not numbers.is_sorted():
-            raise ValueError(
-                f"{self.scores.name} has no case ids, so {table.name} could match it row by row or by the "
-                f"numbers in {table.title(key)}. Add a column of ids to the scores, or remove that column."
+            parts += ["rows in the scores' order"] * (
+                key is None or had_ids != (self.cases.column is not None)
             )
-        self.cases = replace(self.cases, ids=Names(ids.to_list()), column=key)
-        return True
+            if all(table.name != answers.table.name for answers in self.answers):
+                parts.append(table.ignored({key, column}))
+        self.lines.append(f"Truth: {table.name}: {'; '.join(filter(None, parts))}.")
+        return truth_by_case(table, column, self.labels, rows, len(self.cases.ids))
 
-    def _read_picks(self) -> pick_files.Picks | None:
-        table = self.picks
-        if table is None:
+    def _read_picks(self) -> Picks | None:
+        if not self.answers:
             return None
-        taken = {self.truth_column} if table is self.truth else set()
-        if table is self.scores:
-            taken |= {*self.layout.columns, self.layout.case_column or ""}
-            layout = find_pick_layout(table, self.labels, None, self.choices, taken)
-        else:
-            layout = find_pick_layout(table, self.labels, self.cases, self.choices, taken)
-            self.row_cases[id(table)] = self.cases.rows_of(table, layout.case_column, layout.form != "long")
-        picks = pick_files.read_picks(
-            table, layout, self.labels, self.row_cases[id(table)], len(self.cases.ids)
-        )
-        parts = [pick_files.describe(table, layout)]
-        if table is not self.scores:
-            parts += ignored_columns(
-                table,
-                {*taken, *layout.columns, layout.case_column, layout.expert, layout.shown, layout.count},
+        shares_truth = self.truth_table is not None and self.truth_table.name == self.answers[0].table.name
+        taken = {self.truth_column} if shares_truth else set()
+        own_rows = self.row_cases[0][1] if self.picks_inside else None
+        if self.picks_inside:
+            taken |= {*self.scores.layout.columns, self.scores.layout.case_column or ""}
+        picks = join_picks(self.answers, self.labels, self.cases, self.choices, taken, own_rows)
+        if not picks.log.count.sum():
+            why = f" (left out: {'; '.join(picks.left_out)})" if picks.left_out else ""
+            raise ValueError(
+                f"{self.answers[0].table.name} has no picks on the scored cases{why}. Check the file, or give "
+                "--pick-columns."
             )
-        self.lines.append(f"Picks: {table.name}: {'; '.join(parts)}.")
+        self.lines += picks.lines
         self.left_out += picks.left_out
+        self.row_cases += picks.row_cases
         return picks
 
-    def _estimate_truth(self, truth: Ints, picks: pick_files.Picks | None) -> Bools:
+    def _add_marked_truth(self, truth: Ints) -> None:
+        """Answers that an export marks as the truth fill its gaps."""
+        for answers in self._marked_truths():
+            table, column = cast(Table, answers.truth), cast(str, answers.pick)
+            key = self.cases.key_of(table, {column}, self.labels)
+            rows = self.cases.rows_of(table, key)
+            marked = truth_by_case(table, column, self.labels, rows, len(truth))
+            differing = (marked != EMPTY) & (truth != EMPTY) & (marked != truth)
+            gaps = (marked != EMPTY) & (truth == EMPTY)
+            truth[gaps] = marked[gaps]
+            self.lines.append(
+                f"Truth: {table.name}: {counted(len(table), 'answer')} marked as ground truth, and so not picks."
+            )
+            self.left_out += unscored(table, key, rows)
+            if spare := int((rows >= 0).sum() - gaps.sum()):
+                self.left_out.append(
+                    f"{counted(spare, 'ground-truth answer')} on cases that already have a truth"
+                    + (f", of which {differing.sum():,} differ from it" if differing.any() else "")
+                )
+
+    def _doubt_a_perfect_classifier(self, scores: np.ndarray, truth: Ints) -> None:
+        alone = getattr(self.scores.layout, "most_listed", None) == 1
+        if (
+            (self.truth_table is self.table or alone)
+            and len(truth) >= 50
+            and (scores.argmax(axis=1) == truth).all()
+        ):
+            log.warning(
+                f"Warning: the truth in {self.table.title(self.truth_column)} is the top score on every "
+                "case. If that column is the classifier's own answer, give --truth or --truth-column."
+            )
+
+    def _estimate_truth(self, truth: Ints, picks: Picks | None) -> Bools:
         """Fill the gaps in `truth`, if asked to."""
         if not self.estimate_truth:
             return np.zeros(len(truth), bool)
@@ -243,15 +341,15 @@ class _Join:
         return [values[case] or f"(only case {self.cases.ids.names[case]})" for case in used]
 
     def _read_groups(self, wanted: str, flag: str) -> np.ndarray:
-        for table in (self.scores, self.truth, self.picks):
-            if table is not None and wanted in table.columns:
-                rows = self.row_cases[id(table)]
-                cells = table.text(wanted).fill_null("").to_numpy()[rows >= 0]
-                groups = np.full(len(self.cases.ids), "", dtype=object)
-                groups[rows[rows >= 0]] = cells
-                if (groups[rows[rows >= 0]] != cells).any():
-                    raise ValueError(
-                        f"{table.name}: {quoted(wanted)} differs within a case. Name another column."
-                    )
-                return groups
-        return self.scores.text(select_one(self.scores, wanted, flag)).fill_null("").to_numpy()
+        holding = [(table, rows) for table, rows in self.row_cases if wanted in table.columns]
+        table, rows = holding[0] if holding else self.row_cases[0]
+        cells = table.text(select_one(table, wanted, flag)).fill_null("").to_numpy()[rows >= 0]
+        groups = np.full(len(self.cases.ids), "", dtype=object)
+        groups[rows[rows >= 0]] = cells
+        if (groups[rows[rows >= 0]] != cells).any():
+            raise ValueError(f"{table.name}: {quoted(wanted)} differs within a case. Name another column.")
+        return groups
+
+
+def _names(spellings: Iterable[str]) -> Names:
+    return Names(list(dict.fromkeys(spellings)))

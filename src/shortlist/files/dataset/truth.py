@@ -7,12 +7,14 @@ from scipy import sparse
 
 from shortlist.base.arrays import Ints
 from shortlist.base.column_labels import label_affixes, without_affix
-from shortlist.base.messages import quoted, some
+from shortlist.base.messages import counted, quoted, some
 from shortlist.base.names import EMPTY, Names
 from shortlist.base.picks import PickLog
 from shortlist.files.columns import names
+from shortlist.files.columns.case_ids import CaseIndex
 from shortlist.files.columns.choosing import has_fractions, numeric_columns, select_one
 from shortlist.files.columns.matching import label_numbers
+from shortlist.files.formats.nested import nested_columns
 from shortlist.files.formats.table import UNNAMED, Table
 
 
@@ -21,11 +23,16 @@ def named_truth_column(table: Table, given: str | None) -> str | None:
     if given is not None:
         return select_one(table, given, "--truth-column")
     numeric = numeric_columns(table)
+    lists = [
+        column for column in nested_columns(table) if table.text(column).head(50).str.contains(",").all()
+    ]
     free = [column for column in table.columns if column not in numeric or not has_fractions(numeric[column])]
+    free = [column for column in free if column not in lists]
     found = (
         names.named(free, names.TRUTH)
         or names.named(table.columns, ("truth",))
         or names.named(free, names.TRUTH_FALLBACK)
+        or names.ending(free, names.TRUTH)
     )
     return _only(table, found) if found else None
 
@@ -50,6 +57,23 @@ def require_truth_column(table: Table, given: str | None, score_names: Sequence[
     return _only(table, free)
 
 
+def match_truth(
+    table: Table, column: str, labels: Names, cases: CaseIndex
+) -> tuple[CaseIndex, str | None, Ints]:
+    """The cases, perhaps now with the truth's ids; the column of those; and the case of each row."""
+    key = cases.key_of(table, {column}, labels)
+    cases = cases.lent_by(table, key)
+    return cases, key, cases.rows_of(table, key, one_row_a_case=True)
+
+
+def unscored(table: Table, key: str | None, rows: Ints) -> list[str]:
+    """For the account: the truth of cases that the scores do not have."""
+    if key is None or not (rows < 0).any():
+        return []
+    example = quoted(table.text(key)[int(np.argmax(rows < 0))])
+    return [f"{counted((rows < 0).sum(), 'row')} of truth for cases with no scores, such as {example}"]
+
+
 def truth_by_case(table: Table, column: str, labels: Names, cases: Ints, n_cases: int) -> Ints:
     """The label of each case, or EMPTY. `cases` has the case of each row, and is negative to skip one."""
     table, cases = table.keep(cases >= 0), cases[cases >= 0]
@@ -58,7 +82,9 @@ def truth_by_case(table: Table, column: str, labels: Names, cases: Ints, n_cases
     truth = np.full(n_cases, EMPTY)
     first = filled[np.unique(cases[filled], return_index=True)[1]]
     truth[cases[first]] = found[first]
-    for index in filled[truth[cases[filled]] != found[filled]]:
+    differing = filled[truth[cases[filled]] != found[filled]]
+    if len(differing):
+        index = differing[0]
         raise ValueError(
             f"{table.place(index, column)}: this case is {quoted(labels.names[found[index]])} here but "
             f"{quoted(labels.names[truth[cases[index]]])} in an earlier row. Keep one truth for each case."

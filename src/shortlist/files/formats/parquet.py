@@ -107,7 +107,7 @@ def _packed(batch: pa.RecordBatch) -> Any:
 
 def _frame(name: str, batch: Any) -> pl.DataFrame:
     batch.validate(full=True)  # Polars trusts that text is UTF-8
-    if any(pa.types.is_struct(field.type) for field in batch.schema):
+    while any(pa.types.is_struct(field.type) for field in batch.schema):
         batch = pa.table(batch).flatten()
     index_names = ("__index_level_0__", "__null_dask_index__")
     header = ["" if column in index_names else column for column in batch.schema.names]

@@ -16,6 +16,7 @@ from shortlist.files.formats.limits import MAX_CELL_CHARACTERS, too_long
 from shortlist.files.formats.numbers import to_floats
 from shortlist.files.formats.sources import FilePath, display_name, open_source, parquet_files
 from shortlist.files.formats.table import UNNAMED, ReadOptions, Table
+from shortlist.files.tools import fasttext
 
 _DEFAULTS = ReadOptions()
 _TOTALS = ("total", "totals", "grand total", "sum")
@@ -24,7 +25,10 @@ _LIST_COLUMNS = ("labels", "shown")
 
 def read_table(path: FilePath, options: ReadOptions = _DEFAULTS) -> Table:
     """A whole file. Cells of a text file stay text, but for JSON arrays under `labels` or `shown`."""
-    batches = list(read_batches(path, options))
+    return as_one(list(read_batches(path, options)), path)
+
+
+def as_one(batches: list[Table], path: FilePath) -> Table:
     try:
         frame = pl.concat([batch.frame for batch in batches], how="diagonal_relaxed")
     except pl.exceptions.PolarsError:
@@ -56,10 +60,10 @@ def tidied(batches: Iterable[Table]) -> Iterator[Table]:
             if blank.any():
                 blank &= (column.str.strip_chars(" \t\r\n\xa0\x1a").fill_null("") == "").to_numpy()
             if column.dtype == pl.String and column.estimated_size() > MAX_CELL_CHARACTERS:
-                sizes = column.str.len_bytes()
-                if (sizes > MAX_CELL_CHARACTERS).any():
-                    for index in (column.str.len_chars() > MAX_CELL_CHARACTERS).arg_true():
-                        raise too_long(table.name, table.rows[index])
+                if (column.str.len_bytes() > MAX_CELL_CHARACTERS).any():
+                    overlong = (column.str.len_chars() > MAX_CELL_CHARACTERS).arg_true()
+                    if len(overlong):
+                        raise too_long(table.name, table.rows[overlong[0]])
         yield table.keep(~blank)
 
 
@@ -119,9 +123,13 @@ def _file_batches(path: FilePath, options: ReadOptions) -> Iterator[Table]:
             yield from workbook.read_batches(source, options)
         else:
             with decoding.open_text(source, options.encoding) as text:
-                reader = json_rows if json_rows.is_json(text.read(4096)) else delimited
+                start = text.read(4096)
                 text.seek(0)
-                yield from reader.read_batches(source, text, options)
+                if options.role == "scores" and fasttext.is_output(start):
+                    yield from json_rows.read_lines(source, text, fasttext.record)
+                else:
+                    reader = json_rows if json_rows.is_json(start) else delimited
+                    yield from reader.read_batches(source, text, options)
 
 
 def _as_lists(cells: pl.Series) -> pl.Series:

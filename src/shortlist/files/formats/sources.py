@@ -74,18 +74,22 @@ def has_parts(path: FilePath) -> bool:
     return Path(path).is_file() and zipfile.is_zipfile(path)
 
 
-def parquet_files(folder: FilePath) -> list[Path]:
-    """The Parquet files in and below a folder, with part.2 before part.10."""
+def files_in(folder: FilePath) -> list[Path]:
+    """The files in and below a folder but for hidden ones, with part.2 before part.10."""
     found = [
         path
         for path in Path(folder).rglob("*")
-        if path.suffix.lower() in (".parquet", ".pq", ".parq")
-        and path.is_file()
-        and not any(part.startswith((".", "_")) for part in path.relative_to(folder).parts)
+        if path.is_file()
+        and not any(part.startswith((".", "_", "~$")) for part in path.relative_to(folder).parts)
     ]
+    return sorted(found, key=lambda path: re.sub(r"\d+", lambda digits: digits[0].zfill(30), str(path)))
+
+
+def parquet_files(folder: FilePath) -> list[Path]:
+    found = [path for path in files_in(folder) if path.suffix.lower() in (".parquet", ".pq", ".parq")]
     if not found:
         raise ValueError(f"{folder} is a folder with no .parquet files. Name a file, or a folder of those.")
-    return sorted(found, key=lambda path: re.sub(r"\d+", lambda digits: digits[0].zfill(30), str(path)))
+    return found
 
 
 def check_unpacked_size(name: str, size: int, limit: int, way_out: str) -> None:
@@ -144,4 +148,6 @@ def _archive_kind(name: str, file: IO[bytes]) -> Kind:
         return "workbook"
     if members and all(member.endswith(".npy") for member in members):
         return "npz"
-    raise ValueError(f"{name} is a zip archive or a model file, not a table. {_WAY_OUT}")
+    raise ValueError(
+        f"{name} is a zip archive or a model file, not a table. Unzip an archive first. {_WAY_OUT}"
+    )

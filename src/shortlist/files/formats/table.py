@@ -1,7 +1,7 @@
 """The one form that every kind of file is read into."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from shortlist.base.arrays import Bools, Ints
-from shortlist.base.messages import quoted
+from shortlist.base.messages import quoted, some
 from shortlist.files.formats.limits import check_width
 
 UNNAMED = "Unnamed: "  # pandas' spelling, so that a file which pandas has saved again reads the same
@@ -57,6 +57,11 @@ class Table:
 
     def title(self, column: str) -> str:
         return quoted(column) if self.has_header else column
+
+    def ignored(self, used: Collection[str | None]) -> str:
+        """The columns that play no part, in words; empty if there are none."""
+        others = [column for column in self.columns if column not in used]
+        return f"ignored {some(others, 8)}" if others else ""
 
     def keep(self, rows: Bools) -> "Table":
         return self if rows.all() else replace(self, frame=self.frame.filter(rows), rows=self.rows[rows])

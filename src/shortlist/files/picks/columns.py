@@ -6,16 +6,20 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+import polars as pl
 
 from shortlist.base.messages import some
 from shortlist.base.names import EMPTY, UNKNOWN, Names, is_gap
 from shortlist.files.columns import names
-from shortlist.files.columns.case_ids import CaseIndex
+from shortlist.files.columns.case_ids import CaseIndex, given_column
 from shortlist.files.columns.choosing import Choices, has_fractions, numeric_columns, select
+from shortlist.files.columns.matching import listed_labels
 from shortlist.files.formats.numbers import to_floats
 from shortlist.files.formats.table import UNNAMED, Table
+from shortlist.files.picks.answers import Answers
 
 _COUNT_AFFIX = re.compile(r"^(n|num|votes?|counts?|picks?)[_. :]|[_. ](votes?|counts?)$", re.I)
+_ANSWER_IDS = ("annotation_id", "assignment_id", "answer_id", "response_id", "id")
 _SETTLE = "Name the columns with --pick-columns if they hold labels, or --vote-columns if they hold counts."
 
 
@@ -27,14 +31,31 @@ class PickLayout:
     expert: str | None = None
     shown: str | None = None
     count: str | None = None
+    answer_id: str | None = None
 
 
-def labels_mentioned(table: Table, choices: Choices) -> list[str]:
+def labels_mentioned(answers: Answers, known: Names, choices: Choices) -> list[str]:
     """What a table of picks says about the labels, before its form is known."""
-    if choices.votes:
+    table = answers.table
+    if choices.votes or not len(table):
         return []
-    columns = select(table, choices.picks, "--pick-columns") if choices.picks else _named_picks(table)[:1]
-    return list(dict.fromkeys(label for column in columns for label in spellings(table, column)))
+    columns = _asked_columns(answers, choices) or _named_picks(table)[:1]
+    if not columns:  # a column for each expert
+        numeric = numeric_columns(table)
+        texts = [c for c in table.columns if c not in numeric or names.of_people(c)]
+        columns = [c for c in texts if not names.of_a_model(c) and known.share_of(table.text(c)) > 0.5]
+    tables = [table] if answers.truth is None else [table, answers.truth]
+    found = dict.fromkeys(label for each in tables for column in columns for label in spellings(each, column))
+    return [label for label in found if not listed_labels(label, known)]
+
+
+def _asked_columns(answers: Answers, choices: Choices) -> list[str]:
+    if answers.pick is not None:
+        return [answers.pick]
+    asked = choices.votes or choices.picks
+    return (
+        select(answers.table, asked, "--vote-columns" if choices.votes else "--pick-columns") if asked else []
+    )
 
 
 def spellings(table: Table, column: str) -> list[str]:
@@ -47,29 +68,49 @@ def counted_label(column: str, labels: Names) -> int:
 
 
 def find_pick_layout(
-    table: Table, labels: Names, cases: CaseIndex | None, choices: Choices, taken: Collection[str]
+    answers: Answers, labels: Names, cases: CaseIndex | None, choices: Choices, taken: Collection[str]
 ) -> PickLayout:
     """`taken` are the columns that play another part. The scores' own table needs no `cases`."""
-    asked = choices.votes or choices.picks
-    chosen = select(table, asked, "--vote-columns" if choices.votes else "--pick-columns") if asked else []
+    table, chosen = answers.table, _asked_columns(answers, choices)
+    expert = given_column(table, [choices.expert] if choices.expert else [])
     key = None
     if cases is not None and not _is_bare_matrix(table, labels, cases):
-        key = cases.key_of(table, {*taken, *chosen, *_named_picks(table)[:1]}, labels)
+        key = cases.key_of(table, {*taken, *chosen, *_named_picks(table)[:1], expert or ""}, labels)
+        key = None if answers.form and key and not cases.has_any(table, key) and not cases.given else key
     free = [c for c in table.columns if c != key and c not in taken and not c.startswith(UNNAMED)]
-    if choices.votes:
+    if choices.votes and answers.pick is None:
         return PickLayout("counts", key, chosen)
     if not chosen and (counts := _count_columns(table, free, labels)):
         return PickLayout("counts", key, counts)
-    chosen = chosen or _pick_columns(table, free, labels, key)
+    chosen = chosen or _pick_columns(table, [column for column in free if column != expert], labels, key)
     if len(chosen) > 1:
         return PickLayout("wide", key, chosen, shown=next(iter(names.named(free, names.SHOWN)), None))
     free = [column for column in free if column not in chosen]
-    expert, shown, count = (
-        next(iter(names.named(free, part)), None) for part in (names.EXPERT, names.SHOWN, names.COUNT)
+    shown, count, answer_id = (
+        next(iter(names.named(free, part)), None) for part in (names.SHOWN, names.COUNT, _ANSWER_IDS)
     )
+    expert = expert or names.expert_column(free)
+    if expert is None:
+        expert = _unnamed_expert(table, [c for c in free if c not in (shown, count, answer_id)], key, labels)
+    return PickLayout("long", key, chosen, expert, shown, count, answer_id)
+
+
+def _unnamed_expert(table: Table, free: list[str], key: str | None, labels: Names) -> str | None:
+    """The only column of texts that tells a case's answers apart, and whose values recur on other cases."""
     if not table.has_header and len(free) == 1:
-        expert = free[0]
-    return PickLayout("long", key, chosen, expert, shown, count)
+        return free[0]
+    if key is None or table.text(key).is_unique().all():
+        return None
+    numeric, cases = numeric_columns(table), table.text(key).alias("case")
+    found = [
+        column
+        for column in free
+        if column not in numeric and not names.named([column], names.NOT_SCORES)
+        if 2 * table.text(column).n_unique() <= len(table) and labels.share_of(table.text(column)) < 0.5
+        if not table.text(column).str.contains(r"\d[-/:]\d+[-/:]\d").any()  # a date or a time
+        if pl.DataFrame([cases, table.text(column).alias("who")]).n_unique() > 0.9 * len(table)
+    ]
+    return found[0] if len(found) == 1 else None
 
 
 def _is_bare_matrix(table: Table, labels: Names, cases: CaseIndex) -> bool:
@@ -78,7 +119,13 @@ def _is_bare_matrix(table: Table, labels: Names, cases: CaseIndex) -> bool:
 
 
 def _named_picks(table: Table) -> list[str]:
-    return names.named(table.columns, names.PICK) or names.named(table.columns, names.PICK_FALLBACK)
+    return names.named(table.columns, names.PICK) or _fallback_picks(table.columns)
+
+
+def _fallback_picks(columns: list[str]) -> list[str]:
+    """A `prediction` is a person's where it stands beside the person's name, or beside nothing but the case."""
+    personal = len(columns) <= 2 or names.expert_column(columns) is not None
+    return [c for c in names.named(columns, names.PICK_FALLBACK) if personal or not names.of_a_model(c)]
 
 
 def _count_columns(table: Table, free: list[str], labels: Names) -> list[str]:
@@ -109,11 +156,16 @@ def _pick_columns(table: Table, free: list[str], labels: Names, key: str | None)
         if len(named) > 1 and all(labels.share_of(table.text(column)) > 0.5 for column in named):
             raise ValueError(f"{table.name}: {some(named)} could each be the pick. Give --pick-columns.")
         return [max(named, key=lambda column: labels.share_of(table.text(column)))]
-    experts, fallback = names.named(free, names.EXPERT), names.named(free, names.PICK_FALLBACK)
-    if experts and fallback:
+    experts = names.named(free, names.EXPERT)
+    fallback = [column for column in _fallback_picks(table.columns) if column in free]
+    suggestions = [
+        column for column in free if names.of_a_model(column) and labels.share_of(table.text(column))
+    ]
+    if experts and fallback and fallback[0] not in suggestions and labels.share_of(table.text(fallback[0])):
         return fallback[:1]
     other_parts = (names.TRUTH, names.TRUTH_FALLBACK, names.NOT_SCORES, names.SHOWN, names.COUNT)
     aside = {*names.named(free, *other_parts), *experts} - set(fallback)
+    aside |= {*suggestions, *(column for column in free if names.of_a_model(column))}
     found = {column: labels.find_all(table.text(column)) for column in free if column not in aside}
     numeric = numeric_columns(table)
     columns = [
@@ -126,6 +178,11 @@ def _pick_columns(table: Table, free: list[str], labels: Names, key: str | None)
     filled = [column for column in columns if (found[column] != EMPTY).any()]
     if not filled and (last := fallback or [c for c in experts if labels.share_of(table.text(c)) > 0.5]):
         return last[:1]
+    if not filled and suggestions:
+        raise ValueError(
+            f"{table.name}: only {some(suggestions)} holds labels, and a model's suggestion is not a pick. "
+            "Export the experts' own answers; if that column does hold them, name it with --pick-columns."
+        )
     if not filled:
         raise ValueError(
             f"{table.name}: none of the columns {some(table.columns, 6)} holds the labels "

@@ -1,47 +1,126 @@
-"""The picks of several files as one log."""
+"""The picks of several files as one log, in which each answer stands once."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 from scipy import sparse
 
+from shortlist.base.arrays import Bools, Ints
+from shortlist.base.messages import counted, log
 from shortlist.base.names import Names
 from shortlist.base.picks import PickLog
 from shortlist.files.columns.case_ids import CaseIndex
 from shortlist.files.columns.choosing import Choices
 from shortlist.files.formats.table import Table
-from shortlist.files.picks.columns import find_pick_layout
-from shortlist.files.picks.reading import Picks, read_picks
+from shortlist.files.picks.answers import Answers
+from shortlist.files.picks.columns import PickLayout, find_pick_layout
+from shortlist.files.picks.reading import FilePicks, describe, read_picks
+
+# A study that deals out cases at random gives a person the same one twice, but rarely. Copies are many.
+_CHANCE_REPEATS = 1e-3
+
+
+@dataclass(frozen=True)
+class Picks:
+    log: PickLog
+    lines: list[str]
+    """How each file was read."""
+    left_out: list[str]
+    row_cases: list[tuple[Table, Ints]]
+    """The case of each row of each table."""
 
 
 def join_picks(
-    tables: Sequence[Table], labels: Names, cases: CaseIndex, choices: Choices, taken: Collection[str] = ()
+    files: Sequence[Answers],
+    labels: Names,
+    cases: CaseIndex,
+    choices: Choices,
+    taken: Collection[str] = (),
+    own_rows: Ints | None = None,
 ) -> Picks:
-    logs, lines, left_out = [], [], []
-    for table in tables:
-        layout = find_pick_layout(table, labels, cases, choices, taken)
-        rows = cases.rows_of(table, layout.case_column, layout.form != "long")
-        picks = read_picks(table, layout, labels, rows, len(cases.ids))
-        log = picks.log
-        if len(tables) > 1 and not log.experts and layout.form == "long":
-            log = replace(log, expert=np.zeros_like(log.case), experts=(Path(table.name).stem,))
-        logs.append(log)
-        lines += picks.lines
-        left_out += picks.left_out
-    return Picks(_joined(logs), lines, left_out)
+    """`taken` are the columns that play another part. The scores' own table comes with its `own_rows`."""
+    parts, lines, left_out, row_cases = [], [], [], []
+    for answers, expert in zip(files, _file_names(files), strict=True):
+        table, reasons = answers.table, answers.left_out
+        if len(table):
+            layout = find_pick_layout(answers, labels, cases if own_rows is None else None, choices, taken)
+            rows = _rows(answers, layout, cases) if own_rows is None else own_rows
+            part = read_picks(table, layout, labels, rows, len(cases.ids))
+            line = describe(answers, layout, taken if own_rows is None else table.columns)
+            if len(files) > 1 and layout.form == "long" and layout.expert is None:
+                part = replace(
+                    part, log=replace(part.log, expert=np.zeros_like(part.log.case), experts=(expert,))
+                )
+                line += f"; the expert is the file, {expert!r}"
+            parts.append(part)
+            row_cases.append((table, rows))
+            lines.append(f"Picks: {table.name}: {line}.")
+            reasons = reasons + part.left_out
+        else:
+            reasons = reasons or ["a file with no answers"]
+        left_out += [f"{reason} ({table.name})" if len(files) > 1 else reason for reason in reasons]
+    if not parts:
+        return Picks(PickLog.of(len(cases.ids), len(labels), [], []), lines, left_out, row_cases)
+    picks = _joined([part.log for part in parts])
+    copies = _copies(picks, parts)
+    if 0 < copies.sum() < _CHANCE_REPEATS * len(copies) and len(files) == 1 and files[0].pick is None:
+        log.info(
+            f"{files[0].table.name}: kept {counted(copies.sum(), 'answer')} that an expert gave a second time."
+        )
+    elif copies.any():
+        left_out.append(
+            f"{counted(copies.sum(), 'repeat')} of an answer that stands twice, which counts once"
+        )
+        picks = picks.select(~copies)
+    return Picks(picks, lines, left_out, row_cases)
+
+
+def _rows(answers: Answers, layout: PickLayout, cases: CaseIndex) -> Ints:
+    table = answers.table
+    if layout.case_column is None and answers.form is not None:
+        fields = ", ".join(repr(column) for column in table.columns if "." in column) or "none"
+        raise ValueError(
+            f"{table.name} is {answers.form}, and none of its fields ({fields}) holds the case ids of "
+            f"{cases.file}. Put each case's id in its task, or name the field with --case-column."
+        )
+    return cases.rows_of(table, layout.case_column, layout.form != "long")
+
+
+def _file_names(files: Sequence[Answers]) -> list[str]:
+    """What to call each file as an expert: its name, or its whole path where names are shared."""
+    paths = [answers.table.name for answers in files]
+    stems = [Path(path.removesuffix(".gz")).stem for path in paths]
+    return stems if len(set(stems)) == len(set(paths)) else paths
 
 
 def _joined(logs: Sequence[PickLog]) -> PickLog:
-    place = {name: at for at, name in enumerate(dict.fromkeys(name for log in logs for name in log.experts))}
+    place = {
+        name: at for at, name in enumerate(dict.fromkeys(name for each in logs for name in each.experts))
+    }
     return PickLog.of(
         logs[0].n_cases,
         logs[0].n_labels,
-        np.concatenate([log.case for log in logs]),
-        np.concatenate([log.label for log in logs]),
-        np.concatenate([log.count for log in logs]),
-        sparse.csr_array(sparse.vstack([log.shown for log in logs])),
-        np.concatenate([np.array([*map(place.get, log.experts), -1])[log.expert] for log in logs]),
+        np.concatenate([each.case for each in logs]),
+        np.concatenate([each.label for each in logs]),
+        np.concatenate([each.count for each in logs]),
+        sparse.csr_array(sparse.vstack([each.shown for each in logs])),
+        np.concatenate([np.array([*map(place.get, each.experts), -1])[each.expert] for each in logs]),
         list(place),
     )
+
+
+def _copies(picks: PickLog, parts: Sequence[FilePicks]) -> Bools:
+    """The entries that repeat an earlier one: the same expert's same pick on the same case."""
+    marks = pl.concat([part.marks for part in parts])
+    named = pl.Series([*picks.experts, None], dtype=pl.String).gather(picks.expert % (len(picks.experts) + 1))
+    entries = marks.with_columns(case=picks.case, label=picks.label, who=named.fill_null(marks["answer"]))
+    # A name that often disagrees with itself, such as `crowd`, stands for several people.
+    answers = entries.drop_nulls("who").group_by("who", "case").agg(torn=pl.col("label").n_unique() > 1)
+    torn = answers.group_by("who").agg(count=pl.col("torn").sum(), share=pl.col("torn").mean())
+    crowds = torn.filter(pl.col("count") >= 5, pl.col("share") > 0.05)["who"]
+    again = ~pl.struct("who", "case", "label", "shown").is_first_distinct()
+    person = pl.col("who").is_not_null() & ~pl.col("who").is_in(crowds.implode()) & ~pl.col("counted")
+    return entries.select((again & person).fill_null(False)).to_series().to_numpy()

@@ -1,9 +1,6 @@
 """A table of picks, in any of its forms, as a `PickLog`."""
 
-import ast
-import json
-import re
-from contextlib import suppress
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,20 +12,22 @@ from shortlist.base.messages import counted, quoted, some
 from shortlist.base.names import EMPTY, Names, is_gap
 from shortlist.base.picks import PickLog
 from shortlist.files.columns.matching import label_numbers, unknown_label
+from shortlist.files.formats.nested import parsed
 from shortlist.files.formats.numbers import read_counts
 from shortlist.files.formats.table import Table
+from shortlist.files.picks.answers import PICK, Answers
 from shortlist.files.picks.columns import PickLayout, counted_label
 
 
 @dataclass(frozen=True)
-class Picks:
+class FilePicks:
     log: PickLog
-    lines: list[str]
-    """How each file was read."""
+    marks: pl.DataFrame
+    """What else tells each entry of the log from a copy: the answer's id, the cell shown, being a count."""
     left_out: list[str]
 
 
-def read_picks(table: Table, layout: PickLayout, labels: Names, cases: Ints, n_cases: int) -> Picks:
+def read_picks(table: Table, layout: PickLayout, labels: Names, cases: Ints, n_cases: int) -> FilePicks:
     """`cases` has the case of each row, and is negative where the scores do not have it."""
     left_out = []
     if strays := int((cases < 0).sum()):
@@ -56,11 +55,7 @@ def read_picks(table: Table, layout: PickLayout, labels: Names, cases: Ints, n_c
             expert = np.full_like(row, -1)
     if blank := len(table) - len(np.unique(row)):
         left_out.append(f"{counted(blank, 'row')} with no pick")
-    if not count.sum():
-        raise ValueError(
-            f"{table.name} has no picks on the scored cases. Check the file, or give --pick-columns."
-        )
-    shown = _shown(table, layout.shown, labels, row, label) if layout.shown else None
+    shown = _shown(table, layout.shown, labels, row, label) if layout.shown and len(row) else None
     keep = np.flatnonzero(count > 0)
     log = PickLog.of(
         n_cases,
@@ -72,10 +67,15 @@ def read_picks(table: Table, layout: PickLayout, labels: Names, cases: Ints, n_c
         expert[keep],
         experts,
     )
-    return Picks(log, [f"Picks: {table.name}: {describe(table, layout)}."], left_out)
+    blank_cells = pl.repeat(None, len(table), dtype=pl.String, eager=True)
+    columns = {"answer": layout.answer_id, "shown": layout.shown}
+    marks = pl.DataFrame({part: table.text(name) if name else blank_cells for part, name in columns.items()})
+    is_count = layout.form == "counts" or layout.count is not None
+    return FilePicks(log, marks[row[keep]].with_columns(counted=pl.lit(is_count)), left_out)
 
 
-def describe(table: Table, layout: PickLayout) -> str:
+def describe(answers: Answers, layout: PickLayout, taken: Collection[str]) -> str:
+    table = answers.table
     parts = [
         f"case ids in {table.title(layout.case_column)}"
         if layout.case_column
@@ -90,9 +90,11 @@ def describe(table: Table, layout: PickLayout) -> str:
         }[layout.form]
     )
     others = {"experts": layout.expert, "the shortlist shown": layout.shown, "how often": layout.count}
-    return "; ".join(
-        parts + [f"{part} in {table.title(column)}" for part, column in others.items() if column]
-    )
+    if answers.pick == PICK and answers.form:  # these columns are the reader's, and not the file's
+        return f"{answers.form}; {parts[0]}"
+    parts += [f"{part} in {table.title(column)}" for part, column in others.items() if column]
+    used = {*taken, *layout.columns, layout.case_column, *others.values()}
+    return "; ".join(filter(None, [answers.form, *parts, table.ignored(used)]))
 
 
 def _counts(table: Table, layout: PickLayout, labels: Names) -> tuple[Ints, Ints, Floats]:
@@ -158,12 +160,8 @@ def _shown(table: Table, column: str, labels: Names, rows: Ints, picks: Ints) ->
 
 def _split_shown(text: str, labels: Names) -> list[str]:
     """A JSON array, a list as Python prints it, one label, or labels between |, ; or commas."""
-    if text.strip().startswith("["):
-        with suppress(ValueError, RecursionError):
-            return [str(label) for label in json.loads(text)]
-        with suppress(ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
-            # NumPy prints ['a' 'b'], which Python would read as ['ab'].
-            return [str(label) for label in ast.literal_eval(re.sub(r"'\s+'", "', '", text.strip()))]
+    if isinstance(listed := parsed(text), list):
+        return [str(label) for label in listed]
     if labels.alike(text):
         return [text]
     if is_gap(text):

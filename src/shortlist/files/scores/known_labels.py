@@ -1,20 +1,20 @@
-"""Scores for labels that are already known, such as a model's."""
+"""A whole table of scores, for a model's labels or for those that it names."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from shortlist.base.column_labels import match_columns
-from shortlist.base.messages import counted, log, some
+from shortlist.base.messages import log
 from shortlist.base.names import Names
-from shortlist.files.columns.case_ids import check_given, find_case_column, read_ids, refuse_repeats
-from shortlist.files.columns.choosing import Choices, fractional_columns, numeric_columns, select, spread
+from shortlist.files.columns.case_ids import read_ids, refuse_repeats
+from shortlist.files.columns.choosing import Choices, spread
 from shortlist.files.formats.reader import read_table
 from shortlist.files.formats.sources import FilePath
-from shortlist.files.formats.table import UNNAMED, ReadOptions, Table, check_where
-from shortlist.files.scores.layout import ScoreLayout, vector_column
-from shortlist.files.scores.new_labels import layout_for_fitting
+from shortlist.files.formats.table import ReadOptions, Table, check_where
+from shortlist.files.scores.finding import layout_for_fitting, layout_for_labels
+from shortlist.files.scores.layout import ScoreLayout, stray_tokens
+from shortlist.files.scores.one_column import by_case
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,7 @@ class ScoreTable:
     scores: np.ndarray
     table: Table
     layout: ScoreLayout
+    left_out: Sequence[str] = ()
 
 
 def read_scores(
@@ -31,71 +32,39 @@ def read_scores(
     labels: Sequence[str] | None,
     choices: Choices | None = None,
     options: ReadOptions | None = None,
+    kind: str | None = None,
 ) -> ScoreTable:
-    """A whole file of scores for known labels, with the columns in the order of `labels`."""
-    choices = choices or Choices()
+    """A file's scores, with the columns in the order of `labels`. `kind` is what the model was fitted on."""
     options = replace(options or ReadOptions(), role="scores")
-    table = as_chosen(read_table(path, options), choices)
+    table = read_table(path, options)
     check_where(options, [table])
+    scores = scores_in(table, labels, choices or Choices(), kind)
+    refuse_repeats(scores.table, read_ids(scores.table, scores.layout.case_column))
+    for reason in scores.left_out:
+        log.info(f"{table.name}: left out {reason}.")
+    return scores
+
+
+def scores_in(
+    table: Table,
+    labels: Sequence[str] | None,
+    choices: Choices,
+    kind: str | None = None,
+    partners: Collection[Table] = (),
+) -> ScoreTable:
+    table = by_case(as_chosen(table, choices), Names(labels or ()), choices)
     if labels is None:
-        layout = layout_for_fitting(table, (), (), choices, ())
-    else:
-        layout = layout_for_labels(table, labels, choices)
-    ids = read_ids(table, layout.case_column)
-    refuse_repeats(table, ids)
-    return ScoreTable(ids.to_list(), layout.labels, np.ascontiguousarray(layout.values(table)), table, layout)
+        return with_layout(table, layout_for_fitting(table, (), (), choices, ()))
+    return with_layout(table, layout_for_labels(table, list(labels), choices, kind, partners))
+
+
+def with_layout(table: Table, layout: ScoreLayout) -> ScoreTable:
+    scores, strays = layout.read(table)
+    layout.refuse_ranks(table, scores)
+    ids = read_ids(table, layout.case_column).to_list()
+    return ScoreTable(ids, layout.labels, np.ascontiguousarray(scores), table, layout, stray_tokens(strays))
 
 
 def as_chosen(table: Table, choices: Choices) -> Table:
     """An array stays in one piece unless columns are to be picked out of it."""
     return spread(table) if choices.scores else table
-
-
-def layout_for_labels(table: Table, labels: Sequence[str], choices: Choices) -> ScoreLayout:
-    """Find the scores of a model's labels: by name where the columns have names, else in their order."""
-    check_given(choices.case, [table])
-    known = Names(labels)
-    offered = select(table, choices.scores, "--score-columns") if choices.scores else table.columns
-    fractional = fractional_columns(numeric_columns(table))
-    found = match_columns(table.name, offered, known, fractional) if table.has_header else {}
-    if len(found) == len(set(found.values())) == len(labels):
-        columns = sorted(found, key=found.__getitem__)
-    elif vector := vector_column(table, offered):
-        columns = [vector]
-    elif not found and set(numbers := [str(n) for n in range(len(labels))]) == set(
-        filter(str.isdecimal, offered)
-    ):
-        columns = _in_model_order(table, numbers, labels, choices, found)  # as pandas heads a bare array
-    elif table.has_header and not (choices.scores and len(offered) == len(labels)):
-        raise _missing_columns(table, labels, found)
-    else:
-        columns = _in_model_order(table, offered, labels, choices, found)
-    case_column = find_case_column(table, choices.case, set(columns), known)
-    return ScoreLayout(case_column, columns, list(labels))
-
-
-def _missing_columns(table: Table, labels: Sequence[str], found: dict[str, int]) -> ValueError:
-    present = set(found.values())
-    missing = [label for index, label in enumerate(labels) if index not in present]
-    fault = f"no column for the model's label {some(missing)}" if missing else "two columns for one label"
-    return ValueError(
-        f"{table.name} has {fault}; its columns are {some(table.columns, 6)}. Name one column after each "
-        "label, or list the columns in the model's order with --score-columns."
-    )
-
-
-def _in_model_order(
-    table: Table, offered: list[str], labels: Sequence[str], choices: Choices, found: dict[str, int]
-) -> list[str]:
-    if not choices.scores and len(offered) != len(labels):
-        ids = find_case_column(table, choices.case)
-        offered = [column for column in offered if column != ids and not column.startswith(UNNAMED)]
-    if len(offered) != len(labels):
-        raise ValueError(
-            f"{table.name} has {counted(len(offered), 'unnamed column')} to take scores from, but the model "
-            f"has {len(labels):,} labels. Give their positions with --score-columns FIRST:LAST."
-        )
-    if any(offered[index] != column and not column.isdecimal() for column, index in found.items()):
-        raise _missing_columns(table, labels, found)
-    log.info(f"{table.name}: the columns are taken in the order of the model's labels ({some(labels)}).")
-    return offered

@@ -1,167 +1,129 @@
-"""Picks from Label Studio's JSON and JSON_MIN exports."""
+"""Picks from Label Studio's JSON, JSON_MIN and CSV exports."""
 
-import logging
 from collections import Counter
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Any
 
-import polars as pl
+import numpy as np
 
-logger = logging.getLogger("shortlist")
+from shortlist.base.messages import counted
+from shortlist.base.names import Names
+from shortlist.files.columns import names
+from shortlist.files.formats.nested import cells_of, expanded, is_nested
+from shortlist.files.formats.table import Table
+from shortlist.files.picks.answers import EXPERT, PICK, SHOWN, Answers, choose_question, single
 
 # The names in the tasks and the labelling config that `label-studio export` writes.
 CASE_KEY = "case"
 OPTIONS_KEY = "options"
 CONTROL_NAME = "pick"
 
-
-@dataclass(frozen=True)
-class _Annotation:
-    data: dict[str, Any]
-    author: Any
-    choices: list[Any]
-    cancelled: bool = False
+_BOOKKEEPING = ("id", "annotator", "annotation_id", "created_at", "updated_at", "lead_time", "agreement")
+_MARKS = ("was_cancelled", "ground_truth")
 
 
-def is_export(document: Any) -> bool:
-    """Whether parsed JSON is a Label Studio export, and not some other array of records."""
-    if not isinstance(document, list) or not document or not isinstance(document[0], dict):
-        return False
-    first = document[0]
-    return _is_task(first) or ("annotator" in first and ("annotation_id" in first or OPTIONS_KEY in first))
-
-
-def picks_from_export(document: list[Any], name: str) -> pl.DataFrame:
-    """The columns case, expert, pick and shown. `shown` is empty where a task had no options of its own."""
-    for number, entry in enumerate(document, 1):
-        if not isinstance(entry, dict):
-            raise ValueError(f"{name}, entry {number}: not a Label Studio task. Export the project again.")
-    rows = []
-    left_out: Counter[str] = Counter()
-    read = _full_annotations if _is_task(document[0]) else _minimal_annotations
+def read(table: Table, labels: Names, wanted: str | None) -> Answers | None:
+    columns = table.columns
     try:
-        for entry, annotation in read(document, name):
-            if annotation is None:
-                left_out["tasks with no annotation"] += 1
-            elif annotation.cancelled:
-                left_out["cancelled annotations"] += 1
-            elif not annotation.choices:
-                left_out["annotations with no choice"] += 1
-            else:
-                rows.append(_pick_row(annotation, f"{name}, task {entry.get('id', '?')}"))
+        if "annotations" in columns and any(column.startswith("data.") for column in columns):
+            entries = [each for task in cells_of(table, "annotations") for each in task or ()]
+            if not entries or any(isinstance(each, dict) and "result" in each for each in entries):
+                return _full(table, labels, wanted)
+        elif {"id", "annotator"} <= {*columns} and {"annotation_id", OPTIONS_KEY} & {*columns}:
+            if "lead_time" in columns or columns[0] != "id":
+                return _minimal(table, labels, wanted)
     except (AttributeError, KeyError, TypeError) as error:
         raise ValueError(
-            f"{name}: not laid out as a Label Studio export ({error!r}). Export it again as JSON or JSON_MIN."
+            f"{table.name}: not laid out as a Label Studio export ({error!r}). Export it again as JSON."
         ) from None
-    omissions = ", ".join(f"{reason}: {count:,}" for reason, count in left_out.items())
-    if not rows:
-        raise ValueError(f"{name} holds no picks ({omissions}). Export the project once tasks are labelled.")
-    if omissions:
-        logger.info("%s: left out %s.", name, omissions)
-    schema = {"case": pl.String(), "expert": pl.String(), "pick": pl.String(), "shown": pl.List(pl.String)}
-    return pl.DataFrame(rows, schema=schema, orient="row")
+    return None
 
 
-def _is_task(entry: dict[str, Any]) -> bool:
-    return isinstance(entry.get("data"), dict)
-
-
-def _full_annotations(tasks: list[Any], name: str) -> Iterator[tuple[Any, _Annotation | None]]:
+def _full(table: Table, labels: Names, wanted: str | None) -> Answers:
+    tasks = cells_of(table, "annotations")
+    found = [(row, annotation) for row, task in enumerate(tasks) for annotation in task or ()]
+    chosen = [_choices(annotation) for _, annotation in found]
     controls = {
-        result.get("from_name")
-        for task in tasks
-        for annotation in task.get("annotations") or []
-        for result in _choice_results(annotation)
+        name: [each.get(name) for each in chosen] for name in dict.fromkeys(n for c in chosen for n in c)
     }
-    control = _control_among(controls, name)
-    for task in tasks:
-        if not task.get("annotations"):
-            yield task, None
-        for annotation in task.get("annotations") or []:
-            results = [result for result in _choice_results(annotation) if result.get("from_name") == control]
-            choices = [choice for result in results for choice in _as_choices(result["value"])]
-            cancelled = bool(annotation.get("was_cancelled") or annotation.get("skipped"))
-            yield task, _Annotation(task["data"], annotation.get("completed_by"), choices, cancelled)
+    control = _control(table, controls, labels, wanted)
+    options = cells_of(table, f"data.{OPTIONS_KEY}")
+    records = [
+        {
+            PICK: single(choices.get(control)),
+            EXPERT: _expert(annotation.get("completed_by")),
+            SHOWN: _shown(options[row]),
+            "annotation_id": annotation.get("id"),
+            "was_cancelled": bool(annotation.get("was_cancelled") or annotation.get("skipped")),
+            "ground_truth": bool(annotation.get("ground_truth")),
+        }
+        for (row, annotation), choices in zip(found, chosen, strict=True)
+    ]
+    data = [column for column in table.columns if column.startswith("data.")]
+    others = Counter({"task": sum(not task for task in tasks)})
+    for kind in ("draft", "prediction"):
+        others[kind] = sum(len(each) for each in cells_of(table, f"{kind}s") if is_nested(each))
+    reasons = {"task": " with no annotation", "draft": "", "prediction": " by a model"}
+    left_out = [counted(count, kind) + reasons[kind] for kind, count in others.items() if count]
+    return _answers(expanded(table, [row for row, _ in found], data, records), control, left_out)
 
 
-def _choice_results(annotation: dict[str, Any]) -> list[dict[str, Any]]:
-    return [result for result in annotation.get("result") or [] if "choices" in (result.get("value") or {})]
+def _minimal(table: Table, labels: Names, wanted: str | None) -> Answers:
+    """A record holds a task's data, then `id`, then the answers. CSV has the same columns, sorted."""
+    columns = table.columns
+    own = [column for column in columns if column not in (*_BOOKKEEPING, *_MARKS)]
+    answers = (
+        own
+        if wanted or columns == sorted(columns)
+        else [c for c in columns[columns.index("id") :] if c in own]
+    )
+    answers = [c for c in answers if c not in (CASE_KEY, OPTIONS_KEY) and (wanted or not names.of_a_model(c))]
+    control = _control(table, {column: cells_of(table, column) for column in answers}, labels, wanted)
+    cells = zip(*(cells_of(table, name) for name in (control, "annotator", OPTIONS_KEY)), strict=True)
+    records = [
+        {PICK: single(pick), EXPERT: _expert(author), SHOWN: _shown(options)}
+        for pick, author, options in cells
+    ]
+    data = {column: f"data.{column}" for column in own if column != control}
+    table = replace(table, frame=table.frame.rename(data))
+    kept = [*data.values(), *(column for column in ("annotation_id", *_MARKS) if column in columns)]
+    return _answers(expanded(table, range(len(table)), kept, records), control, [])
 
 
-def _minimal_annotations(records: list[Any], name: str) -> Iterator[tuple[Any, _Annotation | None]]:
-    control = _control_among({key for record in records for key in _answer_keys(record)}, name)
-    for record in records:
-        choices = _as_choices(record.get(control))
-        if choices or record.get("annotator") is not None:
-            cancelled = bool(record.get("was_cancelled"))
-            yield record, _Annotation(record, record.get("annotator"), choices, cancelled)
-        else:
-            yield record, None
+def _answers(table: Table, control: str, left_out: list[str]) -> Answers:
+    if not len(table):
+        return Answers(table, None, None, left_out)
+    true = {mark: np.isin(cells_of(table, mark), ("True", "true")) for mark in _MARKS}
+    is_truth = true["ground_truth"] & ~true["was_cancelled"]
+    table = replace(table, frame=table.frame.drop("ground_truth", strict=False))
+    form = f"a Label Studio export, with the answers to {control!r}"
+    return Answers(
+        table.keep(~is_truth), PICK, form, left_out, table.keep(is_truth) if is_truth.any() else None
+    )
 
 
-def _answer_keys(record: dict[str, Any]) -> list[str]:
-    """JSON_MIN flattens a task's data and its answers into one record, the answers after `id`."""
-    if CONTROL_NAME in record:
-        return [CONTROL_NAME]
-    keys = list(record)
-    if "id" not in record or "annotator" not in record:
-        return []
-    between = keys[keys.index("id") + 1 : keys.index("annotator")]
-    return [key for key in between if key not in (CASE_KEY, OPTIONS_KEY)]
-
-
-def _control_among(controls: set[Any], name: str) -> Any:
-    if CONTROL_NAME in controls or not controls:
+def _control(table: Table, controls: dict[str, list[Any]], labels: Names, wanted: str | None) -> str:
+    if not controls or (CONTROL_NAME in controls and not wanted):
         return CONTROL_NAME
-    if len(controls) > 1:
-        raise ValueError(
-            f"{name}: any of {', '.join(sorted(map(repr, controls)))} could hold the picks. "
-            f"Rename the one that does to {CONTROL_NAME!r}."
-        )
-    (control,) = controls
-    logger.info("%s: reading the picks from %r.", name, control)
-    return control
+    return choose_question(table.name, controls, labels, wanted)
 
 
-def _as_choices(answer: Any) -> list[Any]:
-    if isinstance(answer, dict):
-        answer = answer["choices"]
-    if isinstance(answer, list):
-        return [choice for item in answer for choice in _as_choices(item)]
-    return [] if answer is None or answer == "" else [answer]
+def _choices(annotation: dict[str, Any]) -> dict[str, list[Any]]:
+    """What was chosen under each control. A taxonomy's choice is the end of its path."""
+    found: dict[str, list[Any]] = {}
+    for result in annotation.get("result") or ():
+        value = result.get("value") or {}
+        if "choices" in value or "taxonomy" in value:
+            chosen = [value["choices"]] if "choices" in value else [path[-1] for path in value["taxonomy"]]
+            found.setdefault(str(result.get("from_name")), []).extend(chosen)
+    return found
 
 
-def _pick_row(annotation: _Annotation, place: str) -> tuple[str, str, str, list[str]]:
-    case = annotation.data.get(CASE_KEY)
-    if not isinstance(case, str | int) or case == "":
-        raise ValueError(
-            f"{place}: its data has no {CASE_KEY!r}, and Label Studio's own ids do not name cases. "
-            f"Put each case's id under {CASE_KEY!r}, as `shortlist label-studio export` does."
-        )
-    if len(annotation.choices) > 1:
-        raise ValueError(
-            f"{place}: {len(annotation.choices)} labels were chosen at once, but a pick is one label. "
-            'Correct the annotation, and set choice="single" in the labelling config.'
-        )
-    pick = str(annotation.choices[0])
-    options = annotation.data.get(OPTIONS_KEY) or []
+def _shown(options: Any) -> list[str] | None:
     if not isinstance(options, list):
-        raise ValueError(f"{place}: {OPTIONS_KEY!r} is not a list. Import the tasks as JSON, not as CSV.")
-    shown = [_recorded_as(option) for option in options]
-    if shown and pick not in shown:
-        raise ValueError(
-            f"{place}: the pick {pick!r} is not among the task's options, so they are not what was shown. "
-            "Delete that annotation, or label the task again."
-        )
-    return str(case), _expert_name(annotation.author), pick, shown
+        return None
+    return [str(each.get("alias") or each["value"] if isinstance(each, dict) else each) for each in options]
 
 
-def _recorded_as(option: Any) -> str:
-    return str(option.get("alias") or option["value"] if isinstance(option, dict) else option)
-
-
-def _expert_name(author: Any) -> str:
-    if isinstance(author, dict):
-        author = author.get("email") or author.get("id")
-    return "unknown" if author is None else str(author)
+def _expert(author: Any) -> Any:
+    return author.get("email") or author.get("id") if isinstance(author, dict) else author

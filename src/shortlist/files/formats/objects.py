@@ -1,0 +1,112 @@
+"""A pandas or Polars frame, or what a pipeline returns, as the table that its file would give."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from shortlist.base import frames
+from shortlist.files.columns import names
+from shortlist.files.formats.nested import WHOLE_ROW, rows_in, table_of
+from shortlist.files.formats.table import UNNAMED, Table, column_names, numbered
+
+INDEX = f"{UNNAMED}index"
+
+
+def table_from(value: Any, name: str, role: str) -> Table:
+    """Rows are counted from 0, as in Python."""
+    if isinstance(value, pl.DataFrame):
+        while structs := [column for column, dtype in value.schema.items() if dtype == pl.Struct]:
+            value = value.unnest(structs, separator=".")
+        header = column_names(name, value.columns)
+        return Table(
+            name, value.rename(dict(zip(value.columns, header, strict=True))), numbered(0, len(value))
+        )
+    if frames.is_pandas(value):
+        return _from_pandas(value if frames.is_frame(value) else value.to_frame(WHOLE_ROW), name, role)
+    records = plain(value)
+    if isinstance(records, dict):
+        records = rows_in(name, records, role)
+    if role == "scores":
+        records = _one_for_each_case(records)
+    return table_of(name, records, range(len(records)), role)
+
+
+def plain(value: Any, depth: int = 0) -> Any:
+    """As JSON would hold it: only lists, dictionaries, text and numbers."""
+    if isinstance(value, float):
+        return None if math.isnan(value) else float(value)
+    if value is None or type(value) in (str, int, bool) or depth > 30:
+        return value
+    if type(value).__name__ in ("NAType", "NaTType"):
+        return None
+    if isinstance(value, Mapping):
+        return {str(key): plain(inner, depth + 1) for key, inner in value.items()}
+    for convert in ("tolist", "model_dump", "_asdict", "to_dict"):
+        if hasattr(value, convert):
+            return plain(getattr(value, convert)(), depth + 1)
+    if isinstance(value, Iterable) and not isinstance(value, str | bytes):
+        return [plain(inner, depth + 1) for inner in value]
+    fields = getattr(value, "__dataclass_fields__", None) or getattr(value, "__dict__", ())
+    public = {key: getattr(value, key) for key in fields if not key.startswith("_")}
+    return plain(public, depth + 1) if public else str(value)
+
+
+def _from_pandas(frame: Any, name: str, role: str) -> Table:
+    index = frame.index
+    if index.nlevels > 1 or (index.name is not None and index.name not in frame.columns):
+        frame = frame.reset_index()
+    elif index.dtype.kind not in "iu":
+        frame = frame.reset_index(names=INDEX)
+    columns: list[pl.Series] = []
+    for title, (_, cells) in zip(
+        column_names(name, list(map(str, frame.columns))), frame.items(), strict=True
+    ):
+        if isinstance(cells.dtype, np.dtype) and cells.dtype.kind in "fiub":
+            columns.append(pl.Series(title, cells.to_numpy(), nan_to_null=True))
+        else:
+            records = [{title: plain(cell)} for cell in cells.tolist()]
+            columns += table_of(name, records, range(len(records)), role).frame
+    return Table(name, pl.DataFrame(columns), numbered(0, len(frame)))
+
+
+def _one_for_each_case(scores: Any) -> list[Any]:
+    """A pipeline that is given one input leaves out the list around its results."""
+    if _are_one_cases_pairs(scores):
+        scores = [scores]
+    elif len(scores) == 2 and (both := _side_by_side(*scores)):
+        scores = both
+    elif all(isinstance(row, list) and len(row) == 2 for row in scores):
+        scores = [(_side_by_side(*row) or [row])[0] for row in scores]
+    if all(isinstance(row, dict) and _are_all(row.values(), int | float) for row in scores):
+        keys = {key for row in scores for key in row}
+        return scores if names.named(keys, names.CASE, names.SCORE) else [{WHOLE_ROW: row} for row in scores]
+    return scores
+
+
+def _are_one_cases_pairs(items: list[Any]) -> bool:
+    """Labels that all differ, with shares of one whole. The best label of several cases would exceed it."""
+    pairs = [list(item.values()) if isinstance(item, dict) else item for item in items]
+    if not all(isinstance(pair, list) and len(pair) == 2 for pair in pairs):
+        return False
+    labels = {cell for pair in pairs for cell in pair if isinstance(cell, str)}
+    shares = [cell for pair in pairs for cell in pair if isinstance(cell, int | float)]
+    if not len(labels) == len(shares) == len(items) > 1:
+        return False
+    return sum(map(math.exp, shares) if max(shares) <= 0 else map(abs, shares)) < 1.01
+
+
+def _side_by_side(labels: Any, scores: Any) -> list[dict[str, Any]]:
+    """The cases of a pair (labels, scores), which holds either one case or a list of them."""
+    if not (isinstance(labels, list) and isinstance(scores, list) and len(labels) == len(scores)):
+        return []
+    if _are_all(labels, str) and _are_all(scores, int | float):
+        return [{"labels": labels, WHOLE_ROW: scores}]
+    cases = [_side_by_side(*pair) for pair in zip(labels, scores, strict=True)]
+    return [case[0] for case in cases] if all(len(case) == 1 for case in cases) else []
+
+
+def _are_all(values: Iterable[Any], kind: Any) -> bool:
+    return all(isinstance(value, kind) for value in values)

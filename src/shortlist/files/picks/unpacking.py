@@ -1,0 +1,180 @@
+"""From an export, of whatever tool, to a flat table of the answers that stand."""
+
+from dataclasses import replace
+from itertools import zip_longest
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from shortlist.base.messages import counted, quoted, some
+from shortlist.base.names import Names
+from shortlist.files.columns import names
+from shortlist.files.columns.matching import several_labels
+from shortlist.files.formats.nested import cells_of, expanded, is_nested, nested_columns
+from shortlist.files.formats.table import Table
+from shortlist.files.picks.answers import Answers, choose_question, holds_labels, single
+from shortlist.files.tools import mechanical_turk, prodigy
+from shortlist.files.tools.label_studio import picks as label_studio
+
+_TOOLS = (label_studio, prodigy, mechanical_turk)
+_VOID = {
+    **dict.fromkeys(("reject", "rejected", "declined", "denied", "invalid"), "rejected"),
+    **dict.fromkeys(("discard", "discarded", "deleted", "withdrawn"), "discarded"),
+    **dict.fromkeys(("skip", "skipped", "ignore", "ignored", "expired"), "skipped"),
+    **dict.fromkeys(("cancelled", "canceled"), "cancelled"),
+    **dict.fromkeys(("draft", "unsubmitted", "inprogress", "incomplete"), "draft"),
+    **dict.fromkeys(("model", "prediction", "suggestion", "suggested", "machine", "auto"), "suggested"),
+}
+_STANDING = (
+    *("accept", "accepted", "approve", "approved", "submit", "submitted", "complete", "completed", "done"),
+    *("valid", "validated", "final", "ok", "pending", "default", "edited", "reviewed", "human", "manual"),
+)
+_OFFERED = ("options", "candidates", "comments", *names.SHOWN)
+_ANSWER_KEYS = (*names.PICK, "value", "label", "labels", "responses", "answers", "annotations", "votes")
+
+
+def unpack(table: Table, labels: Names, wanted: str | None) -> Answers:
+    """`labels` are those known so far, and `wanted` is what --pick-columns says."""
+    found = next(filter(None, (tool.read(table, labels, wanted) for tool in _TOOLS)), None)
+    answers = _standing(found or _flattened(table, labels, wanted), labels)
+    if found is None and answers.pick and answers.form:
+        _refuse_several_labels(answers.table, answers.pick)
+    return answers
+
+
+def _flattened(table: Table, labels: Names, wanted: str | None) -> Answers:
+    """A row for each answer, where a case's answers stand in a list of objects or in lists side by side."""
+    answers = Answers(table)
+    root = None
+    while (column := _answer_list(answers.table, labels, wanted, root)) is not None:
+        table, cells = answers.table, cells_of(answers.table, column)
+        lists = [cell if isinstance(cell, list | tuple) else [] if cell is None else [cell] for cell in cells]
+        beside = {other: cells_of(table, other) for other in nested_columns(table) if other != column}
+        beside = {other: each for other, each in beside.items() if _are_side_by_side(lists, each)}
+        items = [item for row in lists for item in row]
+        has_objects = any(isinstance(item, dict) for item in items)
+        repeats = any(len(set(map(str, row))) < len(row) for row in lists)
+        if not (has_objects or repeats or any(map(names.of_people, beside))):
+            picks = [{column: single(row)} for row in lists]
+            kept = [other for other in table.columns if other != column]
+            return replace(answers, table=expanded(table, range(len(table)), kept, picks), pick=column)
+        rows, records = [], []
+        for row, own in enumerate(lists):
+            for item, *others in zip_longest(own or [None], *(each[row] or () for each in beside.values())):
+                rows.append(row)
+                records.append({column: item, **dict(zip(beside, others, strict=True))})
+        table = expanded(table, rows, [c for c in table.columns if c != column and c not in beside], records)
+        root = root or column
+        answers = Answers(
+            table, _label_field(table, root, labels, wanted), f"a list of answers in {quoted(root)}"
+        )
+        if answers.pick and answers.pick not in nested_columns(table):
+            break
+    return answers
+
+
+def _answer_list(table: Table, labels: Names, wanted: str | None, root: str | None) -> str | None:
+    nested = [column for column in nested_columns(table) if root is None or _is_under(column, root)]
+    nested = [column for column in nested if not labels.share_of(table.text(column))]
+    if wanted and root is None:
+        named = [c for c in nested if c == wanted] or [
+            c for c in nested if _is_under(wanted, c) or _is_under(c, wanted)
+        ]
+        nested = [] if wanted in table.columns and wanted not in nested else named
+    elif root is None:
+        if any(labels.share_of(table.text(c)) > 0.5 for c in names.named(table.columns, names.PICK)):
+            return None
+        aside = names.ending(nested, _OFFERED, names.TRUTH)
+        nested = [
+            c
+            for c in nested
+            if c not in aside and not names.of_a_model(c) and not c.startswith(names.CASE_FIELDS)
+        ]
+    questions = {
+        column: cells_of(table, column) for column in nested if not names.of_a_model(column) or wanted
+    }
+    holding = {column: cells for column, cells in questions.items() if holds_labels(cells, labels)}
+    # With labels that are numbers, the lists of users beside the answers seem to hold them too.
+    holding = {c: cells for c, cells in holding.items() if not names.of_people(c)} or holding
+    if not holding:
+        return next(iter(names.ending(questions, _ANSWER_KEYS) or (questions if wanted else ())), None)
+    return choose_question(table.name, holding, labels, None)
+
+
+def _label_field(table: Table, root: str, labels: Names, wanted: str | None) -> str | None:
+    if wanted in table.columns and wanted != root:
+        return wanted
+    fields = [column for column in table.columns if _is_under(column, root)]
+    fields = [
+        c for c in fields if not any(test(c[len(root) :]) for test in (names.of_people, names.of_a_model))
+    ]
+    fields = [c for c in fields if not names.ending([c], _OFFERED, names.GENERIC_ID) or c == root]
+    holding = [column for column in fields if holds_labels(cells_of(table, column), labels)]
+    found = names.ending(holding, _ANSWER_KEYS) or holding or names.ending(fields, _ANSWER_KEYS)
+    if any(not table.text(column).equals(table.text(found[0])) for column in found[1:]) and holding:
+        raise ValueError(f"{table.name}: {some(found)} could each be the pick. Give --pick-columns.")
+    return next(iter(found), None)
+
+
+def _is_under(column: str, root: str) -> bool:
+    return f"{column}.".startswith(f"{root}.")
+
+
+def _are_side_by_side(lists: list[Any], others: list[Any]) -> bool:
+    return all(
+        len(own) == len(other or ()) and (other is None or is_nested(other))
+        for own, other in zip(lists, others, strict=True)
+    )
+
+
+def _standing(answers: Answers, labels: Names) -> Answers:
+    """Leave out what a column marks as rejected, skipped and so on: by its word, or by a flag of that name."""
+    table, left_out = answers.table, list(answers.left_out)
+    marks = []
+    for column in table.columns if table.has_header else ():
+        if column == answers.pick or column.startswith(names.CASE_FIELDS) or labels.alike(column):
+            continue
+        if (reasons := _reasons(table, column, labels)) is not None:
+            marks.append(column)
+            for reason, count in reasons.drop_nulls().value_counts().sort(reasons.name).rows():
+                left_out.append(f"{counted(count, f'{reason} answer')}, by the column {quoted(column)}")
+            table = table.keep(reasons.is_null().to_numpy())
+    return replace(answers, table=replace(table, frame=table.frame.drop(marks)), left_out=left_out)
+
+
+def _reasons(table: Table, column: str, labels: Names) -> pl.Series | None:
+    """Why each row does not count, if this is a column that says so."""
+    cells = table.text(column).alias("reason")
+    spellings = cells.drop_nulls().unique().to_list()
+    if not 0 < len(spellings) <= 12:
+        return None
+    words, values = names.words(column), {text: names.folded(text) for text in spellings}
+    if len(words) and (flagged := _VOID.get(words[-1])) and not names.named([column], names.PICK_FALLBACK):
+        if set(values.values()) <= {"true", "false", "1", "0", "yes", "no"} and not names.of_people(column):
+            reason_of = {text: flagged for text, value in values.items() if value in ("true", "1", "yes")}
+            return cells.replace_strict(reason_of, default=None, return_dtype=pl.String)
+    known = [text for text, value in values.items() if value in _VOID or value in _STANDING]
+    if {"status", "state"} & set(words):
+        is_mark = bool(known) and (words[-1] == "status" or not all(map(labels.alike, spellings)))
+    else:
+        is_mark = len(known) == len(spellings) and len(labels) > 0 and not any(map(labels.alike, spellings))
+        is_mark &= any(value in _STANDING for value in values.values())
+    reason_of = {text: _VOID[value] for text, value in values.items() if value in _VOID}
+    return cells.replace_strict(reason_of, default=None, return_dtype=pl.String) if is_mark else None
+
+
+def _refuse_several_labels(table: Table, pick: str) -> None:
+    """Items of one list that share their expert are one answer."""
+    expert = names.expert_column([column for column in table.columns if column != pick])
+    if expert is not None:
+        cells = pl.DataFrame({"row": table.rows, "expert": table.text(expert), "pick": table.text(pick)})
+        counts = (
+            cells.drop_nulls()
+            .group_by("row", "expert", maintain_order=True)
+            .agg(pl.col("pick").unique(maintain_order=True))
+        )
+        several = counts.filter(pl.col("pick").list.len() > 1)
+        if len(several):
+            row, _, chosen = several.row(0)
+            raise several_labels(table.place(int(np.argmax(table.rows == row)), pick), chosen)

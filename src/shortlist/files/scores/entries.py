@@ -1,0 +1,167 @@
+"""Scores that carry their labels, taken out of a table: one entry for each label that a row lists."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from shortlist.base.arrays import Floats, Ints
+from shortlist.base.messages import counted, quoted
+from shortlist.files.formats.nested import cells_of, is_nested
+from shortlist.files.formats.numbers import to_floats
+from shortlist.files.formats.table import Table
+
+# A path is keys and positions, and one step that fans out: over the items or values, or over the keys.
+EACH, KEYS = ..., None
+Path = tuple[Any, ...]
+
+
+@dataclass(frozen=True)
+class Entries:
+    row: Ints
+    name: pl.Series
+    value: Floats
+    """NaN where it is not a number."""
+
+    def by_row(self, values: np.ndarray) -> Floats:
+        return np.bincount(self.row, values)[np.unique(self.row)]
+
+
+@dataclass(frozen=True)
+class ColumnPairs:
+    """Labels in some columns, each with its score in another."""
+
+    labels: tuple[str, ...]
+    scores: tuple[str, ...]
+
+    @property
+    def flag(self) -> str:
+        return ",".join(self.labels + self.scores)
+
+    def columns(self, table: Table) -> list[str]:
+        return [*self.labels, *self.scores]
+
+    def describe(self, table: Table) -> str:
+        labels, scores = (
+            " to ".join(map(table.title, dict.fromkeys([columns[0], columns[-1]])))
+            for columns in (self.labels, self.scores)
+        )
+        return f"labels in {labels} and their scores in {scores}"
+
+    def entries(self, table: Table) -> Entries:
+        pairs = [pair for pair in zip(self.labels, self.scores, strict=True) if {*pair} <= {*table.columns}]
+        if not pairs:
+            return Entries(np.empty(0, np.int64), pl.Series(dtype=pl.String), np.empty(0))
+        name = pl.concat([table.text(label).alias("") for label, _ in pairs])
+        value = to_floats(table, [score for _, score in pairs]).T.ravel()
+        filled = name.is_not_null().to_numpy() | ~np.isnan(value)
+        row = np.tile(np.arange(len(table)), len(pairs))
+        return Entries(row[filled], name.filter(filled), value[filled])
+
+
+@dataclass(frozen=True)
+class Nested:
+    """Labels at one path into a row and scores at another. Each path starts with a column."""
+
+    labels: Path
+    scores: Path
+    others: frozenset[str] = frozenset()
+    """Where a path starts with the row itself, the columns that are no scores."""
+
+    @property
+    def flag(self) -> str:
+        return ",".join(dict.fromkeys(map(spelt, (self.labels, self.scores))))
+
+    def columns(self, table: Table) -> list[str]:
+        roots = dict.fromkeys([self.labels[0], self.scores[0]])
+        own = [root for root in roots if root in table.columns]
+        return own + [column for root in roots for column in _members(table, root, self.others)]
+
+    def describe(self, table: Table) -> str:
+        labels, scores = spelt(self.labels), spelt(self.scores)
+        if labels != scores:
+            return f"labels in {quoted(labels)} and their scores in {quoted(scores)}"
+        return f"scores by label in {quoted(scores)}" if scores else "scores by label, with empty cells"
+
+    def entries(self, table: Table) -> Entries:
+        roots = {root: root_cells(table, root, self.others) for root in {self.labels[0], self.scores[0]}}
+        names: list[Any] = []
+        values: list[Any] = []
+        sizes = []
+        for first, second in zip(roots[self.labels[0]], roots[self.scores[0]], strict=True):
+            labels, scores = follow(first, self.labels[1:]), follow(second, self.scores[1:])
+            if len(labels) != len(scores):
+                raise ValueError(
+                    f"{table.place(len(sizes))}: {counted(len(labels), 'label')} but "
+                    f"{counted(len(scores), 'score')}. Give one score for each label."
+                )
+            names += labels
+            values += scores
+            sizes.append(len(labels))
+        row = np.repeat(np.arange(len(table)), sizes)
+        return Entries(row, pl.Series(list(map(as_name, names)), dtype=pl.String), as_numbers(values))
+
+
+Source = ColumnPairs | Nested
+
+
+def spelt(path: Path) -> str:
+    return ".".join(str(step) for step in path if step not in (EACH, KEYS, ""))
+
+
+def root_cells(table: Table, root: str, others: frozenset[str] = frozenset()) -> list[Any]:
+    """A column's values. An object that the reader has spread over columns is put together again."""
+    cells = cells_of(table, root)
+    if members := _members(table, root, others):
+        keys = [column.removeprefix(f"{root}.") if root else column for column in members]
+        for row, values in enumerate(table.frame[members].iter_rows()):
+            if cells[row] is None:
+                cells[row] = {key: cell for key, cell in zip(keys, values, strict=True) if cell is not None}
+    return cells
+
+
+def _members(table: Table, root: str, others: frozenset[str]) -> list[str]:
+    prefix = f"{root}." if root else ""
+    return [column for column in table.columns if column.startswith(prefix) and column not in others]
+
+
+def follow(value: Any, path: Path) -> list[Any]:
+    """The values at a path; none where it leads nowhere."""
+    for at, step in enumerate(path):
+        if step is EACH or step is KEYS:
+            if isinstance(value, dict):
+                found = [key if step is KEYS else item for key, item in value.items() if item is not None]
+            else:
+                found = list(value) if is_nested(value) else []
+            for inner in path[at + 1 :]:
+                found = [_step(item, inner) for item in found]
+            return found
+        value = _step(value, step)
+    return []
+
+
+def _step(value: Any, step: Any) -> Any:
+    try:
+        return None if isinstance(value, str) else value[step]
+    except (KeyError, IndexError, TypeError):
+        return None
+
+
+def as_name(value: Any) -> str | None:
+    if value is None:
+        return None
+    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
+
+
+def as_numbers(values: Iterable[Any]) -> Floats:
+    return np.array(list(map(_as_number, values)), dtype=np.float64)
+
+
+def _as_number(value: Any) -> float:
+    try:
+        return math.nan if isinstance(value, bool) else float(value)
+    except (TypeError, ValueError, OverflowError):
+        return math.nan

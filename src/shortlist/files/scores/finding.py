@@ -1,0 +1,118 @@
+"""Where a table keeps its scores, whatever their shape."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+
+from shortlist.base.column_labels import match_columns
+from shortlist.base.names import Names
+from shortlist.files.columns.case_ids import check_given, find_case_column
+from shortlist.files.columns.choosing import Choices, fractional_columns, numeric_columns
+from shortlist.files.formats.numbers import to_floats
+from shortlist.files.formats.table import Table
+from shortlist.files.scores.entries import KEYS, ColumnPairs, Source
+from shortlist.files.scores.layout import ScoreLayout, Wanted
+from shortlist.files.scores.listed import listed_layout
+from shortlist.files.scores.model_columns import columns_for_labels
+from shortlist.files.scores.new_labels import aliases, columns_for_fitting
+from shortlist.files.scores.one_column import lone_pair, score_column, two_label_layout
+from shortlist.files.scores.shapes import find_source
+from shortlist.files.scores.spellings import could_be_labels, look_like_tokens
+from shortlist.files.scores.top_k import scale_of
+
+
+def layout_for_labels(
+    table: Table,
+    labels: list[str],
+    choices: Choices,
+    kind: str | None = None,
+    partners: Collection[Table] = (),
+) -> ScoreLayout:
+    """The scores of a model's labels. `kind` is the kind of scores that it was fitted on."""
+    check_given(choices.case, [table])
+    wanted = Wanted(Names(labels), closed=True, kind=kind)
+    return _carrying_labels(table, wanted, choices, (), partners) or columns_for_labels(
+        table, labels, choices, partners
+    )
+
+
+def layout_for_fitting(
+    table: Table, seen: Collection[str], taken: Collection[str], choices: Choices, partners: Collection[Table]
+) -> ScoreLayout:
+    """The scores and their labels, given those that the truth and the picks mention.
+
+    `taken` are the columns that play another part, and `partners` the tables that this is joined with.
+    """
+    wanted = Wanted(Names(list(dict.fromkeys(choices.labels or seen))), closed=bool(choices.labels))
+    layout = _carrying_labels(table, wanted, choices, taken, partners)
+    if layout is None:
+        return columns_for_fitting(table, seen, taken, choices, partners)
+    return replace(layout, aliases=aliases(table, choices.labels, seen)) if choices.labels else layout
+
+
+def _carrying_labels(
+    table: Table,
+    wanted: Wanted,
+    choices: Choices,
+    taken: Collection[str] = (),
+    partners: Collection[Table] = (),
+) -> ScoreLayout | None:
+    """The layout of any shape but a column for each label or a bare list of numbers."""
+
+    def ids_beside(columns: list[str]) -> str | None:
+        return find_case_column(table, choices.case, {*taken, *columns}, wanted.labels, partners, prose=False)
+
+    if not len(table):
+        return None
+    source = find_source(table, wanted.labels, choices.scores, taken)
+    if source is not None and _columns_come_first(table, source, wanted, choices):
+        return None
+    source = source or _best_label_alone(table, wanted, choices, taken)
+    if source is not None:
+        return listed_layout(table, source, wanted, ids_beside(source.columns(table)))
+    column = score_column(table, wanted.labels, choices, taken)
+    if column is None or (wanted.closed and len(wanted.labels) > 2):
+        return None
+    return two_label_layout(table, column, wanted, ids_beside([column]))
+
+
+def _columns_come_first(table: Table, source: Source, wanted: Wanted, choices: Choices) -> bool:
+    """Whether to pass over a list for the plain reading: a filled column for each label."""
+    sample, own = table.head(200), set(source.columns(table))
+    entries = source.entries(sample)
+    names_labels = could_be_labels(entries.name, wanted.labels).any()
+    if not isinstance(source, ColumnPairs) and source.labels[-1] is KEYS and source.labels[0] not in own:
+        # An object that was spread over columns is a list only if it is not the same labels throughout.
+        if len(entries.row) == len(sample) * len(own):
+            keys = entries.name.unique().to_list()
+            logarithms = scale_of(entries) == "log probabilities"
+            short = wanted.closed and len(table) < 20 and len(keys) < len(wanted.labels)
+            converted = logarithms and wanted.kind == "probabilities"
+            if not names_labels or not (
+                short or converted or look_like_tokens(keys, wanted.labels, logarithms)
+            ):
+                return True
+    if choices.scores:
+        return False
+    numeric = numeric_columns(table)
+    filled = [c for c, values in numeric.items() if c not in own and np.isnan(values).mean() < 0.5]
+    fractional = fractional_columns(numeric)
+    found = (
+        match_columns(table.name, filled, wanted.labels, fractional) if table.has_header and filled else {}
+    )
+    return bool(fractional & found.keys()) and len(found) >= max(
+        2, len(wanted.labels) * (1 if wanted.closed else 0.5)
+    )
+
+
+def _best_label_alone(
+    table: Table, wanted: Wanted, choices: Choices, taken: Collection[str]
+) -> Source | None:
+    pair = lone_pair(table, wanted.labels, choices, taken)
+    if pair is None:
+        return None
+    # The better of two labels has at least a half. A lower score is always the same label's.
+    if len(wanted.labels) == 2 and (to_floats(table, pair.scores) < 0.499).any():
+        return pair if scale_of(pair.entries(table)) == "log probabilities" else None
+    return pair

@@ -1,0 +1,206 @@
+"""The layout of scores that carry their labels in each row."""
+
+from collections import Counter
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from shortlist.base.arrays import Ints
+from shortlist.base.limits import MAX_LABELS
+from shortlist.base.messages import counted, log, quoted, some
+from shortlist.base.names import Names, loose
+from shortlist.files.formats.table import Table
+from shortlist.files.scores import top_k
+from shortlist.files.scores.entries import Entries, Source
+from shortlist.files.scores.layout import ScoreLayout, Wanted
+from shortlist.files.scores.spellings import Spellings, look_like_tokens, number_in, shared_affix, trimmed
+
+# From this many cases on, a label that no case lists is taken to be absent, and not merely rare.
+_ENOUGH_CASES = 20
+
+
+@dataclass(frozen=True, kw_only=True)
+class ListedLayout(ScoreLayout):
+    source: Source
+    spellings: Spellings
+    scale: top_k.Scale
+    most_listed: int
+    as_logits: bool
+    """Whether the model wants logarithms."""
+
+    def read(self, table: Table) -> tuple[np.ndarray, Counter[str]]:
+        self._require(table, [])
+        entries = self.source.entries(table)
+        label = self.spellings.find_all(entries.name)
+        sizes = np.bincount(entries.row, minlength=len(table))
+        if not sizes.all():
+            raise ValueError(
+                f"{table.place(int(sizes.argmin()))}: this case lists no scores, as after a failed request. "
+                f"Score it again or remove the row; {counted((sizes == 0).sum(), 'row')} of this kind."
+            )
+        self._check_names(table, entries, label)
+        other = self.scale == "other"
+        values = entries.value if other else top_k.as_probabilities(entries, self.scale, len(table))
+        if np.isnan(values).any():
+            at = int(np.isnan(values).argmax())
+            fault = "is not a number" if np.isnan(entries.value[at]) else f"is {entries.value[at]:g}"
+            raise ValueError(
+                f"{table.place(entries.row[at])}: the score of {quoted(entries.name[at])} {fault}, and the "
+                f"others are {'numbers' if other else self.scale}. Correct it, or remove the row."
+            )
+        if other and (sizes < len(self.labels)).any():
+            raise ValueError(
+                f"{table.place(int(sizes.argmin()))}: {counted(sizes.min(), 'score')} for "
+                f"{len(self.labels):,} labels. Give one for each label, as the first rows do."
+            )
+        scores = top_k.filled(entries.row, label, values, (len(table), len(self.labels)))
+        if self.as_logits:
+            scores = np.log(np.maximum(scores, 1e-300))
+        return scores, Counter(entries.name.filter(label < 0).fill_null(""))
+
+    def _check_names(self, table: Table, entries: Entries, label: Ints) -> None:
+        if self.spellings.tokens:
+            best = np.full(len(table), -np.inf)
+            np.fmax.at(best, entries.row, entries.value)
+            leading = (label < 0) & (entries.value == best[entries.row])
+            for token in entries.name.filter(leading).drop_nulls().unique(maintain_order=True):
+                if len(fitting := self.spellings.fitting(token)) > 1:
+                    raise _alike_at_first(table, token, [self.labels[index] for index in fitting])
+        elif (label < 0).any():
+            at = int((label < 0).argmax())
+            raise ValueError(
+                f"{table.place(entries.row[at])}: {quoted(entries.name[at] or '')} is not one of the labels "
+                f"({some(self.labels, 6)}). Correct it, or fit with --labels naming every label."
+            )
+        elif not (first := pl.Series(entries.row * len(self.labels) + label).is_first_distinct()).all():
+            at = first.arg_min() or 0
+            raise ValueError(
+                f"{table.place(entries.row[at])}: this case has two scores for {quoted(entries.name[at])}. "
+                "Keep one, as with --where model_name=vgg19."
+            )
+
+    def summary(self, table: Table) -> str:
+        found = f"{self.source.describe(table)}, for {counted(len(self.labels), 'label')}"
+        if self.scale not in ("probabilities", "other"):
+            found += f", as {self.scale}"
+        if self.spellings.tokens:
+            return f"{found}; the labels are matched with a language model's tokens"
+        if self.most_listed < len(self.labels):
+            found += f"; a case lists at most {self.most_listed:,}, and the other labels share the rest"
+        return found
+
+
+def listed_layout(table: Table, source: Source, wanted: Wanted, case_column: str | None) -> ListedLayout:
+    # A model's labels are known, so its first cases settle the rest.
+    sample = table.head(2_000) if wanted.closed else table
+    entries = source.entries(sample)
+    names = entries.name.drop_nulls().unique(maintain_order=True).to_list()
+    scale = top_k.scale_of(entries)
+    sizes = np.bincount(entries.row, minlength=1)
+    complete = bool(np.median(sizes) >= len(names) > 1)
+    spellings = _spellings(table, names, wanted, source, scale == "log probabilities")
+    if not wanted.closed:
+        spellings = replace(spellings, labels=Names(_all_labels(table, names, spellings, complete)))
+    labels = spellings.labels.names
+    label = spellings.find_all(entries.name)
+    if spellings.tokens:
+        _check_tokens(sample, entries, label, spellings)
+    elif complete and len(sample) >= _ENOUGH_CASES and len(names) < len(labels) and (label >= 0).all():
+        if np.allclose(entries.by_row(entries.value), 1, atol=1e-3):
+            absent = [labels[index] for index in np.setdiff1d(np.arange(len(labels)), label)]
+            raise ValueError(
+                f"{table.name} has no scores for {some(absent)}: every case shares its whole probability "
+                f"among {some(names)}. Score the cases with all of the labels."
+            )
+    if scale == "other" and (spellings.tokens or np.median(sizes) < len(labels)):
+        scale = "logits"
+    return ListedLayout(
+        case_column,
+        source.columns(table),
+        labels,
+        source=source,
+        spellings=spellings,
+        scale=scale,
+        most_listed=int(sizes.max()),
+        as_logits=wanted.kind == "logits" and scale in ("log probabilities", "logits"),
+    )
+
+
+def _spellings(table: Table, names: list[str], wanted: Wanted, source: Source, logarithms: bool) -> Spellings:
+    known = wanted.labels
+    plain = Spellings(known, affix=shared_affix(names, known))
+    matched = [name for name in names if plain.fitting(name)]
+    numbers = [number for number in map(number_in, names) if number is not None]
+    if not matched and wanted.closed and len(numbers) == len(names) and "token" not in source.flag.lower():
+        first = int(min(numbers) > 0 and max(numbers) == len(known))
+        log.info(
+            f"{table.name} numbers its labels, so {first} is read as {quoted(known.names[0])}, and so on "
+            f"in the order {some(known.names)}."
+        )
+        return replace(plain, first_number=first)
+    tokens = (
+        "token" in source.flag.lower()
+        or look_like_tokens([plain.bare(name) for name in names], known, logarithms)
+        or (logarithms and wanted.closed and len(matched) < len(names))
+    )
+    if tokens and not len(known):
+        raise ValueError(f"{table.name} holds a language model's tokens. Name the labels with --labels.")
+    if not matched and not tokens and len(known):
+        numbered = len(numbers) == len(names)
+        way_out = "Name them in the order of their numbers with --labels" if numbered else "Spell both alike"
+        raise ValueError(
+            f"{table.name} has scores for {some(sorted(names))}, and none of them is among the labels in "
+            f"use ({some(known.names)}). {way_out}."
+        )
+    return replace(plain, tokens=tokens)
+
+
+def _all_labels(table: Table, names: list[str], spellings: Spellings, complete: bool) -> list[str]:
+    """What the scores name; and, unless each case lists all of those, what the truth and the picks do."""
+    labels = [] if spellings.tokens else list(dict.fromkeys(map(spellings.bare, names)))
+    if spellings.tokens or not complete:
+        listed = {loose(label) for label in labels}
+        first_spellings = {loose(label): label.strip() for label in reversed(spellings.labels.names)}
+        added = sorted(label for key, label in first_spellings.items() if key not in listed)
+        if added and not spellings.tokens:
+            log.info(
+                f"{table.name} never lists {some(added)}. They are labels by the truth or the picks alone."
+            )
+        labels += added
+    if not 2 <= len(labels) <= MAX_LABELS:
+        raise ValueError(
+            f"{table.name} has {counted(len(labels), 'label')} ({some(labels)}), and from 2 to {MAX_LABELS:,} "
+            "are allowed. Check the file, or name the scores with --score-columns."
+        )
+    return sorted(labels, key=lambda label: (not label.isdecimal(), len(label) * label.isdecimal(), label))
+
+
+def _check_tokens(table: Table, entries: Entries, label: Ints, spellings: Spellings) -> None:
+    labels = spellings.labels.names
+    tokens = entries.name.drop_nulls().value_counts(sort=True).to_series().to_list()
+    unnamed = set(range(len(labels))) - set(label.tolist())
+    for token in tokens:
+        start = trimmed(token)
+        sharing = spellings.starting_with(start) if spellings.fitting(token) else []
+        # A label with no token of its own is hidden behind this one. A token ends where a word does.
+        hidden = [
+            index
+            for index in unnamed.intersection(sharing)
+            if len(table) >= _ENOUGH_CASES or not loose(labels[index])[len(start) :][:1].isalnum()
+        ]
+        if len(sharing) > 1 and hidden:
+            raise _alike_at_first(table, token, [labels[index] for index in sharing])
+    if 2 * len(np.unique(entries.row[label >= 0])) < len(np.unique(entries.row)):
+        raise ValueError(
+            f"{table.name}: most cases have no token that starts a label ({some(labels)}); the commonest are "
+            f"{some(tokens)}. Have the model answer with the label alone, or give --score-columns its path."
+        )
+
+
+def _alike_at_first(table: Table, token: str, labels: Collection[str]) -> ValueError:
+    return ValueError(
+        f"{table.name}: the labels {some(labels)} cannot be told apart by their first token, {quoted(token)}. "
+        "Give the labels names that start differently, and ask the model again."
+    )

@@ -1,0 +1,39 @@
+"""Picks from Mechanical Turk's batch results."""
+
+from collections import defaultdict
+from typing import Any
+
+from shortlist.base.names import Names
+from shortlist.files.formats.nested import cells_of, expanded, leaves
+from shortlist.files.formats.table import Table
+from shortlist.files.picks.answers import EXPERT, PICK, Answers, choose_question, single
+
+
+def read(table: Table, labels: Names, wanted: str | None) -> Answers | None:
+    fields = [column for column in table.columns if column.startswith("Answer.")]
+    if not fields or not {"WorkerId", "AssignmentId", "HITId"} & set(table.columns) or "," in (wanted or ""):
+        return None
+    questions: dict[str, list[list[Any]]] = defaultdict(lambda: [[] for _ in range(len(table))])
+    for column in fields:
+        for row, cell in enumerate(cells_of(table, column)):
+            for path, value in leaves(cell):
+                name = ".".join([column, *(step for step in path if isinstance(step, str))])
+                if str(value).lower() in ("true", "false") and not labels.alike(str(value)):
+                    # A radio button is written as `question.label` or `label.on`, true or false.
+                    name, _, label = name.removesuffix(".on").rpartition(".")
+                    value = label if str(value).lower() == "true" else None
+                questions[name][row] += [] if value is None else [value]
+    question = choose_question(table.name, questions, labels, wanted)
+    # A requester marks work to reject in the column Reject, and its status follows after the upload.
+    cells = (cells_of(table, name) for name in ("WorkerId", "AssignmentStatus", "Reject"))
+    records = [
+        {PICK: single(answer), EXPERT: worker, "AssignmentStatus": "Rejected" if reason else status}
+        for answer, worker, status, reason in zip(questions[question], *cells, strict=True)
+    ]
+    kept = [
+        column
+        for column in table.columns
+        if column.startswith("Input.") or column in ("HITId", "AssignmentId")
+    ]
+    form = f"Mechanical Turk results, with the answers in {question!r}"
+    return Answers(expanded(table, range(len(table)), kept, records), PICK, form)

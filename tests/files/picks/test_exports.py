@@ -1,0 +1,252 @@
+"""Annotation tools' exports, several files of picks, and picks in the file of scores."""
+
+import json
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from shortlist.cli.inputs import PickFlags
+
+WHO = ("expert-1", "expert-2")
+
+
+@pytest.fixture
+def answers(tickets):
+    """For each case, its id, two picks and a wrong label, which exports hold as a suggestion or a draft."""
+    return [
+        (case, [tickets.labels[pick] for pick in picks], tickets.labels[(truth + 1) % 4])
+        for case, picks, truth in zip(tickets.ids, tickets.picks, tickets.truth, strict=True)
+    ]
+
+
+@pytest.fixture
+def join(read, tickets):
+    return lambda picks=None, **flags: read(
+        **{"scores": "scores.csv", "truth": "truth.csv", **({"picks": picks} if picks else {}), **flags}
+    )
+
+
+def assert_all_picks(log, tickets, experts=WHO):
+    assert log.experts == experts
+    found = np.full((60, 2), -1)
+    found[log.case, log.expert] = log.label
+    assert (found.tolist(), log.count.sum(), log.unaided.all()) == (tickets.picks.tolist(), 120, True)
+
+
+def left_out(data):
+    return [line.removeprefix("Left out: ") for line in data.account if line.startswith("Left out")]
+
+
+def argilla_flat(case, picks, wrong):
+    yield {
+        "id": case,
+        "status": "pending",
+        "label.responses": [*picks, wrong],
+        "label.responses.users": [*WHO, "expert-3"],
+        "label.responses.status": ["submitted", "submitted", "discarded"],
+        "label.suggestion": wrong,
+        "label.suggestion.agent": "model",
+        "note.responses": ["Hard."],
+        "note.responses.users": ["expert-1"],
+    }
+
+
+def argilla_nested(case, picks, wrong):
+    responses = [{"value": pick, "user_id": who} for pick, who in zip(picks, WHO, strict=True)]
+    yield {
+        "id": f"uuid-{case}",
+        "metadata": {"ticket": case},
+        "suggestions": {"topic": {"value": wrong, "score": 0.5, "agent": "m"}},
+        "responses": {"topic": responses},
+        "status": "completed",
+    }
+
+
+def prodigy(case, picks, wrong):
+    options = [{"id": at, "text": text} for at, text in enumerate(("billing", "login", "refund", "shipping"))]
+    number = {option["text"]: option["id"] for option in options}
+    for pick, who, answer in zip([*picks, wrong], [*WHO, "expert-3"], ("accept", "accept", "ignore"), strict=True):
+        yield {"meta": {"ref": case}, "options": options, "accept": [number[pick]], "answer": answer, "_session_id": who}
+
+
+def turk(form):
+    def rows(case, picks, wrong):
+        for pick, who, status in zip([*picks, wrong], [*WHO, "x"], ("Approved", "Submitted", "Rejected"), strict=True):
+            yield {"HITId": f"h{case}", "WorkerId": who, "AssignmentStatus": status, "Input.ticket": case, "Input.hint": wrong, "Answer.comment": "Fine", **form(pick)}
+
+    return rows
+
+
+def buttons(pick):
+    return {label: label == pick for label in ("billing", "login", "refund", "shipping")}
+
+
+def unknown_list(case, picks, wrong):
+    states = zip([*picks, wrong], [*WHO, "expert-3"], ("done", "done", "draft"), strict=True)
+    judgements = [{"who": who, "verdict": {"name": pick}, "phase": state} for pick, who, state in states]
+    yield {"ref": case, "label": wrong, "model_output": [{"name": wrong}], "judgements": judgements}
+
+
+def unknown_deep(case, picks, wrong):
+    labels = [
+        {"details": {"created_by": who}, "classifications": [{"question": "topic", "radio": {"name": pick}}]}
+        for pick, who in zip(picks, WHO, strict=True)
+    ]
+    yield {"row": {"external_id": case}, "project": {"labels": labels}}
+
+
+def unknown_flat(case, picks, wrong):
+    for pick, who, skipped in zip([*picks, wrong], [*WHO, "expert-3"], (False, False, True), strict=True):
+        yield {"ticket": case, "Reviewer Name": who, "chosen": [pick], "suggested_label": wrong, "is_skipped": skipped}
+
+
+def wide(case, picks, wrong):
+    yield {"case": case, "model_pred": wrong, **dict(zip(WHO, picks, strict=True))}
+
+
+EXPORTS = {
+    "Argilla, flat": (argilla_flat, ("parquet", "jsonl", "csv"), "60 discarded answers"),
+    "Argilla, nested": (argilla_nested, ("json", "parquet"), "nothing"),
+    "Prodigy": (prodigy, ("jsonl",), "60 skipped answers"),
+    "Turk": (turk(lambda pick: {"Answer.category.label": pick}), ("csv",), "60 rejected answers"),
+    "Turk, buttons": (turk(lambda p: {f"Answer.{k}.on": on for k, on in buttons(p).items()}), ("csv",), "60 rejected"),
+    "Turk, JSON": (turk(lambda p: {"Answer.taskAnswers": json.dumps([{"q": buttons(p)}])}), ("csv",), "60 rejected"),
+    "a list of answers": (unknown_list, ("jsonl", "parquet"), "60 draft answers"),
+    "lists in lists": (unknown_deep, ("jsonl",), "nothing"),
+    "a row an answer": (unknown_flat, ("jsonl", "csv"), "60 skipped answers"),
+    "a column an expert": (wide, ("csv",), "nothing"),
+}
+
+
+@pytest.mark.parametrize("tool", EXPORTS)
+def test_every_export_gives_the_picks_that_stand(join, save, tickets, answers, tool):
+    export, endings, reason = EXPORTS[tool]
+    rows = [row for answer in answers[::-1] for row in export(*answer)]
+    for ending in endings:
+        data = join(save(f"export.{ending}", rows))
+        assert_all_picks(data.picks, tickets)
+        assert [line[: len(reason)] for line in left_out(data)] == [reason]
+    twice = join(save(f"export.{ending}", rows + rows[:30]))
+    assert_all_picks(twice.picks, tickets)
+    assert "counts once" in left_out(twice)[-1]
+    _, log = PickFlags(picks=[Path(f"export.{ending}")]).read_with_picks("scores.csv", tickets.labels)
+    assert_all_picks(log, tickets)
+
+
+@pytest.mark.parametrize("name", ["person", "rater", "reviewer", "Annotator ID", "annotated_by", "who"])
+def test_names_of_the_experts_column(join, save, tickets, answers, name):
+    rows = [{"case": case, name: who, "label": picks[at]} for case, picks, _ in answers for at, who in enumerate(WHO)]
+    assert_all_picks(join(save("picks.csv", rows)).picks, tickets)
+
+
+def test_the_experts_column_can_be_named(join, save, tickets, answers):
+    rows = [{"case": case, "seat": at, "pick": picks[at]} for case, picks, _ in answers for at in (0, 1)]
+    assert join(save("picks.csv", rows)).picks.experts == ()
+    assert_all_picks(join("picks.csv", expert_column="seat").picks, tickets, ("0", "1"))
+
+
+def test_each_file_is_an_expert(join, save, write, tickets, answers):
+    Path("team").mkdir()
+    files = [
+        save(f"team/{who}.{ending}", [{"id": n, "case": case, "label": [picks[at]], "Comments": []} for n, (case, picks, _) in enumerate(answers)])
+        for at, (who, ending) in enumerate(zip(WHO, ("jsonl", "csv"), strict=True))
+    ]
+    assert left_out(data := join(files)) == ["nothing."]
+    assert_all_picks(data.picks, tickets)
+    write("team/notes.md", "Ours.")
+    save("team/admin.jsonl", [{"id": 1, "case": "t00", "label": []}])
+    data = join(["team", files[0]])
+    assert data.picks.count.sum() == 120
+    assert left_out(data) == [
+        "1 file with no table ('team/notes.md').",
+        "the second reading of 1 file given twice.",
+        "1 row with no pick (team/admin.jsonl).",
+        "1 expert with no picks ('admin').",
+    ]
+
+
+def test_overlapping_exports_are_joined(join, save, tickets, answers):
+    rows = [{"case": case, "expert": who, "pick": picks[at]} for case, picks, _ in answers for at, who in enumerate(WHO)]
+    data = join([save("may.csv", rows[:80]), save("june.jsonl", rows[50:])])
+    assert_all_picks(data.picks, tickets)
+    assert left_out(data) == ["30 repeats of an answer that stands twice, which counts once."]
+
+
+def test_a_name_that_stands_for_a_crowd_keeps_its_equal_picks(join, save, answers):
+    rows = [{"case": case, "expert": "crowd", "pick": pick} for case, picks, _ in answers for pick in picks]
+    assert join(save("picks.csv", rows)).picks.count.sum() == 120
+
+
+@pytest.mark.parametrize(
+    ("name", "row", "message"),
+    [
+        ("a.jsonl", {"label": ["login", "refund"]}, "2 labels were chosen at once"),
+        ("a.csv", {"label": "login#refund"}, "2 labels were chosen at once"),
+        ("a.jsonl", {"accept": ["login", "refund"], "answer": "accept"}, "2 labels were chosen at once"),
+        ("a.jsonl", {"q.responses": [["login", "refund"]], "q.responses.users": ["u"]}, "2 labels were chosen"),
+        ("a.jsonl", {"user": "u", "tags": [{"name": "login"}, {"name": "refund"}]}, "2 labels were chosen"),
+        ("a.jsonl", {"label": "login", "answer": "accept", "_task_hash": 1}, "yes or no to one suggested label"),
+        ("a.jsonl", {"text": "x", "label.suggestion": "login"}, "a model's suggestion is not a pick"),
+        ("a.csv", {"pick": "login", "status": "rejected"}, "no picks.*2 rejected answers"),
+        ("a.csv", {"WorkerId": "w", "Answer.a": "login", "Answer.b": "refund"}, "'Answer.a', 'Answer.b'"),
+    ],
+)
+def test_doubtful_answers_are_refused(join, save, name, row, message):
+    key = "Input.case" if "WorkerId" in row else "case"
+    with pytest.raises(ValueError, match=f"^{name}.*{message}"):
+        join(save(name, [{key: case, **row} for case in ("t00", "t01")]))
+
+
+def test_labels_may_be_the_words_of_a_status(read):
+    scores = "case,truth,approved,rejected\na,approved,0.7,0.3\nb,rejected,0.4,0.6\n"
+    for picks in ("case,expert,decision\na,e,approved\nb,e,rejected\n", "case,status\na,approved\nb,rejected\n"):
+        assert read(scores=scores, picks=picks).picks.label.tolist() == [0, 1]
+
+
+@pytest.fixture
+def all_in_one(tickets):
+    scores = pd.DataFrame(tickets.scores).add_prefix("model_p")
+    picks = pd.DataFrame(tickets.picks, columns=["expert1", "expert2"])
+    return pd.concat([pd.DataFrame({"name": tickets.ids}), picks, scores], axis=1)
+
+
+def test_picks_beside_the_scores_are_found(read, tickets, all_in_one):
+    data = read(scores=all_in_one.assign(truth=tickets.truth, model_pred=0).to_csv(index=False))
+    assert_all_picks(data.picks, tickets, ("expert1", "expert2"))
+    np.testing.assert_allclose(data.scores, tickets.scores)
+
+
+@pytest.mark.parametrize(
+    ("change", "flags"),
+    [
+        (lambda f: f.assign(consensus=f["expert1"]), "--estimate-truth"),
+        (lambda f: f.assign(diagnosis=f["expert1"]), "--truth-column diagnosis"),
+        (lambda f: f.assign(truth=f["expert1"]).rename(columns={"expert1": "A", "expert2": "B b"}), "--pick-columns 'A,B b'"),
+        (lambda f: f.rename(columns={"expert1": "A", "expert2": "B"}), "--pick-columns A,B --estimate-truth"),
+    ],
+)
+def test_the_first_error_gives_the_whole_command(command, all_in_one, change, flags):
+    change(all_in_one).to_csv("all.csv", index=False)
+    refusal = command("fit", "--scores", "all.csv", "--method", "lac", "-o", "m")
+    whole = refusal.err.splitlines()[-1].strip()
+    assert (refusal.code, whole) == (2, f"shortlist fit --scores all.csv --method lac -o m {flags}")
+    assert command(*shlex.split(whole)[1:]).code == 0
+
+
+@pytest.mark.parametrize("with_ids", [True, False])
+def test_a_row_for_each_pick_with_the_scores_repeated(read, tickets, all_in_one, with_ids):
+    wide = all_in_one.assign(truth=tickets.truth)
+    long = wide.melt(wide.columns.drop(["expert1", "expert2"]), var_name="expert", value_name="pick")
+    data = read(scores=(long if with_ids else long.drop(columns="name")).to_csv(index=False))
+    assert (len(data.truth), data.picks.count.sum()) == (60 if with_ids else 120, 120)
+    assert data.picks.experts == ("expert1", "expert2")
+
+
+def test_related_cases(read, tickets):
+    scores = pd.read_csv("scores.csv").assign(photo=[0.5, 0.5, None] + [1.5] * 57)
+    data = read(scores=scores.to_csv(index=False), truth="truth.csv", related_column="photo")
+    assert data.labels == tickets.labels
+    assert data.related[:4] == ["0.5", "0.5", "(only case t02)", "1.5"]
