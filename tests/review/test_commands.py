@@ -91,6 +91,10 @@ def test_without_the_extra_serve_says_how_to_get_it_and_the_rest_works(tmp_path,
         (("model.shortlist", "scores.csv", "--show", "text"), "Give --cases"),
         ((*COLD, "cases.csv", "--control", "10"), "share from 0 to 1"),
         ((*COLD, "cases.csv", "--control", "nan"), "share from 0 to 1"),
+        ((*COLD, "cases.csv", "--confidence", "0.9"), "needs the classifier's scores"),
+        (("--scores", "scores.csv", "--confidence", "95"), "chance from 0 to 1"),
+        (("model.shortlist", "scores.csv", "--scores", "scores.csv"), "given twice"),
+        ((*COLD, "cases.csv", "--path-prefix", "review"), "plain path"),
         ((*COLD, "cases.csv", "--hold-minutes", "0"), "above 0"),
         ((*COLD, "cases.csv", "--allow-host", "review.example"), "needs a token"),
         ((*COLD, "cases.csv", "--allow-host", "https://review.example/"), "name alone"),
@@ -150,3 +154,12 @@ def test_ids_that_name_image_files_are_shown_as_those_images(tmp_path):
     (tmp_path / "cases.csv").write_text("image_name,site\na.png,north\n")
     view = CaseFlags(labels="cat,dog", cases=tmp_path / "cases.csv").read(ScoreFlags()).content.view("a.png")
     assert (list(view.images.values()), view.fields) == (["a.png"], {"site": "north"})
+
+
+@pytest.mark.parametrize("flag", ["-o", "--final", "--suggestions", "--audit"])
+def test_an_export_never_replaces_the_users_own_table(tmp_path, start, make_plan, command, flag):
+    start(make_plan(1))
+    (tmp_path / "picks.csv").write_text(own := "case,expert,pick,truth\nc0,expert-1,cat,cat\n")
+    with pytest.raises(ValueError, match=f"no earlier export.*Give {flag} another name"):
+        command("review", "export", "--db", tmp_path / "review.db", flag, tmp_path / "picks.csv")
+    assert [path.read_text() for path in tmp_path.glob("*.csv")] == [own]

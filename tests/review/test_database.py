@@ -1,3 +1,5 @@
+import os
+import signal
 import sqlite3
 from contextlib import closing
 from pathlib import Path
@@ -6,6 +8,9 @@ import pytest
 
 from shortlist.review.database import SCHEMA_VERSION, open_for_serving, snapshot
 from shortlist.review.figures.status import read_status
+from shortlist.review.queue.turns import Queue
+
+LABELS = ["cat", "dog", "fox", "owl"]
 
 
 def run_sql(path, script):
@@ -74,3 +79,75 @@ def test_reading_does_not_create_a_database(tmp_path, exported):
 def test_any_file_name_will_do(tmp_path):
     open_for_serving(tmp_path / "a?b #1%20.db", ["x", "y"]).close()
     assert [path.name for path in tmp_path.iterdir()] == ["a?b #1%20.db"]
+
+
+def contents(path):
+    with closing(sqlite3.connect(path)) as connection:
+        return connection.execute("PRAGMA user_version").fetchone()[0], list(connection.iterdump())
+
+
+@pytest.fixture
+def version_1(tmp_path):
+    run_sql(tmp_path / "review.db", Path(__file__).with_name("version_1.sql").read_text())
+    run_sql(tmp_path / "review.db", "PRAGMA journal_mode = WAL")
+    return tmp_path / "review.db"
+
+
+def test_migration_keeps_every_cell_and_reading_alone_changes_nothing(version_1, exported):
+    before = contents(version_1)
+    exported("case")
+    assert contents(version_1) == before
+    with closing(sqlite3.connect(":memory:")) as old, closing(open_for_serving(version_1, LABELS)) as new:
+        old.executescript("\n".join(before[1]))
+        for (table,) in old.execute("SELECT name FROM sqlite_master WHERE type = 'table'").fetchall():
+            rows = old.execute(f"SELECT * FROM {table}")
+            columns = ", ".join(column[0] for column in rows.description)
+            assert list(map(tuple, new.execute(f"SELECT {columns} FROM {table}"))) == rows.fetchall()
+        assert new.execute("PRAGMA foreign_key_check").fetchall() == []
+        assert [tuple(row) for row in new.execute("SELECT case_id, arm, model_label FROM trials")] == [
+            (1, "cold_start", None),
+            (2, "shortlist", "fox"),
+            (3, "shortlist", None),
+            (4, "shortlist", None),
+        ]
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*fork.*")
+@pytest.mark.parametrize("statement", ["CREATE TABLE turns", "INTO trials", "DROP TABLE old_queue"])
+def test_a_kill_in_the_middle_of_a_migration_leaves_schema_1_whole(version_1, statement):
+    before, connect = contents(version_1), sqlite3.connect
+
+    def connect_and_die(*arguments, **options):
+        connection = connect(*arguments, **options)
+        connection.execute("PRAGMA cache_size = 1")  # so that half-done pages reach the file
+        connection.set_trace_callback(lambda sql: statement in sql and os.kill(os.getpid(), signal.SIGKILL))
+        return connection
+
+    if not (child := os.fork()):
+        try:
+            sqlite3.connect = connect_and_die
+            open_for_serving(version_1, LABELS)
+        finally:
+            os._exit(0)
+    assert os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == -signal.SIGKILL
+    assert contents(version_1) == before
+    open_for_serving(version_1, LABELS).close()
+    assert contents(version_1)[0] == SCHEMA_VERSION
+
+
+def test_a_database_that_the_first_release_is_serving_is_not_migrated_under_it(version_1):
+    with closing(sqlite3.connect(version_1)) as first_release:
+        first_release.execute("SELECT * FROM queue").fetchall()
+        with pytest.raises(ValueError, match="already being served"):
+            open_for_serving(version_1, LABELS)
+    assert contents(version_1)[0] == 1
+
+
+def test_a_second_server_is_refused_by_any_name_and_disturbs_nothing(tmp_path, start, make_plan, answer):
+    queue = start(make_plan(2))
+    (tmp_path / "link.db").symlink_to(queue.path)
+    for path in (queue.path, tmp_path / "link.db", queue.path):
+        with pytest.raises(ValueError, match="already being served"):
+            Queue(path, LABELS)
+    assert answer(queue, "a", "cat").case_id == "c0"

@@ -1,3 +1,4 @@
+import html
 import re
 
 import pytest
@@ -100,3 +101,30 @@ def test_nothing_is_fetched_from_outside(make_app, make_plan, visit):
             assert address.startswith("./")
             assert client.get(address[1:]).status_code == 200
     assert {client.get(path).status_code for path in ("/docs", "/redoc")} == {404}
+
+
+@pytest.mark.parametrize("stripped", [True, False])
+def test_every_address_stays_under_a_proxys_path(make_app, make_plan, visit, stripped):
+    app = make_app(make_plan(2), access=Access(token=TOKEN, path_prefix="" if stripped else "/team/review"))
+
+    async def proxy(scope, receive, send):
+        assert scope["path"].startswith("/team/review")
+        path = scope["path"].removeprefix("/team/review") if stripped else scope["path"]
+        await app({**scope, "path": path}, receive, send)
+
+    client = visit(proxy)
+    client.get(f"/team/review{'/' if stripped else ''}?token={TOKEN}").raise_for_status()
+    pages = [client.post("/team/review/enter", data={"name": "a"})]
+    ticket = re.search(r'name="ticket" value="(\w+)"', pages[0].text)[1]
+    pages.append(client.post("/team/review/flag", data={"ticket": ticket}))
+    pages.append(client.get("/team/review/lead", params={"token": app.state.workspace.made_token}))
+    seen = set()
+    while pages:
+        page = pages.pop().raise_for_status()
+        for attribute, address in re.findall(r'\b(src|href|action|formaction)="(.*?)"', page.text):
+            target = page.url.join(html.unescape(address))
+            assert target.path.startswith("/team/review/")
+            if attribute in ("src", "href") and target not in seen:
+                seen.add(target)
+                pages.append(client.get(target))
+    assert any(target.path.endswith("/lead/case") for target in seen)

@@ -1,6 +1,10 @@
+from dataclasses import replace
+
 import numpy as np
+import polars as pl
 import pytest
 
+from benchmarks.review_status import simulate
 from shortlist.learning.intervals import share
 from shortlist.review.database import snapshot
 from shortlist.review.figures.accuracy import compare
@@ -77,3 +81,103 @@ def test_the_page_gives_a_verdict(make_app, make_plan, visit, aided, unaided, ve
     words = " ".join(client.get("/status").text.split())
     assert verdict in words
     assert f"forecast of 60.0% lies {forecast} the interval" in words
+
+
+def work(queue, answer, count, label="cat"):
+    return [answer(queue, "a", label) for _ in range(count)]
+
+
+def test_two_models_with_the_same_sets_get_the_same_figure(start, make_plan, answer):
+    sets = [["cat"], PAIR] * 100
+    for model in ("first", "second"):
+        plan = make_plan(sets, model=model, settle=True)
+        work(queue := start(plan), answer, 30, "dog")
+    stretches = comparison_of(queue, plan).stretches
+    measured = [(each.settings["model"], each.arms["shortlist"]) for each in stretches]
+    assert [(model, each.cases, each.accuracy.value) for model, each in measured] == [
+        ("first", 60, 0.5),
+        ("second", 60, 0.5),
+    ]
+
+
+def test_a_control_added_later_gets_its_share_of_the_easy_cases(start, make_plan, answer):
+    plan = make_plan([["cat"], PAIR] * 150, settle=True)
+    work(start(plan), answer, 20, "dog")
+    queue = start(replace(plan, control=0.3))
+    while turn := queue.desk("a").turn:
+        queue.answer("a", turn.ticket, "dog" if int(turn.case_id[1:]) % 2 else "cat")
+    comparison, later = comparison_of(queue, plan), range(40, 300)
+    for arm, in_control in (("control", True), ("shortlist", False)):
+        easy = [row % 2 == 0 for row in later if is_control(f"c{row}", 0.3) == in_control]
+        assert (comparison.arms[arm].cases, comparison.arms[arm].accuracy.value) == pytest.approx(
+            (len(easy), np.mean(easy))
+        )
+    assert comparison.gain.low < 0 < comparison.gain.high
+    assert comparison.left_out == {"uncompared": 40}
+
+
+@pytest.mark.parametrize(
+    "change",
+    [{"shuffle": True}, {"control": 0.9}, {"settle": False}, {"experts_per_case": 3}, {"advice": None}],
+    ids=str,
+)
+def test_no_option_moves_a_figure_without_a_new_answer(start, make_plan, answer, change):
+    plan = make_plan([["cat"], PAIR, ["dog"]] * 50, settle=True, control=0.3)
+    work(queue := start(plan), answer, 40)
+    before = comparison_of(queue, plan)
+    after = comparison_of(start(replace(plan, **change)), plan)
+    assert before.gain
+    assert (after.arms, after.gain) == (before.arms, before.gain)
+
+
+def test_stretches_with_other_shares_of_control_do_not_make_a_gain(start, make_plan, answer):
+    """Every early answer is right and every late one wrong, whatever is shown."""
+    plan = make_plan([PAIR] * 200)
+    work(start(replace(plan, control=0.1)), answer, 100, "cat")
+    work(queue := start(replace(plan, control=0.8)), answer, 100, "dog")
+    assert comparison_of(queue, plan).gain.value == pytest.approx(0)
+
+
+@pytest.mark.parametrize("gain", [0.0, 0.1])
+def test_simulated_experts_of_known_accuracy_across_restarts(tmp_path, gain):
+    runs = [simulate(tmp_path / f"{seed}.db", seed, gain).gain for seed in range(6)]
+    assert sum(run.low <= gain <= run.high for run in runs) >= 5
+    assert np.mean([run.value for run in runs]) == pytest.approx(gain, abs=0.05)
+
+
+def test_cases_that_the_model_was_fitted_on_are_left_out_and_the_page_says_so(make_app, make_plan, visit):
+    truth = dict.fromkeys(make_plan(30).case_ids, "cat")
+    client = visit(make_app(make_plan(30), truth=truth), "a")
+    for _ in range(12):
+        client.post("/pick", data={"ticket": client.ticket(), "label": "0"})
+    plan = make_plan([PAIR] * 30, control=0.5)
+    client = visit(make_app(replace(plan, advice=replace(plan.advice, fitted_on=[True] * 30))), "a")
+    for _ in range(15):
+        client.post("/pick", data={"ticket": client.ticket(), "label": "0"})
+    words = client.words("/status")
+    assert "cannot be compared" in words
+    assert "15 of the 30 cases with a known truth are left out, because the model was fitted on them" in words
+    assert "3 of the 30 cases with a known truth are left out, because the queue has not reached" in words
+    assert "Cold start: all labels 12 100.0%" in words
+
+
+def test_second_answers_on_cases_of_the_cold_start_do_not_count_for_a_model(start, make_plan, answer):
+    work(start(make_plan(12)), answer, 12)
+    queue = start(plan := make_plan([PAIR] * 12, experts_per_case=2))
+    for _ in range(12):
+        answer(queue, "b", "cat")
+    assert list(comparison_of(queue, plan).arms) == ["cold_start"]
+
+
+@pytest.mark.parametrize("truth_file", ["old", "new", None])
+def test_a_new_batch_of_cases_keeps_the_accuracy_of_earlier_answers(serve, visit, tmp_path, truth_file):
+    for name in ("old", "new"):
+        table = pl.DataFrame({"case": [f"{name}-{row}" for row in range(10)], "text": "x", "truth": "cat"})
+        table.write_csv(tmp_path / f"{name}.csv")
+    first = () if truth_file == "old" else ("--truth", tmp_path / "old.csv")
+    client = visit(serve("--labels", "cat,dog", "--cases", tmp_path / "old.csv", *first), "a")
+    for number in range(10):
+        client.post("/pick", data={"ticket": client.ticket(), "label": int(number < 3)})
+    later = ("--truth", tmp_path / f"{truth_file}.csv") if truth_file else ()
+    client = visit(serve("--labels", "cat,dog", "--cases", tmp_path / "new.csv", *later))
+    assert "Cold start: all labels 10 70.0%" in client.words("/status")

@@ -5,10 +5,10 @@ import sqlite3
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
-from statistics import fmean, median
+from statistics import median
 
 from shortlist.review.figures.accuracy import Comparison, compare
-from shortlist.review.queue.outcomes import Outcome, outcomes
+from shortlist.review.queue.outcomes import outcomes
 from shortlist.review.queue.trials import PRESENT_STRETCH
 
 _FLAGS_LISTED = 50
@@ -33,9 +33,9 @@ class Savings:
     """The cases that --confidence closed."""
 
     cases: int
-    answers: int
     picks_saved: int
     confidence: float
+    answers: int
 
 
 @dataclass(frozen=True)
@@ -68,27 +68,28 @@ def read_status(connection: sqlite3.Connection, truth: Mapping[int, str] | None)
     )
     answered, wanted = connection.execute("SELECT answered, wanted FROM queue").fetchone()
     present = connection.execute(f"SELECT * FROM stretches WHERE id = {PRESENT_STRETCH}").fetchone()
-    cases = list(outcomes(connection))
     return Status(
         answered=answered,
         wanted=wanted,
         control_share=present["control"],
         experts_per_case=present["experts_per_case"] or 1,
-        states=Counter(outcome.state for outcome in cases),
+        states=Counter(outcome.state for outcome in outcomes(connection)),
         overall=_work(answers) if answers else None,
         by_arm=_work_by("arm", answers),
         by_expert=_work_by("expert", answers),
         latest_flags=[Flag(case, expert, json.loads(shown)) for case, expert, shown in flags],
-        savings=_savings([case for case in cases if case.model and case.confidence is not None]),
+        savings=_savings(connection),
         comparison=compare(connection, truth) if truth else None,
     )
 
 
-def _savings(closed: list[Outcome]) -> Savings | None:
-    if not closed:
-        return None
-    answers, saved = sum(len(case.answers) for case in closed), sum(case.picks_saved or 0 for case in closed)
-    return Savings(len(closed), answers, saved, fmean(case.confidence or 0 for case in closed))
+def _savings(connection: sqlite3.Connection) -> Savings | None:
+    closed = connection.execute(
+        """SELECT count(*), sum(picks_saved), avg(confidence), sum((
+               SELECT count(*) FROM turns WHERE case_id = cases.id AND state IN ('picked', 'flagged')))
+           FROM cases WHERE sure"""
+    ).fetchone()
+    return Savings(*closed) if closed[0] else None
 
 
 def _work_by(column: str, answers: list[sqlite3.Row]) -> dict[str, Work]:

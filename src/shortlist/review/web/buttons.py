@@ -1,7 +1,7 @@
 """The labels as buttons: their numbers in a form, their keys, and how much room they need."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 _NUMBER_KEYS = "1234567890"
@@ -45,7 +45,10 @@ class Buttons:
         else:
             self._width = "long" if descriptions or max(map(len, labels)) > _SHORT_LABEL else "short"
 
-    def choice(self, shown: list[str]) -> Choice:
+    def choice(self, shown: list[str], first: Collection[str | None] = ()) -> Choice:
+        """In a list too long to take in at a glance, the labels in `first` go to the top."""
+        if first and len(shown) > len(_NUMBER_KEYS):
+            shown = sorted(shown, key=lambda label: label not in first)
         buttons = [
             Button(self._numbers[label], label, self._key(place, label), self._descriptions.get(label))
             for place, label in enumerate(shown)

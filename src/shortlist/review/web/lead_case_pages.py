@@ -148,6 +148,7 @@ class LeadCasePages:
             if outcome is None:
                 raise Refused("There is no such case.", 404)
             likeliest = connection.execute("SELECT likeliest FROM cases WHERE id = ?", [number]).fetchone()[0]
+            named = {likeliest, *(answer.named for answer in outcome.answers)}
             return page(
                 request,
                 "lead/case.html",
@@ -157,7 +158,7 @@ class LeadCasePages:
                 truth=known_truth(connection, with_audits=False).get(number),
                 in_queue=self.workspace.content_of(outcome.case) is not None,
                 shown=self._shown(outcome.case),
-                choice=self.buttons.choice(self.queue.labels),
+                choice=self.buttons.choice(self.queue.labels, first=named),
                 guidelines=self.guidelines,
                 waiting=waiting,
             )

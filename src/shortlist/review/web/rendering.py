@@ -28,6 +28,7 @@ _templates = Environment(
 _templates.filters.update(
     thousands="{:,}".format,
     percent="{:.1%}".format,
+    confidence=lambda chance: f"{chance:.1%}" if chance < 0.999 else "over 99.9%",
     seconds="{:.1f} s".format,
     points=lambda share: f"{100 * share:+.1f}".replace("-", "\N{MINUS SIGN}"),
     counted=counted,

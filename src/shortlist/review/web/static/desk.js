@@ -1,5 +1,6 @@
 // Keys, and swapping in the next case without a page load. The forms also work without this.
 
+import { allowBreaks } from "./breaks.js";
 import { digitsAreText, filter, visibleOptions } from "./search.js";
 import { zoomAll } from "./zoom.js";
 
@@ -70,7 +71,7 @@ function arrive() {
     if (image.complete) limitEnlargement(image);
     else image.addEventListener("load", () => limitEnlargement(image));
   }
-  for (const label of document.querySelectorAll("#options button:not(.undrawn) bdi")) allowBreaks(label);
+  allowBreaks();
   for (const clip of document.querySelectorAll("audio, video")) {
     clip.addEventListener("error", () => warn("This browser cannot play the case’s recording."));
   }
@@ -92,12 +93,6 @@ async function fetchAhead() {
   const addresses = await (await fetch("ahead", { method: "POST" })).json();
   nextImages = addresses.map((address) => Object.assign(new Image(), { src: address }));
   await Promise.allSettled(nextImages.map((image) => image.decode()));
-}
-
-// Browsers take card_payment_declined for one word, and would cut it anywhere.
-function allowBreaks(label) {
-  const pieces = label.textContent.match(/[^_/.]*[_/.]+(?=[^\d\s])|.+/gs) ?? [];
-  if (pieces.length > 1) label.replaceChildren(...pieces.flatMap((piece) => [piece, document.createElement("wbr")]));
 }
 
 // A small image stretched over the screen is harder to read, not easier.

@@ -1,5 +1,7 @@
 // Narrowing a long list of labels by typing. The order never changes; labels are only hidden.
 
+import { allowBreaksIn } from "./breaks.js";
+
 const NUMBER_KEYS = "1234567890";
 
 const fold = (text) => text.normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase().trim();
@@ -27,6 +29,7 @@ export function filter(query) {
     button.classList.remove("best");
     if (button.hidden) continue;
     button.classList.toggle("undrawn", matches.length >= mostDrawn);
+    if (matches.length < mostDrawn) allowBreaksIn(button.querySelector("bdi"));
     setKey(button, (numbered && NUMBER_KEYS[matches.length]) || "");
     matches.push({ button, label });
   }

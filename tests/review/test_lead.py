@@ -1,0 +1,315 @@
+import re
+
+import polars as pl
+import pytest
+
+from shortlist.review.access import Access
+from shortlist.review.database import snapshot
+from shortlist.review.figures.experts import expert_records
+from shortlist.review.lead.truth import known_truth
+
+PAIR = ["cat", "dog"]
+TEAM, LEAD = "a-token-for-the-team", "a-token-for-the-lead"
+HOSTILE = "<script>alert(1)</script>"
+
+
+def case_on(page):
+    return int(re.search(r'name="case" value="(\d+)"', page.text)[1])
+
+
+def audit(lead, label, count):
+    cases, page = [], lead.get("/lead/audit")
+    for _ in range(count):
+        cases.append(case_on(page))
+        page = lead.post("/lead/give-truth", data={"case": cases[-1], "label": label}).raise_for_status()
+    return cases
+
+
+@pytest.fixture
+def team(make_app, make_plan, visit, answer):
+    """Two experts have answered four cases: one agreed, one tied, one flagged, and one half done."""
+    app = make_app(make_plan([PAIR] * 5, experts_per_case=2))
+    queue = app.state.workspace.queue
+    for name, labels in (("expert-1", ["cat", "cat", None, "dog"]), ("expert-2", ["cat", "dog", None])):
+        for label in labels:
+            answer(queue, name, label)
+        queue.leave(name)
+    return visit(app, lead=True)
+
+
+@pytest.mark.parametrize("access", [Access(), Access(token=TEAM), Access(token=TEAM, lead_token=LEAD)])
+def test_no_lead_route_opens_without_the_leads_own_secret(make_app, make_plan, visit, access):
+    app = make_app(make_plan(1), access=access)
+    expert, secret = visit(app), access.lead_token or app.state.workspace.made_token
+    expert.get("/", params={"token": TEAM}).raise_for_status()
+    views = [
+        "",
+        "/resolve",
+        "/cases",
+        "/case",
+        "/audit",
+        "/experts",
+        "/medium",
+        "/models",
+        "/download",
+        "/batches",
+    ]
+    for view in views:
+        reply = expert.get(
+            f"/lead{view}", params={"token": TEAM}, headers={"Authorization": f"Bearer {TEAM}"}
+        )
+        assert (reply.status_code, secret in reply.text) == (401, False)
+    for action in (
+        "resolve",
+        "reopen",
+        "strike",
+        "give-truth",
+        "take-back",
+        "refit",
+        "switch",
+        "add",
+        "remove",
+    ):
+        assert expert.post(f"/lead/{action}").status_code == 401
+    lead = visit(app)
+    assert str(lead.get("/lead", params={"token": secret}).url).endswith("/lead")
+    assert lead.get("/").status_code == 200
+    lead.post("/lead/leave")
+    assert lead.get("/lead").status_code == 401
+
+
+def test_the_lead_token_cannot_be_the_teams():
+    with pytest.raises(ValueError, match="every expert could see the truth"):
+        Access(token=TEAM, lead_token=TEAM)
+
+
+def test_nothing_that_an_expert_can_fetch_depends_on_what_an_audit_said(make_app, make_plan, visit, answer):
+    app = make_app(make_plan([PAIR] * 13))
+    for _ in range(12):
+        answer(app.state.workspace.queue, "a", "cat")
+    expert, lead, seen = visit(app, "a"), visit(app, lead=True), []
+    for label, accuracy in ((0, "100.0%"), (3, "0.0%")):
+        audit(lead, label, 12)
+        assert f"With shortlists 12 {accuracy}" in lead.words("/status")
+        seen.append([expert.get(path).text for path in ("/", "/status", "/api/model", "/openapi.json")])
+        while last := re.search(r'name="audit" value="(\d+)"', lead.get("/lead/audit").text):
+            lead.post("/lead/take-back", data={"audit": last[1]})
+    assert seen[0] == seen[1]
+
+
+def test_with_a_lead_token_experts_see_no_accuracy_at_all(make_app, make_plan, visit, answer):
+    plan = make_plan([PAIR] * 10)
+    app = make_app(plan, access=Access(lead_token=LEAD), truth=dict.fromkeys(plan.case_ids, "cat"))
+    for _ in range(10):
+        answer(app.state.workspace.queue, "a", "cat")
+    assert "100.0%" not in visit(app).get("/status").text
+    assert "100.0%" in visit(app).get("/status", params={"token": LEAD}).text
+
+
+def test_ties_and_flags_are_resolved_one_after_another_with_all_answers_in_view(team, exported):
+    words = team.words("/lead/resolve")
+    assert all(
+        part in words for part in ("c1 Tied", "expert-1 picked cat", "expert-2 picked dog", "2 to resolve")
+    )
+    page = team.post("/lead/resolve", data={"case": 2, "label": 2, "go_on": "yes"})
+    assert (case_on(page), page.text.count("could not tell")) == (3, 2)
+    assert (
+        "Nothing to resolve"
+        in team.post("/lead/resolve", data={"case": 3, "label": "none", "go_on": "yes"}).text
+    )
+    assert exported("label", "state", final=True)[:3] == [
+        ("cat", "picked"),
+        ("fox", "resolved"),
+        (None, "resolved"),
+    ]
+
+
+def test_a_correction_keeps_its_history_leaves_the_picks_alone_and_is_no_truth(team, exported, tmp_path):
+    picks = exported("case", "expert", "pick")
+    for label in (1, 3, 3):
+        team.post("/lead/resolve", data={"case": 1, "label": label, "note": HOSTILE})
+    assert exported("label", "state", final=True)[0] == ("owl", "resolved")
+    with snapshot(tmp_path / "review.db") as connection:
+        assert known_truth(connection) == {}
+    page = team.post("/lead/reopen", data={"case": 1})
+    assert exported("label", "state", final=True)[0] == ("cat", "picked")
+    assert (page.text.count("The lead resolved it"), page.text.count("Taken back")) == (2, 2)
+    assert HOSTILE not in page.text
+    assert exported("case", "expert", "pick") == picks
+
+
+def test_a_resolved_case_leaves_the_queue_and_cannot_be_undone(team):
+    queue = team.app.state.workspace.queue
+    team.post("/lead/resolve", data={"case": 4, "label": 1})
+    assert queue.desk("expert-1").last is None
+    desk = queue.desk("expert-2")
+    assert (desk.turn.case_id, desk.answered, desk.wanted) == ("c4", 7, 9)
+    team.post("/lead/reopen", data={"case": 4})
+    assert queue.desk("expert-3").turn.case_id == "c3"
+
+
+def test_a_struck_answer_leaves_the_export_and_frees_its_slot(team, exported):
+    turn = re.findall(r'name="turn" value="(\d+)"', team.get("/lead/case?case=2").text)[1]
+    for _ in range(2):
+        page = team.post("/lead/strike", data={"case": 2, "turn": turn})
+    assert "Struck by the lead" in page.text
+    assert ("c1", "expert-2") not in exported("case", "expert")
+    desk = team.app.state.workspace.queue.desk("expert-2")
+    assert (desk.turn.case_id, desk.own_answers, desk.answered, desk.wanted) == ("c1", 2, 6, 10)
+
+
+def test_neither_striking_nor_resolving_raises_the_measured_accuracy(make_app, make_plan, visit, answer):
+    plan = make_plan([PAIR] * 10)
+    app = make_app(plan, truth=dict.fromkeys(plan.case_ids, "cat"))
+    for number in range(10):
+        answer(app.state.workspace.queue, "a", "dog" if number < 2 else "cat")
+    lead = visit(app, lead=True)
+    lead.post("/lead/strike", data={"case": 1, "turn": 1})
+    assert answer(app.state.workspace.queue, "b", "cat").case_id == "c0"
+    lead.post("/lead/resolve", data={"case": 2, "label": 0})
+    assert "With shortlists 10 80.0%" in lead.words("/status")
+
+
+@pytest.mark.parametrize(
+    ("query", "cases"),
+    [
+        ({}, [1, 2, 3, 4]),
+        ({"state": "", "page": "x"}, [1, 2, 3, 4, 5]),
+        ({"state": "attention"}, [2, 3]),
+        ({"expert": "expert-2"}, [1, 2, 3]),
+        ({"words": "DOG"}, [2, 4]),
+        ({"words": "about c2."}, [3]),
+        ({"words": "%' OR (.*"}, []),
+    ],
+)
+def test_cases_are_found_by_state_expert_and_words(team, query, cases):
+    page = team.get("/lead/cases", params=query).raise_for_status()
+    assert list(map(int, re.findall(r"case\?case=(\d+)", page.text))) == cases
+
+
+def test_bad_input_from_the_lead_changes_nothing(team, exported):
+    before = exported("label", "state", final=True)
+    for action, form, status in (
+        ("resolve", {"case": 99, "label": 0}, 404),
+        ("resolve", {"case": "9" * 30, "label": 0}, 404),
+        ("resolve", {"case": 2}, 422),
+        ("give-truth", {"case": 5, "label": 0}, 409),
+        ("switch", {"model": "first"}, 409),
+        ("refit", {}, 409),
+        ("add", {}, 422),
+    ):
+        assert team.post(f"/lead/{action}", data=form).status_code == status
+    assert exported("label", "state", final=True) == before
+
+
+def test_an_audit_draws_from_all_that_the_queue_has_reached_and_shows_no_answer(
+    make_app, make_plan, visit, answer
+):
+    app = make_app(make_plan([["cat"], PAIR] * 20, settle=True), {"text": ["Same text."] * 40})
+    for label in ["dog", None] * 5:
+        answer(app.state.workspace.queue, "expert-1", label)
+    lead = visit(app, lead=True)
+    lead.post("/lead/resolve", data={"case": 4, "label": 0})
+    assert not re.search(r"expert-1|\bc\d", lead.get("/lead/audit").text)
+    assert lead.get("/lead/audit").text.count("<bdi>") == 4
+    cases = audit(lead, 0, 20)
+    assert cases != sorted(cases) == list(range(1, 21))
+    assert "Nothing to audit" in lead.post("/lead/give-truth", data={"case": cases[0], "label": 0}).text
+    assert lead.post("/lead/give-truth", data={"case": cases[0], "label": 1}).status_code == 409
+
+
+def test_each_experts_accuracy_agreement_and_pace(make_app, make_plan, visit, answer, clock, tmp_path):
+    plan = make_plan(40, experts_per_case=2)
+    app = make_app(plan, truth=dict.fromkeys(plan.case_ids, "cat"))
+    for name, right, seconds in (("good", 38, (2, 8)), ("poor", 16, (1, 1))):
+        for number in range(40):
+            app.state.workspace.queue.desk(name)
+            clock.now += seconds[number % 2]
+            answer(app.state.workspace.queue, name, "cat" if number < right else "dog")
+    with snapshot(tmp_path / "review.db") as connection:
+        good, poor = expert_records(connection, None)
+    assert poor.accuracy.estimate.low < 16 / 40 < poor.accuracy.estimate.high < good.accuracy.estimate.low
+    assert (good.agreement.cases, good.agreement.estimate.value) == (40, pytest.approx(18 / 40))
+    assert good.seconds.estimate.low < good.seconds.estimate.value == pytest.approx(4)
+    assert "45.0%" in visit(app, lead=True).words("/lead/experts")
+
+
+def upload(lead, project, rows, rename=None, **changes):
+    files = {}
+    for role in ("cases", "scores"):
+        table = pl.read_csv(project / f"{role}.csv")[rows].drop("image", strict=False)
+        table = table.with_columns(pl.col("case").str.replace("c", rename or "c"))
+        files[role] = (f"more-{role}.csv", changes.get(role, lambda same: same)(table).write_csv())
+    return lead.post("/lead/add", files=files)
+
+
+@pytest.fixture
+def two_cases(project, tmp_path):
+    pl.read_csv(project / "cases.csv").head(2).drop("image").write_csv(tmp_path / "two.csv")
+    return project / "model.shortlist", project / "scores.csv", "--cases", tmp_path / "two.csv"
+
+
+def test_a_batch_joins_the_running_queue_outlasts_a_restart_and_can_be_removed(
+    serve, visit, project, two_cases, caplog
+):
+    caplog.set_level("INFO", "shortlist")
+    app = serve(*two_cases)
+    expert, lead = visit(app, "a"), visit(app, lead=True)
+    held = expert.ticket()
+    page = upload(lead, project, slice(1, 5), scores=lambda table: table.head(3).reverse()[::1, ::-1])
+    assert all(
+        words in page.text
+        for words in ("Added 2 cases", "more-cases.csv: left out 1 case", "Left out 1 case already")
+    )
+    assert expert.ticket() == held
+    assert upload(lead, project, slice(1, 4)).status_code == 409
+    added = app.state.workspace.queue.plan.offers()
+
+    app = serve(*two_cases)
+    assert app.state.workspace.queue.plan.offers() == added
+    assert app.state.workspace.content_of("c3").view("c3").texts == {"text": "Text of c3."}
+    visit(app, lead=True).post("/lead/remove", data={"batch": 1})
+    assert serve(*two_cases).state.workspace.queue.plan.case_ids == ["c0", "c1"]
+    assert serve(*two_cases[:2]).state.workspace.queue.plan.offers().items() > added.items()
+
+
+@pytest.mark.parametrize(
+    ("rename", "changes", "words"),
+    [
+        (
+            None,
+            {"cases": lambda table: table.with_columns(text=pl.lit("Another."))},
+            "already belong to earlier",
+        ),
+        ("new", {"scores": lambda table: table.rename({"owl": "eel"})}, "Nothing was added. more-scores.csv"),
+        ("new", {"scores": lambda table: table.with_columns(cat=-0.5)}, "new0"),
+    ],
+)
+def test_a_bad_batch_is_refused_whole(serve, visit, project, two_cases, rename, changes, words):
+    app = serve(*two_cases)
+    page = upload(visit(app, lead=True), project, slice(0, 4), rename, **changes)
+    assert (page.status_code, words in page.text, "Added so far" in page.text) == (422, True, False)
+    assert app.state.workspace.queue.desk("a").wanted == 2
+
+
+def test_the_leads_choice_of_model_holds_until_the_command_names_another(serve, visit, project, tmp_path):
+    import shortlist
+
+    scores = pl.read_csv(project / "scores.csv").select("owl", "fox", "dog", "cat")
+    truth = pl.read_csv(project / "truth.csv")["truth"]
+    shortlist.Shortlister("exact", max_size=1).fit(scores, truth, truth).save(tmp_path / "other")
+    first, other = (
+        (model, project / "scores.csv") for model in (project / "model.shortlist", tmp_path / "other")
+    )
+    narrow = serve(*other).state.workspace.queue.plan
+
+    app = serve(*first)
+    wide, lead = app.state.workspace.queue.plan, visit(app, lead=True)
+    lead.post("/lead/switch", data={"model": narrow.advice.identity}).raise_for_status()
+    assert app.state.workspace.queue.plan.offers() == narrow.offers() != wide.offers()
+    assert lead.get("/api/model").json() == {"model": narrow.advice.identity, "labels": scores.columns}
+    download = lead.get("/lead/download", params={"model": narrow.advice.identity})
+    assert download.content == (tmp_path / "other").read_bytes()
+    assert serve(*first).state.workspace.queue.plan.offers() == narrow.offers()
+    assert serve("--scores", project / "scores.csv").state.workspace.model is None
+    assert serve(*first).state.workspace.queue.plan.offers() == wide.offers()
