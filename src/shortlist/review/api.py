@@ -60,10 +60,6 @@ _PROBLEMS: dict[int | str, dict[str, Any]] = {
 }
 
 
-def api_router(model: "Shortlister | None", identity: str | None, labels: list[str]) -> APIRouter:
-    return json_routes(lambda: (model, identity, labels))
-
-
 def json_routes(served: Callable[[], tuple["Shortlister | None", str | None, list[str]]]) -> APIRouter:
     """`served` gives the running model, its identity, and its labels as text in its order."""
     router = APIRouter(prefix="/api")

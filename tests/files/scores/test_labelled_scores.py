@@ -33,7 +33,11 @@ def numbered(pairs, label, score):
 def reply(pairs):
     first = {"token": pairs[0][0], "logprob": log(pairs[0][1]), "bytes": [98, 105]}
     first["top_logprobs"] = [{**each, "bytes": [1, 0]} for each in objects(logs(pairs), "token", "logprob")]
-    stop = {"token": ".", "logprob": -0.1, "top_logprobs": objects([(".", -0.1), ("!", -3.0)], "token", "logprob")}
+    stop = {
+        "token": ".",
+        "logprob": -0.1,
+        "top_logprobs": objects([(".", -0.1), ("!", -3.0)], "token", "logprob"),
+    }
     choice = {"index": 0, "message": {"content": pairs[0][0]}, "logprobs": {"content": [first, stop]}}
     return {"response": {"status_code": 200, "body": {"choices": [choice]}}, "error": None}
 
@@ -44,10 +48,14 @@ SHAPES = {
     "with ranks": lambda p: {"out": [{"rank": at, "p": s, "tag": n} for at, (n, s) in enumerate(p)]},
     "with thresholds": lambda p: {"out": [{"cut": 0.5, "p": s, "tag": n} for n, s in p]},
     "with both scales": lambda p: {"out": [{"lp": log(s), "p": s, "tag": n} for n, s in p]},
-    "inner objects": lambda p: {"payload": [{"displayName": n, "classification": {"score": s}} for n, s in p]},
+    "inner objects": lambda p: {
+        "payload": [{"displayName": n, "classification": {"score": s}} for n, s in p]
+    },
     "deep": lambda p: {"a": {"b": [{"c": {"d": [objects(p, "k", "v")]}}]}},
     "parallel": lambda p: {"sequence": f"text {p[0][1]}", "labels": column(p, 0), "scores": column(p, 1)},
-    "parallel, deep": lambda p: {"r": [{"ids": ["81", "92", "7", "5"][: len(p)], "n": column(p, 0), "c": column(p, 1)}]},
+    "parallel, deep": lambda p: {
+        "r": [{"ids": ["81", "92", "7", "5"][: len(p)], "n": column(p, 0), "c": column(p, 1)}]
+    },
     "parallel, batched": lambda p: {"n": [column(p, 0)], "c": [column(p, 1)]},
     "object": lambda p: {"cats": dict(p), "text": "Hello there"},
     "object in a list": lambda p: {"outputs": [{"probs": dict(p)}]},
@@ -65,13 +73,17 @@ SHAPES = {
     "keys of the row": dict,
     "prefixed": lambda p: {"top": objects([(f"__label__{n}", s) for n, s in p])},
     "chat reply": reply,
-    "token ids": lambda p: {"logprobs": [{str(ord(n[0])): {"logprob": s, "decoded_token": n} for n, s in logs(p)}]},
+    "token ids": lambda p: {
+        "logprobs": [{str(ord(n[0])): {"logprob": s, "decoded_token": n} for n, s in logs(p)}]
+    },
 }
 ENDINGS = ("jsonl", "json", "csv", "parquet")
 
 
 def records(tickets, shape, k=4):
-    return [{"case": case, **shape(pairs[:k])} for case, pairs in zip(tickets.ids, tickets.ranked, strict=True)]
+    return [
+        {"case": case, **shape(pairs[:k])} for case, pairs in zip(tickets.ids, tickets.ranked, strict=True)
+    ]
 
 
 @pytest.mark.parametrize("k", [4, 3])
@@ -98,13 +110,17 @@ def test_every_shape_reads_as_the_plain_table(tickets, read, save, shape, k):
         lambda t: json.dumps([objects(p) for p in t.ranked]),
         lambda t: "\n".join(json.dumps(objects(p)) for p in t.ranked),
         lambda t: "\n".join(json.dumps(p) for p in t.ranked),
-        lambda t: json.dumps({"predictions": [SHAPES["parallel"](p) for p in t.ranked], "model": "m"}, indent=2),
+        lambda t: json.dumps(
+            {"predictions": [SHAPES["parallel"](p) for p in t.ranked], "model": "m"}, indent=2
+        ),
         lambda t: json.dumps({"result": {"rows": [objects(p) for p in t.ranked]}}),
         lambda t: json.dumps({case: dict(p) for case, p in zip(t.ids, t.ranked, strict=True)}),
         lambda t: "\n".join(json.dumps(SHAPES["parallel"](p)) for p in t.ranked),
         lambda t: "\n".join(" ".join(f"__label__{n} {s}" for n, s in p) for p in t.ranked),
         lambda t: "\n".join(",".join(f"{n},{s}" for n, s in p) for p in t.ranked),
-        lambda t: pd.DataFrame({"p": [[(n, np.float64(s)) for n, s in p] for p in t.ranked]}).to_csv(index=False),
+        lambda t: pd.DataFrame({"p": [[(n, np.float64(s)) for n, s in p] for p in t.ranked]}).to_csv(
+            index=False
+        ),
     ],
 )
 def test_files_without_ids_go_row_by_row(tickets, read, write, text):
@@ -114,13 +130,17 @@ def test_files_without_ids_go_row_by_row(tickets, read, write, text):
 
 
 def test_a_requests_own_id_is_not_the_case(tickets, read, save):
-    rows = [{"id": f"req-{row['case']}", "custom_id": row.pop("case"), **row} for row in records(tickets, reply)]
+    rows = [
+        {"id": f"req-{row['case']}", "custom_id": row.pop("case"), **row} for row in records(tickets, reply)
+    ]
     assert ScoreFlags().read(save("a.jsonl", rows), tickets.labels).case_ids == tickets.ids
     rows = [{"id": row["id"], "meta": {"ticket": row["custom_id"]}, "r": row["response"]} for row in rows]
     assert read(scores=save("a.jsonl", rows[::-1]), truth="truth.csv").case_ids == tickets.ids[::-1]
 
 
-@pytest.mark.parametrize("header", [("case", "label", "score"), ("doc", "intent", "value"), ("id", "class", "p")])
+@pytest.mark.parametrize(
+    "header", [("case", "label", "score"), ("doc", "intent", "value"), ("id", "class", "p")]
+)
 @pytest.mark.parametrize("order", ["case", "label", "random"])
 def test_the_long_form_in_any_order(tickets, read, header, order):
     rows = [
@@ -129,18 +149,26 @@ def test_the_long_form_in_any_order(tickets, read, header, order):
         for rank, (name, score) in enumerate(pairs)
     ]
     long = pd.DataFrame(rows, columns=[*header, "rank", "model"])
-    long = {"case": long, "label": long.sort_values(header[1]), "random": long.sample(frac=1, random_state=0)}[order]
+    long = {
+        "case": long,
+        "label": long.sort_values(header[1]),
+        "random": long.sample(frac=1, random_state=0),
+    }[order]
     long.to_csv("long.csv")
     data = read(scores="long.csv", truth="truth.csv")
     np.testing.assert_allclose(data.scores[np.argsort(data.case_ids)], tickets.scores)
     np.testing.assert_array_equal(ScoreFlags().read("long.csv", tickets.labels).scores, data.scores)
-    long.assign(truth=[tickets.labels[tickets.truth[int(case[1:])]] for case in long[header[0]]]).to_csv("long.csv")
+    long.assign(truth=[tickets.labels[tickets.truth[int(case[1:])]] for case in long[header[0]]]).to_csv(
+        "long.csv"
+    )
     np.testing.assert_array_equal(read(scores="long.csv").truth, data.truth)
     pd.concat([long, long.assign(model="m2")]).to_csv("long.csv", index=False)
     if header[0] != "doc":
         with pytest.raises(ValueError, match=r"two scores for.*--where"):
             read(scores="long.csv", truth="truth.csv")
-    np.testing.assert_array_equal(read(scores="long.csv", truth="truth.csv", where=["model=m2"]).scores, data.scores)
+    np.testing.assert_array_equal(
+        read(scores="long.csv", truth="truth.csv", where=["model=m2"]).scores, data.scores
+    )
 
 
 def test_labels_that_are_numbers(tickets, read, save):
@@ -160,13 +188,18 @@ def test_labels_that_are_numbers(tickets, read, save):
 
 def test_two_sets_of_listed_scores_are_asked_about(tickets, read, save):
     def both(pairs):
-        return {"new": {"top": objects(pairs)}, "old": objects(zip(column(pairs, 0), column(pairs, 1)[::-1], strict=True))}
+        return {
+            "new": {"top": objects(pairs)},
+            "old": objects(zip(column(pairs, 0), column(pairs, 1)[::-1], strict=True)),
+        }
 
     path = save("a.jsonl", records(tickets, both))
     with pytest.raises(ValueError, match=r"more than one set.*--score-columns 'new.top.label,new.top.score'"):
         read(scores=path, truth="truth.csv")
     for wanted in ("new.top.label,new.top.score", "new", "new.top[]"):
-        np.testing.assert_allclose(read(scores=path, truth="truth.csv", score_columns=wanted).scores, tickets.scores)
+        np.testing.assert_allclose(
+            read(scores=path, truth="truth.csv", score_columns=wanted).scores, tickets.scores
+        )
 
 
 def test_a_column_for_each_label_beats_a_list_beside_it(tickets, read, save):
@@ -180,7 +213,9 @@ def test_unlisted_labels_share_the_rest_and_the_labels_are_the_union(read, save)
         {"case": "b", "top": {"dog": 0.75, "fox": 0.25}},
         {"case": "c", "top": {"dog": 0.5, "cat": 0.1}},
     ]
-    data = read(scores=save("a.jsonl", rows), truth="case,truth\na,cat\nb,owl\nc,dog\n", picks="case,pick\na,yak\n")
+    data = read(
+        scores=save("a.jsonl", rows), truth="case,truth\na,cat\nb,owl\nc,dog\n", picks="case,pick\na,yak\n"
+    )
     assert data.labels == ["cat", "dog", "fox", "owl", "yak"]
     np.testing.assert_allclose(data.scores[0], [0.6, 0.25, 0.05, 0.05, 0.05])
     assert 0 < data.scores[1, 3] < 0.01
@@ -210,7 +245,11 @@ def test_where_every_label_is_listed_another_truth_is_a_slip(tickets, read, save
     [
         ("objects", {"scores": None}, "lists no scores"),
         ("objects", {"scores": objects([("login", "high")])}, "'login' is not a number"),
-        ("objects", {"scores": objects([("login", -0.2)])}, "'login' is -0.2, and the others are probabilities"),
+        (
+            "objects",
+            {"scores": objects([("login", -0.2)])},
+            "'login' is -0.2, and the others are probabilities",
+        ),
         ("objects", {"scores": objects([("login", 0.2), ("login", 0.3)])}, "two scores for 'login'"),
         ("parallel", {"labels": ["login"], "scores": [0.5, 0.5]}, "1 label but 2 scores"),
     ],
@@ -228,28 +267,36 @@ def test_tokens_are_merged_and_counted(tickets, read, save, shape):
     def tokens(pairs):
         (first, best), *others = pairs
         spellings = [(f" {first.title()}", best * 0.5), (first, best * 0.3), (first[:3], best * 0.2)]
-        return shape([(name, 0.9 * score) for name, score in spellings + others] + [("The", 0.06), ("\n", 0.04)])
+        return shape(
+            [(name, 0.9 * score) for name, score in spellings + others] + [("The", 0.06), ("**", 0.04)]
+        )
 
     path = save("a.jsonl", records(tickets, tokens))
     data = read(scores=path, truth="truth.csv")
     assert data.labels == tickets.labels
     np.testing.assert_allclose(data.scores / 0.9, tickets.scores)
-    assert data.account[-1] == "Left out: 120 tokens that named no label, such as 'The', '\\n'."
+    assert data.account[-1] == "Left out: 120 tokens that named no label, such as 'The', '**'."
     np.testing.assert_allclose(ScoreFlags().read(path, tickets.labels).scores, data.scores)
 
 
 @pytest.mark.parametrize(("labels", "token"), [(("refund", "return"), "re"), (("card", "card_lost"), "card")])
 def test_labels_that_share_their_first_token_are_refused(read, save, labels, token):
     path = save("a.jsonl", [reply([(token, 0.7), ("login", 0.2)]), reply([("login", 0.6), (token, 0.3)])] * 2)
-    with pytest.raises(ValueError, match=f"'{labels[0]}', '{labels[1]}' cannot be told apart by their first token"):
+    with pytest.raises(
+        ValueError, match=f"'{labels[0]}', '{labels[1]}' cannot be told apart by their first token"
+    ):
         read(scores=path, truth=f"truth\n{labels[0]}\nlogin\n{labels[1]}\nlogin\n")
 
 
 def test_log_probabilities_suit_the_kind_that_a_model_was_fitted_on(tickets, save):
     path = save("a.jsonl", records(tickets, lambda p: {"lp": dict(logs(p))}))
-    np.testing.assert_allclose(ScoreFlags().read(path, tickets.labels, "probabilities").scores, tickets.scores)
+    np.testing.assert_allclose(
+        ScoreFlags().read(path, tickets.labels, "probabilities").scores, tickets.scores
+    )
     path = save("a.jsonl", records(tickets, SHAPES["log probabilities"]))
-    np.testing.assert_allclose(ScoreFlags().read(path, tickets.labels, "logits").scores, np.log(tickets.scores))
+    np.testing.assert_allclose(
+        ScoreFlags().read(path, tickets.labels, "logits").scores, np.log(tickets.scores)
+    )
 
 
 @pytest.mark.parametrize(

@@ -93,9 +93,14 @@ def of_people(column: str) -> bool:
 
 
 def expert_column(columns: Iterable[str]) -> str | None:
-    """The column that says who gave each answer."""
-    columns = [column for column in columns if not column.startswith(CASE_FIELDS[:1] + CASE_FIELDS[3:])]
-    likely = [column for column in columns if of_people(column) and words(column)[-1] in _OF_A_PERSON]
+    """The column that says who gave each answer. An author among the case's own fields did not."""
+    columns = [column for column in columns if not column.startswith(CASE_FIELDS)]
+    likely = [
+        column
+        for column in columns
+        if of_people(column) and words(column)[-1] in _OF_A_PERSON
+        if not _MODELS & set(words(column)) and folded(column) != "useragent"
+    ]
     return next(iter(ending(columns, EXPERT) + likely), None)
 
 

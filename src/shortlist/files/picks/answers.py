@@ -23,6 +23,8 @@ class Answers:
     left_out: list[str] = field(default_factory=list)
     truth: Table | None = None
     """Answers that are marked as the truth, under the same columns."""
+    expert: str | None = None
+    """The column of experts, where the form has settled it."""
 
 
 def choose_question(

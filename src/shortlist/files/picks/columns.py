@@ -72,7 +72,7 @@ def find_pick_layout(
 ) -> PickLayout:
     """`taken` are the columns that play another part. The scores' own table needs no `cases`."""
     table, chosen = answers.table, _asked_columns(answers, choices)
-    expert = given_column(table, [choices.expert] if choices.expert else [])
+    expert = given_column(table, [choices.expert] if choices.expert else []) or answers.expert
     key = None
     if cases is not None and not _is_bare_matrix(table, labels, cases):
         key = cases.key_of(table, {*taken, *chosen, *_named_picks(table)[:1], expert or ""}, labels)
@@ -102,13 +102,15 @@ def _unnamed_expert(table: Table, free: list[str], key: str | None, labels: Name
     if key is None or table.text(key).is_unique().all():
         return None
     numeric, cases = numeric_columns(table), table.text(key).alias("case")
+    n_rows = pl.DataFrame([table.text(column) for column in table.columns]).n_unique()
     found = [
         column
         for column in free
         if column not in numeric and not names.named([column], names.NOT_SCORES)
         if 2 * table.text(column).n_unique() <= len(table) and labels.share_of(table.text(column)) < 0.5
         if not table.text(column).str.contains(r"\d[-/:]\d+[-/:]\d").any()  # a date or a time
-        if pl.DataFrame([cases, table.text(column).alias("who")]).n_unique() > 0.9 * len(table)
+        if pl.DataFrame([cases, table.text(column).alias("who")]).n_unique()
+        > max(0.9 * n_rows, cases.n_unique())
     ]
     return found[0] if len(found) == 1 else None
 

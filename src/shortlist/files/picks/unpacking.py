@@ -39,7 +39,7 @@ def unpack(table: Table, labels: Names, wanted: str | None) -> Answers:
     found = next(filter(None, (tool.read(table, labels, wanted) for tool in _TOOLS)), None)
     answers = _standing(found or _flattened(table, labels, wanted), labels)
     if found is None and answers.pick and answers.form:
-        _refuse_several_labels(answers.table, answers.pick)
+        _refuse_several_labels(answers.table, answers.pick, answers.expert)
     return answers
 
 
@@ -64,11 +64,11 @@ def _flattened(table: Table, labels: Names, wanted: str | None) -> Answers:
             for item, *others in zip_longest(own or [None], *(each[row] or () for each in beside.values())):
                 rows.append(row)
                 records.append({column: item, **dict(zip(beside, others, strict=True))})
-        table = expanded(table, rows, [c for c in table.columns if c != column and c not in beside], records)
-        root = root or column
-        answers = Answers(
-            table, _label_field(table, root, labels, wanted), f"a list of answers in {quoted(root)}"
-        )
+        kept = [other for other in table.columns if other != column and other not in beside]
+        table, root = expanded(table, rows, kept, records), root or column
+        expert = answers.expert or names.expert_column(other for other in table.columns if other not in kept)
+        pick = _label_field(table, root, labels, wanted)
+        answers = Answers(table, pick, f"a list of answers in {quoted(root)}", expert=expert)
         if answers.pick and answers.pick not in nested_columns(table):
             break
     return answers
@@ -131,11 +131,12 @@ def _are_side_by_side(lists: list[Any], others: list[Any]) -> bool:
 def _standing(answers: Answers, labels: Names) -> Answers:
     """Leave out what a column marks as rejected, skipped and so on: by its word, or by a flag of that name."""
     table, left_out = answers.table, list(answers.left_out)
+    has_picks = bool(answers.pick or names.named(table.columns, names.PICK, names.PICK_FALLBACK))
     marks = []
     for column in table.columns if table.has_header else ():
         if column == answers.pick or column.startswith(names.CASE_FIELDS) or labels.alike(column):
             continue
-        if (reasons := _reasons(table, column, labels)) is not None:
+        if (reasons := _reasons(table, column, labels, has_picks)) is not None:
             marks.append(column)
             for reason, count in reasons.drop_nulls().value_counts().sort(reasons.name).rows():
                 left_out.append(f"{counted(count, f'{reason} answer')}, by the column {quoted(column)}")
@@ -143,7 +144,7 @@ def _standing(answers: Answers, labels: Names) -> Answers:
     return replace(answers, table=replace(table, frame=table.frame.drop(marks)), left_out=left_out)
 
 
-def _reasons(table: Table, column: str, labels: Names) -> pl.Series | None:
+def _reasons(table: Table, column: str, labels: Names, has_picks: bool) -> pl.Series | None:
     """Why each row does not count, if this is a column that says so."""
     cells = table.text(column).alias("reason")
     spellings = cells.drop_nulls().unique().to_list()
@@ -156,7 +157,7 @@ def _reasons(table: Table, column: str, labels: Names) -> pl.Series | None:
             return cells.replace_strict(reason_of, default=None, return_dtype=pl.String)
     known = [text for text, value in values.items() if value in _VOID or value in _STANDING]
     if {"status", "state"} & set(words):
-        is_mark = bool(known) and (words[-1] == "status" or not all(map(labels.alike, spellings)))
+        is_mark = bool(known) and (has_picks or not all(map(labels.alike, spellings)))
     else:
         is_mark = len(known) == len(spellings) and len(labels) > 0 and not any(map(labels.alike, spellings))
         is_mark &= any(value in _STANDING for value in values.values())
@@ -164,9 +165,9 @@ def _reasons(table: Table, column: str, labels: Names) -> pl.Series | None:
     return cells.replace_strict(reason_of, default=None, return_dtype=pl.String) if is_mark else None
 
 
-def _refuse_several_labels(table: Table, pick: str) -> None:
+def _refuse_several_labels(table: Table, pick: str, expert: str | None) -> None:
     """Items of one list that share their expert are one answer."""
-    expert = names.expert_column([column for column in table.columns if column != pick])
+    expert = expert or names.expert_column([column for column in table.columns if column != pick])
     if expert is not None:
         cells = pl.DataFrame({"row": table.rows, "expert": table.text(expert), "pick": table.text(pick)})
         counts = (

@@ -4,9 +4,10 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator
 from itertools import pairwise, product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import polars as pl
 
 from shortlist.base.arrays import at_most
 from shortlist.base.names import Names
@@ -43,6 +44,17 @@ _POSITIONS = 12
 _NUMBERED = re.compile(r"(.*?)(\d+)(\D*)", re.DOTALL)
 
 
+class _Merit(NamedTuple):
+    """What speaks for a place, the weightiest first."""
+
+    hits: int
+    """How many of its names are labels."""
+    scores_vary: bool
+    names_differ: bool
+    like_probabilities: bool
+    in_words: bool
+
+
 def find_source(
     table: Table, labels: Names, wanted: str | None, taken: Collection[str] = ()
 ) -> Source | None:
@@ -54,27 +66,35 @@ def find_source(
     if wanted:
         found = [source for source in found if _is_named(source, wanted, table)]
     entries = {source: source.entries(sample) for source in found}
-    entries = {source: each for source, each in entries.items() if _could_be_scores(source, each)}
-    if not entries:
+    merits = {
+        source: _merit(source, each, labels)
+        for source, each in entries.items()
+        if _could_be_scores(source, each)
+    }
+    # A reply's own tokens, or a list of one result, is only the way to the list inside it.
+    merits = {
+        source: merit
+        for source, merit in merits.items()
+        if not any(
+            _leads_to(source, inner) and other.hits >= max(1, merit.hits) for inner, other in merits.items()
+        )
+    }
+    if not merits:
         return None
-    merits = {source: _merit(source, each, labels, len(sample)) for source, each in entries.items()}
     best = max(merits, key=merits.__getitem__)
-    labels_a_row = merits[best][0]
     rivals = [
         source
         for source, merit in merits.items()
-        if merit[0] >= 0.5 * labels_a_row and merit[1:] >= merits[best][1:]
+        if 2 * merit.hits >= merits[best].hits and merit[1:] >= merits[best][1:]
     ]
     if isinstance(best, Nested) and "token" in best.flag.lower():
         # The first token that names labels is the answer. Later ones depend on it.
         best = next(source for source in rivals if _without_positions(source) == _without_positions(best))
         rivals = [source for source in rivals if _without_positions(source) != _without_positions(best)]
     if differing := [source for source in rivals if not _agree(entries[best], entries[source], labels)]:
-        flags = [source.flag for source in (best, *differing[:2])]
+        flags = " or ".join(f"--score-columns {source.flag!r}" for source in (best, *differing[:2]))
         raise ValueError(
-            f"{table.name} has more than one set of scores. Choose one with "
-            + " or ".join(f"--score-columns {flag!r}" for flag in flags)
-            + ". In Python, pass only that part."
+            f"{table.name} has more than one set of scores. Choose one with {flags}. In Python, pass only that part."
         )
     return best
 
@@ -107,10 +127,12 @@ def _nested(
                 scores.append(path)
             if path[-1] is KEYS or not has_fractions(numbers) or labels.alike(as_name(flat[0])):
                 texts.append(path)
-    for label_path, score_path in product(texts, scores):
-        agreeing = np.equal(sizes[label_path], sizes[score_path])
-        if label_path != score_path and _go_together(label_path, score_path) and agreeing.all():
-            yield Nested(label_path, score_path)
+    pairs = [pair for pair in product(texts, scores) if pair[0] != pair[1] and _go_together(*pair)]
+    agreeing = [np.equal(sizes[first], sizes[second]).mean() for first, second in pairs]
+    # Where the lengths differ in a few rows, reading them names the row.
+    yield from (
+        Nested(*pair) for pair, share in zip(pairs, agreeing, strict=True) if share >= max(0.9, *agreeing)
+    )
     gapped = [column for column in fractional if np.isnan(numeric[column]).any()]
     if len(gapped) > 1 and not any(objects):
         filled = np.sum([~np.isnan(numeric[column]) for column in gapped], axis=0)
@@ -136,18 +158,32 @@ def _paths(value: Any, path: Path) -> Iterator[Path]:
         if isinstance(value, dict):
             yield (*path, KEYS)
         for inner, _ in leaves(items[0]) if items else ():
-            if all(isinstance(step, str) or step < 2 for step in inner):
+            across_lists = isinstance(value, dict) and inner and isinstance(inner[0], int)
+            if not across_lists and all(
+                isinstance(step, str) or step < 1 + (len(inner) == 1) for step in inner
+            ):
                 yield (*path, EACH, *inner)
     for step, item in steps[: None if isinstance(value, dict) else _POSITIONS]:
         yield from _paths(item, (*path, step))
 
 
+def _start(path: Path) -> Path:
+    """The way to the list that a path fans out over."""
+    return path[: path.index(KEYS if KEYS in path else EACH)]
+
+
 def _go_together(first: Path, second: Path) -> bool:
     """Fields of the same items, or two lists side by side."""
-    starts = [path[: path.index(KEYS if KEYS in path else EACH)] for path in (first, second)]
-    positions = [[step for step in start if isinstance(step, int)] for start in starts]
+    positions = [[step for step in _start(path) if isinstance(step, int)] for path in (first, second)]
     bare = KEYS not in first and EACH in (first[-1], second[-1])
-    return starts[0] == starts[1] or (bare and positions[0] == positions[1])
+    return _start(first) == _start(second) or (bare and positions[0] == positions[1])
+
+
+def _leads_to(outer: Source, inner: Source) -> bool:
+    if not (isinstance(outer, Nested) and isinstance(inner, Nested)):
+        return False
+    start, further = _start(outer.scores), _start(inner.scores)
+    return len(further) > len(start) and further[: len(start)] == start
 
 
 def _column_pairs(table: Table, free: list[str], numeric: dict[str, np.ndarray]) -> Iterator[ColumnPairs]:
@@ -188,23 +224,25 @@ def _is_named(source: Source, wanted: str, table: Table) -> bool:
     return all(any(f".{part}." in f".{path}." for path in spellings) for part in parts)
 
 
+def _distinct_share(entries: Entries) -> float:
+    return len(set(zip(entries.row.tolist(), entries.name, strict=True))) / len(entries.row)
+
+
 def _could_be_scores(source: Source, entries: Entries) -> bool:
-    """A row lists a label once, though a language model's tokens may print alike."""
-    distinct = len(set(zip(entries.row.tolist(), entries.name, strict=True)))
-    least = 0.95 if isinstance(source, ColumnPairs) else 0.6
-    return distinct >= least * len(entries.row) > 0 and entries.name.null_count() < len(entries.row) / 2
+    """Columns that repeat a label within a row hold answers, such as the truth and the picks."""
+    named = entries.name.null_count() < len(entries.row) / 2
+    return named and (isinstance(source, Nested) or _distinct_share(entries) > 0.95)
 
 
-def _merit(source: Source, entries: Entries, labels: Names, n_rows: int) -> tuple[float, bool, bool, bool]:
-    """How many labels a row lists; then what else speaks for these being the labels and their scores."""
+def _merit(source: Source, entries: Entries, labels: Names) -> _Merit:
     varies = len(np.unique(entries.value)) > 1 or len(entries.value) == 1
-    last = spelt(source.labels) if isinstance(source, Nested) else source.labels[0]
-    hits = could_be_labels(entries.name, labels)
-    is_count = bool({"rank", "index", "position", "order"} & set(names.words(last)[-1:])) and (
-        entries.name.filter(entries.row == entries.row[0]).cast(int, strict=False).is_sorted()
-    )
-    in_words = hits.any() or entries.name.cast(float, strict=False).has_nulls()
-    return hits.sum() / n_rows * varies * (not is_count), varies, scale_of(entries) != "other", in_words
+    key = names.words(spelt(source.labels) if isinstance(source, Nested) else source.labels[0])
+    numbers = entries.name.cast(pl.Int64, strict=False).to_numpy()
+    counts_rows = (np.diff(numbers)[np.diff(entries.row) == 0] == 1).all()
+    is_rank = counts_rows and bool({"rank", "position", "order"} & set(key))
+    hits = int(could_be_labels(entries.name, labels).sum()) if varies and not is_rank else 0
+    in_words = hits > 0 or entries.name.cast(pl.Float64, strict=False).has_nulls()
+    return _Merit(hits, varies, _distinct_share(entries) > 0.6, scale_of(entries) != "other", in_words)
 
 
 def _without_positions(source: Source) -> str:

@@ -82,8 +82,10 @@ def shared_affix(names: Sequence[str], labels: Names) -> tuple[str, str]:
 
 
 def could_be_labels(names: pl.Series, labels: Names) -> Bools:
-    affix = shared_affix(names.drop_nulls().unique(maintain_order=True).to_list(), labels)
-    return Spellings(labels, True, affix).find_all(names) >= 0
+    distinct = names.drop_nulls().unique(maintain_order=True).to_list()
+    spellings = Spellings(labels, True, shared_affix(distinct, labels))
+    fitting = pl.Series([name for name in distinct if spellings.fitting(name)], dtype=pl.String)
+    return names.is_in(fitting.implode()).fill_null(False).to_numpy()
 
 
 def look_like_tokens(names: Sequence[str], labels: Names, logarithms: bool) -> bool:

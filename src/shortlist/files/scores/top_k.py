@@ -10,7 +10,7 @@ from shortlist.files.scores.entries import Entries
 Scale = Literal["probabilities", "percentages", "log probabilities", "logits", "other"]
 # fastText adds 0.00001 to each probability, and a log probability of 0 may be rounded up.
 _SLACK = 1e-3
-_LEAST_REST = 1e-5
+_ROUNDING = 1e-4
 
 
 def scale_of(entries: Entries) -> Scale:
@@ -50,7 +50,8 @@ def filled(row: Ints, label: Ints, probability: Floats, shape: tuple[int, int]) 
     """Probabilities for all labels. An entry whose label is negative takes its share and goes to none.
 
     The labels that a case does not list share what is left equally, but none gets more than the least
-    that is listed. Where rounding or rescaling leaves next to nothing, they share a tenth of that least.
+    that is listed. Where rounding or rescaling leaves next to nothing, they share a tenth of that least,
+    or 0.01 if that is less.
 
     >>> filled(np.array([0, 0]), np.array([2, 0]), np.array([0.6, 0.3]), (1, 4))
     array([[0.3 , 0.05, 0.6 , 0.05]])
@@ -64,8 +65,11 @@ def filled(row: Ints, label: Ints, probability: Floats, shape: tuple[int, int]) 
     positive = probability > 0
     least = np.ones(n_rows)
     np.minimum.at(least, row[positive], probability[positive])
-    floor = np.where(np.bincount(row[positive], minlength=n_rows) > 1, least / 10, _LEAST_REST)
-    rest = np.maximum(1 - np.bincount(row, probability, n_rows), floor)
+    floor = np.where(
+        np.bincount(row[positive], minlength=n_rows) > 1, np.minimum(least / 10, 0.01), _ROUNDING / 10
+    )
+    rest = 1 - np.bincount(row, probability, n_rows)
+    rest = np.where(rest > _ROUNDING, rest, np.maximum(rest, floor))
     unlisted = (scores == 0) & partial[:, None]
     share = np.minimum(rest / np.maximum(unlisted.sum(axis=1), 1), least)
     scores += unlisted * np.maximum(share, 1e-30)[:, None]
