@@ -11,7 +11,7 @@ import polars as pl
 from shortlist.base.messages import quoted, some
 from shortlist.base.names import Names
 from shortlist.files.formats.numbers import to_floats
-from shortlist.files.formats.table import Table, numbered_names
+from shortlist.files.formats.table import Table, numbered_names, once_a_table
 
 SAMPLE_ROWS = 1_000
 _SAMPLE_CELLS = 500_000
@@ -90,6 +90,7 @@ def spread(table: Table) -> Table:
     return replace(table, frame=frame, has_header=False)
 
 
+@once_a_table
 def numeric_columns(table: Table) -> dict[str, np.ndarray]:
     """The first rows of each column that holds mostly numbers, with NaN for its other cells."""
     sample = table.head(min(SAMPLE_ROWS, max(100, _SAMPLE_CELLS // max(1, table.frame.width))))

@@ -15,7 +15,7 @@ from shortlist.base.messages import quoted
 from shortlist.files.columns import names
 from shortlist.files.formats import limits
 from shortlist.files.formats.json_uniform import Number
-from shortlist.files.formats.table import Table, column_names
+from shortlist.files.formats.table import Table, column_names, once_a_table
 
 # What the column is called when a row is nothing but its scores.
 WHOLE_ROW = "scores"
@@ -94,6 +94,7 @@ def is_nested(value: Any) -> bool:
     return isinstance(value, list | tuple | dict)
 
 
+@once_a_table
 def nested_columns(table: Table) -> list[str]:
     """The columns of lists or objects, be they held as such or as text."""
     head = table.frame.head(200)

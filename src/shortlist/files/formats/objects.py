@@ -68,7 +68,7 @@ def _from_pandas(frame: Any, name: str, role: str) -> Table:
             columns.append(pl.Series(title, cells.to_numpy(), nan_to_null=True))
         else:
             records = [{title: plain(cell)} for cell in cells.tolist()]
-            columns += table_of(name, records, range(len(records)), role).frame
+            columns += table_of(name, records, range(len(records)), role).frame.get_columns()
     return Table(name, pl.DataFrame(columns), numbered(0, len(frame)))
 
 

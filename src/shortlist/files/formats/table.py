@@ -1,9 +1,10 @@
 """The one form that every kind of file is read into."""
 
 from collections import Counter
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
-from typing import Literal
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, field, replace
+from functools import wraps
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 import polars as pl
@@ -13,6 +14,7 @@ from shortlist.base.messages import quoted, some
 from shortlist.files.formats.limits import check_width
 
 UNNAMED = "Unnamed: "  # pandas' spelling, so that a file which pandas has saved again reads the same
+_Found = TypeVar("_Found")
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,8 @@ class Table:
     decimal: Literal["point", "comma"] | None = None
     progress: float = 1.0
     """The share of the file that has been read, this batch included."""
+    found: dict[str, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
+    """What `once_a_table` has worked out."""
 
     def __len__(self) -> int:
         return self.frame.height
@@ -91,6 +95,18 @@ class Table:
             for name, dtype in self.frame.schema.items()
             if isinstance(dtype, pl.List | pl.Array) and dtype.inner.is_numeric()
         ]
+
+
+def once_a_table(work: Callable[[Table], _Found]) -> Callable[[Table], _Found]:
+    """For a survey of all columns, which many steps ask for and which is slow on thousands of them."""
+
+    @wraps(work)
+    def remembered(table: Table) -> _Found:
+        if work.__name__ not in table.found:
+            table.found[work.__name__] = work(table)
+        return table.found[work.__name__]
+
+    return remembered
 
 
 def check_where(options: ReadOptions, tables: Sequence[Table]) -> None:
