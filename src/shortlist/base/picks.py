@@ -82,12 +82,15 @@ class PickLog:
         return self.unaided | (np.bincount(entry, member == labels[entry], len(labels)) > 0)
 
     def select(self, entries: np.ndarray) -> "PickLog":
-        return self.at(np.flatnonzero(entries))
+        return self if entries.all() else self.at(np.flatnonzero(entries))
 
     def at(self, entries: Ints | slice) -> "PickLog":
         """These entries, in this order."""
-        parts = self.case, self.label, self.count, self.shown, self.expert
-        case, label, count, shown, expert = (part[entries] for part in parts)
+        case, label, count, expert = (
+            part[entries] for part in (self.case, self.label, self.count, self.expert)
+        )
+        # Taking rows of a sparse matrix is slow, even where it is empty.
+        shown = self.shown[entries] if self.shown.nnz else _unaided(len(case), self.n_labels)
         return replace(self, case=case, label=label, count=count, shown=shown, expert=expert)
 
     def by_case(self) -> "PickLog":
@@ -97,6 +100,8 @@ class PickLog:
 
     def of_rows(self, rows: slice) -> "PickLog":
         """The picks on a run of cases, renumbered from 0. The entries must be sorted by case."""
+        if rows.stop - rows.start == self.n_cases:
+            return self
         first, last = np.searchsorted(self.case, [rows.start, rows.stop])
         kept = self.at(slice(first, last))
         return replace(kept, n_cases=rows.stop - rows.start, case=kept.case - rows.start)
@@ -128,6 +133,11 @@ class PickLog:
         position[cases] = np.arange(len(cases))
         kept = self.select(position[self.case] >= 0)
         return replace(kept, n_cases=len(cases), case=position[kept.case])
+
+
+def _unaided(n_picks: int, n_labels: int) -> sparse.csr_array:
+    parts = np.zeros(0, bool), np.zeros(0, np.int32), np.zeros(n_picks + 1, np.int32)
+    return sparse.csr_array(parts, shape=(n_picks, n_labels))
 
 
 def turns(groups: Ints) -> Ints:

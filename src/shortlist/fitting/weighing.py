@@ -10,13 +10,13 @@ from shortlist.base.splits import deal
 from shortlist.fitting.data import FittingData
 from shortlist.learning.calibration import Binning, Calibrator, Temperature, Uncalibrated
 from shortlist.learning.experts.confusion import Tally
+from shortlist.learning.weighing.evidence import MOST_PICKS
 from shortlist.learning.weighing.team import Team
-from shortlist.learning.weighing.training import MOST_PICKS, Lessons, best_weights
+from shortlist.learning.weighing.training import Lessons, best_weights
 from shortlist.learning.weighing.weigher import Weigher, telling
 from shortlist.learning.weighing.weights import Weights
-from shortlist.search.compact import Matrix
 
-_FOLDS = 5
+_FOLDS = 4
 # More picks than this add little to a dozen weights. With many labels, memory sets a lower limit.
 _PICKS_TO_LEARN_FROM, _MOST_CELLS = 4000, 2_000_000
 
@@ -73,7 +73,7 @@ def _fit_weights(
         is_other = np.zeros(len(order), bool)
         is_other[order[fold != number]] = True
         others = picks.select(is_other[picks.case])
-        confusion: Matrix = Tally.fit(truth, others, smoothing).compact()
+        confusion = Tally.fit(truth, others, smoothing).compact()
         team = Team.fit(probabilities, truth, others, confusion)
         parts.append(
             Lessons.of(probabilities[held_out], truth[held_out], picks.take(held_out), confusion, team, rng)

@@ -61,11 +61,9 @@ class Decision:
 
     def shortlists_of(self, rows: np.ndarray | slice) -> Shortlists:
         """The same for some of the cases only."""
-        fitted = self._model.fitted
-        parts = next_shortlists(
-            fitted.policy, _confusion(self._model), self._scores[rows], self.probabilities[rows]
-        )
-        return Shortlists(*parts, self.classes)
+        policy, confusion = self._model.fitted.policy, _confusion(self._model)
+        mask, accuracy = next_shortlists(policy, confusion, self._scores[rows], self.probabilities[rows])
+        return Shortlists(mask, accuracy, np.full(len(mask), np.nan), self.classes)
 
     @property
     def caveat(self) -> str | None:

@@ -1,8 +1,12 @@
-"""The shortlist for one more expert, given what the picks so far have shown."""
+"""The shortlist for one more expert, given what the picks so far have shown.
+
+This pick will be weighed and not just taken, so the aim is to learn from it. A pick says next to nothing
+about the labels left out, and so the search values each label by the doubt about it, not by its probability.
+"""
 
 import numpy as np
 
-from shortlist.base.arrays import Bools, Floats
+from shortlist.base.arrays import Bools, Floats, row_maxima
 from shortlist.learning.conformal import ranking
 from shortlist.learning.experts.expert import ConfusionExpert
 from shortlist.model.policy import Policy, Threshold
@@ -10,32 +14,53 @@ from shortlist.search.compact import Matrix
 from shortlist.search.solver import Solver, block_values, compile_kernels
 from shortlist.search.threads import for_each_block
 
+# In simulation, a higher power left more cases open, and a lower one only made the shortlists longer.
+_POWER_OF_DOUBT = 0.7
+# Doubts are more alike than probabilities, so a proof of the best set can take long, and adds little.
+_BUDGET = 300_000
+
 
 def next_shortlists(
     policy: Policy, confusion: Matrix, scores: np.ndarray, chances: Floats
-) -> tuple[Bools, Floats, Floats]:
-    """The mask, the expected accuracy and the gap. `chances` are each label's of being the truth."""
+) -> tuple[Bools, Floats]:
+    """The mask and the expected accuracy. `chances` are each label's of being the truth."""
     expert = policy.expert or ConfusionExpert(confusion)
-    rule = policy.rule
-    most = None if rule.max_size is None else max(2, rule.max_size)
-    solver = (
-        Solver("exact", most, rule.size_cost, rule.budget)
-        if isinstance(rule, Solver)
-        else Solver("exact", most)
-    )
+    most = max(2, policy.rule.max_size or scores.shape[1])
+    size_cost = policy.rule.size_cost if isinstance(policy.rule, Solver) else 0.0
+    solver = Solver("exact", most, size_cost, _BUDGET)
     compile_kernels()
     odds = expert.odds
-    mask = np.zeros(scores.shape, bool)
-    accuracy, gap = np.empty(len(scores)), np.empty(len(scores))
+    mask, accuracy = np.zeros(scores.shape, bool), np.empty(len(scores))
 
     def work(rows: slice, stop: Bools) -> None:
-        probabilities = policy.calibrator.apply(policy.reader.read(scores[rows]))
-        cases = expert.cases(probabilities)._replace(worth=chances[rows])
-        required = np.zeros(probabilities.shape, bool)
-        np.put_along_axis(required, np.argpartition(-chances[rows], 1, axis=1)[:, :2], True, axis=1)
-        wanted = cases._replace(worth=policy.controls.worth(chances[rows]), required=required)
-        _, gap[rows] = solver.fill(wanted, odds, mask[rows], stop)
+        read, now = policy.reader.read(scores[rows]), chances[rows]
+        probabilities = policy.calibrator.apply(read)
+        cases = expert.cases(probabilities)._replace(worth=now)
+        doubt = (now * np.maximum(1 - now, 1e-12)) ** _POWER_OF_DOUBT
+        # On the scale of probabilities, which is that of the cost of a label.
+        doubt *= (row_maxima(now) / row_maxima(doubt))[:, None]
+        required = _required(policy, read, probabilities, now, most)
+        solver.fill(
+            cases._replace(worth=policy.controls.worth(doubt), required=required), odds, mask[rows], stop
+        )
         accuracy[rows] = block_values(cases, odds, mask[rows], stop)
 
     for_each_block(len(scores), scores.shape[1], work)
-    return mask, accuracy, gap
+    return mask, accuracy
+
+
+def _required(policy: Policy, read: Floats, probabilities: Floats, chances: Floats, most: int) -> Bools:
+    """What the team or a guarantee demands; then, while there is room, a threshold's set and the two leaders."""
+    demanded = np.zeros(chances.shape, bool)
+    for labels in (policy.required(read, probabilities), policy.controls.required(chances)):
+        demanded |= False if labels is None else labels
+    wanted = np.zeros_like(demanded)
+    np.put_along_axis(wanted, np.argpartition(-chances, 1, axis=1)[:, :2], True, axis=1)
+    if isinstance(policy.rule, Threshold):
+        wanted |= policy.rule.sets(probabilities)
+    required = demanded | wanted
+    over = np.flatnonzero(required.sum(axis=1) > most)
+    kept = ranking(np.where(demanded[over], np.inf, np.where(wanted[over], chances[over], -1)))[:, :most]
+    required[over] = demanded[over]
+    required[over[:, None], kept] = True
+    return required

@@ -12,7 +12,6 @@ from dataclasses import dataclass, fields, replace
 from typing import TypeVar
 
 import numpy as np
-from scipy import sparse
 from scipy.special import gammaln, logit
 
 from shortlist.base.arrays import Bools, Floats, Ints, row_sums
@@ -21,6 +20,8 @@ from shortlist.learning.weighing.team import Team
 from shortlist.learning.weighing.weights import Weights
 from shortlist.search.compact import Matrix
 
+# Fitting sees no more picks on a case than this, so what it learns of their number ends here.
+MOST_PICKS = 8
 # No matrix is believed that a label is always, or never, picked right.
 _SUREST = 0.998
 
@@ -58,16 +59,20 @@ class _Picks:
             rivals = (1 - weights.blur) * self.shown_share + even * (self.n_shown - self.is_shown)
             shown = right * self.is_shown + wrong * rivals
         chance = rate / (np.maximum(shown - usual_rate, 0) + rate)
+        if self.earlier_shown.any() or (self.count != 1).any():
+            chance = self._given_earlier(chance, np.exp(weights.log_independence))
         if shown.size > 1:
             chance += weights.guessing * (1 - shown) * (1 / self.n_shown - chance)
-        if not self.earlier_shown.any() and (self.count == 1).all():
-            return np.log(chance)
-        balls = np.exp(weights.log_independence) * shown
+        return self.count * np.log(chance)
+
+    def _given_earlier(self, chance: Floats, balls: float) -> Floats:
+        """A pick's chance once the earlier picks are in the urn; for several at once, the geometric mean."""
         same, any_shown = balls * chance + self.earlier_same, balls + self.earlier_shown
-        result = np.log(same / any_shown)
-        several = np.flatnonzero(self.count != 1)
-        count = self.count[several]
-        result[several] = _log_rising(same[several], count) - _log_rising(any_shown[several], count)
+        result = same / any_shown
+        if (several := np.flatnonzero(self.count != 1)).size:
+            count = self.count[several]
+            rise = _log_rising(same[several], count) - _log_rising(any_shown[several], count)
+            result[several] = np.exp(rise / count)
         return result
 
 
@@ -85,7 +90,7 @@ class _Cases:
     def priors(self, weights: Weights, n_labels: int) -> Floats:
         """The probabilities, flattened among the labels compared. The others keep their share."""
         priors = self.probabilities + np.exp(weights.log_doubt) / n_labels
-        power = weights.scores * np.maximum(self.n_picks, 1) ** -weights.fading
+        power = weights.scores * self.n_picks**-weights.fading
         flattened = np.exp(power * np.log(priors)) * self.stands_for
         if self.compared.all():
             return flattened
@@ -143,7 +148,9 @@ class Evidence:
             earlier_same=earlier_same[:, None],
             earlier_shown=earlier_shown[:, None],
         )
-        each_case = _Cases(probabilities, compared, picks.per_case[:, None], np.ones((n_cases, 1)))
+        each_case = _Cases(
+            probabilities, compared, np.clip(picks.per_case, 1, MOST_PICKS)[:, None], np.ones((n_cases, 1))
+        )
         return cls(each_case, each_pick, picks.case, n_labels)
 
     def log_priors(self, weights: Weights) -> Floats:
@@ -151,11 +158,14 @@ class Evidence:
 
     def log_likelihoods(self, weights: Weights) -> Floats:
         each = self.picks.log_likelihoods(weights, self.n_labels)
-        return weights.picks * _summed_by_case(each, self.case_of_pick, len(self.cases.n_picks))
+        return _summed_by_case(each, self.case_of_pick, len(self.cases.n_picks))
+
+    def power_of_picks(self, weights: Weights) -> Floats:
+        return weights.picks * self.cases.n_picks**-weights.picks_fading
 
     def logits(self, weights: Weights) -> Floats:
         """The log of each label's chance of being the truth, up to a constant for each case."""
-        return self.log_priors(weights) + self.log_likelihoods(weights)
+        return self.log_priors(weights) + self.power_of_picks(weights) * self.log_likelihoods(weights)
 
     def narrowed(self, columns: Ints, stands_for: Floats) -> "Evidence":
         """With only these labels of each case as its possible truths."""
@@ -181,12 +191,14 @@ def _in_order_of_weight(picks: PickLog, team: Team) -> PickLog:
     skill = team.skills_of(team.places(picks))
     size = np.where(picks.unaided, picks.n_labels, picks.n_shown)
     which_set = picks.shown @ np.sqrt(np.arange(picks.n_labels) + np.pi)
-    picks = picks.at(np.lexsort((picks.label, which_set, -skill, -size, picks.case)))
-    # An expert who repeats their own pick on a case adds nothing.
+    order = np.lexsort((picks.label, which_set, -skill, -size, picks.case))
+    picks = picks.at(order)
+    if not picks.shown.nnz:
+        return picks
+    # An expert who is asked again from another shortlist, and stands by their pick, adds nothing.
     key = (picks.case * (len(picks.experts) + 1) + picks.expert + 1) * picks.n_labels + picks.label
-    is_first = np.zeros(len(key), bool)
-    is_first[np.unique(key, return_index=True)[1]] = True
-    return picks.select(is_first | (picks.expert < 0))
+    _, first, same = np.unique(key, return_index=True, return_inverse=True)
+    return picks.select((picks.expert < 0) | (which_set[order] == which_set[order][first][same]))
 
 
 def _earlier_picks(picks: PickLog, is_pick: Bools, is_shown: Bools) -> tuple[Floats, Floats]:
@@ -201,8 +213,9 @@ def _earlier_picks(picks: PickLog, is_pick: Bools, is_shown: Bools) -> tuple[Flo
 def _summed_by_case(values: Floats, case: Ints, n_cases: int) -> Floats:
     if len(case) == n_cases:
         return values
-    starts = np.searchsorted(case, np.arange(n_cases + 1))
-    return sparse.csr_array((np.ones(len(case)), np.arange(len(case)), starts)) @ values
+    if values.flags.f_contiguous:
+        return np.array([np.bincount(case, column) for column in values.T]).T
+    return np.add.reduceat(values, np.searchsorted(case, np.arange(n_cases)))
 
 
 def _log_rising(start: Floats, steps: Floats) -> Floats:
@@ -218,6 +231,7 @@ def _at_columns(rows: Rows, columns: Ints) -> Rows:
 def _stacked(parts: list[Rows]) -> Rows:
     def stack(arrays: list[np.ndarray]) -> np.ndarray:
         width = max(array.shape[1] for array in arrays)
-        return np.concatenate([np.broadcast_to(array, (len(array), width)) for array in arrays])
+        # NumPy is slow along short rows, so the columns are what lies together in memory.
+        return np.asfortranarray(np.concatenate([np.broadcast_to(a, (len(a), width)) for a in arrays]))
 
     return type(parts[0])(*(stack([getattr(part, each.name) for part in parts]) for each in fields(parts[0])))

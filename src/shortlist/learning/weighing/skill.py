@@ -17,7 +17,7 @@ from shortlist.learning.intervals import Estimate, wilson
 
 # The variance of skill that is assumed until the picks show it, and how many experts that belief is worth.
 _USUAL_SPREAD, _EXPERTS_BEHIND_SPREAD = 0.25, 2.0
-_STEPS = 6
+_STEPS = 5
 _SKILLS_TO_TRY = np.linspace(-12, 12, 97)
 _MOST_PICKS_TO_AVERAGE = 500
 
@@ -37,6 +37,7 @@ class Skills:
     trials: PickLog
     """The picks that could have been right or wrong."""
     right: Floats
+    signs: list[Floats]
     ease: Floats
     """For each trial, the log odds that an average expert is right."""
     skill: Floats
@@ -51,8 +52,14 @@ class Skills:
         if probability_of_truth is not None:
             at_truth = probability_of_truth[trials.case]
             signs += [at_truth, np.log(at_truth + 1e-3)]
-        first = cls._regress(trials, right, signs)
-        return cls._regress(trials, right, [*signs, first._luck(trials.case), first._luck(truths)])
+        return cls._regress(trials, right, signs)
+
+    def given_other_picks(self, truth: Ints) -> "Skills":
+        """Fitted again, with how others fared on the case and on its label as two more signs of ease."""
+        case = self.trials.case
+        return self._regress(
+            self.trials, self.right, [*self.signs, self._luck(case), self._luck(truth[case])]
+        )
 
     @property
     def chance(self) -> Floats:
@@ -73,7 +80,7 @@ class Skills:
         n_experts, count = len(trials.experts), trials.count
         who = trials.expert % (n_experts + 1)
         centred = [sign - sign.sum() / max(len(sign), 1) for sign in signs]
-        features = np.column_stack([np.ones(len(right)), *centred])
+        features = np.array([np.ones(len(right)), *centred]).T
         pull = np.array([0.1] + [1.0] * len(signs))
         weights, skill, spread = np.zeros(len(pull)), np.zeros(n_experts + 1), _USUAL_SPREAD
         weights[0] = logit((count @ right + 1) / (count.sum() + 2))
@@ -97,7 +104,7 @@ class Skills:
             spread = (skill @ skill + _USUAL_SPREAD * _EXPERTS_BEHIND_SPREAD) / (
                 experts_seen + _EXPERTS_BEHIND_SPREAD
             )
-        return cls(trials, right, features @ weights, skill)
+        return cls(trials, right, signs, features @ weights, skill)
 
 
 def expert_accuracies(probabilities: Floats | None, truth: Ints, picks: PickLog) -> list[ExpertAccuracy]:
@@ -114,7 +121,7 @@ def fair_accuracies(probability_of_truth: Floats | None, truth: Ints, picks: Pic
     """
     if not (picks.expert >= 0).any():
         return []
-    skills = Skills.fit(probability_of_truth, truth, picks)
+    skills = Skills.fit(probability_of_truth, truth, picks).given_other_picks(truth)
     trials = skills.trials
     if not len(trials.count):
         return []

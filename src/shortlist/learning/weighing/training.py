@@ -3,19 +3,19 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import log_softmax
 
-from shortlist.base.arrays import Floats, Ints, softmax_in_place
+from shortlist.base.arrays import Floats, Ints
 from shortlist.base.picks import PickLog
-from shortlist.learning.weighing.evidence import Evidence
+from shortlist.learning.weighing.evidence import MOST_PICKS, Evidence
 from shortlist.learning.weighing.team import Team
-from shortlist.learning.weighing.weights import LEAST, MOST, SPREAD, Weights
+from shortlist.learning.weighing.weights import LEAST, MOST, SPREAD, TERM, Weights
 from shortlist.search.compact import Matrix
 
-MOST_PICKS = 8
 # Beside all its picks, a case is learnt from with these runs of them, since new cases may have fewer.
 _RUNS = ((0, 1), (1, 2), (0, 2), (2, 5))
-_MOST_LABELS = 10
-_MOST_STEPS, _SMALLEST_GAIN, _NUDGE = 12, 0.2, 1e-6
+_MOST_LABELS = 6
+_MOST_STEPS, _SMALLEST_GAIN, _NUDGE = 12, 1.0, 1e-6
 
 
 @dataclass(frozen=True)
@@ -82,34 +82,47 @@ def _sample_of_labels(
 
 def best_weights(lessons: Lessons) -> Weights:
     """Gauss-Newton steps from the default weights, which also pull on the result."""
-    usual = Weights().as_array()
-
-    def logits_at(values: Floats) -> Floats:
-        return lessons.evidence.logits(Weights(*values))
-
-    def loss_at(values: Floats, logits: Floats) -> float:
-        at_truth = np.maximum(softmax_in_place(logits.copy())[:, 0], 1e-300)
-        return float(np.sum(((values - usual) / SPREAD) ** 2) / 2 - lessons.weight @ np.log(at_truth))
-
-    values, logits = usual, logits_at(usual)
-    loss = loss_at(values, logits)
+    best = _Attempt(lessons, Weights().as_array())
     for _ in range(_MOST_STEPS):
-        chances = softmax_in_place(logits.copy())
-        slopes = np.array([logits_at(values + nudge) - logits for nudge in _NUDGE * np.eye(len(values))])
-        slopes = (slopes - np.einsum("wij,ij->wi", slopes, chances)[:, :, None]) / _NUDGE
-        downhill = slopes[:, :, 0] @ lessons.weight - (values - usual) / SPREAD**2
-        scaled = (slopes * np.sqrt(chances * lessons.weight[:, None])).reshape(len(values), -1)
-        curvature = scaled @ scaled.T + np.diag(SPREAD**-2)
-        free = ~np.where(downhill > 0, values >= MOST, values <= LEAST)
-        step = np.zeros(len(values))
-        step[free] = np.linalg.solve(curvature[np.ix_(free, free)], downhill[free])
-        loss_before = loss
-        for length in (1, 0.4, 0.1, 0.01):
-            tried = np.clip(values + length * step, LEAST, MOST)
-            tried_logits = logits_at(tried)
-            if (tried_loss := loss_at(tried, tried_logits)) < loss:
-                values, logits, loss = tried, tried_logits, tried_loss
-                break
-        if loss_before - loss < _SMALLEST_GAIN:
+        step, loss_before = best.step(), best.loss
+        tried = (_Attempt(lessons, np.clip(best.values + part * step, LEAST, MOST)) for part in (1, 0.4, 0.1))
+        best = next((attempt for attempt in tried if attempt.loss < loss_before), best)
+        if loss_before - best.loss < _SMALLEST_GAIN:
             break
-    return Weights(*values.tolist())
+    return Weights(*best.values.tolist())
+
+
+class _Attempt:
+    """How well some weights do on the lessons."""
+
+    def __init__(self, lessons: Lessons, values: Floats) -> None:
+        self._lessons, self.values = lessons, values
+        evidence, weights = lessons.evidence, Weights(*values)
+        self._priors, self._power = evidence.log_priors(weights), evidence.power_of_picks(weights)
+        self._likelihoods = evidence.log_likelihoods(weights)
+        self._log_chances = log_softmax(self._priors + self._power * self._likelihoods, axis=1)
+        self._strain = (values - Weights().as_array()) / SPREAD
+        self.loss = float(self._strain @ self._strain / 2 - lessons.weight @ self._log_chances[:, 0])
+
+    def step(self) -> Floats:
+        weight, chances = self._lessons.weight, np.exp(self._log_chances).T
+        slopes = np.array([self._slope(place).T for place in range(len(self.values))])
+        slopes -= np.einsum("wlc,lc->wc", slopes, chances)[:, None]
+        downhill = slopes[:, 0] @ weight - self._strain / SPREAD
+        scaled = (slopes * np.sqrt(chances * weight)).reshape(len(slopes), -1)
+        curvature = scaled @ scaled.T + np.diag(SPREAD**-2)
+        free = ~np.where(downhill > 0, self.values >= MOST, self.values <= LEAST)
+        step = np.zeros(len(slopes))
+        step[free] = np.linalg.solve(curvature[np.ix_(free, free)], downhill[free])
+        return step
+
+    def _slope(self, place: int) -> Floats:
+        """How the logits change with one weight. Only the term that it is part of is worked out again."""
+        evidence, values = self._lessons.evidence, self.values.copy()
+        values[place] += _NUDGE
+        nudged = Weights(*values)
+        if TERM[place] == "prior":
+            return (evidence.log_priors(nudged) - self._priors) / _NUDGE
+        if TERM[place] == "power":
+            return (evidence.power_of_picks(nudged) - self._power) / _NUDGE * self._likelihoods
+        return self._power / _NUDGE * (evidence.log_likelihoods(nudged) - self._likelihoods)

@@ -52,7 +52,6 @@ class Weigher:
 
 def telling(picks: PickLog) -> tuple[np.ndarray, PickLog]:
     """The cases on which some expert had a choice, and those picks."""
-    had_choice = (picks.n_shown != 1) & (picks.count > 0)
-    picks = picks if had_choice.all() else picks.select(had_choice)
+    picks = picks.select((picks.n_shown != 1) & (picks.count > 0))
     cases = np.flatnonzero(picks.per_case)
     return cases, picks if len(cases) == picks.n_cases else picks.take(cases)
