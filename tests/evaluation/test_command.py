@@ -31,7 +31,13 @@ def evaluate(*arguments):
 def test_json_is_all_of_stdout_and_follows_the_flags(files, tmp_path):
     flags = "--json --method lac --method exact --max-size 1 --seed 3 --folds 4 --group-column site"
     result = json.loads(evaluate(*files, *flags.split(), "--report", tmp_path / "r.html"))
-    assert list(result["methods"]) == ["expert_alone", "classifier_alone", "lac", "exact"]
+    assert list(result["methods"]) == [
+        "expert_alone",
+        "classifier_alone",
+        "calibrated_classifier",
+        "lac",
+        "exact",
+    ]
     assert result["methods"]["exact"]["mean_size"] == 1
     assert (result["seed"], result["folds"], result["verdict"]["method"]) == (3, 4, "lac")
     assert {name: group["cases"] for name, group in result["by_group"].items()} == {"north": 50, "south": 150}
@@ -44,7 +50,7 @@ def test_the_tables_show_labels_as_text_and_end_with_the_verdict(files):
     assert "[bold]cat" in text
     assert "owl\\x1b[2J" in text
     assert "north" in text
-    assert text.index("replay") < text.index("modelled") < text.index("With shortlists from the exact method")
+    assert text.index("calibrated_classifier") < text.index("With shortlists from the exact method")
 
 
 def test_the_report_never_replaces_an_input(files, tmp_path):

@@ -1,8 +1,15 @@
 import numpy as np
 import pytest
 
-from shortlist.evaluation.verdict import judge
+from shortlist.evaluation import verdict as verdicts
+from shortlist.learning.case_accuracy import CaseAccuracy
 from shortlist.learning.intervals import paired_gain
+
+
+def judge(accuracy, planned):
+    accuracy = {"calibrated_classifier": accuracy["classifier_alone"]} | accuracy
+    known = {name: CaseAccuracy.known(values, np.arange(len(values))) for name, values in accuracy.items()}
+    return verdicts.judge(known, planned)
 
 
 def right_on(count, n_cases=1000, start=0):
@@ -56,3 +63,18 @@ def test_a_clearly_better_method_takes_over_with_a_wider_interval():
     verdict = judge({**accuracy, "lac": right_on(900), "aps": right_on(600)}, "auto")
     assert (verdict.method, verdict.outcome) == ("lac", "helps")
     assert verdict.gain.low < paired_gain(right_on(900), right_on(700)).low
+
+
+def test_a_gain_that_calibration_alone_gives_is_no_help():
+    alone = {"expert_alone": right_on(100), "classifier_alone": right_on(600)}
+    verdict = judge(alone | {"calibrated_classifier": right_on(800), "auto": right_on(795)}, "auto")
+    assert (verdict.outcome, verdict.baseline) == ("classifier_best", "calibrated_classifier")
+
+
+def test_a_few_cases_do_not_show_that_either_alone_is_best():
+    accuracy = {
+        "expert_alone": right_on(25, 30),
+        "classifier_alone": right_on(9, 30),
+        "auto": right_on(24, 30),
+    }
+    assert judge(accuracy, "auto").outcome == "within_noise"

@@ -37,11 +37,8 @@ def test_a_sweep_equals_building_the_sets_of_each_threshold(task, method):
     order = conformal.ranking(task.scores)
     ranked = score.of_ranked(np.take_along_axis(task.scores, order, axis=1))
     levels = np.append(score.of_truth(task.scores, task.truth)[:30], [np.inf, -1])
-    for by_size, measure, evidence in (
-        (accuracy.replay_by_size, replay_accuracy, task.votes),
-        (accuracy.modelled_by_size, accuracy.modelled_accuracy, task.confusion),
-    ):
-        built = [measure(score.sets(task.scores, level), task.truth, evidence).mean() for level in levels]
-        np.testing.assert_allclose(
-            conformal.sweep(ranked, by_size(order, task.truth, evidence), levels), built
-        )
+    evidence = task.truth, task.confusion
+    built = [accuracy.modelled_accuracy(score.sets(task.scores, level), *evidence).mean() for level in levels]
+    np.testing.assert_allclose(
+        conformal.sweep(ranked, accuracy.modelled_by_size(order, *evidence), levels), built
+    )

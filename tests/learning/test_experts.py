@@ -10,8 +10,8 @@ from shortlist import Shortlister
 from shortlist.base.picks import PickLog
 from shortlist.learning.accuracy import modelled_accuracy
 from shortlist.learning.experts.confusion import Tally, confusion_matrix
-from shortlist.learning.experts.contextual import fit_contextual
-from shortlist.learning.experts.dependence import errors_ignore_scores
+from shortlist.learning.experts.contextual import ContextualEvidence
+from shortlist.learning.yardstick import Yardstick
 
 
 def pick_from(rates, seed=0):
@@ -104,20 +104,10 @@ def test_the_contextual_fit_recovers_known_powers_from_shortlists():
     shown = np.random.default_rng(2).random(scores.shape) < 0.2
     shown[np.arange(10_000), truth] = True
     log = log_of(pick_from(contextual_rates(scores, truth, confusion) * shown), shown)
-    expert = fit_contextual(scores, log, Tally.fit(truth, log), guesses=True, seed=0)
+    tally = Tally.fit(truth, log)
+    evidence = ContextualEvidence.gather(Yardstick.fit(scores, log, tally), seed=0)
+    expert = evidence.fit(np.arange(10_000), tally.compact(), tally.accuracy)
     assert (expert.truth_power, expert.pick_power) == pytest.approx((-0.4, 0.3), abs=0.08)
-
-
-def test_dependence_on_the_scores_is_told_from_its_absence_and_from_too_little_evidence():
-    scores, truth, confusion = workloads.clustered(10, 2000, blur=1.2)
-
-    def verdict(rates, n):
-        log = log_of(pick_from(rates[:n]), np.ones((n, 10), bool))
-        return errors_ignore_scores(scores[:n], log, Tally.fit(truth[:n], log))
-
-    assert verdict(confusion[truth], 2000)
-    assert not verdict(confusion[truth], 30)
-    assert not verdict(contextual_rates(scores, truth, confusion), 2000)
 
 
 @pytest.mark.parametrize("picks_a_case", [1, 6])
@@ -154,12 +144,11 @@ def test_auto_leaves_the_safe_choice_for_a_clearly_better_one():
     votes = workloads.sample_votes(truth, confusion, 10)
     model = Shortlister(expert_model="confusion").fit(scores, truth, votes=votes)
     assert model.method_ == "exact"
-    assert "leads the safest choice" in model.choice_
     few = Shortlister(expert_model="confusion").fit(
         scores[:20], truth[:20], votes=votes[:20], labels=range(20)
     )
-    assert few.method_ == "lac"
-    assert "there are 20" in few.choice_
+    assert few.method_ != "exact"
+    assert "too little data to tell" in few.choice_
 
 
 @pytest.mark.parametrize("cases_with_picks", [1, 10, 40, 100])

@@ -19,6 +19,12 @@ def by_first_appearance(family: Ints) -> Ints:
     return np.argsort(np.argsort(first))[place]
 
 
+def shuffled(family: Ints, seed: int) -> Ints:
+    """The cases in a random order, each family's side by side."""
+    order = np.random.default_rng(seed).permutation(len(family))
+    return order[np.argsort(by_first_appearance(family[order]), kind="stable")]
+
+
 def deal(family: Ints, n_folds: int) -> Ints:
     """Each case's fold. Families are dealt out in turn, so shuffle the cases first."""
     return by_first_appearance(family) % n_folds

@@ -9,7 +9,8 @@ import typer
 from shortlist.cli.flag_groups import with_flag_groups
 from shortlist.cli.inputs import DataFlags
 from shortlist.cli.model_flags import ModelFlags
-from shortlist.cli.terminal import notice, printable, progress_bar, results_console
+from shortlist.cli.staffing import print_people
+from shortlist.cli.terminal import notice, printable, progress_bar, results_console, results_table
 
 if TYPE_CHECKING:
     from rich.table import Table
@@ -18,10 +19,6 @@ if TYPE_CHECKING:
     from shortlist.evaluation.measures import Part
 
 _ROWS_SHOWN = 20
-_ESTIMATED_TRUTH = (
-    "The truth was estimated from the picks themselves. That flatters the expert, and counts the classifier "
-    "wrong wherever it rightly disagrees with the majority."
-)
 
 
 @with_flag_groups
@@ -53,7 +50,7 @@ def evaluate(
         refuse_to_overwrite(report, *data.paths().values(), flag="--report")
         check_writable(report)
     model = settings.build()
-    dataset = data.read(group_column)
+    dataset = data.read(group_column, need_picks=True)
     with dataset.naming_rows(), progress_bar("Evaluating") as progress:
         result = evaluation.evaluate(
             dataset.scores,
@@ -67,9 +64,9 @@ def evaluate(
             methods=method or None,
             folds=folds,
             progress=progress,
+            related=dataset.related,
+            truth_estimated=dataset.estimated,
         )
-    if dataset.truth_estimated:
-        result.notes.insert(0, _ESTIMATED_TRUTH)
     if report:
         from shortlist.report import write_report
 
@@ -86,6 +83,7 @@ def _print_tables(result: "Evaluation") -> None:
     console.print(_breakdown(result, "label", result.by_label), "")
     if result.by_group is not None:
         console.print(_breakdown(result, "group", result.by_group), "")
+    print_people(console, result.staffing, result.experts)
     console.print(_comparison(result), "")
     for name, reason in result.left_out.items():
         console.print(f"Left out: {name} ({reason}).")
@@ -96,30 +94,31 @@ def _print_tables(result: "Evaluation") -> None:
 def _comparison(result: "Evaluation") -> "Table":
     from shortlist.evaluation.wording import percent, ranked_methods
 
-    baseline, replay = result.verdict.baseline, result.measure == "replay_accuracy"
-    title = f"{result.cases:,} held-out cases; gain in points over {baseline}; ± 95% interval"
-    heads = ["modelled", "gain", "coverage", "size", "one\nlabel"]
-    if replay:
-        heads = ["replay", *heads, "harm"]
-    table = _table(title, "method", heads)
+    baseline = result.verdict.baseline
+    title = f"{result.cases:,} held-out cases. Gains are in points over {baseline}, with 95% intervals."
+    accuracy = result.measure.replace("_", " ")
+    table = results_table(
+        title, "method", [accuracy, "interval", "gain", "holds\ntruth", "labels\nshown", "one\nlabel", "harm"]
+    )
     for name in ranked_methods(result):
         row = result.methods[name]
         low, high = row.intervals[result.measure]
         cells = [
-            f"{percent(getattr(row, result.measure))} ±{50 * (high - low):.1f}",
-            *([percent(row.modelled_accuracy)] if replay else []),
+            percent(row.accuracy),
+            f"{100 * low:.1f}-{100 * high:.1f}",
             "" if name == baseline else _gain(result.gain(name, baseline)),
             percent(row.coverage),
             f"{row.mean_size:.1f}",
             percent(row.one_label_share),
-            *([percent(row.harm)] if replay else []),
+            percent(row.harm),
         ]
         table.add_row(name, *cells, style="bold" if name == result.verdict.method else None)
+    table.caption = "Harm is the share of people's right answers that the shortlists rule out."
     return table
 
 
 def _breakdown(result: "Evaluation", kind: str, parts: dict[Any, "Part"]) -> "Table":
-    from shortlist.evaluation.verdict import BASELINES
+    from shortlist.evaluation.verdict import CLASSIFIER, EXPERT
     from shortlist.evaluation.wording import percent, worst_first
 
     method, rows = result.verdict.method, list(parts.items())
@@ -127,33 +126,20 @@ def _breakdown(result: "Evaluation", kind: str, parts: dict[Any, "Part"]) -> "Ta
     if len(rows) > _ROWS_SHOWN:
         rows = worst_first(result, parts)[:_ROWS_SHOWN]
         title += f": the worst {_ROWS_SHOWN} of {len(parts):,}. --json has all."
-    table = _table(title, kind, ["cases", "expert", "classifier", method, "over expert", "over classifier"])
+    table = results_table(
+        title, kind, ["cases", "expert", "classifier", method, "over expert", "over classifier"]
+    )
     for name, part in rows:
-        accuracies = (percent(part.methods[each][result.measure]) for each in (*BASELINES, method))
-        gains = (_gain(part.gain_over[each]) for each in BASELINES)
+        accuracies = (percent(part.methods[each][result.measure]) for each in (EXPERT, CLASSIFIER, method))
+        gains = (_gain(part.gain_over[each]) for each in (EXPERT, CLASSIFIER))
         table.add_row(printable(name).replace("\n", "\\n"), f"{part.cases:,}", *accuracies, *gains)
     return table
 
 
+_table = results_table
+
+
 def _gain(gain: Any) -> str:
-    from shortlist.evaluation.wording import points
+    from shortlist.evaluation.wording import gain_interval, points
 
-    return "n/a" if gain is None else f"{points(gain.value)} ±{50 * (gain.high - gain.low):.1f}"
-
-
-def _table(title: str, first: str, heads: list[str]) -> "Table":
-    from rich import box
-    from rich.table import Table
-
-    table = Table(
-        title=title,
-        title_justify="left",
-        box=box.SIMPLE_HEAD,
-        pad_edge=False,
-        show_edge=False,
-        collapse_padding=True,
-    )
-    table.add_column(first, overflow="fold", max_width=40)
-    for head in heads:
-        table.add_column(head, justify="right", overflow="fold")
-    return table
+    return "n/a" if gain is None else f"{points(gain.value)} ({gain_interval(gain)})"

@@ -1,5 +1,6 @@
 """`shortlist fit`: a model from scores, truth and picks."""
 
+import warnings
 from pathlib import Path
 from typing import Annotated
 
@@ -21,21 +22,28 @@ def fit(
     """Learn from a classifier's scores and people's picks which shortlists help, and save the model."""
     from shortlist.base.atomic import check_writable
     from shortlist.files.writing import refuse_to_overwrite
+    from shortlist.fitting import circular
 
-    if settings.alpha is None and not (
-        data.picks or data.confusion or data.pick_columns or data.vote_columns
-    ):
-        raise ValueError(
-            "fit needs a record of how people err. Give --picks or --confusion; for picks in the file of "
-            "scores, give --pick-columns or --vote-columns."
-        )
     refuse_to_overwrite(out, *data.paths().values())
     check_writable(out)
     model = settings.build(method)
-    dataset = data.read()
+    dataset = data.read(need_picks=settings.alpha is None)
     truth = [dataset.labels[label] for label in dataset.truth]
-    with dataset.naming_rows():
-        model.fit(dataset.scores, truth, dataset.picks, confusion=dataset.confusion, labels=dataset.labels)
+    if circular.rests_on_two_picks(dataset.picks, dataset.estimated):
+        notice(
+            f"Warning: {circular.TWO_PICKS} The model will trust them too much. {circular.WHAT_TO_COLLECT}"
+        )
+    with dataset.naming_rows(), warnings.catch_warnings():
+        if dataset.truth_estimated:  # The reader has said so already.
+            warnings.filterwarnings("ignore", circular.TRUTH_FOLLOWS_PICKS)
+        model.fit(
+            dataset.scores,
+            truth,
+            dataset.picks,
+            confusion=dataset.confusion,
+            labels=dataset.labels,
+            related=dataset.related,
+        )
     notice(model.choice_)
     model.save(out)
     notice(f"Wrote the model to {out}.")

@@ -39,7 +39,11 @@ class ModelFlags:
         float | None, _option("Guarantee that a shortlist misses the truth at most this often.")
     ] = None
     class_conditional: Annotated[
-        bool, _option("Give a conformal method one threshold for each label.", "--class-conditional")
+        bool,
+        _option("Set one threshold for each label, so that --alpha holds for each.", "--class-conditional"),
+    ] = False
+    randomised: Annotated[
+        bool, _option("Give aps, raps and saps their randomised scores, for smaller sets.", "--randomised")
     ] = False
     smoothing: Annotated[
         float | None,
@@ -72,6 +76,7 @@ class ModelFlags:
             size_cost=self.size_cost,
             alpha=self.alpha,
             class_conditional=self.class_conditional,
+            randomised=self.randomised,
             smoothing=self.smoothing,
             must_show=_numbers_by_label("--must-show", self.must_show),
             label_weights=_numbers_by_label("--label-weight", self.label_weight),

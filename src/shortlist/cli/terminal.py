@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from rich.console import Console
+    from rich.table import Table
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
@@ -60,3 +61,22 @@ def progress_bar(title: str) -> Iterator[Callable[[float, float | None], None]]:
                 notice(f"{title}: {done / total:.0%}" if total else f"{title}: {done:,.0f}")
 
         yield report
+
+
+def results_table(title: str, first: str, heads: list[str]) -> "Table":
+    from rich import box
+    from rich.table import Table
+
+    table = Table(
+        title=title,
+        title_justify="left",
+        caption_justify="left",
+        box=box.SIMPLE_HEAD,
+        pad_edge=False,
+        show_edge=False,
+        collapse_padding=True,
+    )
+    table.add_column(first, overflow="fold", max_width=40)
+    for head in heads:
+        table.add_column(head, justify="right", overflow="fold")
+    return table

@@ -11,14 +11,16 @@ from shortlist.base import checks, frames
 from shortlist.base.arrays import Floats
 from shortlist.base.limits import DEFAULT_BUDGET
 from shortlist.estimator.arguments.classifier import is_fitted, score_kind_of
-from shortlist.estimator.arguments.data import read_answers, read_data
+from shortlist.estimator.arguments.data import read_data, read_new_cases
 from shortlist.estimator.arguments.scores import as_one_case, scores_for
 from shortlist.estimator.conventions import ModelEstimator
 from shortlist.estimator.deciding import decide_cases
+from shortlist.estimator.relations import families_of
 from shortlist.estimator.scoring import mean_accuracy
 from shortlist.fitting.data import FittingData
-from shortlist.fitting.fit import fit
+from shortlist.fitting.fit import Fitter
 from shortlist.fitting.settings import Settings
+from shortlist.learning.families import telling_fingerprints
 from shortlist.learning.scores import ScoreReader
 from shortlist.model.decision import Decision
 from shortlist.model.explanation import Explanation, explain
@@ -33,7 +35,8 @@ class Shortlister(ModelEstimator):
     Parameters
     ----------
     method : "auto", a solver ("exact", "greedy", "brute_force") or a conformal method ("lac", "aps",
-        "raps", "saps", "top_k"). "auto" chooses by cross-validated replay accuracy.
+        "raps", "saps", "top_k"). "auto" chooses by cross-validated accuracy, and may end at all labels
+        or at one.
     calibration : "auto", "temperature", "matrix", "binning" or "none". "auto" is "temperature", except that
         `method="auto"` takes "matrix" where held-out cases clearly gain by it.
     expert_model : "confusion" is the paper's one matrix for all cases; under "contextual" the odds depend
@@ -41,9 +44,10 @@ class Shortlister(ModelEstimator):
     score_kind : "auto", "probabilities" (which may be rounded or unnormalised) or "logits"
     max_size : the most labels in a shortlist
     size_cost : the accuracy that each shown label must be worth
-    alpha : guarantee that a shortlist misses the truth at most this often. Without it, a conformal method
-        takes the level that is best for the expert.
-    class_conditional : give a conformal method one threshold for each label
+    alpha : guarantee that a shortlist misses the truth at most this often. "auto" and the solvers then give
+        the best set that keeps the guarantee. Without it, a conformal method takes the level that is best
+        for the expert.
+    class_conditional : one threshold for each label, so that `alpha` holds for each
     smoothing : picks added to each row of the confusion matrix; estimated from the picks unless given
     must_show : {label: bound}: show the label once its probability reaches the bound, even past `max_size`
     label_weights : {label: weight}: what a right answer on the label is worth; others are worth 1
@@ -51,14 +55,16 @@ class Shortlister(ModelEstimator):
     classifier : anything with `predict_proba` or `decision_function`. With it, pass features in place of
         scores.
     random_state : seed of every random split
+    randomised : give "aps", "raps" or "saps" its randomised score, for smaller sets. A row of scores still
+        always gets the same set.
 
     Attributes
     ----------
     classes_ : the labels, in the order of the scores' columns
     method_, calibration_, expert_model_ : what is in use
-    choice_ : the same in words, with the reason
+    choice_ : the same in words, with its held-out accuracy beside that of people and the classifier alone
     confusion_ : the expert's confusion matrix, [truth, pick]
-    alpha_ : a conformal method's level, given or chosen
+    alpha_ : the level of the guarantee, or the one that a conformal method chose
     n_features_in_, feature_names_in_ : the columns of what `fit` was given, as in scikit-learn
 
     Examples
@@ -73,7 +79,7 @@ class Shortlister(ModelEstimator):
 
     # Under metadata routing, a record of how people err has no other taker, so it need not be asked for.
     __metadata_request__fit: ClassVar = dict.fromkeys(
-        ("picks", "votes", "confusion", "shown", "labels"), True
+        ("picks", "votes", "confusion", "shown", "labels", "related"), True
     )
     __metadata_request__score: ClassVar = dict.fromkeys(("picks", "votes", "shown"), True)
 
@@ -94,6 +100,7 @@ class Shortlister(ModelEstimator):
         budget: int = DEFAULT_BUDGET,
         classifier: Any = None,
         random_state: int | None = 0,
+        randomised: bool = False,
     ) -> None:
         self.method = method
         self.calibration = calibration
@@ -109,6 +116,7 @@ class Shortlister(ModelEstimator):
         self.budget = budget
         self.classifier = classifier
         self.random_state = random_state
+        self.randomised = randomised
 
     def fit(
         self,
@@ -120,6 +128,7 @@ class Shortlister(ModelEstimator):
         confusion: Any = None,
         shown: Any = None,
         labels: Any = None,
+        related: Any = None,
     ) -> Self:
         """Learn from cases whose truth is known, and one of `picks`, `votes` or `confusion`.
 
@@ -133,6 +142,8 @@ class Shortlister(ModelEstimator):
         confusion : [truth, pick], counts or rates
         shown : the shortlist that each pick was made from, as lists of labels or a mask; None if unaided
         labels : the names of the scores' columns. For a frame, they may select some of its columns.
+        related : a value for each case. Cases that share one, such as crops of one image, are never parted
+            when some cases are held out to test what the others taught.
         """
         if self.alpha is None and picks is None and votes is None and confusion is None:
             raise ValueError("Fitting needs a record of how people err. Give picks, votes or confusion.")
@@ -143,21 +154,16 @@ class Shortlister(ModelEstimator):
         settings = Settings.of(self.get_params(deep=False), given.labels)
         kind = score_kind_of(given.classifier, settings.score_kind)
         reader = ScoreReader.fit(given.scores, given.truth, kind, settings.calibration != "none")
-        data = FittingData(
-            reader.read_all(given.scores),
-            given.truth,
-            given.picks,
-            given.confusion,
-            np.arange(len(given.truth)),
-        )
+        probabilities = reader.read_all(given.scores)
+        family = families_of(given.scores, given.truth, given.rows, related)
+        data = FittingData(probabilities, given.truth, given.picks, given.confusion, family)
         data.check(given.labels)
         names = frames.column_names(scores)
         columns = (
             None if names is None or self.classifier is not None else [_storable(name) for name in names]
         )
-        self._adopt(
-            Model(given.labels, given.column_names, fit(reader, data, settings), columns), given.classifier
-        )
+        fitted, seen = Fitter(reader, data).fit(settings), telling_fingerprints(given.scores, family)
+        self._adopt(Model(given.labels, given.column_names, fitted, columns, seen), given.classifier)
         if self.classifier is not None and len(getattr(scores, "shape", ())) == 2:
             self._note_input(scores.shape[1], names)
         return self
@@ -195,9 +201,10 @@ class Shortlister(ModelEstimator):
         With `picks` or `votes`, as for `fit`, it rests on those answers. Without, it rests on the fitted
         confusion matrix, and runs high.
         """
-        array = self._numbers(scores)
-        given = read_answers(self._model, frames.row_names(scores), len(array), truth, picks, votes, shown)
-        return mean_accuracy(self._model, array, *given, checks.checked_weights(sample_weight, len(array)))
+        self._check_fitted()
+        given = read_new_cases(self._model, self.classifier_, scores, truth, picks, votes, shown)
+        weights = None if sample_weight is None else given.rows.each(sample_weight, "sample_weight")
+        return mean_accuracy(self._model, given, checks.checked_weights(weights, len(given.scores)))
 
     def explain(self, scores: Any, top: int = 8) -> Explanation:
         """What showing or hiding each of its `top` likeliest labels does for one case."""

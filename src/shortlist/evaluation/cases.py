@@ -5,10 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from shortlist.base import frames
 from shortlist.base.arrays import Floats, Ints
-from shortlist.estimator.arguments.labels import aligned, as_list, is_missing
+from shortlist.base.splits import deal
+from shortlist.estimator.arguments.classifier import is_fitted
+from shortlist.estimator.arguments.data import Rows, read_data
+from shortlist.estimator.arguments.labels import is_missing
+from shortlist.estimator.relations import families_of
 from shortlist.fitting.data import FittingData
+from shortlist.learning.scores import ScoreReader
 
 NO_GROUP = "(none)"
 
@@ -19,37 +23,56 @@ class LabelledCases(FittingData):
 
     labels: list[Any]
 
+    def read_by(self, reader: ScoreReader) -> FittingData:
+        return FittingData(reader.read_all(self.scores), self.truth, self.picks, self.confusion, self.family)
+
     def right_picks(self) -> Floats:
         """How many unaided picks on each case were right."""
         return np.asarray(self.votes[np.arange(len(self)), self.truth], dtype=np.float64)
 
     def assign_folds(self, folds: int, seed: int) -> Ints:
         """Each case's fold. Every fold gets its share of each label, and of the cases with picks."""
-        if len(self) < 2 * folds:
+        n_families = len(np.unique(self.family))
+        if n_families < 2 * folds:
+            counted = "cases" if n_families == len(self) else "sets of related cases"
             raise ValueError(
-                f"There are {len(self):,} cases, and {folds:,} folds need at least {2 * folds:,}. "
+                f"There are {n_families:,} {counted}, and {folds:,} folds need at least {2 * folds:,}. "
                 "Give more cases or fewer folds."
             )
-        picked = np.zeros(len(self), dtype=bool)
-        if self.picks is not None:
-            picked[self.picks.case[self.picks.count > 0]] = True
-            if picked.sum() < 2:
-                raise ValueError(
-                    "Fewer than two cases have picks, so none can be held out. Give picks on more cases, "
-                    "or a confusion matrix."
-                )
-        shuffled = np.random.default_rng(seed).permutation(len(self))
-        order = np.lexsort((shuffled, self.truth, self.votes.sum(axis=1) > 0, picked))
+        if self.picks is not None and len(np.unique(self.family[self.answered])) < 2:
+            raise ValueError(
+                "Fewer than two cases have picks, related cases aside, so none can be held out. Give picks "
+                "on more cases, or a confusion matrix."
+            )
+        unaided, picked = (
+            np.isin(self.family, self.family[each]) for each in (self.replayable, self.answered)
+        )
+        order = np.lexsort((np.random.default_rng(seed).permutation(len(self)), self.truth, unaided, picked))
         fold = np.empty(len(self), dtype=np.int64)
-        fold[order] = np.arange(len(self)) % folds
+        fold[order] = deal(self.family[order], folds)
         return fold
 
 
-def one_for_each_case(values: Any, name: str, index: Any, n_cases: int) -> list[Any]:
-    entries = [frames.plain(value) for value in as_list(aligned(values, index, name), name)]
-    if len(entries) != n_cases or any(isinstance(entry, list | dict | set) for entry in entries):
-        raise ValueError(f"{name} needs one string or number for each of the {n_cases:,} cases.")
-    return entries
+def read_cases(
+    scores: Any,
+    truth: Any,
+    picks: Any,
+    votes: Any,
+    confusion: Any,
+    shown: Any,
+    labels: Any,
+    related: Any,
+    classifier: Any,
+) -> tuple[LabelledCases, Rows]:
+    if picks is None and votes is None and confusion is None:
+        raise ValueError(
+            "An evaluation needs one record of how people err: picks, votes or a confusion matrix."
+        )
+    if not is_fitted(classifier):
+        raise ValueError("An evaluation needs a classifier already fitted on other cases. Fit it first.")
+    data = read_data(scores, truth, picks, votes, confusion, shown, labels, classifier)
+    family = families_of(data.scores, data.truth, data.rows, related)
+    return LabelledCases(data.scores, data.truth, data.picks, data.confusion, family, data.labels), data.rows
 
 
 def numbered_groups(groups: list[Any]) -> tuple[list[Any], Ints]:

@@ -9,21 +9,25 @@ from typing import Any
 import numpy as np
 
 from shortlist.base import checks, frames
-from shortlist.base.arrays import blocks
-from shortlist.estimator.arguments.classifier import is_fitted, score_kind_of
-from shortlist.estimator.arguments.data import read_data
+from shortlist.base.arrays import Bools, blocks
+from shortlist.estimator.arguments.classifier import score_kind_of
+from shortlist.estimator.arguments.data import Rows
 from shortlist.estimator.shortlister import Shortlister
 from shortlist.evaluation import notes
 from shortlist.evaluation.alpha_curves import ALPHAS
-from shortlist.evaluation.cases import LabelledCases, numbered_groups, one_for_each_case
+from shortlist.evaluation.cases import LabelledCases, numbered_groups, read_cases
 from shortlist.evaluation.confusions import observed_confusion
 from shortlist.evaluation.holdout import Holdout
 from shortlist.evaluation.lineup import line_up
 from shortlist.evaluation.measures import break_down, summarise
 from shortlist.evaluation.result import Confidence, Details, Evaluation
-from shortlist.evaluation.verdict import judge
+from shortlist.evaluation.staffing import StaffingTrial
+from shortlist.evaluation.verdict import ESTIMATED_TRUTH, MODELLED, judge
+from shortlist.fitting.circular import TRUTH_FOLLOWS_PICKS
+from shortlist.fitting.probabilities import neutral_yardstick
 from shortlist.fitting.settings import Settings
 from shortlist.learning.scores import ScoreReader
+from shortlist.learning.yardstick import Yardstick
 
 
 def evaluate(
@@ -41,12 +45,14 @@ def evaluate(
     methods: Sequence[str] | None = None,
     folds: int = 5,
     progress: Callable[[int, int], None] | None = None,
+    related: Any = None,
+    truth_estimated: Any = False,
 ) -> Evaluation:
     """Find out whether shortlists would help, on cases held out from all fitting and tuning.
 
     Parameters
     ----------
-    scores, truth, picks, votes, confusion, shown, labels : as for `Shortlister.fit`
+    scores, truth, picks, votes, confusion, shown, labels, related : as for `Shortlister.fit`
     groups : one value for each case, to break the results down by
     case_ids : what the report calls each case; by default the scores' index or row number
     model : a `Shortlister` whose parameters all methods share. Its `random_state` also seeds the folds,
@@ -55,6 +61,7 @@ def evaluate(
         the first.
     folds : each case is held out once, in one of this many parts
     progress : called with the number of fits done and their total
+    truth_estimated : whether the truth is only the majority of these picks, for all cases or for each
 
     Examples
     --------
@@ -63,7 +70,7 @@ def evaluate(
     >>> result = evaluate(scores, truth, picks, labels=["cat", "owl"], methods=["exact"])
     >>> result.verdict.headline
     'The classifier alone is best.'
-    >>> result.methods["expert_alone"].replay_accuracy
+    >>> result.methods["expert_alone"].accuracy
     0.75
     """
     checks.check_whole("folds", folds, least=2)
@@ -72,61 +79,66 @@ def evaluate(
             f"model must be a Shortlister, not {type(model).__name__}. Name methods by methods=."
         )
     parameters = (Shortlister() if model is None else model).get_params(deep=False)
-    index = frames.row_names(scores)
+    classifier = parameters.pop("classifier")
     with notes.warnings_once() as cautions:
-        classifier = parameters.pop("classifier")
-        cases = _read_cases(scores, truth, picks, votes, confusion, shown, labels, classifier)
-        grouping = (
-            None
-            if groups is None
-            else numbered_groups(one_for_each_case(groups, "groups", index, len(cases)))
-        )
-        ids = index if case_ids is None else one_for_each_case(case_ids, "case_ids", index, len(cases))
-        settings = Settings.of(parameters, cases.labels)
+        cases, rows = read_cases(scores, truth, picks, votes, confusion, shown, labels, related, classifier)
+        estimated = _for_each_case(truth_estimated, rows, len(cases))
+        notes.refuse_circular_truth(cases, estimated)
+        grouping = None if groups is None else numbered_groups(rows.each(groups, "groups"))
+        ids = rows.ids if case_ids is None else rows.each(case_ids, "case_ids")
+        settings = Settings.of(parameters | {"randomised": False}, cases.labels)
         fold = cases.assign_folds(folds, settings.random_state)
+        settled = parameters | {"random_state": settings.random_state}
+        lineup = line_up(settled, [methods] if isinstance(methods, str) else methods, cases)
         # What kind the scores are is a fact about the file, so all folds must read them alike.
         kind = score_kind_of(classifier, settings.score_kind)
-        reader = ScoreReader.fit(cases.scores, cases.truth, kind, calibrated=False)
-        raw = _confidence(cases, reader)
-        settled = parameters | {"score_kind": reader.kind, "random_state": settings.random_state}
-        lineup = line_up(settled, [methods] if isinstance(methods, str) else methods, cases)
+        reader = ScoreReader.fit(cases.scores, cases.truth, kind, settings.calibration != "none")
+        raw = _confidence(cases, ScoreReader(reader.kind))
+        yardstick = _checked_yardstick(cases, reader)
 
         observed = observed_confusion(cases.truth, cases.picks, cases.confusion)
-        holdout, steps = Holdout(cases, lineup.parameters, observed), count(1)
+        holdout, steps = Holdout(cases, reader, lineup.settings, yardstick, observed), count(1)
         report = progress or (lambda done, total: None)
+        # Final labels cannot be judged by a truth that is the majority of the same picks.
+        staffing = (
+            None if cases.picks is None or estimated.any() else StaffingTrial(cases, settings.random_state)
+        )
         for part in range(folds):
-            holdout.run_fold(fold == part, lambda: report(next(steps), folds * len(lineup.parameters)))
+            fitted = holdout.run_fold(fold == part, lambda: report(next(steps), folds * len(lineup.settings)))
+            if staffing:
+                staffing.add_fold(fitted, np.flatnonzero(fold == part))
 
-    outcomes, right_picks = holdout.outcomes, cases.right_picks()
-    answered = len(cases.replayable)
-    measure = "replay_accuracy" if answered else "modelled_accuracy"
-    judged = {
-        name: getattr(each, measure) for name, each in outcomes.items() if name not in lineup.unguaranteed
-    }
-    verdict = judge(judged, next(iter(lineup.parameters)), modelled=not answered)
+    outcomes, right_picks = holdout.outcomes(), cases.right_picks()
+    accuracy = {name: each.accuracy for name, each in outcomes.items() if name not in lineup.unguaranteed}
+    caveat = ESTIMATED_TRUTH if estimated.any() else None
+    verdict = judge(accuracy, next(iter(lineup.settings)), MODELLED if yardstick is None else caveat)
 
-    cautions += notes.cautions(cases, answered)
-    remarks = notes.remarks(cases, answered, parameters, lineup.unguaranteed, (raw, holdout.calibrated))
+    if estimated.any():
+        cautions = [caution for caution in cautions if caution != TRUTH_FOLLOWS_PICKS]
+    cautions += notes.cautions(cases, estimated)
+    remarks = notes.remarks(cases, parameters, lineup.unguaranteed, accuracy)
     for caution in cautions:
         warnings.warn(caution, stacklevel=2)
     for remark in remarks:
         logging.getLogger("shortlist").info(remark)
 
-    compared = outcomes, right_picks, measure, verdict.method
+    compared = outcomes, right_picks, verdict.method
     return Evaluation(
         verdict=verdict,
         methods={name: summarise(each, right_picks) for name, each in outcomes.items()},
-        measure=measure,
+        measure="modelled_accuracy" if yardstick is None else "accuracy",
         by_label=break_down(cases.labels, cases.truth, *compared),
         by_group=None if grouping is None else break_down(grouping[0], grouping[1], *compared),
         left_out=lineup.left_out,
         notes=cautions + remarks,
         cases=len(cases),
-        cases_with_picks=answered,
+        cases_with_picks=len(cases.replayable),
         picks=float(cases.votes.sum()),
         folds=int(folds),
         seed=int(settings.random_state),
         settings=_changed(parameters),
+        staffing=staffing.result() if staffing else None,
+        experts=staffing.experts() if staffing else [],
         _details=Details(
             labels=cases.labels,
             truth=cases.truth,
@@ -143,19 +155,16 @@ def evaluate(
     )
 
 
-def _read_cases(
-    scores: Any, truth: Any, picks: Any, votes: Any, confusion: Any, shown: Any, labels: Any, classifier: Any
-) -> LabelledCases:
-    if picks is None and votes is None and confusion is None:
-        raise ValueError(
-            "An evaluation needs one record of how people err: picks, votes or a confusion matrix."
-        )
-    if not is_fitted(classifier):
-        raise ValueError("An evaluation needs a classifier already fitted on other cases. Fit it first.")
-    data = read_data(scores, truth, picks, votes, confusion, shown, labels, classifier)
-    return LabelledCases(
-        data.scores, data.truth, data.picks, data.confusion, np.arange(len(data.truth)), data.labels
-    )
+def _for_each_case(truth_estimated: Any, rows: Rows, n_cases: int) -> Bools:
+    if isinstance(truth_estimated, bool | np.bool_):
+        return np.full(n_cases, truth_estimated)
+    return np.array(rows.each(truth_estimated, "truth_estimated"), dtype=bool)
+
+
+def _checked_yardstick(cases: LabelledCases, reader: ScoreReader) -> Yardstick | None:
+    data = cases.read_by(reader)
+    data.check(cases.labels)
+    return None if data.picks is None else neutral_yardstick(data)
 
 
 def _confidence(cases: LabelledCases, reader: ScoreReader) -> Confidence:

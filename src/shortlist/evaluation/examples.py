@@ -3,16 +3,17 @@
 import numpy as np
 
 from shortlist.base.arrays import Floats, Ints
-from shortlist.estimator.shortlister import Shortlister
 from shortlist.evaluation.cases import LabelledCases
 from shortlist.evaluation.measures import Outcomes
 from shortlist.evaluation.result import Example
+from shortlist.model.explanation import explain
+from shortlist.model.fitted import Model
 
 _LABELS_LISTED = 4
 
 
 def choose_examples(
-    model: Shortlister,
+    model: Model,
     cases: LabelledCases,
     rows: Ints,
     own: Outcomes,
@@ -41,6 +42,6 @@ def choose_examples(
             votes = {
                 cases.labels[j]: float(counts[j]) for j in np.argsort(-counts, kind="stable") if counts[j]
             }
-            explanation = model.explain(cases.scores[[row]], _LABELS_LISTED)
+            explanation = explain(model.fitted.policy, model.labels, cases.scores[[row]], _LABELS_LISTED)
             examples.append(Example(title, row, cases.labels[cases.truth[row]], votes, explanation))
     return examples

@@ -1,78 +1,105 @@
 """Fits every method on all folds but one, and records what it does on that one."""
 
 from collections.abc import Callable
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
 from shortlist.base.arrays import Bools, Floats, Ints
-from shortlist.estimator.shortlister import Shortlister
 from shortlist.evaluation.alpha_curves import AlphaCurves
 from shortlist.evaluation.cases import LabelledCases
 from shortlist.evaluation.confusions import rivals, shown_with_rival
 from shortlist.evaluation.examples import choose_examples
 from shortlist.evaluation.measures import Outcomes
 from shortlist.evaluation.result import Confidence, Example
-from shortlist.evaluation.verdict import BASELINES, CLASSIFIER, EXPERT
+from shortlist.evaluation.verdict import BASELINES, CALIBRATED, CLASSIFIER, EXPERT
+from shortlist.fitting.fit import Fitter
+from shortlist.fitting.probabilities import applied
+from shortlist.fitting.settings import Settings
 from shortlist.learning.accuracy import modelled_accuracy, replay_accuracy
+from shortlist.learning.case_accuracy import CaseAccuracy
+from shortlist.learning.scores import ScoreReader
+from shortlist.learning.yardstick import Readings, Yardstick
+from shortlist.model.fitted import Model
+from shortlist.search.compact import Matrix
 
 
 class Holdout:
-    """Holds one model and one fold's masks at a time; what it keeps is a few numbers a case."""
+    """Holds one fold's models and masks at a time; what it keeps is a few numbers a case."""
 
     def __init__(
-        self, cases: LabelledCases, parameters: dict[str, dict[str, Any]], confusion: Floats
+        self,
+        cases: LabelledCases,
+        reader: ScoreReader,
+        settings: dict[str, Settings],
+        yardstick: Yardstick | None,
+        confusion: Floats,
     ) -> None:
-        self._cases, self._parameters = cases, parameters
+        self._cases, self._reader, self._settings, self._yardstick = cases, reader, settings, yardstick
         self.rival = rivals(confusion)
-        self.outcomes = {name: Outcomes.blank(len(cases)) for name in (*BASELINES, *parameters)}
-        self.curves = AlphaCurves(replay=cases.votes.sum() > 0)
+        self._outcomes = {name: Outcomes.blank(cases.family) for name in (*BASELINES, *settings)}
+        self._readings = {name: np.empty((len(Readings._fields), len(cases))) for name in self._outcomes}
+        self.curves = AlphaCurves(yardstick)
         self.calibrated = Confidence(np.zeros(len(cases)), np.zeros(len(cases), dtype=bool))
         self.examples: dict[str, list[Example]] = {}
         self.choices: dict[str, str] = {}
 
-    def run_fold(self, in_fold: Bools, step_done: Callable[[], None]) -> None:
-        rows = np.flatnonzero(in_fold)
+    def run_fold(self, in_fold: Bools, step_done: Callable[[], None]) -> Model:
+        """Returns the first method's model."""
+        rows, labels = np.flatnonzero(in_fold), self._cases.labels
         fitting, held_out = self._cases.take(np.flatnonzero(~in_fold)), self._cases.take(rows)
-        truth = [fitting.labels[column] for column in fitting.truth]
-        confusion = None
-        for name, parameters in self._parameters.items():
-            model = Shortlister(**parameters)
-            model.fit(
-                fitting.scores, truth, fitting.picks, confusion=fitting.confusion, labels=fitting.labels
-            )
-            if confusion is None:
-                # The first model's matrix gives every method's modelled accuracy, so that they compare.
-                confusion = model.confusion_
-                assert confusion is not None
-                self._record_baselines(rows, held_out, confusion)
-                self._record_probabilities(rows, model, fitting, held_out)
-            self._record(name, rows, held_out, model.predict(held_out.scores).mask, confusion)
-            if name not in self.examples:
-                compared = (self.outcomes[each] for each in (name, EXPERT, CLASSIFIER))
-                self.examples[name] = choose_examples(model, self._cases, rows, *compared)
-                self.choices[name] = model.choice_
+        fitter = Fitter(self._reader, fitting.read_by(self._reader))
+        models: dict[str, Model] = {}
+        masks = self._baselines(fitter, rows, held_out)
+        for name, settings in self._settings.items():
+            models[name] = Model(labels, labels, fitter.fit(settings, measured=False, weighing=not models))
+            masks[name] = models[name].fitted.policy.run(held_out.scores)[0]
             step_done()
 
-    def _record_baselines(self, rows: Ints, held_out: LabelledCases, confusion: Floats) -> None:
-        columns = np.arange(len(held_out.labels))
-        self._record(EXPERT, rows, held_out, np.ones(held_out.scores.shape, dtype=bool), confusion)
-        self._record(
-            CLASSIFIER, rows, held_out, held_out.scores.argmax(axis=1)[:, None] == columns, confusion
-        )
+        # The first model's matrix gives every method's modelled accuracy, so that they compare.
+        name, first = next(iter(models.items()))
+        assert first.fitted.confusion is not None
+        self._record(rows, held_out, masks, first.fitted.confusion)
+        self.curves.add_fold(first.fitted, self._settings[name], fitting, held_out, rows)
+        for name in models.keys() - self.examples.keys():
+            compared = (self._outcomes[each] for each in (name, EXPERT, CLASSIFIER))
+            self.examples[name] = choose_examples(models[name], self._cases, rows, *compared)
+            self.choices[name] = models[name].fitted.choice
+        return first
 
-    def _record_probabilities(
-        self, rows: Ints, model: Shortlister, fitting: LabelledCases, held_out: LabelledCases
-    ) -> None:
-        probabilities = model.predict_proba(held_out.scores)
+    def outcomes(self) -> dict[str, Outcomes]:
+        """Once every fold has run."""
+
+        def accuracy(name: str) -> CaseAccuracy:
+            if self._yardstick is None:
+                return CaseAccuracy.known(self._outcomes[name].modelled_accuracy, self._cases.family)
+            return self._yardstick.accuracy(self._readings[name], self._cases.family)
+
+        return {name: replace(each, accuracy=accuracy(name)) for name, each in self._outcomes.items()}
+
+    def _baselines(self, fitter: Fitter, rows: Ints, held_out: LabelledCases) -> dict[str, Bools]:
+        settings = next(iter(self._settings.values()))
+        calibrator = fitter.calibrated(settings.calibration, settings).calibrator
+        probabilities = applied(calibrator, held_out.read_by(self._reader)).scores
         self.calibrated.probability[rows] = probabilities.max(axis=1)
         self.calibrated.right[rows] = probabilities.argmax(axis=1) == held_out.truth
-        self.curves.add_fold(model, fitting, held_out, probabilities)
+        columns = np.arange(len(held_out.labels))
+        return {
+            EXPERT: np.ones(probabilities.shape, dtype=bool),
+            CLASSIFIER: held_out.scores.argmax(axis=1)[:, None] == columns,
+            CALIBRATED: probabilities.argmax(axis=1)[:, None] == columns,
+        }
 
-    def _record(self, name: str, rows: Ints, held_out: LabelledCases, mask: Bools, confusion: Floats) -> None:
-        outcomes, truth = self.outcomes[name], held_out.truth
-        outcomes.replay_accuracy[rows] = replay_accuracy(mask, truth, held_out.votes)
-        outcomes.modelled_accuracy[rows] = modelled_accuracy(mask, truth, confusion)
-        outcomes.covered[rows] = mask[np.arange(len(rows)), truth]
-        outcomes.size[rows] = mask.sum(axis=1)
-        outcomes.with_rival[rows] = shown_with_rival(mask, truth, self.rival)
+    def _record(
+        self, rows: Ints, held_out: LabelledCases, masks: dict[str, Bools], confusion: Matrix
+    ) -> None:
+        if self._yardstick is not None:
+            for name, readings in zip(masks, self._yardstick.read(rows, *masks.values()), strict=True):
+                self._readings[name][:, rows] = readings
+        for name, mask in masks.items():
+            outcomes, truth = self._outcomes[name], held_out.truth
+            outcomes.replay_accuracy[rows] = replay_accuracy(mask, truth, held_out.votes)
+            outcomes.modelled_accuracy[rows] = modelled_accuracy(mask, truth, confusion)
+            outcomes.covered[rows] = mask[np.arange(len(rows)), truth]
+            outcomes.size[rows] = mask.sum(axis=1)
+            outcomes.with_rival[rows] = shown_with_rival(mask, truth, self.rival)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from shortlist.base.checks import check_choice
 from shortlist.evaluation.cases import LabelledCases
 from shortlist.fitting.settings import Settings
-from shortlist.learning.conformal import CONFORMAL
+from shortlist.learning.conformal import CONFORMAL, RANDOMISABLE
 from shortlist.search.solver import SOLVERS
 
 METHODS = ("auto", "exact", "contextual", "greedy", "brute_force", *CONFORMAL)
@@ -16,11 +16,11 @@ _AFFORDABLE_STEPS = 1e10
 
 
 class Lineup(NamedTuple):
-    parameters: dict[str, dict[str, Any]]
-    """For each method, those of its `Shortlister`. The first is the one that the verdict plans to judge."""
+    settings: dict[str, Settings]
+    """For each method. The first is the one that the verdict plans to judge."""
     left_out: dict[str, str]
     unguaranteed: list[str]
-    """Run for comparison only, without the alpha or the class-conditional thresholds that were asked for."""
+    """Run for comparison only, without the class-conditional thresholds that were asked for."""
 
 
 def line_up(parameters: dict[str, Any], methods: Sequence[str] | None, cases: LabelledCases) -> Lineup:
@@ -37,11 +37,17 @@ def line_up(parameters: dict[str, Any], methods: Sequence[str] | None, cases: La
         chosen = parameters | {"method": name}
         if name in ("exact", "contextual"):
             chosen |= {"method": "exact", "expert_model": "confusion" if name == "exact" else "contextual"}
-        conformal_only = chosen["alpha"] is not None or chosen["class_conditional"]
+        conformal_only = chosen["alpha"] is None and chosen["class_conditional"]
         if chosen["method"] in SOLVERS and conformal_only and name != names[0]:
-            chosen |= {"alpha": None, "class_conditional": False}
-        settings = Settings.of(chosen, cases.labels)
+            chosen |= {"class_conditional": False}
+        if name not in RANDOMISABLE:
+            chosen |= {"randomised": False}
         asked_for = methods is not None or name == own
+        trades = chosen["size_cost"] or chosen["label_weights"]
+        if name in CONFORMAL and chosen["alpha"] is not None and trades and not asked_for:
+            lineup.left_out[name] = "with alpha, it cannot follow a size cost or label weights"
+            continue
+        settings = Settings.of(chosen, cases.labels)
         if name == "contextual" and cases.picks is None:
             if asked_for:
                 raise ValueError("The contextual method learns from picks. Give picks, or another method.")
@@ -54,7 +60,7 @@ def line_up(parameters: dict[str, Any], methods: Sequence[str] | None, cases: La
             elif len(cases) * solver.steps(len(cases.labels)) > _AFFORDABLE_STEPS:
                 lineup.left_out[name] = f"too slow for {len(cases):,} cases of {len(cases.labels):,} labels"
                 continue
-        lineup.parameters[name] = chosen
+        lineup.settings[name] = settings
         if conformal_only and chosen["method"] in SOLVERS:
             lineup.unguaranteed.append(name)
     return lineup

@@ -7,15 +7,25 @@ import numpy as np
 
 from shortlist.base.arrays import Bools, Floats, Ints
 from shortlist.evaluation.verdict import BASELINES
-from shortlist.learning.intervals import Estimate, mean, paired_gain, share
+from shortlist.learning.case_accuracy import CaseAccuracy
+from shortlist.learning.intervals import Estimate, mean, share
 
-MEASURES = ("replay_accuracy", "modelled_accuracy", "coverage", "mean_size", "one_label_share", "harm")
+MEASURES = (
+    "accuracy",
+    "replay_accuracy",
+    "modelled_accuracy",
+    "coverage",
+    "mean_size",
+    "one_label_share",
+    "harm",
+)
 
 
 @dataclass(frozen=True)
 class Outcomes:
     """One method's result on every case, each from the fold that held the case out."""
 
+    accuracy: CaseAccuracy
     replay_accuracy: Floats
     """NaN for a case with no unaided pick."""
     modelled_accuracy: Floats
@@ -25,8 +35,10 @@ class Outcomes:
     """Whether the truth was shown together with the label most mistaken for it."""
 
     @classmethod
-    def blank(cls, n_cases: int) -> "Outcomes":
+    def blank(cls, family: Ints) -> "Outcomes":
+        n_cases = len(family)
         return cls(
+            CaseAccuracy.known(np.full(n_cases, np.nan), family),
             np.full(n_cases, np.nan),
             np.full(n_cases, np.nan),
             np.zeros(n_cases, dtype=bool),
@@ -38,6 +50,7 @@ class Outcomes:
         """For each measure, the values per case that it is the mean of, and their weights."""
         ones = np.ones(len(self.size))
         return {
+            "accuracy": (np.nan_to_num(self.accuracy.value), ones * ~np.isnan(self.accuracy.value)),
             "replay_accuracy": (np.nan_to_num(self.replay_accuracy), ones * ~np.isnan(self.replay_accuracy)),
             "modelled_accuracy": (self.modelled_accuracy, ones),
             "coverage": (ones * self.covered, ones),
@@ -60,6 +73,8 @@ class Measures:
     """Of the picks that were right unaided, the share whose label the shortlist leaves out."""
     intervals: dict[str, tuple[float, float]]
     """The 95% interval of each measure that has a value."""
+    accuracy: float
+    """The best estimate of how often the expert would be right, however many picks a case has."""
 
 
 @dataclass(frozen=True)
@@ -70,14 +85,19 @@ class Part:
     cases_with_picks: int
     methods: dict[str, dict[str, float | None]]
     gain_over: dict[str, Estimate | None]
-    """The gain of the verdict's method over `expert_alone` and over `classifier_alone`."""
+    """The gain of the verdict's method over each baseline."""
 
 
 def summarise(outcomes: Outcomes, right_picks: Floats) -> Measures:
     values: dict[str, Any] = {}
     intervals = {}
     for measure, (per_case, weights) in outcomes.weighted(right_picks).items():
-        estimate = mean(per_case) if measure == "mean_size" else share(per_case, weights)
+        if measure == "accuracy":
+            estimate = outcomes.accuracy.mean()
+        elif measure == "mean_size":
+            estimate = mean(per_case, outcomes.accuracy.family)
+        else:
+            estimate = share(per_case, weights, outcomes.accuracy.family)
         values[measure] = estimate.value if estimate else None
         if estimate:
             intervals[measure] = (estimate.low, estimate.high)
@@ -89,7 +109,6 @@ def break_down(
     part_of: Ints,
     outcomes: dict[str, Outcomes],
     right_picks: Floats,
-    measure: str,
     method: str,
 ) -> dict[Any, Part]:
     """The measures within each part that has cases. `part_of` is each case's place in `names`."""
@@ -100,7 +119,7 @@ def break_down(
         }
         for name, per_case in outcomes.items()
     }
-    accuracy = {name: getattr(outcomes[name], measure) for name in (method, *BASELINES)}
+    accuracy = {name: outcomes[name].accuracy for name in (method, *BASELINES)}
     answered = ~np.isnan(outcomes[method].replay_accuracy)
     ends = np.cumsum(np.bincount(part_of, minlength=len(names)))
     return {
@@ -108,7 +127,7 @@ def break_down(
             len(cases),
             int(answered[cases].sum()),
             {name: {key: by_part[part] for key, by_part in table.items()} for name, table in means.items()},
-            {name: paired_gain(accuracy[method][cases], accuracy[name][cases]) for name in BASELINES},
+            {name: accuracy[method].take(cases).gain_over(accuracy[name].take(cases)) for name in BASELINES},
         )
         for part, cases in enumerate(np.split(np.argsort(part_of, kind="stable"), ends[:-1]))
         if len(cases)

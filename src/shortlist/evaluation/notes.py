@@ -8,11 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from shortlist.base.arrays import Bools
 from shortlist.evaluation.cases import LabelledCases
-from shortlist.evaluation.result import Confidence
-from shortlist.learning.intervals import paired_gain
+from shortlist.evaluation.verdict import CALIBRATED, CLASSIFIER
+from shortlist.fitting.circular import TWO_PICKS, WHAT_TO_COLLECT, rests_on_two_picks
+from shortlist.learning.case_accuracy import CaseAccuracy
 
 _FEW_CASES = 100
+_NOTABLE_DOUBT = 0.005
 
 
 @contextmanager
@@ -30,55 +33,73 @@ def warnings_once() -> Iterator[list[str]]:
             warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
 
 
-def cautions(cases: LabelledCases, cases_with_picks: int) -> list[str]:
-    if not cases_with_picks:
-        lacking = "There is only a confusion matrix" if cases.picks is None else "No pick was made unaided"
+def refuse_circular_truth(cases: LabelledCases, estimated: Bools) -> None:
+    if rests_on_two_picks(cases.picks, estimated):
+        raise ValueError(f"{TWO_PICKS} {WHAT_TO_COLLECT}")
+
+
+def cautions(cases: LabelledCases, estimated: Bools) -> list[str]:
+    if cases.picks is None:
         return [
-            f"{lacking}, so only modelled accuracy can be given, and it runs high: it overlooks that "
-            "cases hard for the classifier are hard for people too. Against real people on ImageNet-16H "
-            "it was about 5 points too high. Collect unaided picks to get replay accuracy."
+            "There is only a confusion matrix, so only modelled accuracy can be given, and it runs high: it "
+            "overlooks that cases hard for the classifier are hard for people too. Against real people on "
+            "ImageNet-16H it was about 5 points too high. Collect picks on single cases for a better figure."
         ]
-    if cases_with_picks < _FEW_CASES:
-        return [f"Replay accuracy rests on only {cases_with_picks} of the cases, so its intervals are wide."]
-    return []
+    notes = []
+    if estimated.any():
+        notes.append(
+            "The truth was estimated from the picks themselves. That flatters the expert, and counts the "
+            "classifier wrong wherever it rightly disagrees with the majority."
+        )
+    if not len(cases.replayable):
+        notes.append(
+            "No pick was made unaided, so the figure for the expert alone is a rough projection from picks "
+            "within shortlists. To measure it, collect some picks with all labels shown."
+        )
+    if (answered := len(np.unique(cases.family[cases.answered]))) < _FEW_CASES:
+        notes.append(
+            f"The accuracies rest on only {answered} unrelated cases with picks, so their intervals are wide."
+        )
+    return notes
 
 
 def remarks(
     cases: LabelledCases,
-    cases_with_picks: int,
     parameters: dict[str, Any],
     unguaranteed: list[str],
-    confidence: tuple[Confidence, Confidence],
+    accuracy: dict[str, CaseAccuracy],
 ) -> list[str]:
-    notes, per_case = [], cases.votes.sum(axis=1)
-    if 0 < cases_with_picks < len(cases):
+    notes = []
+    if 0 < len(cases.answered) < len(cases):
         notes.append(
-            f"Replay accuracy and harm are measured on the {cases_with_picks:,} cases with unaided picks, "
-            f"also for the classifier alone; the other measures are on all {len(cases):,}."
+            f"Accuracy is measured on the {len(cases.answered):,} cases with picks, also for the classifier "
+            f"alone. Coverage and size are measured on all {len(cases):,}."
         )
-    if cases_with_picks and np.median(per_case[per_case > 0]) == 1:
+    if max(np.nan_to_num(each.if_kind - each.if_harsh).mean() for each in accuracy.values()) > _NOTABLE_DOUBT:
         notes.append(
-            "Most cases have a single pick. Where it falls outside the shortlist, replay counts a blind "
-            "guess, so it can understate the longer shortlists. Several picks a case would be fairer."
+            "Where every pick on a case falls outside its shortlist, we cannot see what the expert would "
+            "have chosen from it. Those cases get an estimate, and the intervals are widened for it. A "
+            "second pick on some cases would narrow them."
         )
     if cases.picks is not None and (aided := cases.picks.count[~cases.picks.unaided].sum()):
-        notes.append(f"Picks made from shortlists ({aided:,.0f}) are used for fitting, and not for replay.")
-    if unguaranteed:
-        asked = "class-conditional thresholds" if parameters["alpha"] is None else "alpha"
         notes.append(
-            f"Only the conformal methods take {asked}. The figures of {', '.join(unguaranteed)} are for "
-            "comparison, and have no part in the verdict."
+            f"Picks made from shortlists ({aided:,.0f}) count toward a method's accuracy wherever the expert "
+            "saw all the labels that the method would show. Replay accuracy and harm use only unaided picks."
+        )
+    if unguaranteed:
+        notes.append(
+            "Without alpha, only the conformal methods take a threshold for each label. The figures of "
+            f"{', '.join(unguaranteed)} are for comparison, and have no part in the verdict."
         )
     if parameters["label_weights"] or parameters["size_cost"]:
         notes.append(
             "The shortlists follow the label weights and size cost that were given; the accuracies, and so "
             "the verdict, count every right answer alike and every label as free."
         )
-    raw, calibrated = (each.right.astype(float) for each in confidence)
-    gain = paired_gain(calibrated, raw)
+    gain = accuracy[CALIBRATED].gain_over(accuracy[CLASSIFIER])
     if gain and gain.low > 0:
         notes.append(
-            f"Calibration by itself, with no person, lifts the classifier from {raw.mean():.1%} to "
-            f"{calibrated.mean():.1%}. That much of the gain over the classifier alone is not the expert's."
+            f"Calibration, which corrects the classifier's scores and needs no person, gains "
+            f"{100 * gain.value:.1f} points by itself. Shortlists help only where they beat that too."
         )
     return notes

@@ -5,9 +5,12 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from shortlist.base.arrays import Bools, Floats, Ints
+from shortlist.evaluation.experts import experts_fields
 from shortlist.evaluation.measures import MEASURES, Measures, Outcomes, Part
+from shortlist.evaluation.staffing import Staffing
 from shortlist.evaluation.verdict import Verdict
-from shortlist.learning.intervals import Estimate, paired_gain
+from shortlist.learning.intervals import Estimate
+from shortlist.learning.weighing.skill import ExpertAccuracy
 from shortlist.model.explanation import Explanation
 
 
@@ -55,7 +58,7 @@ class Evaluation:
     verdict: Verdict
     methods: dict[str, Measures] = field(repr=False)
     measure: str
-    """What the verdict and the gains are in: `replay_accuracy`, or with no picks `modelled_accuracy`."""
+    """What the verdict and the gains are in: `accuracy`, or with no picks `modelled_accuracy`."""
     by_label: dict[Any, Part] = field(repr=False)
     by_group: dict[Any, Part] | None = field(repr=False)
     left_out: dict[str, str]
@@ -70,6 +73,9 @@ class Evaluation:
     settings: dict[str, Any]
     """The model's parameters that differ from their defaults."""
     _details: Details = field(repr=False)
+    staffing: Staffing | None = field(default=None, repr=False)
+    """How accurate the final labels are with how many picks a case."""
+    experts: list[ExpertAccuracy] = field(default_factory=list, repr=False)
 
     def gain(self, method: str, over: str) -> Estimate:
         """How much more accurate one method is than another, case by case, with a 95% interval."""
@@ -78,7 +84,7 @@ class Evaluation:
                 raise ValueError(f"{name!r} was not evaluated. Choose from {', '.join(self.methods)}.")
         if method == over:
             return Estimate(0.0, 0.0, 0.0)
-        gain = paired_gain(self._accuracy(method), self._accuracy(over))
+        gain = self._details.outcomes[method].accuracy.gain_over(self._details.outcomes[over].accuracy)
         assert gain is not None
         return gain
 
@@ -107,12 +113,14 @@ class Evaluation:
                 "alpha": self._details.alphas.tolist(),
                 **{name: curve.tolist() for name, curve in self._details.accuracy_by_alpha.items()},
             },
+            "staffing": None if self.staffing is None else self.staffing.to_dict(),
+            "experts": experts_fields(self.experts),
             "by_label": _parts_fields(self.by_label),
             "by_group": None if self.by_group is None else _parts_fields(self.by_group),
         }
 
     def _accuracy(self, method: str) -> Floats:
-        return getattr(self._details.outcomes[method], self.measure)
+        return self._details.outcomes[method].accuracy.value
 
     def _method_fields(self, name: str) -> dict[str, Any]:
         measures = self.methods[name]

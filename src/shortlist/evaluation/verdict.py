@@ -5,22 +5,28 @@ from typing import Literal
 
 import numpy as np
 
-from shortlist.base.arrays import Floats
-from shortlist.learning.intervals import Estimate, paired_gain
+from shortlist.learning.case_accuracy import CaseAccuracy
+from shortlist.learning.intervals import Estimate
 
-EXPERT, CLASSIFIER = "expert_alone", "classifier_alone"
-BASELINES = (EXPERT, CLASSIFIER)
+EXPERT, CLASSIFIER, CALIBRATED = "expert_alone", "classifier_alone", "calibrated_classifier"
+BASELINES = (EXPERT, CLASSIFIER, CALIBRATED)
 
 Outcome = Literal["helps", "within_noise", "classifier_best", "expert_best"]
 
 _HEADLINES: dict[Outcome, str] = {
     "helps": "Shortlists would help.",
-    "within_noise": "The gain from shortlists is within the noise.",
+    "within_noise": "Any gain from shortlists is within the noise.",
     "classifier_best": "The classifier alone is best.",
     "expert_best": "The expert alone is best.",
 }
-_IN_WORDS = {EXPERT: "the expert alone", CLASSIFIER: "the classifier alone"}
+_IN_WORDS = {
+    EXPERT: "the expert alone",
+    CLASSIFIER: "the classifier alone",
+    CALIBRATED: "the calibrated classifier",
+}
 _ROUNDING = 1e-12
+# Going without shortlists is called best only where the cases rule out a gain of this size.
+_GAIN_THAT_MATTERS = 0.02
 
 
 @dataclass(frozen=True)
@@ -29,7 +35,7 @@ class Verdict:
     method: str
     """The method that the verdict is about."""
     baseline: str
-    """The better of `expert_alone` and `classifier_alone`."""
+    """The best of `expert_alone`, `classifier_alone` and `calibrated_classifier`."""
     gain: Estimate
     """The accuracy of `method` less that of `baseline`."""
     headline: str
@@ -39,52 +45,73 @@ class Verdict:
         return f"{self.headline} {self.detail}"
 
 
-def judge(accuracy: dict[str, Floats], planned: str, *, modelled: bool = False) -> Verdict:
-    """Judge the method that was `planned` before any result was seen, from each method's accuracy per case.
+@dataclass(frozen=True)
+class Caveat:
+    """What the figures rest on, where the verdict must not be read without it."""
+
+    opening: str
+    """Goes before the headline, in the same sentence."""
+    explanation: str
+
+
+MODELLED = Caveat("By modelled accuracy", "Modelled accuracy runs high, so expect less.")
+ESTIMATED_TRUTH = Caveat(
+    "By a truth estimated from the picks, which flatters the experts",
+    "The experts are judged by their own majority, so they are less accurate than this, and the classifier "
+    "may be more so.",
+)
+
+
+def judge(accuracy: dict[str, CaseAccuracy], planned: str, caveat: Caveat | None = None) -> Verdict:
+    """Judge the method that was `planned` before any result was seen.
 
     The best of many methods on the same cases looks better than it is. So another method takes the
     planned one's place only if its lead survives a correction for the number tried, and its gain
     then keeps that wider interval.
     """
-    means = {name: float(np.nanmean(values)) for name, values in accuracy.items()}
+    means = {name: float(np.nanmean(each.value)) for name, each in accuracy.items()}
     others = [name for name in accuracy if name not in (*BASELINES, planned)]
 
     def gain_over(method: str, other: str, comparisons: int) -> Estimate:
-        gain = paired_gain(accuracy[method], accuracy[other], comparisons)
+        gain = accuracy[method].gain_over(accuracy[other], comparisons)
         assert gain is not None
         return gain
 
     clearly_ahead = [name for name in others if gain_over(name, planned, len(others)).low > 0]
     method = max(clearly_ahead, key=means.__getitem__, default=planned)
     gains = {name: gain_over(method, name, 1 if method == planned else len(others) + 1) for name in BASELINES}
-    baseline = CLASSIFIER if means[CLASSIFIER] >= means[EXPERT] else EXPERT
-    weaker = EXPERT if baseline == CLASSIFIER else CLASSIFIER
-    gain = gains[baseline]
+    baseline = max((CLASSIFIER, CALIBRATED, EXPERT), key=means.__getitem__)
+    gain, unclear = gains[baseline], [name for name in BASELINES if gains[name].low <= 0]
 
-    outcome: Outcome
-    if gain.value <= _ROUNDING:
-        outcome = "classifier_best" if baseline == CLASSIFIER else "expert_best"
-    else:
-        outcome = "helps" if gain.low > 0 and gains[weaker].low > 0 else "within_noise"
+    outcome: Outcome = "within_noise" if unclear else "helps"
+    if gain.value <= _ROUNDING and gain.high < _GAIN_THAT_MATTERS:
+        outcome = "expert_best" if baseline == EXPERT else "classifier_best"
 
+    calibrated = (
+        "" if means[CALIBRATED] == means[CLASSIFIER] else f" ({means[CALIBRATED]:.1%} once calibrated)"
+    )
     sentences = [
         f"With shortlists from the {method} method, {means[method]:.1%} of answers would be right, against "
-        f"{means[EXPERT]:.1%} for the expert alone and {means[CLASSIFIER]:.1%} for the classifier alone.",
+        f"{means[EXPERT]:.1%} for the expert alone and {means[CLASSIFIER]:.1%} for the classifier alone"
+        f"{calibrated}.",
         _gain_in_words(gain, _IN_WORDS[baseline]),
     ]
     if gain.low <= 0 <= gain.high:
         sentences.append("The difference is within the noise: these cases cannot tell the two apart.")
     elif outcome == "within_noise":
-        sentences.append(f"But the gain over {_IN_WORDS[weaker]} is within the noise.")
+        sentences.append(f"But the gain over {_IN_WORDS[unclear[0]]} is within the noise.")
     if method != planned:
-        tried = len(others) + 1
-        sentences.append(f"It beat {planned} by more than luck, allowing for the {tried} methods tried.")
+        sentences.append(
+            f"It beat {planned} by more than luck, allowing for the {len(others) + 1} methods tried."
+        )
     elif others:
         sentences.append("No other method did clearly better.")
     headline = _HEADLINES[outcome]
-    if modelled:
-        headline = f"By modelled accuracy, {headline[0].lower()}{headline[1:]}"
-        sentences.append("Modelled accuracy runs high, so expect less.")
+    if (outcome, baseline) == ("classifier_best", CALIBRATED):
+        headline = "The classifier alone, once calibrated, is best."
+    if caveat:
+        headline = f"{caveat.opening}, {headline[0].lower()}{headline[1:]}"
+        sentences.append(caveat.explanation)
     return Verdict(outcome, method, baseline, gain, headline, " ".join(sentences))
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from shortlist.evaluation.measures import Part
 from shortlist.evaluation.result import Evaluation
-from shortlist.evaluation.verdict import BASELINES, CLASSIFIER, EXPERT
+from shortlist.evaluation.verdict import BASELINES
 from shortlist.learning.intervals import Estimate
 
 
@@ -21,7 +21,7 @@ def gain_interval(gain: Estimate) -> str:
 
 
 def ranked_methods(evaluation: Evaluation) -> list[str]:
-    """The two baselines, then the methods from the most accurate down."""
+    """The baselines, then the methods from the most accurate down."""
     methods = [name for name in evaluation.methods if name not in BASELINES]
     return [
         *BASELINES,
@@ -30,10 +30,10 @@ def ranked_methods(evaluation: Evaluation) -> list[str]:
 
 
 def worst_first(evaluation: Evaluation, parts: dict[Any, Part]) -> list[tuple[Any, Part]]:
-    """By the cases' worth of right answers that shortlists lose against the better of the baselines."""
+    """By the cases' worth of right answers that shortlists lose against the best of the baselines."""
 
     def answers_gained(item: tuple[Any, Part]) -> float:
-        gains = [item[1].gain_over[name] for name in (EXPERT, CLASSIFIER)]
+        gains = [item[1].gain_over[name] for name in BASELINES]
         counted = item[1].cases_with_picks if evaluation.cases_with_picks else item[1].cases
         return min((counted * gain.value for gain in gains if gain), default=float("inf"))
 

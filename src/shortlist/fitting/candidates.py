@@ -4,27 +4,31 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from shortlist.fitting import thresholds
+import numpy as np
+
+from shortlist.base.arrays import Ints
 from shortlist.fitting.data import FittingData
 from shortlist.fitting.settings import Settings
+from shortlist.fitting.thresholds import Judge, best_for_expert, missing_at_most
+from shortlist.learning.accuracy import modelled_accuracy, modelled_by_size
+from shortlist.learning.conformal import Score
 from shortlist.learning.experts.confusion import Tally, smoothed
-from shortlist.learning.experts.contextual import fit_contextual
-from shortlist.learning.experts.dependence import errors_ignore_scores
+from shortlist.learning.experts.contextual import ContextualEvidence
 from shortlist.learning.experts.expert import ConfusionExpert, Expert
+from shortlist.learning.yardstick import Yardstick
 from shortlist.model.policy import Threshold
 from shortlist.search.compact import Matrix
 from shortlist.search.solver import SOLVERS, Solver
+
+# The two ends at which `auto` can stop: people alone, and the classifier alone.
+ALL_LABELS, ONE_LABEL = "all labels", "one label"
+# A step short of all labels: it hides only those that together are the truth about once in a hundred cases.
+WIDE, _WIDE_MISSES = "wide", 0.01
 
 
 class Candidate(NamedTuple):
     method: str
     expert_model: str
-
-    def __str__(self) -> str:
-        if self.method not in SOLVERS:
-            return self.method
-        expert = "contextual expert" if self.expert_model == "contextual" else "confusion matrix"
-        return f"{self.method} with the {expert}"
 
 
 @dataclass(frozen=True)
@@ -32,40 +36,78 @@ class Learner:
     """Fits each part when it is first asked for."""
 
     data: FittingData
-    settings: Settings
-    whole: "Learner | None" = None
-    """Where the data is a fold: the learner of all of it, whose coarse findings are taken over."""
+    smoothing: float | None
+    seed: int
+    part_of: "tuple[Learner, Ints] | None" = None
+    """Where the data is a fold: the learner of all the data, and these cases' places in it."""
+
+    def without(self, held_out: Ints) -> "Learner":
+        rest = np.setdiff1d(np.arange(len(self.data)), held_out)
+        return Learner(self.data.take(rest), self.tally.smoothing, self.seed, (self, rest))
 
     @cached_property
     def tally(self) -> Tally:
         assert self.data.picks is not None
-        smoothing = self.settings.smoothing if self.whole is None else self.whole.tally.smoothing
-        return Tally.fit(self.data.truth, self.data.picks, smoothing, self.data.family)
+        return Tally.fit(self.data.truth, self.data.picks, self.smoothing, self.data.family)
 
     @cached_property
     def confusion(self) -> Matrix | None:
         if self.data.picks is not None:
             return self.tally.compact()
-        given = self.data.confusion
-        return None if given is None else smoothed(given, self.settings.smoothing)
+        return None if self.data.confusion is None else smoothed(self.data.confusion, self.smoothing)
 
     @cached_property
-    def follows_matrix(self) -> bool:
+    def yardstick(self) -> Yardstick:
         assert self.data.picks is not None
-        if self.whole is not None:
-            return self.whole.follows_matrix
-        return errors_ignore_scores(self.data.scores, self.data.picks, self.tally)
+        return (
+            self.part_of[0].yardstick
+            if self.part_of
+            else Yardstick.fit(self.data.scores, self.data.picks, self.tally)
+        )
 
     def expert(self, name: str) -> Expert | None:
         if name == "contextual":
-            assert self.data.picks is not None
-            guesses, seed = not self.follows_matrix, self.settings.random_state
-            return fit_contextual(self.data.scores, self.data.picks, self.tally, guesses, seed)
+            return self._contextual
         return None if self.confusion is None else ConfusionExpert(self.confusion)
 
-    def rule(self, method: str) -> tuple[Solver | Threshold, float | None]:
-        """The rule that is best for the expert and, for a conformal one, the alpha that it amounts to."""
+    def rule(self, method: str, settings: Settings) -> tuple[Solver | Threshold, float | None]:
+        """The rule that is best for the expert and, for a tuned threshold, the alpha that it amounts to."""
         if method in SOLVERS:
-            return self.settings.solver(method), None
+            return settings.solver(method), None
+        if method in (ALL_LABELS, ONE_LABEL):
+            size = self.data.scores.shape[1] if method == ALL_LABELS else 1
+            return Threshold(Score("top_k"), np.array([float(size)]), settings.max_size), None
+        if method == WIDE:
+            return missing_at_most(_WIDE_MISSES, self.data.scores, settings.max_size), None
+        return best_for_expert(method, self.data, self._judge, settings)
+
+    @cached_property
+    def _contextual(self) -> Expert:
         assert self.confusion is not None
-        return thresholds.best_for_expert(method, self.data, self.confusion, self.settings)
+        return self._evidence.fit(self._places, self.confusion, self.tally.accuracy)
+
+    @cached_property
+    def _evidence(self) -> ContextualEvidence:
+        return (
+            self.part_of[0]._evidence
+            if self.part_of
+            else ContextualEvidence.gather(self.yardstick, self.seed)
+        )
+
+    @property
+    def _places(self) -> Ints:
+        return self.part_of[1] if self.part_of else np.arange(len(self.data))
+
+    def _judge(self, cases: Ints) -> Judge:
+        if self.data.picks is None:
+            truth, confusion = self.data.truth[cases], self.confusion
+            assert confusion is not None
+            return Judge(
+                lambda mask: modelled_accuracy(mask, truth, confusion),
+                lambda order: modelled_by_size(order, truth, confusion),
+            )
+        block, carry = self.yardstick.block(self._places[cases]), self.yardstick.carry.value
+        return Judge(
+            lambda mask: block.read(mask).values(carry),
+            lambda order: block.read_by_size(order).values(carry).T,
+        )

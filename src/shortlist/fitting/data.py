@@ -11,6 +11,9 @@ from scipy import sparse
 from shortlist.base.arrays import Floats, Ints
 from shortlist.base.messages import some
 from shortlist.base.picks import PickLog
+from shortlist.fitting.circular import TRUTH_FOLLOWS_PICKS, truth_follows_picks
+
+_FEWEST_TO_DOUBT = 30
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,13 @@ class FittingData:
         """The cases that have unaided picks."""
         return np.flatnonzero(self.votes.sum(axis=1) > 0)
 
+    @cached_property
+    def answered(self) -> Ints:
+        """The cases that have picks of any kind."""
+        return (
+            np.zeros(0, np.int64) if self.picks is None else np.unique(self.picks.case[self.picks.count > 0])
+        )
+
     def check(self, labels: list[Any]) -> None:
         """Refuse what cannot be fitted, and warn of the signs of rows or columns out of order."""
         if self.picks is not None and not self.picks.count.sum():
@@ -57,11 +67,15 @@ class FittingData:
         if self.picks is not None:
             truths, picks = self.truth[self.picks.case], self.picks.label
             self._warn_of_chance("The expert's pick", picks, truths, self.picks.count)
+        if truth_follows_picks(self.votes, self.truth):
+            warnings.warn(TRUTH_FOLLOWS_PICKS, stacklevel=3)
 
     def _warn_of_chance(self, who: str, answers: Ints, truths: Ints, counts: Floats | None = None) -> None:
         right = np.average(answers == truths, weights=counts)
         chance = 1 / self.scores.shape[1]
-        if len(answers) >= 30 and right < chance + 2 * np.sqrt(chance * (1 - chance) / len(answers)):
+        if len(answers) >= _FEWEST_TO_DOUBT and right < chance + 2 * np.sqrt(
+            chance * (1 - chance) / len(answers)
+        ):
             warnings.warn(
                 f"{who} is the truth {right:.0%} of the time, no better than a guess. "
                 "Check that the rows and the labels are in the order you meant.",

@@ -1,80 +1,179 @@
 """Fitting one method, named or chosen."""
 
+import warnings
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
 from threadpoolctl import threadpool_limits
 
-from shortlist.fitting import thresholds
+from shortlist.base.arrays import Bools, blocks
+from shortlist.fitting import wording
 from shortlist.fitting.candidates import Candidate, Learner
+from shortlist.fitting.coverage import cover
 from shortlist.fitting.data import FittingData
-from shortlist.fitting.probabilities import applied, calibrate
-from shortlist.fitting.selection import choose
+from shortlist.fitting.probabilities import calibrate
+from shortlist.fitting.selection import candidates_for, choose
 from shortlist.fitting.settings import Settings
-from shortlist.learning import conformal
+from shortlist.fitting.trials import Trials, cross_validate
+from shortlist.fitting.weighing import fit_weigher
+from shortlist.learning.calibration import Calibrator
+from shortlist.learning.conformal import CONFORMAL
 from shortlist.learning.scores import ScoreReader
 from shortlist.model.fitted import Fitted
+from shortlist.model.guarantee import Guarantee
 from shortlist.model.policy import Policy
 from shortlist.search.solver import SOLVERS, compile_kernels
 
-_CALIBRATIONS = {
-    "none": "uncalibrated scores",
-    "temperature": "temperature scaling",
-    "matrix": "matrix scaling",
-    "binning": "top-k-label binning",
-}
+
+class Calibrated(NamedTuple):
+    calibrator: Calibrator
+    learner: Learner
+    remark: str
 
 
-def fit(reader: ScoreReader, data: FittingData, settings: Settings) -> Fitted:
-    if settings.expert_model == "contextual" and data.picks is None:
-        raise ValueError("The contextual expert is learnt from picks on single cases. Give picks or votes.")
-    if settings.method in SOLVERS:
-        settings.solver(settings.method).refuse_hours(1, data.scores.shape[1])
-    compile_kernels()
-    # The products are small, and on one thread they come out the same whatever the number of cores.
-    with threadpool_limits(1, user_api="blas"):
-        if settings.alpha is None:
-            return _for_accuracy(reader, data, settings)
-        return _for_coverage(reader, data, settings, settings.alpha)
+class _Plan(NamedTuple):
+    candidate: Candidate
+    policy: Policy
+    learner: Learner
+    alpha: float | None
+    remarks: list[str]
+    trials: Trials | None
 
 
-def _for_accuracy(reader: ScoreReader, data: FittingData, settings: Settings) -> Fitted:
-    calibrator, data, why_calibrator = calibrate(data, settings)
-    learner = Learner(data, settings)
-    if settings.method != "auto":
-        candidate, why = _named(settings.method, data, settings), ""
-    elif settings.class_conditional:
-        candidate, why = _named("lac", data, settings), "One threshold a label takes a conformal method."
-    else:
-        candidate, why = choose(learner)
-    rule, alpha = learner.rule(candidate.method)
-    if alpha is not None:
-        why += f" Its level, alpha={alpha:.3g}, is the best for the expert on these cases, and no guarantee."
-    elif settings.method != "auto" and candidate.expert_model == "confusion":
-        why = "Its expected accuracy is the paper's model's, which runs high with real people."
-    policy = Policy(reader, calibrator, learner.expert(candidate.expert_model), rule, settings.controls)
-    return Fitted(policy, learner.confusion, alpha, _in_words(candidate, policy, why, why_calibrator))
+class Fitter:
+    """Fits any number of methods to the same cases, and learns only once what they have in common."""
+
+    def __init__(self, reader: ScoreReader, data: FittingData) -> None:
+        """The data's scores are as the reader gives them."""
+        self._reader, self._data = reader, data
+        self._calibrated: dict[tuple[str, float | None, int], Calibrated] = {}
+
+    def fit(self, settings: Settings, *, measured: bool = True, weighing: bool = True) -> Fitted:
+        """Unless `measured`, a named method is not tried on held-out cases, and no forecast is checked.
+
+        Unless `weighing`, the model is only for its shortlists, and not for final labels.
+        """
+        data = self._data
+        if settings.expert_model == "contextual" and data.picks is None:
+            raise ValueError(
+                "The contextual expert is learnt from picks on single cases. Give picks or votes."
+            )
+        if settings.method in SOLVERS:
+            settings.solver(settings.method).refuse_hours(1, data.scores.shape[1])
+        compile_kernels()
+        has_expert = data.picks is not None or data.confusion is not None
+        # The products are small, and on one thread they come out the same whatever the number of cores.
+        with threadpool_limits(1, user_api="blas"):
+            if settings.alpha is not None and (settings.method in CONFORMAL or not has_expert):
+                plan = self._bare_threshold(settings, measured)
+            else:
+                plan = self._for_the_expert(settings, measured)
+            learner, weigher = plan.learner, None
+            if weighing:
+                tally = None if data.picks is None else learner.tally
+                weigher = fit_weigher(learner.data, plan.policy.calibrator, tally, settings.random_state)
+            return Fitted(plan.policy, learner.confusion, plan.alpha, _in_words(plan, measured), weigher)
+
+    def calibrated(self, name: str, settings: Settings) -> Calibrated:
+        key = name, settings.smoothing, settings.random_state
+        if key not in self._calibrated:
+            with threadpool_limits(1, user_api="blas"):
+                calibrator, data, remark = calibrate(self._data, name, settings.random_state)
+            learner = Learner(data, settings.smoothing, settings.random_state)
+            self._calibrated[key] = Calibrated(calibrator, learner, remark)
+        return self._calibrated[key]
+
+    def _for_the_expert(self, settings: Settings, measured: bool) -> _Plan:
+        calibrator, learner, remark = self.calibrated(_calibration(settings), settings)
+        remarks, guarantee, alpha = [remark], None, settings.alpha
+        if alpha is not None:
+            coverage = cover("lac", _calibration(settings), self._data, settings)
+            guarantee, settings = coverage.as_guarantee(), replace(settings, class_conditional=False)
+            remarks.append(
+                f"Every shortlist holds the labels that alpha={alpha:g} requires, by a threshold from "
+                f"{coverage.n_cases:,} cases."
+            )
+        candidates = self._candidates(settings)
+        trials = None
+        if measured or len(candidates) > 1:
+            likeliest = self._data.scores.argmax(axis=1)
+            trials = cross_validate(learner, candidates, settings, likeliest, self._required(guarantee))
+        candidate = (
+            choose(trials, self._data.scores.shape[1]) if trials and len(candidates) > 1 else candidates[0]
+        )
+        rule, level = learner.rule(candidate.method, settings)
+        if alpha is None and level is not None:
+            alpha = level
+            remarks.append(f"Its level, alpha={level:.3g}, is the best for these experts, and no guarantee.")
+        expert = learner.expert(candidate.expert_model)
+        policy = Policy(self._reader, calibrator, expert, rule, settings.controls, guarantee)
+        return _Plan(candidate, policy, learner, None if alpha is None else float(alpha), remarks, trials)
+
+    def _bare_threshold(self, settings: Settings, measured: bool) -> _Plan:
+        assert settings.alpha is not None
+        if settings.method in SOLVERS:
+            raise ValueError(
+                f"{settings.method} needs a record of how people err. Give picks, votes or a confusion "
+                "matrix, or use the method lac for a guarantee without one."
+            )
+        settings.refuse_costs_beside_alpha()
+        candidate = self._named("lac" if settings.method == "auto" else settings.method, settings)
+        coverage = cover(candidate.method, _calibration(settings), self._data, settings)
+        learner = Learner(coverage.calibrated, settings.smoothing, settings.random_state)
+        remark = f"Its threshold for alpha={settings.alpha:g} comes from {coverage.n_cases:,} cases."
+        likeliest = self._data.scores.argmax(axis=1)
+        trials = (
+            cross_validate(learner, [candidate], settings, likeliest, fixed=coverage.rule)
+            if measured
+            else None
+        )
+        expert = learner.expert(candidate.expert_model)
+        policy = Policy(self._reader, coverage.calibrator, expert, coverage.rule, settings.controls)
+        return _Plan(candidate, policy, learner, float(settings.alpha), [remark], trials)
+
+    def _candidates(self, settings: Settings) -> list[Candidate]:
+        if settings.method != "auto":
+            return [self._named(settings.method, settings)]
+        if settings.class_conditional:
+            return [self._named("lac", settings)]
+        if self._data.picks is None:
+            return [Candidate("exact", "confusion")]
+        return candidates_for(settings.expert_model, len(self._data.answered))
+
+    def _named(self, method: str, settings: Settings) -> Candidate:
+        if settings.expert_model != "auto":
+            return Candidate(method, settings.expert_model)
+        # A conformal method needs the expert only for its forecast, so it may as well have the truer one.
+        return Candidate(
+            method, "confusion" if method in SOLVERS or self._data.picks is None else "contextual"
+        )
+
+    def _required(self, guarantee: Guarantee | None) -> Bools | None:
+        scores = self._data.scores
+        if guarantee is None:
+            return None
+        return np.concatenate([guarantee.required(scores[rows]) for rows in blocks(*scores.shape)])
 
 
-def _for_coverage(reader: ScoreReader, data: FittingData, settings: Settings, alpha: float) -> Fitted:
-    candidate = _named("lac" if settings.method == "auto" else settings.method, data, settings)
-    tuning, held_out = thresholds.split_for_guarantee(len(data), candidate.method, settings)
-    calibrator, _, why_calibrator = calibrate(data.take(tuning), settings)
-    data = applied(calibrator, data)
-    score = conformal.tune_score(candidate.method, data.scores[tuning], data.truth[tuning], alpha)
-    rule = thresholds.guaranteed(score, data.scores[held_out], data.truth[held_out], settings)
-    why = f"Its threshold for alpha={alpha:g} comes from {len(held_out):,} cases that tuned nothing else."
-    if settings.method == "auto":
-        why = f"Of the methods with a guarantee, it aims at the smallest sets. {why}"
-    learner = Learner(data, settings)
-    policy = Policy(reader, calibrator, learner.expert(candidate.expert_model), rule, settings.controls)
-    return Fitted(policy, learner.confusion, float(alpha), _in_words(candidate, policy, why, why_calibrator))
+def _calibration(settings: Settings) -> str:
+    return (
+        "temperature"
+        if settings.calibration == "auto" and settings.method != "auto"
+        else settings.calibration
+    )
 
 
-def _named(method: str, data: FittingData, settings: Settings) -> Candidate:
-    if settings.expert_model != "auto":
-        return Candidate(method, settings.expert_model)
-    # A conformal method needs the expert only for its forecast, so it may as well have the truer one.
-    return Candidate(method, "confusion" if method in SOLVERS or data.picks is None else "contextual")
-
-
-def _in_words(candidate: Candidate, policy: Policy, *reasons: str) -> str:
-    first = f"Using {candidate}, on {_CALIBRATIONS[policy.calibrator.TAG]}."
-    return " ".join(sentence.strip() for sentence in (first, *reasons) if sentence)
+def _in_words(plan: _Plan, measured: bool) -> str:
+    sentences = [wording.what_is_used(plan.candidate, plan.policy.calibrator.TAG), *plan.remarks]
+    data = plan.learner.data
+    if plan.trials is not None:
+        trial = plan.trials.of[plan.candidate]
+        sentences.append(wording.what_it_is_worth(trial, plan.trials))
+        if measured and trial.forecast_is_off():
+            warnings.warn(wording.forecast_is_off(trial), stacklevel=4)
+    elif data.confusion is not None:
+        sentences.append(wording.NO_PICKS)
+    elif measured and data.picks is not None:
+        sentences.append(wording.TOO_FEW_PICKS)
+    return " ".join(sentence for sentence in sentences if sentence)

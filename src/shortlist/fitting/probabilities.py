@@ -6,18 +6,17 @@ import numpy as np
 
 from shortlist.base.arrays import blocks
 from shortlist.fitting.data import FittingData
-from shortlist.fitting.settings import Settings
 from shortlist.learning.calibration import Binning, Calibrator, Temperature, Uncalibrated
 from shortlist.learning.calibration.matrix import fit_matrix_scaling
+from shortlist.learning.experts.confusion import Tally
+from shortlist.learning.intervals import mean_and_error
+from shortlist.learning.yardstick import Yardstick
 
 _FEWEST_CASES_FOR_MATRIX = 30
 
 
-def calibrate(data: FittingData, settings: Settings) -> tuple[Calibrator, FittingData, str]:
-    """The calibrator, the data with probabilities in place of scores, and the reason for any choice."""
-    name = settings.calibration
-    if name == "auto" and settings.method != "auto":
-        name = "temperature"
+def calibrate(data: FittingData, name: str, seed: int) -> tuple[Calibrator, FittingData, str]:
+    """The calibrator, the data with probabilities in place of scores, and any remark on the choice."""
     if name == "none" or len(data) == 0:
         return Uncalibrated(), data, ""
     if name == "binning":
@@ -26,18 +25,21 @@ def calibrate(data: FittingData, settings: Settings) -> tuple[Calibrator, Fittin
     temperature = Temperature.fit(data.scores, data.truth)
     if name == "temperature":
         return temperature, applied(temperature, data), ""
-    if len(data) < _FEWEST_CASES_FOR_MATRIX:
-        return temperature, applied(temperature, data), "There are too few cases for matrix scaling."
+    if len(np.unique(data.family)) < _FEWEST_CASES_FOR_MATRIX:
+        return (
+            temperature,
+            applied(temperature, data),
+            "There are too few cases for matrix scaling." if name == "matrix" else "",
+        )
 
-    matrix = fit_matrix_scaling(data.scores, data.truth, data.family, temperature, settings.random_state)
-    gain, noise = matrix.gains.mean(), matrix.gains.std() / np.sqrt(len(matrix.gains))
+    matrix = fit_matrix_scaling(data.scores, data.truth, data.family, temperature, seed)
+    gain, noise = mean_and_error(matrix.gains, data.family[matrix.cases])
     if name == "auto" and gain <= noise:
-        return temperature, applied(temperature, data), "Matrix scaling was no clear gain on held-out cases."
+        return temperature, applied(temperature, data), ""
     calibrated = applied(matrix.calibrator, data)
     # It has weights enough to flatter the cases that it saw, which would mislead whatever is fitted next.
     calibrated.scores[matrix.cases] = matrix.held_out
-    reason = f"Matrix scaling cut the held-out log loss by {gain:.3f} (standard error {noise:.3f})."
-    return matrix.calibrator, calibrated, reason if name == "auto" else ""
+    return matrix.calibrator, calibrated, ""
 
 
 def applied(calibrator: Calibrator, data: FittingData) -> FittingData:
@@ -45,3 +47,10 @@ def applied(calibrator: Calibrator, data: FittingData) -> FittingData:
     for rows in blocks(*data.scores.shape):
         probabilities[rows] = calibrator.apply(data.scores[rows])
     return replace(data, scores=probabilities)
+
+
+def neutral_yardstick(data: FittingData) -> Yardstick:
+    """One that owes nothing to any model's settings, so that it can compare models."""
+    assert data.picks is not None
+    probabilities = applied(Temperature.fit(data.scores, data.truth), data).scores
+    return Yardstick.fit(probabilities, data.picks, Tally.fit(data.truth, data.picks, None, data.family))

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from shortlist.base.arrays import Floats
+from shortlist.base.arrays import Floats, Ints
 from shortlist.base.checks import check_amount, check_choice, check_whole
 from shortlist.base.messages import some
 from shortlist.base.names import Names
-from shortlist.learning.conformal import CONFORMAL
+from shortlist.learning.conformal import CONFORMAL, RANDOMISABLE
 from shortlist.learning.scores import SCORE_KINDS
 from shortlist.model.policy import Controls
 from shortlist.search.solver import SOLVERS, Solver
@@ -31,6 +31,7 @@ class Settings:
     size_cost: float
     alpha: float | None
     class_conditional: bool
+    randomised: bool
     smoothing: float | None
     budget: int
     random_state: int
@@ -62,17 +63,31 @@ class Settings:
             raise ValueError(
                 f"alpha must lie between 0 and 1, such as 0.05 for 95% coverage; got {self.alpha!r}."
             )
-        if self.method in SOLVERS and (self.alpha is not None or self.class_conditional):
-            name = "class_conditional" if self.alpha is None else "alpha"
+        if self.method in SOLVERS and self.class_conditional and self.alpha is None:
             raise ValueError(
-                f"{name} belongs to the conformal methods ({', '.join(CONFORMAL)}); "
-                f"{self.method} gives no coverage guarantee. Drop {name}, or change the method."
+                f"class_conditional gives each label a threshold, and {self.method} has one only for a "
+                "guarantee. Give alpha too, or drop class_conditional."
             )
+        if self.randomised and self.method not in RANDOMISABLE:
+            raise ValueError(
+                f"randomised belongs to the methods {', '.join(RANDOMISABLE)}, not to {self.method}. "
+                "Drop it, or change the method."
+            )
+        if self.method in CONFORMAL:
+            self.refuse_costs_beside_alpha()
+
+    def refuse_costs_beside_alpha(self) -> None:
+        """For a bare threshold, which has nothing left to trade."""
         if self.alpha is not None and (self.size_cost or self.controls.weights is not None):
             name = "size_cost" if self.size_cost else "label_weights"
             raise ValueError(
                 f"alpha fixes the threshold, so {name} would change nothing. Give only one of them."
             )
+
+    def worth(self, accuracy: Floats, truth: Ints, size: Ints) -> Floats:
+        """The accuracy on each case (the last axis), with label weights and the size cost counted."""
+        weights = 1.0 if self.controls.weights is None else self.controls.weights[truth]
+        return accuracy * weights - self.size_cost * size
 
     def solver(self, method: str) -> Solver:
         return Solver(method, self.max_size, self.size_cost, self.budget)

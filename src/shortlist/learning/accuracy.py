@@ -44,29 +44,15 @@ def modelled_accuracy(mask: Bools, truth: Ints, confusion: Matrix) -> Floats:
     return accuracy
 
 
-def replay_by_size(order: np.ndarray, truth: Ints, votes: Any) -> Floats:
-    """[case, k - 1]: the replay accuracy of the first k labels of the case's order."""
-    accuracy = np.empty(order.shape)
-    guess = 1 / np.arange(1, order.shape[1] + 1)
-    for rows in blocks(len(order), votes.shape[1]):
-        block = _dense(votes[rows])
-        accuracy[rows] = _by_size(order[rows], truth[rows], block, guess)
-        accuracy[rows][~block.any(axis=1)] = np.nan
-    return accuracy
-
-
 def modelled_by_size(order: np.ndarray, truth: Ints, confusion: Matrix) -> Floats:
     """[case, k - 1]: the modelled accuracy of the first k labels of the case's order."""
     accuracy = np.empty(order.shape)
     for rows in blocks(len(order), len(confusion)):
-        accuracy[rows] = _by_size(order[rows], truth[rows], confusion[truth[rows]], 1.0)
+        rates, truths = confusion[truth[rows]], truth[rows, None]
+        within = np.take_along_axis(rates, order[rows], axis=1).cumsum(axis=1)
+        covered = np.logical_or.accumulate(order[rows] == truths, axis=1)
+        accuracy[rows] = _share(np.take_along_axis(rates, truths, axis=1), within, 1.0) * covered
     return accuracy
-
-
-def _by_size(order: np.ndarray, truth: Ints, weights: Floats, otherwise: Floats | float) -> Floats:
-    within = np.take_along_axis(weights, order, axis=1).cumsum(axis=1)
-    right = np.take_along_axis(weights, truth[:, None], axis=1)
-    return _share(right, within, otherwise) * np.logical_or.accumulate(order == truth[:, None], axis=1)
 
 
 def _share(part: Floats, whole: Floats, otherwise: Floats | float) -> Floats:

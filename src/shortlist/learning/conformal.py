@@ -3,13 +3,16 @@
 import math
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
 from typing import ClassVar
 
 import numpy as np
 
 from shortlist.base.arrays import Bools, Floats, Ints, blocks
+from shortlist.learning.families import scrambled
 
 CONFORMAL = ("lac", "aps", "raps", "saps", "top_k")
+RANDOMISABLE = ("aps", "raps", "saps")
 
 # The grids of Angelopoulos et al. (2021) and of Huang et al. (2024).
 PENALTIES = {"raps": (0.001, 0.01, 0.1, 0.2, 0.5), "saps": (0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.6)}
@@ -35,6 +38,8 @@ class Score:
     """For raps and saps: what each further rank adds."""
     free_ranks: int = 0
     """For raps: the ranks that carry no penalty."""
+    randomised: bool = False
+    """Whether a label's own step counts only in part, by a share that is drawn from the case's scores."""
 
     def of_ranked(self, ranked: Floats) -> Floats:
         """The scores of probabilities that are sorted from likeliest down."""
@@ -43,11 +48,15 @@ class Score:
             return 1 - ranked
         if self.method == "top_k":
             return np.broadcast_to(ranks, ranked.shape)
+        waived = _draws(ranked) if self.randomised else np.zeros((len(ranked), 1))
         if self.method == "saps":
-            return ranked[:, :1] + self.penalty * (ranks - 1)
+            scores = ranked[:, :1] + self.penalty * (ranks - 1 - waived)
+            scores[:, :1] = ranked[:, :1] * (1 - waived)
+            return scores
         # Without the last term, the scores (1, 0, 0) would tie, and show every label or none.
         impossible = 1e-9 * (ranked < 1e-15)
-        return ranked.cumsum(axis=1) + self.penalty * np.maximum(ranks - self.free_ranks, 0) + impossible
+        scores = ranked.cumsum(axis=1) + self.penalty * np.maximum(ranks - self.free_ranks, 0) + impossible
+        return scores - waived * ranked if self.randomised else scores
 
     def of_labels(self, probabilities: Floats) -> Floats:
         if self.method == "lac":
@@ -70,6 +79,13 @@ class Score:
         return mask
 
 
+def _draws(ranked: Floats) -> Floats:
+    """[case, 1]: as good as random from 0 to 1, but always the same for the same scores."""
+    first, last = np.round(1e4 * np.log(ranked[:, :2] + 1e-300)).astype(np.int64).view(np.uint64).T[[0, -1]]
+    return (scrambled(scrambled(first) + last) / 2.0**64)[:, None]
+
+
+@lru_cache(maxsize=4096)
 def threshold_rank(n_cases: int, alpha: float) -> int:
     # In floating point, 20 * (1 - 0.95) is a little over 1, and its ceiling one too many.
     return max(1, math.ceil((n_cases + 1) * (1 - Fraction(float(alpha))) - Fraction(1, 10**9)))
@@ -80,10 +96,26 @@ def cases_needed(alpha: float) -> int:
     return max(1, math.ceil(1 / Fraction(float(alpha)) - 1 - Fraction(1, 10**9)))
 
 
-def threshold(truth_scores: Floats, alpha: float) -> float:
-    """The threshold that a new case's truth passes with probability 1 - alpha or more."""
+def threshold(truth_scores: Floats, alpha: float, family: Ints | None = None) -> float:
+    """The threshold that a new case's truth passes with probability 1 - alpha or more.
+
+    Related cases together count as one (Lee, Barber and Willett 2023).
+    """
+    if family is not None:
+        _, place, sizes = np.unique(family, return_inverse=True, return_counts=True)
+        if len(sizes) < len(family):
+            order = np.argsort(truth_scores)
+            passed = np.cumsum(1 / sizes[place[order]]) >= (len(sizes) + 1) * (1 - alpha) - 1e-9
+            return float(truth_scores[order[passed.argmax()]]) if passed.any() else math.inf
     rank = threshold_rank(len(truth_scores), alpha)
     return math.inf if rank > len(truth_scores) else float(np.partition(truth_scores, rank - 1)[rank - 1])
+
+
+def threshold_by_label(
+    truth_scores: Floats, truth: Ints, n_labels: int, alpha: float, family: Ints
+) -> Floats:
+    groups = np.split(np.argsort(truth), np.bincount(truth, minlength=n_labels).cumsum()[:-1])
+    return np.array([threshold(truth_scores[cases], alpha, family[cases]) for cases in groups])
 
 
 def sweep(ranked_scores: Floats, by_size: Floats, thresholds: Floats) -> Floats:
@@ -107,10 +139,12 @@ def sweep(ranked_scores: Floats, by_size: Floats, thresholds: Floats) -> Floats:
     return means
 
 
-def tune_score(method: str, probabilities: Floats, truth: Ints, alpha: float) -> Score:
+def tune_score(
+    method: str, probabilities: Floats, truth: Ints, alpha: float, randomised: bool = False
+) -> Score:
     """The score whose sets at this level are smallest on these cases, which must not set the threshold."""
     if method not in PENALTIES or len(truth) == 0:
-        return Score(method, PENALTIES.get(method, (0.0,))[0])
+        return Score(method, PENALTIES.get(method, (0.0,))[0], 0, randomised)
     order = ranking(probabilities)
     ranked = np.take_along_axis(probabilities, order, axis=1)
     place = (order == truth[:, None]).argmax(axis=1)
@@ -121,4 +155,6 @@ def tune_score(method: str, probabilities: Floats, truth: Ints, alpha: float) ->
         level = threshold(scores[np.arange(len(place)), place], alpha)
         return int((scores[:, 1:] <= level).sum())
 
-    return min((Score(method, penalty, free_ranks) for penalty in PENALTIES[method]), key=total_size)
+    return min(
+        (Score(method, penalty, free_ranks, randomised) for penalty in PENALTIES[method]), key=total_size
+    )

@@ -1,12 +1,18 @@
-"""Means over cases with their 95% intervals. The case is the unit: its picks are not independent."""
+"""Means over cases with their 95% intervals.
+
+The unit is the case, since its picks are not independent; where cases are related, it is their family.
+A few cases may hold none of the rare failures, so each end of an interval is set as if one more unit had
+come out as badly, or as well, as it can (Gaffke 2005). For right and wrong answers that is the interval
+of Clopper and Pearson.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
+from scipy.special import betaincinv, ndtri
 
-from shortlist.base.arrays import Floats
+from shortlist.base.arrays import Floats, Ints
 
 _TAIL = 0.025
 
@@ -17,25 +23,90 @@ class Estimate(NamedTuple):
     high: float
 
 
-def share(values: Floats, weights: Floats | None = None) -> Estimate | None:
+def share(values: Floats, weights: Floats | None = None, family: Ints | None = None) -> Estimate | None:
     """The mean of values between 0 and 1, NaN left out; None if nothing is left.
 
-    The interval is Wilson's at the sample size that gives the observed variance, so it stays within
-    0 and 1 and does not shrink to a point when every case is right.
+    >>> [round(end, 3) for end in share(np.arange(70) < 56)]
+    [0.8, 0.687, 0.886]
     """
+    return bounded_mean(values, (0.0, 1.0), weights=weights, family=family)
+
+
+def paired_gain(
+    accuracy: Floats, baseline: Floats, comparisons: int = 1, family: Ints | None = None
+) -> Estimate | None:
+    """How much higher `accuracy` is than `baseline` on the same cases; None if they share none."""
+    return bounded_mean(accuracy - baseline, (-1.0, 1.0), family=family, comparisons=comparisons)
+
+
+def mean(values: Floats, family: Ints | None = None) -> Estimate:
+    """The mean of one or more values that have no natural limits, so that their own range stands in."""
+    estimate = bounded_mean(values, (float(values.min()), float(values.max())), family=family)
+    assert estimate is not None
+    return estimate
+
+
+def bounded_mean(
+    values: Floats,
+    limits: tuple[float, float],
+    *,
+    weights: Floats | None = None,
+    family: Ints | None = None,
+    influence: Floats | None = None,
+    further_error: float = 0.0,
+    comparisons: int = 1,
+) -> Estimate | None:
+    """The mean of values within the limits.
+
+    `influence` is what each case does to the sum through the other cases' values, and `further_error` a
+    standard error from any other source. With `comparisons` above 1, that many intervals hold all at once.
+    """
+    values = np.asarray(values, dtype=np.float64)
     weights = np.ones(len(values)) if weights is None else weights
     counted = ~np.isnan(values) & (weights > 0)
     if not counted.any():
         return None
+    floor, span = limits[0], limits[1] - limits[0]
     values, weights = values[counted], weights[counted]
-    value = float(np.clip(np.average(values, weights=weights), 0, 1))
-    weights = weights / weights.sum()
-    n_cases = 1 / float(weights @ weights)
-    # One more case, as variable as a case can be, keeps a few alike cases from looking certain.
-    bound = value * (1 - value)
-    variance = float(np.sum((weights * (values - value)) ** 2)) + bound / n_cases**2
-    n_effective = max(bound / variance, min(n_cases, 1.0)) if bound > 1e-12 else n_cases
-    return wilson(value, n_effective)
+    value = float(np.clip(np.average(values, weights=weights), *limits))
+    if span == 0:
+        return Estimate(value, value, value)
+    deviations = values - value
+    if influence is not None:
+        deviations += influence[counted] - np.average(influence[counted], weights=weights)
+    unit = np.arange(len(values)) if family is None else np.unique(family[counted], return_inverse=True)[1]
+    sizes, sums = np.bincount(unit, weights), np.bincount(unit, weights * deviations) / span
+    centre, tail = (value - floor) / span, _TAIL / comparisons
+    low = _bound(centre, sizes, sums, further_error / span, tail)
+    high = 1 - _bound(1 - centre, sizes, -sums, further_error / span, tail)
+    return Estimate(value, min(value, floor + span * low), max(value, floor + span * high))
+
+
+def _bound(centre: float, sizes: np.ndarray, sums: Floats, further_error: float, tail: float) -> float:
+    """The lower end, on a scale from 0 to 1: from the Beta distribution with the right mean and variance."""
+    added = float(sizes @ sizes / sizes.sum())
+    total = float(sizes.sum()) + added
+    middle = centre * (1 - added / total)
+    squares = float(np.sum((sums + sizes * (centre - middle)) ** 2)) + (added * middle) ** 2
+    variance = squares / (total * (total + added)) + further_error**2
+    if middle < 1e-12 or variance >= middle * (1 - middle):
+        return 0.0
+    strength = middle * (1 - middle) / variance - 1
+    return float(betaincinv(middle * strength, (1 - middle) * strength, tail))
+
+
+def mean_and_error(values: Floats, family: Ints) -> tuple[float, float]:
+    """The mean and its standard error, for choices that need no interval."""
+    middle = float(values.mean())
+    return middle, float(np.linalg.norm(np.bincount(family, values - middle)) / len(values))
+
+
+def difference(first: Estimate, second: Estimate) -> Estimate:
+    """The difference of the shares of two independent groups, from their intervals (Newcombe 1998)."""
+    value = first.value - second.value
+    below = math.hypot(first.value - first.low, second.high - second.value)
+    above = math.hypot(first.high - first.value, second.value - second.low)
+    return Estimate(value, value - below, value + above)
 
 
 def wilson(value: float, n_cases: float) -> Estimate:
@@ -50,37 +121,3 @@ def wilson(value: float, n_cases: float) -> Estimate:
     centre = (value + spread / 2) / (1 + spread)
     half = float(np.sqrt(spread * bound + spread**2 / 4)) / (1 + spread)
     return Estimate(value, min(value, max(0.0, centre - half)), max(value, min(1.0, centre + half)))
-
-
-def mean(values: Floats) -> Estimate:
-    """The mean of two or more values, with Student's interval."""
-    value = float(values.mean())
-    half = float(stdtrit(len(values) - 1, 1 - _TAIL) * values.std(ddof=1) / np.sqrt(len(values)))
-    return Estimate(value, value - half, value + half)
-
-
-def paired_gain(accuracy: Floats, baseline: Floats, comparisons: int = 1) -> Estimate | None:
-    """How much higher `accuracy` is than `baseline` on the same cases; None if they share none.
-
-    With `comparisons` above 1, that many such intervals hold all at once (Bonferroni).
-    """
-    differences = accuracy - baseline
-    differences = differences[~np.isnan(differences)]
-    n_cases = len(differences)
-    if n_cases == 0:
-        return None
-    value = float(differences.mean())
-    if n_cases == 1:
-        return Estimate(value, -1.0, 1.0)
-    # Half a case won and half a case lost are added to the spread, so that a few lucky cases prove nothing.
-    variance = (float(np.sum((differences - value) ** 2)) + 1) / (n_cases - 1)
-    half = float(stdtrit(n_cases - 1, 1 - _TAIL / comparisons) * np.sqrt(variance / n_cases))
-    return Estimate(value, max(-1.0, value - half), min(1.0, value + half))
-
-
-def difference(first: Estimate, second: Estimate) -> Estimate:
-    """Newcombe's interval for the difference of the shares of two independent groups."""
-    value = first.value - second.value
-    below = math.hypot(first.value - first.low, second.high - second.value)
-    above = math.hypot(first.high - first.value, second.value - second.low)
-    return Estimate(value, value - below, value + above)

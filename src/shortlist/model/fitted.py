@@ -5,9 +5,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from shortlist.base.arrays import Floats
+from shortlist.base.arrays import Bools, Floats, Ints
 from shortlist.base.limits import MAX_LABELS
 from shortlist.learning.conformal import CONFORMAL
+from shortlist.learning.families import fingerprints
 from shortlist.learning.weighing.weigher import Weigher
 from shortlist.model.policy import Policy, Threshold
 from shortlist.search.compact import Matrix, holds_amounts
@@ -35,6 +36,12 @@ class Model:
     fitted: Fitted
     frame_columns: list[Any] | None = None
     """All the columns of the scores at fitting, if they came as a frame."""
+    fingerprints: Ints | None = None
+    """Of the rows of scores that it was fitted on."""
+
+    def fitted_on(self, scores: np.ndarray) -> Bools:
+        """Which rows it is known to have been fitted on. Of rows that many cases share, it cannot tell."""
+        return np.isin(fingerprints(scores), () if self.fingerprints is None else self.fingerprints)
 
     def names_of_parts(self) -> tuple[str, str, str | None]:
         """The method, the calibration and the expert model."""
@@ -64,6 +71,7 @@ class Model:
         else:
             _require(policy.expert is not None, "expert")
         _require(policy.calibrator.suits(n), "calibration")
+        _require(policy.guarantee is None or policy.guarantee.suits(n), "guarantee")
         _require(self.fitted.weigher is None or self.fitted.weigher.suits(n), "weighing of picks")
 
 

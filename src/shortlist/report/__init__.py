@@ -10,6 +10,7 @@ from shortlist.report.plots import (
     plot_reliability,
     plot_sizes,
 )
+from shortlist.report.staffing import plot_staffing
 
 __all__ = [
     "plot_alpha",
@@ -19,5 +20,6 @@ __all__ = [
     "plot_confusion",
     "plot_reliability",
     "plot_sizes",
+    "plot_staffing",
     "write_report",
 ]

@@ -14,6 +14,7 @@ from shortlist import __version__
 from shortlist.base.atomic import atomic_write
 from shortlist.evaluation import Evaluation, wording
 from shortlist.report import plots, style
+from shortlist.report.staffing import plot_staffing
 
 _TABLE_ROWS = 2000
 _SHORT_LABEL = 16
@@ -48,6 +49,7 @@ def _images(evaluation: Evaluation) -> dict[str, str]:
     with style.own_settings():
         return {
             "comparison": drawn(plots.plot_comparison, 10, 0.8 + 0.27 * len(evaluation.methods)),
+            "staffing": drawn(plot_staffing, 10, 4) if evaluation.staffing else "",
             "sizes": drawn(plots.plot_sizes, 5, 3.3),
             "case_accuracy": drawn(plots.plot_case_accuracy, 5, 3.3),
             "confusion": drawn(plots.plot_confusion, 5.4, 5.2),

@@ -27,7 +27,7 @@ def plot_comparison(evaluation: Evaluation, ax: Axes | None = None) -> Axes:
         ax.plot(measures.intervals[evaluation.measure], [row, row], color=colour, linewidth=5, alpha=0.35)
         ax.plot(getattr(measures, evaluation.measure), row, "o", color=colour, markersize=7)
     ax.plot([], [], "o-", color=style.MUTED, label=f"{_measure_name(evaluation)}, with its 95% interval")
-    if evaluation.measure == "replay_accuracy":
+    if evaluation.measure == "accuracy":
         modelled = [evaluation.methods[name].modelled_accuracy for name in names]
         ax.plot(
             modelled, range(len(names)), "D", color=style.OTHER, mfc="none", ms=5, label="modelled accuracy"
@@ -78,7 +78,7 @@ def plot_alpha(evaluation: Evaluation, ax: Axes | None = None) -> Axes:
     details, method = evaluation._details, evaluation.verdict.method
     for name, curve in details.accuracy_by_alpha.items():
         ax.plot(details.alphas, curve, color=style.colour_of(name), linewidth=1.6, label=name)
-    for name in (method, *BASELINES):
+    for name in (method, EXPERT, CLASSIFIER):
         label = f"{name}, as fitted" if name in details.accuracy_by_alpha else name_of(name)
         level = getattr(evaluation.methods[name], evaluation.measure)
         ax.axhline(level, color=_role_colour(evaluation, name), linestyle="--", linewidth=1.2, label=label)
@@ -96,7 +96,7 @@ def plot_case_accuracy(evaluation: Evaluation, ax: Axes | None = None) -> Axes:
     """For each level of accuracy, the share of cases that reach it."""
     ax = styled(ax)
     levels = np.linspace(0, 1, 201)[1:]
-    for name in (evaluation.verdict.method, *BASELINES):
+    for name in (evaluation.verdict.method, EXPERT, CLASSIFIER):
         reached = share_reaching(evaluation._accuracy(name), levels)
         colour = _role_colour(evaluation, name)
         ax.step(levels, reached, color=colour, linewidth=2, label=name_of(name))
@@ -191,8 +191,9 @@ def _most_confused(evaluation: Evaluation) -> Ints:
 
 
 def _role_colour(evaluation: Evaluation, method: str) -> str:
-    roles = {EXPERT: style.EXPERT, CLASSIFIER: style.CLASSIFIER, evaluation.verdict.method: style.SHORTLIST}
-    return roles.get(method, style.OTHER)
+    if method in BASELINES:
+        return style.colour_of(method)
+    return style.SHORTLIST if method == evaluation.verdict.method else style.OTHER
 
 
 def _measure_name(evaluation: Evaluation) -> str:

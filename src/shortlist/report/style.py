@@ -12,12 +12,16 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
+from shortlist.evaluation.verdict import BASELINES
+
 INK, MUTED, RULE = "#1c2430", "#5b6675", "#e3e7ec"
 SHORTLIST, EXPERT, CLASSIFIER, OTHER = "#0b6e69", "#c97a12", "#6b5bb5", "#8d98a6"
+CALIBRATED = "#a79be0"
 
 _COLOURS = {
     "expert_alone": EXPERT,
     "classifier_alone": CLASSIFIER,
+    "calibrated_classifier": CALIBRATED,
     "greedy": SHORTLIST,
     "exact": "#aab3bf",
     "brute_force": INK,
@@ -34,7 +38,7 @@ def colour_of(method: str) -> str:
 
 
 def name_of(method: str) -> str:
-    return {"expert_alone": "expert alone", "classifier_alone": "classifier alone"}.get(method, method)
+    return method.replace("_", " ") if method in BASELINES else method
 
 
 def visible(text: object) -> str:

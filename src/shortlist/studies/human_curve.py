@@ -12,7 +12,7 @@ import polars as pl
 from sklearn.model_selection import train_test_split
 
 from shortlist.base.arrays import Floats, Ints
-from shortlist.learning.accuracy import modelled_by_size, replay_by_size
+from shortlist.learning.accuracy import modelled_accuracy, replay_accuracy
 from shortlist.learning.conformal import ranking
 from shortlist.learning.experts.confusion import confusion_matrix
 from shortlist.studies import plots
@@ -38,15 +38,13 @@ def human_curve(data: Path) -> Study:
     truth_scores = 1 - scores[calibration, truth[calibration]]
     sizes = np.column_stack([_sizes_shown(scores[shown], truth_scores, alpha) for alpha in curves["alpha"]])
 
-    order = ranking(scores[shown])
+    rank = np.argsort(ranking(scores[shown]), axis=1)
+    masks = [rank < size[:, None] for size in sizes.T]
     confusion = confusion_matrix(images.truth, images.picks, smoothing=0)
-    by_size = {
-        "modelled": modelled_by_size(order, truth[shown], confusion),
-        "replay": replay_by_size(order, truth[shown], images.picks.take(rows[shown]).votes()),
-    }
+    votes = images.picks.take(rows[shown]).votes()
     curves = curves.with_columns(
-        pl.Series(name, np.nanmean(np.take_along_axis(accuracy, sizes - 1, axis=1), axis=0))
-        for name, accuracy in by_size.items()
+        pl.Series("modelled", [modelled_accuracy(mask, truth[shown], confusion).mean() for mask in masks]),
+        pl.Series("replay", [np.nanmean(replay_accuracy(mask, truth[shown], votes)) for mask in masks]),
     )
     results, findings = _errors(curves)
     return Study(

@@ -2,135 +2,144 @@
 
 The log odds of picking j over the truth y are a weighted sum of five things: 1, the pair's log odds in the
 confusion matrix, the log odds of any error on y, log p[y] and log p[j]. The weights are fitted to what is
-to be forecast: how often people are right within the kind of set that will be shown. For unaided picks
-that is the replay accuracy of subsets of the likeliest labels; for others, the outcome in the set shown.
+to be forecast: the accuracy of the kind of set that may be shown, from the few likeliest labels to all.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize, sparse
 
 from shortlist.base.arrays import Floats, Ints
-from shortlist.base.picks import PickLog
-from shortlist.learning.conformal import ranking
-from shortlist.learning.experts.confusion import Tally
 from shortlist.learning.experts.expert import SMALLEST_PROBABILITY, ContextualExpert, floored, log_error_odds
+from shortlist.learning.yardstick import Block, Yardstick
+from shortlist.search.compact import Matrix
 
-# With no evidence the weights fall to 0. All pairs are then alike, and the best set is a threshold on p.
-_CENTRE = np.array([-2.0, 0, 0, 0, 0])
+# With no evidence the last four weights fall to 0. All pairs are then alike, and top-k sets are best.
 _PULL = np.array([0.1, 1, 1, 9, 9])
 # A pick power of 1 would make hopeless labels free to show.
 _BOUNDS = ((-25, 25), (0, 1.5), (-1.5, 1.5), (-1, 0.5), (-0.5, 0.9))
-# A label of this probability is in half of the subsets that the weights are fitted to.
-_EVEN_CHANCE = 0.03
-_ENUMERATED, _RIVALS = 4, 12
-_MOST_CASES, _MOST_CELLS = 10_000, 5_000_000
+# Sets are drawn at random: the probability at which a label is in half of them, how many are drawn for a
+# case, and what those weigh together.
+_DRAWS = ((0.03, 12, 1.0), (0.003, 3, 0.25), (0.0, 1, 0.25))
+_MOST_CASES, _FEWEST_CASES, _MOST_CELLS = 10_000, 100, 1_500_000
+# In one draw, over all its sets. Large sets are thus drawn for fewer cases.
+_MOST_RIVALS = 100_000
 
 
-@dataclass(frozen=True)
-class _Trials:
-    """Sets that hold the truth, and how often people were right within each."""
+class _Trials(NamedTuple):
+    """Sets that hold the truth, and how often people are right within each."""
 
-    features: Floats
-    """[pair of a case and a rival, weight]"""
     rivals: sparse.csr_array
-    """[set, pair]"""
+    """[set, label]"""
+    case: Ints
     right: Floats
     weight: Floats
 
 
-def fit_contextual(
-    probabilities: Floats, picks: PickLog, tally: Tally, guesses: bool, seed: int
-) -> ContextualExpert:
-    """`probabilities` must be as honest as those of new cases: not from a calibrator that overfits these.
-
-    With `guesses`, a subset that none of a case's picks falls in counts as a blind guess, as in replay.
-    Without, it is left out, which is right for an expert who follows a confusion matrix.
-    """
-    rng = np.random.default_rng(seed)
-    cases = np.unique(picks.case)
-    most = min(_MOST_CASES, max(500, _MOST_CELLS // picks.n_labels))
-    if len(cases) > most:
-        cases = rng.choice(cases, most, replace=False)
-    # Leaving out a case's own picks keeps the matrix from seeming to foresee them.
-    context = _Context(probabilities[cases], tally.truth[cases], tally.rows_without(cases))
-    picks = picks.take(cases)
-    trials = [_replayed(context, picks.votes(), guesses, rng), _observed(context, picks)]
-    weights = optimize.minimize(_loss, _CENTRE, (trials,), "L-BFGS-B", jac=True, bounds=_BOUNDS).x
-    return ContextualExpert.of(tally.compact(), weights)
-
-
 @dataclass(frozen=True)
-class _Context:
-    probabilities: Floats
-    truth: Ints
-    rates: Floats
+class ContextualEvidence:
+    """Gathered once, so that each fold of a cross-validation has only five numbers to fit."""
 
-    def features(self, cases: Ints, rivals: Ints) -> Floats:
-        truths = self.truth[cases]
-        right = floored(self.rates[cases, truths])
-        columns = [
-            np.ones(len(cases)),
-            np.log(floored(self.rates[cases, rivals]) / right),
-            log_error_odds(right),
-            np.log(self.probabilities[cases, truths] + SMALLEST_PROBABILITY),
-            np.log(self.probabilities[cases, rivals] + SMALLEST_PROBABILITY),
-        ]
-        return np.column_stack(columns)
+    features: Floats
+    """[pair of a case and a rival, weight], less their means."""
+    means: Floats
+    holds: sparse.csr_array
+    """[set, pair]"""
+    case: Ints
+    right: Floats
+    weight: Floats
+
+    @classmethod
+    def gather(cls, yardstick: Yardstick, seed: int) -> "ContextualEvidence":
+        """The yardstick's probabilities must be as honest as those of new cases, and not overfitted."""
+        rng = np.random.default_rng(seed)
+        n_labels = yardstick.picks.n_labels
+        most = min(_MOST_CASES, max(_FEWEST_CASES, _MOST_CELLS // n_labels))
+        cases = rng.permutation(np.unique(yardstick.picks.case))[:most]
+        probabilities, block = yardstick.probabilities[cases], yardstick.block(cases)
+        parts = [*_drawn(block, probabilities, yardstick.carry.value, rng), _as_shown(block)]
+        rivals, *columns = zip(*parts, strict=True)
+        case, right, weight = map(np.concatenate, columns)
+        trial, label = sparse.vstack(rivals, "csr").nonzero()
+        cells, pair = np.unique(case[trial] * n_labels + label, return_inverse=True)
+        holds = sparse.csr_array((np.ones(len(pair)), (trial, pair)), shape=(len(case), len(cells)))
+        # Leaving out a case's own picks keeps the matrix from seeming to foresee them.
+        rates = yardstick.tally.rows_without(cases)
+        features = _features(probabilities, block.truth, rates, *np.divmod(cells, n_labels))
+        # Centred, the other weights can be held toward 0 without holding the overall rate of errors too.
+        means = np.append(0, features[:, 1:].sum(axis=0) / max(len(cells), 1))
+        return cls(features - means, means, holds, cases[case], right, weight)
+
+    def fit(self, cases: Ints, confusion: Matrix, accuracy: float) -> ContextualExpert:
+        """From these cases alone, whose matrix and overall accuracy are given."""
+        counted, wrong = self.weight * np.isin(self.case, cases), 1 - self.right
+        centre = np.zeros(len(_PULL))
+        centre[0] = log_error_odds(np.array(accuracy)) - np.log(len(confusion) - 1)
+        held_in = self.holds.T.tocsr()
+        # Measured in about their standard errors, the weights are found in a few steps.
+        spread = np.einsum("ij,ij->j", self.features, self.features) / max(len(self.features), 1)
+        unit = 1 / np.sqrt(_PULL + 0.1 * counted.sum() * spread)
+
+        def cross_entropy(steps: Floats) -> tuple[float, Floats]:
+            moved = unit * steps
+            each = np.exp(self.features @ (centre + moved))
+            odds = self.holds @ each
+            loss = counted @ (np.log1p(odds) - wrong * np.log(odds)) + _PULL @ moved**2 / 2
+            slope = counted * (1 / (1 + odds) - wrong / odds)
+            return float(loss), unit * (((held_in @ slope) * each) @ self.features + _PULL * moved)
+
+        bounds = (np.array(_BOUNDS) - centre[:, None]) / unit[:, None]
+        fit = optimize.minimize(
+            cross_entropy, 0 * centre, (), "L-BFGS-B", jac=True, bounds=bounds, options={"gtol": 0.02}
+        )
+        weights = centre + unit * fit.x
+        weights[0] -= self.means @ weights
+        return ContextualExpert.of(confusion, weights)
 
 
-def _replayed(
-    context: _Context, sparse_votes: sparse.csr_array, guesses: bool, rng: np.random.Generator
-) -> _Trials:
-    cases = np.flatnonzero(sparse_votes.sum(axis=1))
-    p, truth, votes = context.probabilities[cases], context.truth[cases], sparse_votes[cases].toarray()
-    rows, order = np.arange(len(cases)), ranking(p)
-    rivals = order[order != truth[:, None]].reshape(len(cases), p.shape[1] - 1)[:, :_RIVALS]
-    chance = p / (p + _EVEN_CHANCE)
-    chance[rows, order[:, 0]] = 1
-    rival_chance = np.take_along_axis(chance, rivals, axis=1)[:, None, :]
-
-    # Every subset of the first rivals, weighted by its chance, with the later ones drawn at random.
-    first = min(_ENUMERATED, rivals.shape[1])
-    subsets = np.array(list(product((False, True), repeat=first)))
-    inside = rng.random((len(cases), len(subsets), rivals.shape[1])) < rival_chance
-    inside[:, :, :first] = subsets
-    weight = np.where(subsets, rival_chance[:, :, :first], 1 - rival_chance[:, :, :first]).prod(axis=2)
-    weight *= chance[rows, truth, None]
-
-    case, subset = np.nonzero(inside.any(axis=2) & (weight > 1e-6))
-    inside = inside[case, subset]
-    for_truth = votes[case, truth[case]]
-    within = for_truth + (np.take_along_axis(votes, rivals, axis=1)[case] * inside).sum(axis=1)
-    right = np.divide(for_truth, within, out=1 / (1 + inside.sum(axis=1)), where=within > 0)
-    trial, place = np.nonzero(inside)
-    members = np.ones(len(trial)), (trial, case[trial] * rivals.shape[1] + place)
-    features = context.features(np.repeat(cases, rivals.shape[1]), rivals.ravel())
-    weight = weight[case, subset] * ((within > 0) | guesses)
-    return _Trials(features, sparse.csr_array(members, (len(case), rivals.size)), right, weight)
+def _features(probabilities: Floats, truth: Ints, rates: Floats, cases: Ints, rivals: Ints) -> Floats:
+    truths = truth[cases]
+    right = floored(rates[cases, truths])
+    columns = [
+        np.ones(len(cases)),
+        np.log(floored(rates[cases, rivals]) / right),
+        log_error_odds(right),
+        np.log(probabilities[cases, truths] + SMALLEST_PROBABILITY),
+        np.log(probabilities[cases, rivals] + SMALLEST_PROBABILITY),
+    ]
+    return np.column_stack(columns)
 
 
-def _observed(context: _Context, picks: PickLog) -> _Trials:
-    picks = picks.select((picks.n_shown > 1) & picks.offers(context.truth[picks.case]))
-    truth = context.truth[picks.case]
+def _drawn(block: Block, probabilities: Floats, carry: float, rng: np.random.Generator) -> Iterator[_Trials]:
+    rows = np.arange(len(block.truth))
+    for even_chance, n_draws, total_weight in _DRAWS:
+        chance = (probabilities + 1e-300) / (probabilities + 1e-300 + even_chance)
+        chance[rows, probabilities.argmax(axis=1)] = 1
+        # Each label takes evenly spaced turns, from a start of its own, so that few draws are enough.
+        turns, stride = rng.random(chance.shape, np.float32), rng.choice([1, 5, 7, 11], chance.shape[1])
+        for draw in range(n_draws):
+            mask = (turns + np.float32(draw * stride / n_draws)) % 1 < chance
+            mask[rows, block.truth] = True
+            seen = block.read(mask)
+            mask[rows, block.truth] = False
+            sizes = mask.sum(axis=1)
+            told = seen.inside + seen.outside >= 1
+            kept = np.flatnonzero(
+                told & (sizes > 0) & (np.cumsum(sizes) <= max(_MOST_RIVALS, 30 * len(sizes)))
+            )
+            weight = chance[kept, block.truth[kept]] * total_weight / n_draws
+            yield _Trials(sparse.csr_array(mask[kept]), kept, seen.values(carry)[kept], weight)
+
+
+def _as_shown(block: Block) -> _Trials:
+    picks = block.picks.select((block.picks.n_shown > 1) & block.picks.offers(block.truth[block.picks.case]))
+    truth = block.truth[picks.case]
     trial, member = picks.shown.nonzero()
-    trial, member = trial[member != truth[trial]], member[member != truth[trial]]
-    rivals = sparse.csr_array((np.ones(len(trial)), (trial, np.arange(len(trial)))), (len(truth), len(trial)))
-    return _Trials(
-        context.features(picks.case[trial], member), rivals, 1.0 * (picks.label == truth), picks.count
+    is_rival = member != truth[trial]
+    rivals = sparse.csr_array(
+        (is_rival[is_rival], (trial[is_rival], member[is_rival])), shape=picks.shown.shape
     )
-
-
-def _loss(weights: Floats, all_trials: list[_Trials]) -> tuple[float, Floats]:
-    """The cross-entropy of being right, and its gradient."""
-    gradient = _PULL * (weights - _CENTRE)
-    loss = gradient @ (weights - _CENTRE) / 2
-    for trials in all_trials:
-        each = np.exp(trials.features @ weights)
-        odds, wrong = trials.rivals @ each, 1 - trials.right
-        loss += trials.weight @ (np.log1p(odds) - wrong * np.log(odds))
-        slope = trials.weight * (1 / (1 + odds) - wrong / odds)
-        gradient = gradient + ((slope @ trials.rivals) * each) @ trials.features
-    return float(loss), gradient
+    return _Trials(rivals, picks.case, 1.0 * (picks.label == truth), picks.count)

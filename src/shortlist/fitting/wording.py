@@ -1,0 +1,80 @@
+"""What a fit chose and what that is worth, in words."""
+
+import numpy as np
+
+from shortlist.fitting.candidates import ALL_LABELS, ONE_LABEL, WIDE, Candidate
+from shortlist.fitting.trials import FEWEST_CASES, Trial, Trials
+from shortlist.learning.intervals import Estimate
+from shortlist.search.solver import SOLVERS
+
+_CALIBRATIONS = {
+    "none": "uncalibrated scores",
+    "temperature": "temperature scaling",
+    "matrix": "matrix scaling",
+    "binning": "top-k-label binning",
+}
+# An interval of the gain that is wider than this could hide a gain or a loss that matters.
+_TELLING_WIDTH = 0.04
+
+NO_PICKS = (
+    "A confusion matrix cannot show how accurate the shortlists are, and their expected accuracy is likely "
+    "to run high. Give picks to have it measured."
+)
+TOO_FEW_PICKS = (
+    f"Fewer than {FEWEST_CASES} cases have picks, which is too little data to tell whether shortlists help "
+    "or how accurate they are. Collect picks on 100 cases or more."
+)
+
+
+def what_is_used(candidate: Candidate, calibration: str) -> str:
+    scores = _CALIBRATIONS[calibration]
+    if candidate.method == ALL_LABELS:
+        return "Showing every label allowed, since these cases do not show that shortlists beat people alone."
+    if candidate.method == WIDE:
+        return (
+            f"Hiding only the least likely labels, on {scores}, since these cases do not show that shorter "
+            "lists beat people alone."
+        )
+    if candidate.method == ONE_LABEL:
+        return (
+            f"Showing only the likeliest label and any that are required, on {scores}, since these cases do "
+            "not show that people improve on the classifier."
+        )
+    expert = "contextual expert" if candidate.expert_model == "contextual" else "confusion matrix"
+    method = f"{candidate.method} with the {expert}" if candidate.method in SOLVERS else candidate.method
+    return f"Using {method}, on {scores}."
+
+
+def what_it_is_worth(trial: Trial, trials: Trials) -> str:
+    own = trial.accuracy.mean()
+    assert own is not None
+    alone = trials.people, trials.classifier, trials.calibrated
+    people, classifier, calibrated = (float(each.value.mean()) for each in alone)
+    after = f" ({calibrated:.1%} once calibrated)" if calibrated != classifier else ""
+    sentence = (
+        f"On {len(trial.worth):,} held-out cases, an estimated {own.value:.1%} of answers were right with it "
+        f"(95% interval: {own.low:.1%} to {own.high:.1%}), against {people:.1%} for people alone and "
+        f"{classifier:.1%} for the classifier alone{after}."
+    )
+    gain = trial.accuracy.gain_over(alone[int(np.argmax([people, classifier, calibrated]))])
+    assert gain is not None
+    return f"{sentence} {_how_sure(gain, own)}".strip()
+
+
+def _how_sure(gain: Estimate, own: Estimate) -> str:
+    if gain.high < 0:
+        return "So these shortlists do worse than no shortlists."
+    if gain.low > 0:
+        return ""
+    if max(gain.high - gain.low, (own.high - own.low) / 2) > _TELLING_WIDTH:
+        return "This is too little data to tell whether shortlists help. Collect picks on more cases."
+    return "Any gain over the better of those is within the noise."
+
+
+def forecast_is_off(trial: Trial) -> str:
+    forecast, measured = trial.forecast.mean(), trial.accuracy.value.mean()
+    side = "high" if forecast > measured else "low"
+    return (
+        f"This model's expected accuracy runs {side}: it was {forecast:.1%} on held-out cases, where the "
+        f"picks show {measured:.1%}. Plan by the second figure."
+    )
