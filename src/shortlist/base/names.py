@@ -49,13 +49,28 @@ class Names:
 
     def __init__(self, names: Sequence[Any], aliases: Sequence[str] = ()) -> None:
         self.names = list(names)
-        self._exact = {str(name): index for spelt in (aliases, names) for index, name in enumerate(spelt)}
-        # A label that is a number goes by its value first, so that 3 and "3" can be two labels.
-        self._by_value = {name: index for index, name in enumerate(names) if not isinstance(name, str)}
-        self._exact |= {name: index for index, name in enumerate(names) if isinstance(name, str)}
+        self._aliases = aliases
+
+    @cached_property
+    def texts(self) -> "pl.Series":
+        import polars as pl
+
+        return pl.Series(self.names)
 
     def __len__(self) -> int:
         return len(self.names)
+
+    @cached_property
+    def _exact(self) -> dict[str, int]:
+        exact = {
+            str(name): index for spelt in (self._aliases, self.names) for index, name in enumerate(spelt)
+        }
+        return exact | {name: index for index, name in enumerate(self.names) if isinstance(name, str)}
+
+    @cached_property
+    def _by_value(self) -> dict[Any, int]:
+        """A label that is a number goes by its value first, so that 3 and "3" can be two labels."""
+        return {name: index for index, name in enumerate(self.names) if not isinstance(name, str)}
 
     @cached_property
     def _loose(self) -> dict[str, list[int]]:
@@ -113,3 +128,34 @@ def _same_but_for_form(name: str, text: str) -> bool:
 
 def _is_float_of_whole(text: str) -> bool:
     return bool(_WHOLE.fullmatch(text) or _SAVETXT.fullmatch(text))
+
+
+class ManyNames(Names):
+    """Distinct texts, such as a million case ids. No Python runs for a cell that is spelt exactly."""
+
+    def __init__(self, texts: "pl.Series") -> None:
+        self.texts, self._aliases = texts, ()
+        self._last: tuple[pl.Series, Ints] | None = None
+
+    @cached_property
+    def names(self) -> list[str]:  # type: ignore[override]
+        return self.texts.to_list()
+
+    def __len__(self) -> int:
+        return len(self.texts)
+
+    def find_all(self, cells: "pl.Series", where: str | None = None) -> Ints:
+        # A column is looked up to learn whether it holds ids, and then again to use them.
+        if self._last is None or not self._last[0].equals(cells):
+            self._last = cells, self._find_exactly(cells)
+        found = self._last[1].copy()
+        if (others := np.flatnonzero(found < 0)).size:
+            found[others] = super().find_all(cells.gather(others), where)
+        return found
+
+    def _find_exactly(self, cells: "pl.Series") -> Ints:
+        if cells.equals(self.texts):
+            return np.arange(len(cells))
+        known = self.texts.to_frame("name").with_row_index("place")
+        found = cells.to_frame("name").join(known, on="name", how="left", maintain_order="left")["place"]
+        return found.cast(int).fill_null(UNKNOWN).to_numpy()

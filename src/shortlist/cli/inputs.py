@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from shortlist.base.picks import PickLog
     from shortlist.files.columns.choosing import Choices
     from shortlist.files.dataset.joining import Dataset
+    from shortlist.files.dataset.without_truth import PickFiles
     from shortlist.files.formats.table import ReadOptions
     from shortlist.files.scores.known_labels import ScoreTable
 
@@ -128,6 +129,13 @@ class _PickFiles:
 @dataclass(frozen=True, kw_only=True)
 class PickFlags(ScoreFlags, _PickFiles):
     """For a command that takes a model, its scores and picks, and no truth."""
+
+    def open_picks(self, scores: Path | str, labels: Iterable[object]) -> "PickFiles":
+        """The picks alone, for a command that streams the scores."""
+        from shortlist.files.dataset.without_truth import PickFiles
+
+        texts, choices = [str(label) for label in labels], self._with_picks(self.choices())
+        return PickFiles.open(scores, self._pick_paths(), texts, self.options, choices)
 
     def read_with_picks(
         self, path: Path | str, labels: Iterable[object], kind: str | None = None

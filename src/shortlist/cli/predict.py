@@ -34,7 +34,7 @@ def predict(
     ] = None,
 ) -> None:
     """Write the shortlist of each case, in the order of the input."""
-    with _importing():
+    with importing():
         from shortlist.base.messages import counted
         from shortlist.files.formats.reader import read_batches
         from shortlist.files.scores.layout import stray_tokens
@@ -74,7 +74,7 @@ def predict(
 
 
 @contextmanager
-def _importing() -> Iterator[None]:
+def importing() -> Iterator[None]:
     """Modules live until the end, so searching them for garbage, now and on exit, is time lost."""
     gc.disable()
     try:

@@ -40,15 +40,16 @@ def predict_batches(
     model: Model, batches: Iterable[Table], choices: Choices, options: ReadOptions
 ) -> Generator[Predicted]:
     layout, n_read = None, 0
-    for table in _cases(model, _read_ahead(iter(batches)), choices):
+    for table in case_batches(model, batches, choices):
         layout = layout or find_layout(model, table, choices, options)
         n_read += len(table)
         refuse_hours(model, round(n_read / max(table.progress, 1e-9)))
         yield predict_table(model, layout, table)
 
 
-def _cases(model: Model, batches: Iterator[Table], choices: Choices) -> Iterator[Table]:
+def case_batches(model: Model, batches: Iterable[Table], choices: Choices) -> Iterator[Table]:
     """The batches that have rows. A table in long form is one batch, as a case's rows may stand anywhere."""
+    batches = _read_ahead(iter(batches))
     for batch in batches:
         if len(batch):
             break

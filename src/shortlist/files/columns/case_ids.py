@@ -186,7 +186,7 @@ class CaseIndex:
                 f"{table.name} has no cases in common with {self.file}: its column {table.title(key)} has "
                 f"{some(ids.head(2))}, and the scores have {theirs}. Check the files, or give --case-column."
             )
-        exact = (ids.gather(known) == pl.Series(self.ids.names).gather(found[known])).to_numpy()
+        exact = (ids.gather(known) == self.ids.texts.gather(found[known])).to_numpy()
         if one_row_a_case:  # a table that lists both a1 and A1 means two cases
             found[known[~exact & np.isin(found[known], found[known[exact]])]] = UNKNOWN
         respelt = known[~exact]
@@ -224,7 +224,7 @@ class CaseIndex:
 
     def _refuse_offset(self, table: Table, key: str, ids: pl.Series) -> None:
         """An index from 0 and ids from 1 would match all but one row, each with its neighbour."""
-        ours, theirs = (each.cast(pl.Int64, strict=False) for each in (pl.Series(self.ids.names), ids))
+        ours, theirs = (each.cast(pl.Int64, strict=False) for each in (self.ids.texts, ids))
         if ours.has_nulls() or theirs.has_nulls():
             return
         if any(set(theirs - step) == set(ours) for step in (-1, 1)):

@@ -9,7 +9,7 @@ import polars as pl
 from scipy import sparse
 
 from shortlist.base.arrays import Bools, Ints
-from shortlist.base.messages import counted, log
+from shortlist.base.messages import counted, log, quoted
 from shortlist.base.names import Names
 from shortlist.base.picks import PickLog
 from shortlist.files.columns.case_ids import CaseIndex
@@ -40,14 +40,20 @@ def join_picks(
     choices: Choices,
     taken: Collection[str] = (),
     own_rows: Ints | None = None,
+    every_case: bool = False,
 ) -> Picks:
-    """`taken` are the columns that play another part. The scores' own table comes with its `own_rows`."""
+    """`taken` are the columns that play another part. The scores' own table comes with its `own_rows`.
+
+    With `every_case`, a pick on a case with no scores is an error, and is not just left out.
+    """
     parts, lines, left_out, row_cases = [], [], [], []
     for answers, expert in zip(files, _file_names(files), strict=True):
         table, reasons = answers.table, answers.left_out
         if len(table):
             layout = find_pick_layout(answers, labels, cases if own_rows is None else None, choices, taken)
             rows = _rows(answers, layout, cases) if own_rows is None else own_rows
+            if every_case:
+                _refuse_unknown_cases(table, layout.case_column, rows, cases)
             part = read_picks(table, layout, labels, rows, len(cases.ids))
             line = describe(answers, layout, taken if own_rows is None else table.columns)
             if len(files) > 1 and layout.form == "long" and layout.expert is None:
@@ -87,6 +93,15 @@ def _rows(answers: Answers, layout: PickLayout, cases: CaseIndex) -> Ints:
             f"{cases.file}. Put each case's id in its task, or name the field with --case-column."
         )
     return cases.rows_of(table, layout.case_column, layout.form != "long")
+
+
+def _refuse_unknown_cases(table: Table, column: str | None, rows: Ints, cases: CaseIndex) -> None:
+    if column is not None and (rows < 0).any():
+        row = int(np.argmax(rows < 0))
+        raise ValueError(
+            f"{table.place(row, column)}: the case {quoted(table.text(column)[row])} is not in {cases.file}. "
+            "Correct the id, add the case's scores, or remove its picks."
+        )
 
 
 def _file_names(files: Sequence[Answers]) -> list[str]:
