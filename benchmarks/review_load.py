@@ -1,4 +1,4 @@
-"""50 scripted experts at once against the review app on loopback, on a short queue and a long one."""
+"""50 scripted experts at once against the review app on loopback, on short and long queues."""
 
 import http.client
 import re
@@ -14,6 +14,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from pathlib import Path
 from statistics import median
+from typing import NamedTuple
 from urllib.parse import urlsplit
 
 import numpy as np
@@ -30,8 +31,17 @@ PICKS_EACH = 18
 ROUNDS = 3
 REPEAT_EVERY = 6
 LABELS = [f"label-{number}" for number in range(10)]
-# Cases, and how many of them are answered before the clock starts.
-QUEUES = [(1_000, 0), (100_000, 0), (100_000, 90_000)]
+CONFIDENCE = ("--confidence", 0.95, "--experts-per-case", 3)
+
+
+class Load(NamedTuple):
+    cases: int
+    answered: int
+    """Before the clock starts."""
+    flags: tuple[object, ...] = ()
+
+
+QUEUES = [Load(1_000, 0), Load(100_000, 0), Load(100_000, 90_000), Load(100_000, 0, CONFIDENCE)]
 
 Pick = tuple[str, str, str]
 
@@ -60,7 +70,15 @@ class ScriptedExpert:
     def __init__(self, address: str, name: str) -> None:
         self.name = name
         self._connection = http.client.HTTPConnection(urlsplit(address).netloc, timeout=60)
+        self.look()
+
+    def look(self) -> None:
+        self._connection.close()  # The server may have dropped it in a long pause.
         self._page = self._request("GET", "/", None, 200)
+
+    @property
+    def has_case(self) -> bool:
+        return 'id="options"' in self._page
 
     def pick(self, twice: bool = False) -> tuple[Pick, float]:
         """The acknowledged pick, and the seconds from posting it to having the next case."""
@@ -92,7 +110,8 @@ def write_queue(folder: Path, n_cases: int, answered: int) -> None:
     rng = np.random.default_rng(0)
     scores = rng.dirichlet(np.full(len(LABELS), 0.2), n_cases)
     truth = [rng.choice(LABELS, p=row) for row in scores[:1000]]
-    model = Shortlister(method="exact").fit(scores[:1000], truth, confusion=np.eye(10) + 0.05, labels=LABELS)
+    picks = [label if rng.random() < 0.7 else rng.choice(LABELS) for label in truth]
+    model = Shortlister(method="exact").fit(scores[:1000], truth, picks, labels=LABELS)
     model.save(folder / "model.shortlist")
     case_ids = [f"c{row}" for row in range(n_cases)]
     pl.DataFrame({"case": case_ids, **dict(zip(LABELS, scores.T, strict=True))}).write_csv(
@@ -116,13 +135,13 @@ def stored_picks(database: Path) -> Counter[Pick]:
         return Counter(picks_table(connection).select("case", "expert", "pick").rows())
 
 
-def run_round(folder: Path) -> tuple[list[float], float, int, int]:
+def run_round(folder: Path, flags: tuple[object, ...]) -> tuple[list[float], float, int, int]:
     """Each pick's seconds, the picks a second, and how many were lost and doubled."""
     database = folder / "review.db"
     database.write_bytes((folder / "start.db").read_bytes())
     before = stored_picks(database)
     together = threading.Barrier(EXPERTS + 1, timeout=120)
-    inputs = (folder / "model.shortlist", folder / "scores.csv", "--cases", folder / "cases.csv")
+    inputs = (folder / "model.shortlist", folder / "scores.csv", "--cases", folder / "cases.csv", *flags)
 
     def work(address: str, name: str) -> list[tuple[Pick, float]]:
         with closing(ScriptedExpert(address, name)) as expert:
@@ -137,7 +156,8 @@ def run_round(folder: Path) -> tuple[list[float], float, int, int]:
         rate = len(picks) / (time.perf_counter() - start)
     stored = stored_picks(database)
     lost = (before + Counter(picks) - stored).total()
-    doubled = stored.total() - len({case for case, _, _ in stored})
+    slots = {(case, expert if flags else None) for case, expert, _ in stored}
+    doubled = stored.total() - len(slots)
     return list(seconds), rate, lost, doubled
 
 
@@ -146,21 +166,21 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folders = {queue: Path(tempfile.mkdtemp(dir=scratch)) for queue in QUEUES}
         for queue, folder in folders.items():
-            write_queue(folder, *queue)
+            write_queue(folder, queue.cases, queue.answered)
         for _ in range(ROUNDS):
             for queue, folder in folders.items():
-                rounds[queue].append(run_round(folder))
+                rounds[queue].append(run_round(folder, queue.flags))
     print(f"{EXPERTS} experts with no pause, {ROUNDS * EXPERTS * PICKS_EACH:,} picks on each queue.")
     print("Targets: none lost or doubled, and a ratio of at most 2.\n")
-    print("  cases  answered  median ms  99% ms  ratio  picks/s  lost  doubled")
+    print("  cases  answered  median ms  99% ms  ratio  picks/s  lost  doubled  flags")
     base = median(second for seconds, *_ in rounds[QUEUES[0]] for second in seconds)
     faults = 0
-    for (n_cases, answered), results in rounds.items():
+    for (n_cases, answered, flags), results in rounds.items():
         seconds, rates, lost, doubled = map(np.array, zip(*results, strict=True))
         middle, tail = np.percentile(seconds, [50, 99])
         print(
             f"{n_cases:7,} {answered:9,} {middle * 1e3:10.0f} {tail * 1e3:7.0f} {middle / base:6.2f} "
-            f"{median(rates):8.0f} {lost.sum():5} {doubled.sum():8}"
+            f"{median(rates):8.0f} {lost.sum():5} {doubled.sum():8}  {' '.join(map(str, flags))}"
         )
         faults += lost.sum() + doubled.sum()
     if faults:

@@ -1,12 +1,15 @@
 """The app in real headless Chromium, worked by a simulated expert."""
 
+import re
 import shutil
 import time
+import wave
+from contextlib import closing
 
 import polars as pl
 import pytest
 
-from benchmarks.review_load import serving
+from benchmarks.review_load import ScriptedExpert, serving
 
 playwright = pytest.importorskip("playwright.sync_api", reason="Playwright is not installed")
 expect = playwright.expect
@@ -22,6 +25,11 @@ OFFLINE = [
     "--disable-component-update",
     "--disable-sync",
 ]
+LABELS = ["cat", "dog", "fox", "owl"]
+LONG = "balance_not_updated_after_cheque_or_cash_deposit"
+LEAD = "a-token-for-the-lead"
+# A little over the time for which the page takes no answer to a new case.
+LOOK_MS = 330
 PHONE = {"viewport": {"width": 360, "height": 640}, "is_mobile": True, "has_touch": True}
 
 
@@ -46,6 +54,7 @@ def enter(browser):
         page.keyboard.press("Enter")
         page.wait_for_selector("#options")
         page.wait_for_load_state()
+        page.wait_for_timeout(LOOK_MS)
         return page
 
     yield open_page
@@ -64,6 +73,7 @@ def case_on(page):
 
 def expect_answers(page, count):
     expect(page.locator("#count b")).to_have_text(str(count))
+    page.wait_for_timeout(LOOK_MS)
 
 
 def press(page, key, answers):
@@ -75,62 +85,135 @@ def cold_start(project, tmp_path, labels):
     return serving("--labels", labels, "--cases", project / "cases.csv", "--db", tmp_path / "review.db")
 
 
-def test_from_cold_start_through_fit_to_shortlists_export_and_refit(
-    project, tmp_path, enter, command, exported
-):
+def test_from_a_classifier_and_cases_to_measured_shortlists(project, tmp_path, enter, exported):
     truth = dict(pl.read_csv(project / "truth.csv").rows())
-    scores, model, picks = project / "scores.csv", tmp_path / "m.shortlist", tmp_path / "picks.csv"
-    shared = (
-        "--cases",
-        project / "cases.csv",
-        "--truth",
-        project / "truth.csv",
-        "--db",
-        tmp_path / "review.db",
+    for name in ("scores", "cases"):
+        table = pl.read_csv(project / f"{name}.csv").drop("image", strict=False)
+        table.head(22).write_csv(tmp_path / f"{name}.csv")
+        table.tail(38).write_csv(tmp_path / f"more-{name}.csv")
+    (tmp_path / "truth.csv").write_text(
+        "case,truth\n" + "".join(f"c{n},{truth[f'c{n}']}\n" for n in range(17))
     )
-    given = []
+    flags = [
+        part for name in ("scores", "cases", "truth") for part in (f"--{name}", tmp_path / f"{name}.csv")
+    ]
+    options = "--db", tmp_path / "review.db", "--lead-token", LEAD, "--control", 0.5, "--confidence", 0.9
 
-    def work(page, until):
-        while len(given) < until:
-            case, shown = case_on(page), labels_on(page)
-            right = truth[case] in shown and len(given) % 5
-            place = shown.index(truth[case]) if right else 0
-            given.append((case, shown[place], shown))
-            press(page, str(place + 1), len(given))
+    def press_the_truth(page, count):
+        shown = labels_on(page)
+        press(
+            page, str(shown.index(truth[case_on(page)]) + 1) if truth[case_on(page)] in shown else "1", count
+        )
 
-    def fit():
-        command("review", "export", "--db", tmp_path / "review.db", "-o", picks)
-        command("fit", "--scores", scores, "--truth", project / "truth.csv", "--picks", picks, "-o", model)
-        command("predict", model, scores, "-o", tmp_path / "sets.jsonl")
-        return dict(pl.read_ndjson(tmp_path / "sets.jsonl").select("case", "labels").rows())
+    with serving(*flags, *options) as (address, _), closing(ScriptedExpert(address, "scripted")) as scripted:
+        expert = enter(address)
+        press_the_truth(expert, 1)
+        expert.keyboard.press("/")
+        expert.get_by_label("A note").fill("Too dark ")
+        expert.keyboard.type("1?-")
+        expert.wait_for_timeout(LOOK_MS)
+        expert.get_by_role("button", name="I can’t name one").click()
+        expect_answers(expert, 2)
+        scripted.look()
+        for _ in range(19):
+            scripted.pick()
+        press_the_truth(expert, 22)
+        expect(expert.get_by_role("heading", name="All done")).to_be_visible()
 
-    with serving("--labels", "cat,dog,fox,owl", *shared) as (address, _):
+        lead = expert.context.browser.new_page()
+        lead.goto(f"{address}lead")
+        lead.get_by_label("Token").fill(LEAD)
+        lead.keyboard.press("Enter")
+        lead.get_by_role("link", name="Resolve them").click()
+        expect(lead.get_by_text("Too dark 1?-")).to_be_visible()
+        lead.wait_for_timeout(LOOK_MS)
+        lead.get_by_role("button", name="owl").click()
+        expect(lead.get_by_role("heading", name="Nothing to resolve")).to_be_visible()
+        lead.get_by_role("link", name="Audit").click()
+        expect_answers(lead, 0)
+        for count in range(1, 6):
+            press_the_truth(lead, count)
+
+        lead.get_by_role("link", name="Model").click()
+        lead.get_by_role("button", name="Fit a new model").click()
+        lead.get_by_role("button", name="Switch to refit-1").click(timeout=120_000)
+        expect(lead.get_by_text("on cases that it had not seen")).to_be_visible()
+        lead.get_by_role("link", name="Batches").click()
+        lead.get_by_label("The cases table").set_input_files(tmp_path / "more-cases.csv")
+        lead.get_by_label("scores").set_input_files(tmp_path / "more-scores.csv")
+        lead.get_by_role("button", name="Add to the queue").click()
+        expect(lead.get_by_text("Added 38 cases")).to_be_visible()
+
+        expert.reload()
+        expect_answers(expert, 22)
+        press_the_truth(expert, 23)
+        expert.get_by_role("button", name="Leave").click()
+        expert.get_by_label("Your name").wait_for()
+        scripted.look()
+        while scripted.has_case:
+            scripted.pick()
+        for _ in range(38):
+            page = lead.request.get(f"{address}lead/audit").text()
+            case = re.search(r'name="case" value="(\d+)"', page)[1]
+            label = LABELS.index(truth[re.search(r"Text of (\w+)", page)[1]])
+            lead.request.post(f"{address}lead/give-truth", form={"case": case, "label": label})
+        lead.get_by_role("link", name="Status").click()
+        control = [
+            pick == truth[case] for case, pick, arm in exported("case", "pick", "arm") if arm == "control"
+        ]
+        row = lead.get_by_role("row", name="Control: all labels").first
+        expect(row).to_contain_text(f"{sum(control) / len(control):.1%}")
+        expect(lead.get_by_text(re.compile(r"the control.*: .* points")).first).to_be_visible()
+
+        lead.get_by_role("link", name="Model").click()
+        lead.get_by_role("button", name="Show all labels").click()
+        expect(lead.get_by_role("button", name="Go back to it")).to_be_visible()
+    assert any(len(shown) < 4 for (shown,) in exported("shown"))
+
+
+def test_zoom_sound_and_the_next_image_fetched_ahead(project, tmp_path, enter):
+    shutil.copy(project / "noise.png", tmp_path)
+    with wave.open(str(tmp_path / "call.wav"), "wb") as sound:
+        sound.setparams((1, 1, 8000, 0, "NONE", ""))
+        sound.writeframes(bytes(8000 * 60))
+    (tmp_path / "cases.csv").write_text(
+        "case,image,audio\n" + "".join(f"{n},noise.png,call.wav\n" for n in "abc")
+    )
+    with cold_start(tmp_path, tmp_path, "cat,dog") as (address, _):
         page = enter(address)
-        work(page, 30)
-        expect(page.locator("figure img")).to_have_js_property("naturalWidth", 8)
-    first = fit()
-    with serving(model, scores, *shared) as (address, _):
-        page.goto(address)
-        work(page, 45)
-    second = fit()
-    with serving(model, scores, *shared) as (address, _):
-        page.goto(address)
-        work(page, 60)
-        expect(page.get_by_role("heading", name="All done")).to_be_visible()
-        page.get_by_role("link", name="See the status").click()
-        right = sum(pick == truth[case] for case, pick, _ in given[30:])
-        expect(page.get_by_role("row", name="With shortlists").first).to_contain_text(f"{right / 30:.1%}")
+        image, audio = page.locator("figure img"), page.locator("audio")
+        width = image.bounding_box()["width"]
+        image.click()
+        assert image.bounding_box()["width"] > 2 * width
+        page.keyboard.press("Escape")
+        assert (image.bounding_box()["width"], len(page.context.pages)) == (width, 1)
 
-    assert exported("case", "pick", "shown") == given
-    assert all(len(shown) == 4 for _, _, shown in given[:30])
-    assert all(shown == first[case] for case, _, shown in given[30:45])
-    assert all(shown == second[case] for case, _, shown in given[45:])
-    assert any(len(shown) < 4 for _, _, shown in given[30:])
-    assert len(set(exported("model"))) == 3
+        expect(audio).to_have_js_property("duration", 60)
+        seek = "clip => new Promise(done => { clip.onseeked = () => done(clip.currentTime); clip.currentTime = 45 })"
+        assert audio.evaluate(seek) == 45
+
+        with page.expect_response("**/ahead") as reply:
+            press(page, "1", 1)
+        (ahead,) = reply.value.json()
+        fetched = "url => performance.getEntriesByName(url).filter(each => each.transferSize).length"
+        for _ in range(300):
+            if not page.evaluate(fetched, address + ahead):
+                page.wait_for_timeout(100)
+        press(page, "1", 2)
+        expect(image).to_have_js_property("currentSrc", address + ahead)
+        assert page.evaluate(fetched, address + ahead) == 1
 
 
 def test_a_long_list_by_keyboard_touch_and_without_a_script(project, tmp_path, enter, exported):
-    labels = ["bobcat", "cat", "Émeu", "B12", "B1", *(f"bird {letter}" for letter in "abcdefghijklmnop")]
+    labels = [
+        "bobcat",
+        "cat",
+        "Émeu",
+        "B12",
+        "B1",
+        LONG,
+        *(f"bird {letter}" for letter in "abcdefghijklmnop"),
+    ]
     with cold_start(project, tmp_path, ",".join(labels)) as (address, _):
         page = enter(address)
         assert labels_on(page) == labels
@@ -153,7 +236,10 @@ def test_a_long_list_by_keyboard_touch_and_without_a_script(project, tmp_path, e
 
         phone = enter(address, "phone", **PHONE)
         assert phone.evaluate("document.documentElement.scrollWidth") == 360
-        expect(phone.get_by_role("button", name="Can’t tell / none fits")).to_be_in_viewport(ratio=1)
+        expect(phone.get_by_role("button", name="None fits")).to_be_in_viewport(ratio=1)
+        pieces = """label => [...label.childNodes].filter(node => node.data).map(node => {
+            const range = new Range(); range.selectNode(node); return range.getClientRects().length })"""
+        assert phone.get_by_text(LONG).evaluate(pieces) == [1] * 8  # No word is split between lines.
         phone.get_by_role("searchbox", name="Search the labels").fill("emeu")
         phone.get_by_role("button", name="Émeu", exact=True).tap()
         expect_answers(phone, 4)
@@ -224,4 +310,13 @@ def test_no_slip_answers_a_case_that_was_not_seen(project, tmp_path, enter, expo
         page.keyboard.down("Enter")
         page.keyboard.up("Enter")
         press(page, "1", 5)
-    assert [pick for (pick,) in exported("pick")] == ["1", "7", "3", "3", "1"]
+
+        # A key pressed twice, the second time once the next case is there. Again the times are stamped.
+        for answers, (gap, second) in enumerate([(0.03, "7"), (0.25, "7"), (0.1, "3")], 6):
+            now = time.time()
+            for key, at in (("7", now), (second, now + gap)):
+                for kind in ("keyDown", "keyUp"):
+                    mouse.send("Input.dispatchKeyEvent", {"type": kind, "key": key, "timestamp": at})
+                expect(page.locator("#count b")).to_have_text(str(answers))
+            expect_answers(page, answers)
+    assert [pick for (pick,) in exported("pick")] == ["1", "7", "3", "3", "1", "7", "7", "7"]

@@ -1,9 +1,12 @@
 import json
+import re
 import socket
 import subprocess
 import sys
-from contextlib import closing
+import time
+from contextlib import closing, contextmanager
 
+import httpx2
 import polars as pl
 import pytest
 
@@ -14,6 +17,7 @@ from shortlist.files.formats.reader import read_table
 from shortlist.review.inputs import truth_of
 
 COLD = ("--labels", "cat,dog,fox,owl", "--cases")
+LEAD = "a-token-for-the-lead"
 UNNAMED_SCORES = "cat,dog,fox,owl\n.99,.01,0,0\n0,.99,.01,0\n0,0,.99,.01\n"
 
 
@@ -24,18 +28,95 @@ def read_cases(project, tmp_path, cases, scores=None, **flags):
     return CaseFlags(model=project / "model.shortlist", **paths, **flags).read(ScoreFlags())
 
 
-def test_an_acknowledged_pick_survives_a_kill_and_a_restart_resumes(project, tmp_path):
-    arguments = (*COLD, project / "cases.csv", "--db", tmp_path / "review.db")
-    with serving(*arguments) as (address, process), closing(ScriptedExpert(address, "a")) as expert:
-        assert address.startswith("http://127.0.0.1:")
-        picks = [expert.pick(twice=True)[0] for _ in range(5)]
-        process.kill()
-        process.wait()
+def test_all_that_was_acknowledged_survives_a_kill_and_a_restart_resumes(project, tmp_path, exported):
+    database = tmp_path / "review.db"
+    files = "--scores", project / "scores.csv", "--cases", project / "cases.csv"
+    arguments = (*files, "--db", database, "--lead-token", LEAD)
+    batch = {
+        "cases": ("c.csv", "case,text\nnew,Added.\n"),
+        "scores": ("s.csv", "case,cat,dog,fox,owl\nnew,.7,.1,.1,.1\n"),
+    }
+
+    @contextmanager
+    def until_killed():
+        with (
+            serving(*arguments) as (address, process),
+            closing(ScriptedExpert(address, "a")) as expert,
+            httpx2.Client(
+                base_url=f"{address}lead/", headers={"Authorization": f"Bearer {LEAD}"}, trust_env=False
+            ) as lead,
+        ):
+            assert address.startswith("http://127.0.0.1:")
+            yield expert, lead
+            process.kill()
+            process.wait()
+
+    with until_killed() as (expert, lead):
+        picks = [expert.pick(twice=True)[0] for _ in range(25)]
+        assert lead.post("add", files=batch).status_code == 200
+        audits = [("give-truth", {"case": case, "label": case % 4}) for case in range(3, 26)]
+        for action, form in (
+            *audits,
+            ("resolve", {"case": 2, "label": 3}),
+            ("strike", {"case": 3, "turn": 3}),
+            ("refit", {}),
+        ):
+            assert lead.post(action, data=form).status_code == 303
+    with until_killed() as (expert, lead):
+        picks += [expert.pick()[0] for _ in range(2)]
+        assert "Fitting since" in lead.get("models").text  # The expert did not wait for it.
+        for _ in range(600):
+            if model := re.search(r'name="model" value="(sha256:\w+)"', lead.get("models").text):
+                break
+            time.sleep(0.2)
+        assert lead.post("switch", data={"model": model[1]}).status_code == 303
     with serving(*arguments) as (address, _), closing(ScriptedExpert(address, "a")) as expert:
         picks.append(expert.pick()[0])
-    assert [case for case, _, _ in picks] == [f"c{row}" for row in range(6)]
+    assert [case for case, _, _ in picks] == [f"c{row}" for row in (*range(26), 2, 26)]
     assert [path.name for path in tmp_path.iterdir()] == ["review.db"]
-    assert stored_picks(tmp_path / "review.db") == dict.fromkeys(picks, 1)
+    assert stored_picks(database) == dict.fromkeys(picks[:2] + picks[3:], 1)
+    assert exported("model")[-1] == (model[1],)
+    final = exported("case", "label", "state", final=True)
+    assert [label for _, label, state in final if state == "audited"] == (["owl", "cat", "dog", "fox"] * 6)[
+        :23
+    ]
+    assert (final[1], final[-1]) == (("c1", "owl", "resolved"), ("new", None, "open"))
+
+
+def test_a_model_fitted_on_the_export_serves_the_open_cases_and_is_not_measured_on_its_own(
+    serve, visit, command, project, tmp_path, exported
+):
+    scores, truth, picks = project / "scores.csv", project / "truth.csv", tmp_path / "review-picks.csv"
+    pl.read_csv(truth).head(40).write_csv(tmp_path / "some-truth.csv")
+
+    def work(app, count):
+        client = visit(app, "simulated")
+        for _ in range(count):
+            turn = app.state.workspace.queue.desk("simulated").turn
+            app.state.workspace.queue.answer("simulated", turn.ticket, turn.labels[-1])
+        return client.words("/status")
+
+    work(serve(*COLD, project / "cases.csv"), 30)
+    command("review", "export", "--db", tmp_path / "review.db", "-o", picks)
+    command(
+        "fit",
+        "--scores",
+        scores,
+        "--truth",
+        tmp_path / "some-truth.csv",
+        "--picks",
+        picks,
+        "-o",
+        tmp_path / "m",
+    )
+    command("predict", tmp_path / "m", scores, "-o", tmp_path / "sets.jsonl")
+    words = work(serve(tmp_path / "m", scores, "--truth", truth), 30)
+    assert (
+        exported("case", "shown")[30:]
+        == pl.read_ndjson(tmp_path / "sets.jsonl").select("case", "labels").rows()[30:]
+    )
+    assert "10 of the 60 cases with a known truth are left out, because the model was fitted on them" in words
+    assert "With shortlists 20 " in words
 
 
 @pytest.mark.parametrize("ending", ["csv", "jsonl", "parquet"])

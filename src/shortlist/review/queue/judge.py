@@ -8,19 +8,20 @@ import numpy as np
 
 from shortlist.base.arrays import blocks
 from shortlist.base.picks import PickLog
-from shortlist.model.decision import Decision, decide
+from shortlist.model.decision import decide
 from shortlist.review.queue.answers import Answer, pick_log
 from shortlist.review.queue.plan import Advice
 
 if TYPE_CHECKING:
     from shortlist.estimator.shortlister import Shortlister
 
-AnswersByName = Mapping[str, Sequence[Answer]]
-
 
 class Verdict(NamedTuple):
     label: str
     confidence: float
+    is_sure: bool
+    shortlist: list[str] | None
+    """What to show one more expert; None where the case is sure."""
 
 
 class Judge:
@@ -32,8 +33,7 @@ class Judge:
         self._rows = {case_id: row for row, case_id in enumerate(case_ids)}
         self._scores = scores
         # Worked out now, as most cases have no answer yet and experts wait while a plan is applied.
-        self._before_any_answer: dict[str, Verdict] = {}
-        self._before_any_answer = self.verdicts(dict.fromkeys(case_ids, ()))
+        self._unanswered = dict(self._weigh(dict.fromkeys(case_ids, ())))
         two_picks = PickLog.of(1, len(self._labels), [0, 0], [0, 0])
         self.caveat = decide(self._model, scores[:1], two_picks).caveat
 
@@ -42,27 +42,29 @@ class Judge:
 
         The model's forecast is for its plain shortlists, and so is left out.
         """
-        shortlists = list(self.shortlists(dict.fromkeys(self._rows, ())).values())
+        pairs = zip(self._unanswered.values(), plain.shortlists, strict=True)
+        shortlists = [verdict.shortlist or shortlist for verdict, shortlist in pairs]
         return replace(plain, shortlists=shortlists, forecasts=[np.nan] * len(shortlists))
 
-    def verdicts(self, cases: AnswersByName) -> dict[str, Verdict]:
-        known = self._before_any_answer
-        found = {case: known[case] for case, answers in cases.items() if not answers and case in known}
-        for names, final in self._decisions({case: cases[case] for case in cases if case not in found}):
-            for name, column, confidence in zip(names, final.columns, final.confidence.tolist(), strict=True):
-                found[name] = Verdict(self._labels[column], confidence)
-        return found
+    def verdicts(self, cases: Mapping[str, Sequence[Answer]]) -> dict[str, Verdict]:
+        unanswered = {name: self._unanswered[name] for name, answers in cases.items() if not answers}
+        return unanswered | dict(self._weigh({name: answers for name, answers in cases.items() if answers}))
 
-    def shortlists(self, cases: AnswersByName) -> dict[str, list[str]]:
-        return {
-            name: list(map(str, shown))
-            for names, final in self._decisions(cases)
-            for name, shown in zip(names, final.shortlists.labels, strict=True)
-        }
-
-    def _decisions(self, cases: AnswersByName) -> Iterator[tuple[list[str], Decision]]:
+    def _weigh(self, cases: Mapping[str, Sequence[Answer]]) -> Iterator[tuple[str, Verdict]]:
         all_names = list(cases)
         for block in blocks(len(all_names), len(self._labels)):
             names = all_names[block]
             picks = pick_log([cases[name] for name in names], self._labels, suggestions=True)
-            yield names, decide(self._model, self._scores[[self._rows[name] for name in names]], picks)
+            final = decide(self._model, self._scores[[self._rows[name] for name in names]], picks)
+            sure = (final.confidence >= self.bound) & np.array([_may_close(cases[name]) for name in names])
+            shortlists = iter(() if sure.all() else final.shortlists_of(np.flatnonzero(~sure)).labels)
+            found = zip(names, final.columns.tolist(), final.confidence.tolist(), sure.tolist(), strict=True)
+            for name, column, confidence, is_sure in found:
+                shortlist = None if is_sure else list(map(str, next(shortlists)))
+                yield name, Verdict(self._labels[column], confidence, is_sure, shortlist)
+
+
+def _may_close(answers: Sequence[Answer]) -> bool:
+    """A case always goes on after "None fits", and "Can't tell" alone never closes one."""
+    opinions = [answer for answer in answers if answer.pick is not None or answer.none_fits]
+    return not opinions[-1].none_fits if opinions else not answers
