@@ -189,7 +189,8 @@ def test_zoom_sound_and_the_next_image_fetched_ahead(project, tmp_path, enter):
         assert (image.bounding_box()["width"], len(page.context.pages)) == (width, 1)
 
         expect(audio).to_have_js_property("duration", 60)
-        seek = "clip => new Promise(done => { clip.onseeked = () => done(clip.currentTime); clip.currentTime = 45 })"
+        seek = """clip => new Promise(done => {
+            clip.onseeked = () => done(clip.currentTime); clip.currentTime = 45 })"""
         assert audio.evaluate(seek) == 45
 
         with page.expect_response("**/ahead") as reply:

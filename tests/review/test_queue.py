@@ -240,3 +240,12 @@ def test_names_are_tidied_or_refused():
     for name in ("", "  ", "x" * 61, "a\x1b[2J"):
         with pytest.raises(Refused):
             clean_name(name)
+
+
+def test_a_switch_of_model_takes_no_case_from_an_expert_at_work(start, make_plan, answer, exported):
+    queue = start(make_plan([PAIR] * 3))
+    ticket = queue.desk("a").turn.ticket
+    queue.adopt(make_plan([["fox", "owl"]] * 3, model="second"))
+    assert answer(queue, "b", "fox").case_id == "c1"
+    queue.answer("a", ticket, "cat")
+    assert exported("case", "model") == [("c1", "second"), ("c0", "first")]

@@ -12,7 +12,7 @@ _UNSETTLED = """position IS NOT NULL
     AND NOT EXISTS (SELECT 1 FROM turns WHERE case_id = cases.id AND state = 'settled')"""
 
 
-def apply_plan(connection: sqlite3.Connection, plan: Plan, now: float) -> None:
+def apply_plan(connection: sqlite3.Connection, plan: Plan, now: float, is_running: bool) -> None:
     """Keep every answer; give every case its new set, place and number of slots. Needs a transaction."""
     if plan.advice:
         connection.execute(
@@ -22,7 +22,7 @@ def apply_plan(connection: sqlite3.Connection, plan: Plan, now: float) -> None:
     _write_cases(connection, plan)
     _begin_stretch(connection, plan, now)
     _reopen_for_control(connection)
-    _lapse_outdated_holds(connection, plan)
+    _update_holds(connection, plan, is_running)
     if plan.settle:
         _settle(connection, now)
     _count_slots(connection, plan)
@@ -81,16 +81,21 @@ def _reopen_for_control(connection: sqlite3.Connection) -> None:
         log.info(f"Reopened {counted(reopened.rowcount, 'settled case')} that the control now takes.")
 
 
-def _lapse_outdated_holds(connection: sqlite3.Connection, plan: Plan) -> None:
+def _update_holds(connection: sqlite3.Connection, plan: Plan, is_running: bool) -> None:
+    """While the app runs, experts finish the case before them. A start shows it anew if its set has changed."""
+    if plan.judge is None:
+        connection.execute(
+            f"""UPDATE turns SET stretch = {PRESENT_STRETCH} WHERE state = 'held' AND EXISTS (
+                    SELECT 1 FROM cases WHERE cases.id = case_id AND cases.arm = turns.arm
+                    AND cases.label_set = turns.label_set AND cases.model IS turns.model)"""
+        )
     # A page still open on a lapsed turn may yet answer it, from the set that it shows.
     connection.execute(
-        f"""UPDATE turns SET state = 'lapsed' WHERE state = 'held' AND NOT EXISTS (
-                SELECT 1 FROM cases WHERE cases.id = case_id AND position IS NOT NULL AND (
-                    turns.stretch = {PRESENT_STRETCH} AND reached OR NOT :judged AND cases.arm = turns.arm
-                    AND cases.label_set = turns.label_set AND cases.model IS turns.model))""",
-        {"judged": plan.judge is not None},
+        f"""UPDATE turns SET state = 'lapsed' WHERE state = 'held' AND (
+                NOT ? AND stretch != {PRESENT_STRETCH}
+                OR (SELECT position FROM cases WHERE cases.id = case_id) IS NULL)""",
+        [is_running],
     )
-    connection.execute(f"UPDATE turns SET stretch = {PRESENT_STRETCH} WHERE state = 'held'")
     connection.execute(
         """UPDATE cases SET taken = (SELECT count(*) FROM turns
                WHERE case_id = cases.id AND state IN ('held', 'picked', 'flagged'))"""

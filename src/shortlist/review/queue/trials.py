@@ -23,7 +23,7 @@ def reach(connection: sqlite3.Connection, turn: sqlite3.Row) -> None:
     connection.execute("UPDATE cases SET reached = 1 WHERE id = ?", [case["id"]])
     before = connection.execute(f"SELECT max(position) {_AHEAD} AND position < ?", [case["position"]])
     previous = before.fetchone()[0]
-    _reach_closed(connection, 0 if previous is None else previous, case["position"])
+    _reach_closed(connection, 0 if previous is None else previous, case["position"], turn["stretch"])
     reach_the_end(connection)
 
 
@@ -33,14 +33,19 @@ def reach_the_end(connection: sqlite3.Connection) -> None:
         _reach_closed(connection, 0, 2**62)
 
 
-def _reach_closed(connection: sqlite3.Connection, first: int, last: int) -> None:
-    closed = "reached = 0 AND wanted = 0 AND position BETWEEN ? AND ?"
+def _reach_closed(connection: sqlite3.Connection, first: int, last: int, stretch: int | None = None) -> None:
+    """A turn may be from an earlier `stretch`. A label that a later model gave is no part of that one."""
+    closed = "reached = 0 AND wanted = 0 AND position BETWEEN :first AND :last"
+    own = f"coalesce(:stretch, {PRESENT_STRETCH})"
+    values = {"first": first, "last": last, "stretch": stretch}
     noted = connection.execute(
         f"""INSERT INTO trials (case_id, stretch, arm, fitted_on, model_label, forecast)
-            SELECT cases.id, {PRESENT_STRETCH}, cases.arm, fitted_on,
-                   coalesce(turns.label, CASE WHEN sure THEN likeliest END), turns.forecast
-            FROM cases LEFT JOIN turns ON case_id = cases.id AND state = 'settled' WHERE {closed}""",
-        [first, last],
+            SELECT cases.id, {own}, cases.arm, fitted_on,
+                   coalesce(turns.label, CASE WHEN sure AND {own} = {PRESENT_STRETCH} THEN likeliest END),
+                   turns.forecast
+            FROM cases LEFT JOIN turns ON case_id = cases.id AND state = 'settled' AND stretch <= {own}
+            WHERE {closed}""",
+        values,
     )
     if noted.rowcount:
-        connection.execute(f"UPDATE cases SET reached = 1 WHERE {closed}", [first, last])
+        connection.execute(f"UPDATE cases SET reached = 1 WHERE {closed}", values)

@@ -83,7 +83,7 @@ class Queue:
         """Serve this plan from now on. `also` stores what must stand or fall with it."""
         with self._lock:
             with transaction(self._db):
-                apply_plan(self._db, plan, self.clock())
+                apply_plan(self._db, plan, self.clock(), is_running=bool(self.plan.case_ids))
                 if also:
                     also(self._db)
             self.plan = plan
