@@ -89,11 +89,14 @@ def test_a_model_fitted_on_the_export_serves_the_open_cases_and_is_not_measured_
     scores, truth, picks = project / "scores.csv", project / "truth.csv", tmp_path / "review-picks.csv"
     pl.read_csv(truth).head(40).write_csv(tmp_path / "some-truth.csv")
 
+    right = dict(pl.read_csv(truth).rows())
+
     def work(app, count):
         client = visit(app, "simulated")
         for _ in range(count):
             turn = app.state.workspace.queue.desk("simulated").turn
-            app.state.workspace.queue.answer("simulated", turn.ticket, turn.labels[-1])
+            label = right[turn.case_id] if right[turn.case_id] in turn.labels else turn.labels[0]
+            app.state.workspace.queue.answer("simulated", turn.ticket, label)
         return client.words("/status")
 
     work(serve(*COLD, project / "cases.csv"), 30)

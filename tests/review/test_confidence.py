@@ -7,6 +7,8 @@ import pytest
 import shortlist
 from shortlist.review.queue.plan import is_control
 
+pytestmark = pytest.mark.filterwarnings("ignore:This model was fitted without picks")
+
 LABELS = ["cat", "dog", "fox", "owl"]
 
 
@@ -39,9 +41,9 @@ def test_a_case_goes_on_until_it_is_sure_and_then_to_the_lead(judged, decide, ex
     queue = app.state.workspace.queue
     for name in "abcd":
         while turn := queue.desk(name).turn:
-            before, row = decide(picks), int(turn.case_id[1:])
+            before, row = decide([pick for pick in picks if pick[0] == turn.case_id]), int(turn.case_id[1:])
             assert before.confidence[row] < 0.9
-            assert turn.labels == before.shortlists.labels[row]
+            assert turn.labels == before.shortlists_of([row]).labels[0]
             picks.append((turn.case_id, name, str(rng.choice(turn.labels)), turn.labels))
             queue.answer(name, turn.ticket, picks[-1][2])
     final = decide(picks)

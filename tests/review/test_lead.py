@@ -1,12 +1,16 @@
 import re
+from dataclasses import replace
 
 import polars as pl
 import pytest
 
+import shortlist
 from shortlist.review.access import Access
 from shortlist.review.database import snapshot
 from shortlist.review.figures.experts import expert_records
+from shortlist.review.lead import refit, refit_worker
 from shortlist.review.lead.truth import known_truth
+from shortlist.review.models import ServedModel
 
 PAIR = ["cat", "dog"]
 TEAM, LEAD = "a-token-for-the-team", "a-token-for-the-lead"
@@ -293,8 +297,6 @@ def test_a_bad_batch_is_refused_whole(serve, visit, project, two_cases, rename, 
 
 
 def test_the_leads_choice_of_model_holds_until_the_command_names_another(serve, visit, project, tmp_path):
-    import shortlist
-
     scores = pl.read_csv(project / "scores.csv").select("owl", "fox", "dog", "cat")
     truth = pl.read_csv(project / "truth.csv")["truth"]
     shortlist.Shortlister("exact", max_size=1).fit(scores, truth, truth).save(tmp_path / "other")
@@ -313,3 +315,33 @@ def test_the_leads_choice_of_model_holds_until_the_command_names_another(serve, 
     assert serve(*first).state.workspace.queue.plan.offers() == narrow.offers()
     assert serve("--scores", project / "scores.csv").state.workspace.model is None
     assert serve(*first).state.workspace.queue.plan.offers() == wide.offers()
+
+
+def test_a_refit_uses_earlier_batches_and_compares_on_cases_new_to_the_running_model(
+    serve, project, tmp_path
+):
+    """The first release's models do not know their cases, so those answered before one started stand in."""
+    model = shortlist.load(project / "model.shortlist")
+    model._model = replace(model._model, fingerprints=None)
+    model.save(tmp_path / "old.shortlist")
+    scores, truth = pl.read_csv(project / "scores.csv"), dict(pl.read_csv(project / "truth.csv").rows())
+    scores.head(20).select("case", "owl", "fox", "dog", "cat").write_csv(tmp_path / "first.csv")
+    scores.tail(40).write_csv(tmp_path / "second.csv")
+    starts = {
+        ("--scores", tmp_path / "first.csv"): 20,
+        (tmp_path / "old.shortlist", tmp_path / "second.csv"): 25,
+    }
+    for files, answers in starts.items():
+        workspace = serve(*files, "--truth", project / "truth.csv").state.workspace
+        for _ in range(answers):
+            turn = workspace.queue.desk("a").turn
+            workspace.queue.suggest("a", turn.ticket, truth[turn.case_id])
+    with snapshot(tmp_path / "review.db") as connection:
+        job = refit._job(connection, workspace.model)
+    assert job.scores.tolist() == scores.drop("case").head(45).to_numpy().tolist()
+    assert [job.labels[label] for label in job.truth] == list(truth.values())[:45]
+    assert job.seen.tolist() == [True] * 20 + [False] * 25
+    file, report = refit_worker.refit(job)
+    assert report["compared"] == len(job.picks.case) - 20
+    assert report["gain"]["running"]["low"] < 0 < report["gain"]["running"]["high"]
+    assert ServedModel.from_bytes("new", file).shortlister.get_params() == model.get_params()

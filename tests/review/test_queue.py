@@ -248,4 +248,4 @@ def test_a_switch_of_model_takes_no_case_from_an_expert_at_work(start, make_plan
     queue.adopt(make_plan([["fox", "owl"]] * 3, model="second"))
     assert answer(queue, "b", "fox").case_id == "c1"
     queue.answer("a", ticket, "cat")
-    assert exported("case", "model") == [("c1", "second"), ("c0", "first")]
+    assert exported("case", "model") == [("c0", "first"), ("c1", "second")]

@@ -46,6 +46,11 @@ class ServedModel:
     def labels(self) -> list[str]:
         return [str(label) for label in self.shortlister.classes_]
 
+    @property
+    def knows_its_cases(self) -> bool:
+        """A model of the first release does not record which cases it was fitted on."""
+        return self.shortlister._model.fingerprints is not None
+
     def advice(self, scores: np.ndarray) -> Advice:
         """The columns of `scores` are in the order of `labels`."""
         shortlists: list[list[str]] = []
@@ -60,7 +65,7 @@ class ServedModel:
         return Advice(self.identity, self.name, shortlists, forecasts, self._fitted_on(scores))
 
     def _fitted_on(self, scores: np.ndarray) -> list[bool] | None:
-        return None  # FITTED_ON
+        return self.shortlister._model.fitted_on(scores).tolist() if self.knows_its_cases else None
 
 
 def identity_of(file: bytes) -> str:

@@ -140,4 +140,14 @@ def _job(connection: sqlite3.Connection, running: ServedModel | None) -> Job:
         np.array([labels.index(truth[case]) for case in cases]),
         pick_log([answers.get(case, ()) for case in cases], labels),
         running.file if running else None,
+        np.isin(cases, _possibly_fitted_on(connection, running) if running else []),
     )
+
+
+def _possibly_fitted_on(connection: sqlite3.Connection, model: ServedModel) -> list[int]:
+    """The cases reached before the model first ran, if it was fitted here or cannot tell its own."""
+    is_a_refit = connection.execute("SELECT 1 FROM refits WHERE model = ?", [model.identity]).fetchone()
+    if model.knows_its_cases and not is_a_refit:
+        return []
+    earlier = "SELECT case_id FROM trials WHERE stretch < (SELECT min(id) FROM stretches WHERE model = ?)"
+    return [case for (case,) in connection.execute(earlier, [model.identity])]

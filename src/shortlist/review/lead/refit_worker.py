@@ -24,6 +24,8 @@ class Job(NamedTuple):
     picks: PickLog
     running: bytes | None
     """The file of the model being served. The new one takes its settings."""
+    seen: np.ndarray
+    """Cases that the running model may have been fitted on, besides those that it knows of."""
 
 
 class Result(NamedTuple):
@@ -44,21 +46,33 @@ def refit(job: Job) -> Result:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         model = clone(new).fit(*data, labels=labels)
-    report = {
+    report: dict[str, Any] = {
         "cases": len(job.truth),
         "picks": len(job.picks.case),
         "choice": model.choice_,
-        "warnings": list(dict.fromkeys(str(each.message) for each in caught if each.category is UserWarning)),
+        "warnings": [str(each.message) for each in caught if issubclass(each.category, UserWarning)],
     }
-    with warnings.catch_warnings(action="ignore"):
-        report |= _comparison(new, running, *data, labels)
+    report |= _comparison(new, running, *data, labels, job.seen)
+    report["warnings"] = list(dict.fromkeys(report["warnings"] + report.pop("notes")))
     with TemporaryDirectory() as folder:
         model.save(path := Path(folder, "model"))
         return Result(path.read_bytes(), report)
 
 
 def _comparison(*arguments: Any) -> dict[str, Any]:
-    return {}  # COMPARE
+    """Figures from a handful of cases are left out, as on the status page."""
+    from shortlist.evaluation.models import compare_models
+    from shortlist.review.figures.accuracy import MIN_CASES
+
+    try:
+        found = compare_models(*arguments)
+    except ValueError as error:
+        return {"accuracy": {}, "gain": {}, "notes": [f"The comparison failed: {error}"]}
+    accuracy, gain = (
+        {name: estimate._asdict() for name, estimate in part.items() if found.cases >= MIN_CASES}
+        for part in (found.accuracy, found.gain)
+    )
+    return {"compared": found.cases, "accuracy": accuracy, "gain": gain, "notes": found.notes}
 
 
 def _end_with_the_server() -> None:

@@ -82,7 +82,7 @@ def _reopen_for_control(connection: sqlite3.Connection) -> None:
 
 
 def _update_holds(connection: sqlite3.Connection, plan: Plan, is_running: bool) -> None:
-    """While the app runs, experts finish the case before them. A start shows it anew if its set has changed."""
+    """While the app runs, experts finish the case they hold. A start shows it anew if its set changed."""
     if plan.judge is None:
         connection.execute(
             f"""UPDATE turns SET stretch = {PRESENT_STRETCH} WHERE state = 'held' AND EXISTS (
