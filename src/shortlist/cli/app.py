@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from shortlist import __version__
-from shortlist.cli import demo, evaluate, explain, fit, label_studio, predict, reproduce, review
+from shortlist.cli import decide, demo, evaluate, explain, fit, label_studio, predict, reproduce, review
 from shortlist.cli.terminal import allow_any_text, notice
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -18,6 +18,7 @@ for _command in (
     demo.demo,
     fit.fit,
     predict.predict,
+    decide.decide,
     explain.explain,
     evaluate.evaluate,
     reproduce.reproduce,

@@ -1,0 +1,87 @@
+"""`shortlist decide`: each case's final label, from its scores and the picks so far."""
+
+from collections import Counter
+from pathlib import Path
+from tempfile import SpooledTemporaryFile
+from typing import Annotated
+
+import typer
+
+from shortlist.cli.flag_groups import with_flag_groups
+from shortlist.cli.inputs import PickFlags
+from shortlist.cli.predict import importing
+from shortlist.cli.terminal import notice, progress_bar
+
+_BYTES_KEPT_IN_MEMORY = 1 << 24
+
+
+@with_flag_groups
+def decide(
+    model: Annotated[Path, typer.Argument(help="A model written by fit.", metavar="MODEL")],
+    scores: Annotated[
+        Path,
+        typer.Argument(help="A file of scores, a folder of Parquet files, or - for stdin.", metavar="SCORES"),
+    ],
+    flags: PickFlags,
+    confidence: Annotated[
+        float | None,
+        typer.Option(
+            help="Mark the cases below this confidence as needing another pick, and give each a shortlist.",
+            metavar="C",
+        ),
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            "--out", "-o", help="A .csv, .jsonl or .parquet file. Without it, CSV on stdout.", metavar="FILE"
+        ),
+    ] = None,
+) -> None:
+    """Write each case's final label and the chance that it is right, from the scores and any picks."""
+    if confidence is not None and not 0 < confidence < 1:
+        raise ValueError(f"--confidence must lie between 0 and 1, such as 0.95 for 95%; got {confidence:g}.")
+    with importing():
+        from shortlist.files.formats.reader import read_batches
+        from shortlist.files.writing import refuse_to_overwrite, table_writer
+        from shortlist.model.decision import caveat
+        from shortlist.model.storage import archive
+        from shortlist.streaming.deciding import decided_batches, read_backlog
+
+    refuse_to_overwrite(out, model, scores, *(flags.picks or ()))
+    _, fitted = archive.read(model)
+    files = flags.open_picks(scores, fitted.labels)
+    refuse_to_overwrite(out, *(table.name for table in files.tables))
+    totals: Counter[str] = Counter()
+    with (
+        table_writer(out) as write,
+        SpooledTemporaryFile(_BYTES_KEPT_IN_MEMORY) as spool,
+        progress_bar("Deciding") as report,
+    ):
+        batches = read_batches(scores, flags.options("scores"))
+        backlog = read_backlog(fitted, batches, files, spool, lambda share: report(share, 2))
+        for line in backlog.account:
+            notice(line)
+        for frame in decided_batches(fitted, backlog, confidence):
+            write(frame)
+            totals.update(
+                frame.select("^(confidence|differs_from_majority|needs_pick)$").sum().row(0, named=True)
+            )
+            totals["cases"] += frame.height
+            report(1 + totals["cases"] / len(backlog.ids), 2)
+    if remark := caveat(fitted.fitted, backlog.picks):
+        notice(remark)
+    _summarise(totals, confidence, out)
+
+
+def _summarise(totals: Counter[str], bound: float | None, out: Path | None) -> None:
+    from shortlist.base.messages import counted
+
+    destination = f" to {out}" if out else ""
+    notice(
+        f"Wrote {counted(totals['cases'], 'final label')}{destination}, with a mean confidence of "
+        f"{totals['confidence'] / totals['cases']:.1%}."
+    )
+    if differing := totals["differs_from_majority"]:
+        notice(f"On {counted(differing, 'case')} the final label differs from the experts' majority.")
+    if bound is not None:
+        notice(f"Another pick is needed on {counted(totals['needs_pick'], 'case')} to reach {bound:g}.")
