@@ -6,6 +6,7 @@ from pathlib import Path
 import polars as pl
 import pytest
 from PIL import Image
+from polars.testing import assert_frame_equal
 from typer.testing import CliRunner
 
 from shortlist.cli.app import app
@@ -18,7 +19,8 @@ def shortlist(*arguments):
 def test_the_demo_shows_a_gain_and_leaves_files_that_the_commands_reproduce(tmp_path):
     folder = tmp_path / "my demo"
     text = shortlist("demo", "--out", folder)
-    expert, classifier, together = map(float, re.findall(r"([\d.]+)%", text))
+    expert, classifier, together, final, majority, _ = map(float, re.findall(r"([\d.]+)%", text))
+    assert final > majority and float(re.search(r"([\d.]+) picks a case", text)[1]) < 2
     assert together > max(expert, classifier) + 1
     assert "simulated expert" in text
     assert "simulated experts" in (folder / "report.html").read_text(encoding="utf-8")
@@ -34,6 +36,12 @@ def test_the_demo_shows_a_gain_and_leaves_files_that_the_commands_reproduce(tmp_
         shortlist("predict", model, folder / "scores.csv", "-o", tmp_path / "again.csv")
         again, written = (pl.read_csv(path) for path in (tmp_path / "again.csv", folder / "shortlists.csv"))
         assert again.drop("expected_accuracy").equals(written.drop("expected_accuracy"))
+
+    picks = "--picks", folder / "picks.csv", "--confidence", 0.95
+    shortlist(
+        "decide", folder / "model.shortlist", folder / "scores.csv", *picks, "-o", tmp_path / "final.csv"
+    )
+    assert_frame_equal(pl.read_csv(tmp_path / "final.csv"), pl.read_csv(folder / "final-labels.csv"))
 
     command = shlex.split(text.splitlines()[-1])
     assert shutil.which(command[0])

@@ -31,13 +31,14 @@ def demo(
         "auto": "together",
     }
     for method, name in rows.items():
-        print(f"  {name:24}{evaluation.methods[method].replay_accuracy:.1%}")
+        print(f"  {name:24}{evaluation.methods[method].accuracy:.1%}")
     size = evaluation.methods["auto"].mean_size
     print(f"Together means that the expert picks from a shortlist, of {size:.1f} labels on average.")
+    if evaluation.staffing is not None:
+        print("\nA final label weighs the picks with the scores. Only unsure cases get another pick.")
+        print(evaluation.staffing.sentence)
     print(
-        printable(
-            f"\nThe input files, the model and the shortlists are in {out}; open {out / 'report.html'}."
-        )
+        printable(f"\nThe input files, the model and its results are in {out}; open {out / 'report.html'}.")
     )
     if not (find_spec("fastapi") and find_spec("uvicorn")):
         notice("The review app needs the extra 'review': in the checkout, run pip install '.[review]'.")

@@ -10,13 +10,16 @@ from PIL import Image
 
 from shortlist.base.arrays import Floats
 from shortlist.base.atomic import atomic_write
+from shortlist.base.picks import PickLog
 from shortlist.estimator.shortlister import Shortlister
 from shortlist.evaluation import Evaluation, evaluate
 from shortlist.files.writing import write_table
 from shortlist.report import write_report
+from shortlist.streaming.deciding import decision_table
 from shortlist.studies.digits import LABELS, noisy_digits
 
 _IMAGE_PIXELS = 160
+_CONFIDENCE = 0.95
 _FIRST_LINE = "Written by `shortlist demo`, which replaces these files when it runs again."
 _FILES = {
     "scores.csv": "the classifier's probabilities: a row a case, a column a label",
@@ -26,6 +29,7 @@ _FILES = {
     "images": "the noisy digits, as the classifier saw them",
     "model.shortlist": "what `shortlist fit` makes of the first three files",
     "shortlists.csv": "what `shortlist predict` makes of the model and the scores",
+    "final-labels.csv": "what `shortlist decide --confidence 0.95` makes of the model, scores and picks",
     "report.html": "what `shortlist evaluate --report` makes of the first three files",
 }
 _CREDIT = """\
@@ -39,26 +43,26 @@ def run_demo(folder: Path, progress: Callable[[int, int], None]) -> Evaluation:
     _claim(folder)
     digits = noisy_digits()
     cases = [f"digit-{number:04d}" for number in range(len(digits.truth))]
-    scores, truth, picks = (
-        digits.scores.round(6),
-        np.take(LABELS, digits.truth),
-        np.take(LABELS, digits.picks),
-    )
+    scores, truth = digits.scores.round(6), np.take(LABELS, digits.truth)
+    experts = [f"simulated-{number + 1}" for number in range(digits.picks.shape[1])]
+    case, expert = np.indices(digits.picks.shape).reshape(2, -1)
+    picks = PickLog.of(len(cases), len(LABELS), case, digits.picks.ravel(), expert=expert, experts=experts)
 
     evaluation = evaluate(scores, truth, picks, labels=LABELS, case_ids=cases, progress=progress)
     model = Shortlister().fit(scores, truth, picks, labels=LABELS)
     sets = model.predict(scores)
+    final = decision_table(
+        pl.Series(cases), pl.Series(LABELS), model.decide(scores, picks), picks, _CONFIDENCE
+    )
 
-    n_cases, n_experts = picks.shape
-    experts = [f"simulated-{number + 1}" for number in range(n_experts)]
     images = [f"images/{case}.png" for case in cases]
     tables = {
         "scores.csv": {"case": cases, **dict(zip(LABELS, scores.T, strict=True))},
         "truth.csv": {"case": cases, "truth": truth},
         "picks.csv": {
-            "case": np.repeat(cases, n_experts),
-            "expert": experts * n_cases,
-            "pick": picks.ravel(),
+            "case": np.take(cases, picks.case),
+            "expert": np.take(experts, picks.expert),
+            "pick": np.take(LABELS, picks.label),
         },
         "cases.csv": {"case": cases, "image": images},
         "shortlists.csv": {"case": cases, "labels": sets.labels, "expected_accuracy": sets.expected_accuracy},
@@ -67,6 +71,7 @@ def run_demo(folder: Path, progress: Callable[[int, int], None]) -> Evaluation:
         (folder / name).write_bytes(_png(ink))
     for name, columns in tables.items():
         write_table(pl.DataFrame(columns), folder / name)
+    write_table(final, folder / "final-labels.csv")
     model.save(folder / "model.shortlist")
     write_report(evaluation, folder / "report.html", title="Demo: noisy digits, simulated experts")
     return evaluation
@@ -82,7 +87,7 @@ def _claim(folder: Path) -> None:
                     f"{folder / name} is not the demo's, and would be lost. Give --out another folder."
                 )
     folder.mkdir(parents=True, exist_ok=True)
-    listing = "".join(f"{name:17}{meaning}\n" for name, meaning in _FILES.items())
+    listing = "".join(f"{name:18}{meaning}\n" for name, meaning in _FILES.items())
     with atomic_write(readme) as file:
         file.write(f"{_FIRST_LINE}\n\n{listing}\n{_CREDIT}".encode())
     (folder / "images").mkdir(exist_ok=True)
