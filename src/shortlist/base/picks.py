@@ -106,6 +106,13 @@ class PickLog:
         kept = self.at(slice(first, last))
         return replace(kept, n_cases=rows.stop - rows.start, case=kept.case - rows.start)
 
+    def repeated(self, times: int) -> "PickLog":
+        """All the cases with their picks, then all again, as `np.tile` would lay out their scores."""
+        copy, entry = np.indices((times, len(self.case))).reshape(2, -1)
+        return replace(
+            self.at(entry), n_cases=times * self.n_cases, case=self.case[entry] + copy * self.n_cases
+        )
+
     def arriving(self, most: int, rng: np.random.Generator) -> tuple["PickLog", Ints]:
         """Up to `most` picks a case, one an entry, in a random order; and each one's turn, from 0."""
         copies = np.minimum(np.ceil(self.count), most).astype(np.int64)

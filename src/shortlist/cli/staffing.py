@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from shortlist.cli.terminal import printable
+from shortlist.cli.terminal import printable, results_table
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -30,7 +30,7 @@ def print_people(console: "Console", staffing: "Staffing | None", experts: "list
 
 def _staffing(staffing: "Staffing") -> "Table":
     heads = ["picks a case", "accuracy", "95% interval", "still open"]
-    table = _table("How many people do we need?", "final label by", heads)
+    table = results_table("How many people do we need?", "final label by", heads)
     table.add_row("classifier alone", "0.00", *_accuracy(staffing.classifier))
     for vote in staffing.majorities:
         table.add_row(f"majority of {vote.experts}", f"{vote.picks_a_case:.2f}", *_accuracy(vote.accuracy))
@@ -47,7 +47,7 @@ def _experts(experts: "list[ExpertAccuracy]") -> "Table":
     title = "Accuracy by expert"
     if len(experts) > _EXPERTS_SHOWN:
         title += f": the {_EXPERTS_SHOWN} of {len(experts):,} with the most picks. --json has all."
-    table = _table(title, "expert", ["picks", "share right", "accuracy", "95% interval"])
+    table = results_table(title, "expert", ["picks", "share right", "accuracy", "95% interval"])
     for row in best_first(sorted(experts, key=lambda row: -row.picks)[:_EXPERTS_SHOWN]):
         name = printable(row.expert).replace("\n", "\\n")
         table.add_row(name, f"{row.picks:,}", f"{row.right:.1%}", *_accuracy(row.accuracy))
@@ -56,9 +56,3 @@ def _experts(experts: "list[ExpertAccuracy]") -> "Table":
 
 def _accuracy(estimate: "Estimate") -> tuple[str, str]:
     return f"{estimate.value:.1%}", f"{estimate.low:.1%} to {estimate.high:.1%}"
-
-
-def _table(title: str, first: str, heads: list[str]) -> "Table":
-    from shortlist.cli.evaluate import _table
-
-    return _table(title, first, heads)

@@ -23,7 +23,7 @@ MOST_PICKS = 5
 BOUNDS = (0.0, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.93, 0.95, 0.97, 0.98, 0.99, 0.995, 0.999)
 _MAJORITIES = (1, 3, 5)
 # With few cases, each is tried in several orders, so that the luck of the order does not show.
-_TRIALS_WANTED, _MOST_ORDERS = 10_000, 10
+_TRIALS_WANTED, _MOST_ORDERS = 4000, 8
 _SHARE_OF_GAIN_WANTED = 0.9
 
 
@@ -82,9 +82,9 @@ class Staffing:
         """How to read the figures."""
         limit = "one pick" if self.most_picks == 1 else f"{self.most_picks} picks"
         text = (
-            f"Each of {self.cases:,} held-out cases got its own picks in a random order, {limit} at most, until "
-            "its confidence reached the bound. A case is still open if its picks ran out first; in use it "
-            "would get more."
+            f"Each of {self.cases:,} held-out cases got its own picks in a random order, {limit} at most, "
+            "until its confidence reached the bound. A case is still open if its picks ran out first; in "
+            "use it would get more."
         )
         return text + " Picks count as they were made, some from shortlists." * self.from_shortlists
 
@@ -114,9 +114,16 @@ class Course(NamedTuple):
 
     @classmethod
     def of(
-        cls, model: Model, scores: np.ndarray, truth: Ints, picks: PickLog, turn: Ints, most: int
+        cls,
+        model: Model,
+        scores: np.ndarray,
+        truth: Ints,
+        picks: PickLog,
+        most: int,
+        rng: np.random.Generator,
     ) -> "Course":
-        """`picks` and `turn` are from `PickLog.arriving`."""
+        """Up to `most` picks a case, in a random order."""
+        picks, turn = picks.arriving(most, rng)
         course = cls(*np.zeros((4, most + 1, len(truth))))
         for n_picks in range(most + 1):
             so_far = picks.select(turn < n_picks)
@@ -151,25 +158,27 @@ class StaffingTrial:
 
     def add_fold(self, model: Model, held_out: Ints) -> None:
         held_out = held_out[self._n_picks[held_out] > 0]
-        for block in blocks(len(held_out), len(model.labels)):
+        for block in blocks(len(held_out), len(model.labels) * self._orders):
             rows = held_out[block]
-            scores, truth, picks = self._cases.scores[rows], self._cases.truth[rows], self._picks.take(rows)
-            before_picks = decide(model, scores, None).probabilities
-            self._probability_of_truth[rows] = before_picks[np.arange(len(rows)), truth]
-            for _ in range(self._orders):
-                arriving = picks.arriving(self._most, self._rng)
-                self._record(rows, Course.of(model, scores, truth, *arriving, self._most))
+            before_picks = decide(model, self._cases.scores[rows], None).probabilities
+            self._probability_of_truth[rows] = before_picks[np.arange(len(rows)), self._cases.truth[rows]]
+            trials, picks = np.tile(rows, self._orders), self._picks.take(rows).repeated(self._orders)
+            scores, truth = self._cases.scores[trials], self._cases.truth[trials]
+            self._record(rows, Course.of(model, scores, truth, picks, self._most, self._rng))
 
     def _record(self, rows: Ints, course: Course) -> None:
-        self._majority_right[:, rows] += course.majority_right
+        def by_case(values: Floats) -> Floats:
+            return values.reshape(*values.shape[:-1], self._orders, len(rows)).mean(axis=-2)
+
+        self._majority_right[:, rows] = by_case(course.majority_right)
         for place, bound in enumerate(BOUNDS):
             end = course.stopped_at(bound)
-            self._right[place, rows] += end.right
+            self._right[place, rows] = by_case(end.right)
             self._picks_used[place] += end.picks.sum()
             self._still_open[place] += np.count_nonzero(end.confidence < bound)
 
     def experts(self) -> list[ExpertAccuracy]:
-        return fair_accuracies(self._probability_of_truth, self._cases.truth, self._picks)
+        return fair_accuracies(self._probability_of_truth, self._cases.truth, self._picks, self._cases.family)
 
     def result(self) -> Staffing:
         rows = np.flatnonzero(self._n_picks)
@@ -180,7 +189,7 @@ class StaffingTrial:
             assert estimate is not None
             return estimate
 
-        right = self._right / self._orders
+        right = self._right
         totals = zip(self._picks_used.tolist(), right, self._still_open.tolist(), strict=True)
         curve = [
             Point(bound, used / n_trials, accuracy(hits), n_open / n_trials)
@@ -190,7 +199,7 @@ class StaffingTrial:
             Vote(
                 size,
                 float(np.minimum(n_picks, size).mean()),
-                accuracy(self._majority_right[size] / self._orders),
+                accuracy(self._majority_right[size]),
             )
             for size in _MAJORITIES
             if np.mean(n_picks >= size) >= 0.5

@@ -1,12 +1,13 @@
 """A fitted model's final labels: the scores and the picks, weighed together."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from shortlist.base import frames
-from shortlist.base.arrays import Bools, Floats, Ints
+from shortlist.base.arrays import Bools, Floats, Ints, blocks
 from shortlist.base.picks import PickLog
 from shortlist.learning.weighing.majority import Majority
 from shortlist.learning.weighing.weigher import Weigher
@@ -14,8 +15,9 @@ from shortlist.model.decision_shortlists import next_shortlists
 from shortlist.model.fitted import Fitted, Model
 from shortlist.search.compact import CompactMatrix, Matrix
 from shortlist.search.shortlists import Shortlists
-from shortlist.search.threads import for_each_block
+from shortlist.search.threads import thread_count
 
+_CELLS_IN_A_BLOCK = 1 << 17
 _ASSUMED_ACCURACY = 0.75
 _FEWEST_CASES_TO_SHOW_AGREEMENT = 30
 
@@ -84,12 +86,17 @@ def decide(model: Model, scores: np.ndarray, picks: PickLog | None) -> Decision:
     policy, weigher, confusion = model.fitted.policy, model.fitted.weigher or Weigher(), _confusion(model)
     probabilities, columns = np.empty(scores.shape), np.empty(n_cases, np.int64)
 
-    def work(rows: slice, _stop: Bools) -> None:
+    def work(rows: slice) -> None:
         calibrated = policy.calibrator.apply(policy.reader.read(scores[rows], rows.start))
         probabilities[rows] = weigher.weigh(calibrated, log.of_rows(rows), confusion)
         columns[rows] = probabilities[rows].argmax(axis=1)
 
-    for_each_block(n_cases, n_labels, work)
+    parts = blocks(n_cases, n_labels, _CELLS_IN_A_BLOCK)
+    if len(parts) == 1:  # Starting a thread would take longer than a few cases do.
+        work(parts[0])
+    else:
+        with ThreadPoolExecutor(thread_count()) as pool:
+            list(pool.map(work, parts))
     # The shortlists are found when asked for, and by then the caller may have changed their array.
     return Decision(
         probabilities, columns, probabilities[np.arange(n_cases), columns], model, scores.copy(), log

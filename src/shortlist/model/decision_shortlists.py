@@ -50,7 +50,7 @@ def next_shortlists(
 
 
 def _required(policy: Policy, read: Floats, probabilities: Floats, chances: Floats, most: int) -> Bools:
-    """What the team or a guarantee demands; then, while there is room, a threshold's set and the two leaders."""
+    """What the team or a guarantee demands and, as room allows, the two leaders and a threshold's set."""
     demanded = np.zeros(chances.shape, bool)
     for labels in (policy.required(read, probabilities), policy.controls.required(chances)):
         demanded |= False if labels is None else labels

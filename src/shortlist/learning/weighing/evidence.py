@@ -167,6 +167,12 @@ class Evidence:
         """The log of each label's chance of being the truth, up to a constant for each case."""
         return self.log_priors(weights) + self.power_of_picks(weights) * self.log_likelihoods(weights)
 
+    def idle_weights(self) -> list[str]:
+        """The names of the weights that make no difference to these cases."""
+        picks = self.picks
+        signs = {"skill": picks.skill, "habits": picks.habit, "guessing": picks.n_shown < self.n_labels}
+        return [name for name, sign in signs.items() if not sign.any()]
+
     def narrowed(self, columns: Ints, stands_for: Floats) -> "Evidence":
         """With only these labels of each case as its possible truths."""
         cases = replace(_at_columns(self.cases, columns), stands_for=stands_for)

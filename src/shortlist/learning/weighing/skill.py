@@ -13,7 +13,7 @@ from scipy.special import expit, logit
 
 from shortlist.base.arrays import Floats, Ints
 from shortlist.base.picks import PickLog
-from shortlist.learning.intervals import Estimate, wilson
+from shortlist.learning.intervals import Estimate, share
 
 # The variance of skill that is assumed until the picks show it, and how many experts that belief is worth.
 _USUAL_SPREAD, _EXPERTS_BEHIND_SPREAD = 0.25, 2.0
@@ -110,13 +110,15 @@ class Skills:
 def expert_accuracies(probabilities: Floats | None, truth: Ints, picks: PickLog) -> list[ExpertAccuracy]:
     """As `fair_accuracies`, from all the probabilities; None where there is no classifier."""
     at_truth = None if probabilities is None else probabilities[np.arange(len(truth)), truth]
-    return fair_accuracies(at_truth, truth, picks)
+    return fair_accuracies(at_truth, truth, picks, np.arange(len(truth)))
 
 
-def fair_accuracies(probability_of_truth: Floats | None, truth: Ints, picks: PickLog) -> list[ExpertAccuracy]:
+def fair_accuracies(
+    probability_of_truth: Floats | None, truth: Ints, picks: PickLog, family: Ints
+) -> list[ExpertAccuracy]:
     """One for each named expert who had a choice to make, by name.
 
-    They are not shrunk toward the team's: each interval is Wilson's for the expert's own share of right
+    They are not shrunk toward the team's: each interval is that of the expert's own share of right
     picks, carried over from their cases to the team's.
     """
     if not (picks.expert >= 0).any():
@@ -130,12 +132,13 @@ def fair_accuracies(probability_of_truth: Floats | None, truth: Ints, picks: Pic
     for expert in np.unique(trials.expert[trials.expert >= 0]):
         own = np.flatnonzero(trials.expert == expert)
         count = trials.count[own]
-        right = float(np.average(skills.right[own], weights=count))
-        # Picks by one expert on one case are not independent trials.
-        plain = wilson(right, len(np.unique(trials.case[own])))
+        plain = share(skills.right[own], count, family[trials.case[own]])
+        assert plain is not None
         fair = np.interp(plain, _accuracy_by_skill(skills.ease[own], count), on_all)
         rows.append(
-            ExpertAccuracy(trials.experts[expert], round(count.sum()), right, Estimate(*map(float, fair)))
+            ExpertAccuracy(
+                trials.experts[expert], round(count.sum()), plain.value, Estimate(*map(float, fair))
+            )
         )
     return sorted(rows)
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import log_softmax
 
-from shortlist.base.arrays import Floats, Ints
+from shortlist.base.arrays import Bools, Floats, Ints
 from shortlist.base.picks import PickLog
 from shortlist.learning.weighing.evidence import MOST_PICKS, Evidence
 from shortlist.learning.weighing.team import Team
-from shortlist.learning.weighing.weights import LEAST, MOST, SPREAD, TERM, Weights
+from shortlist.learning.weighing.weights import LEAST, MOST, NAMES, SPREAD, TERM, Weights
 from shortlist.search.compact import Matrix
 
 # Beside all its picks, a case is learnt from with these runs of them, since new cases may have fewer.
@@ -83,8 +83,9 @@ def _sample_of_labels(
 def best_weights(lessons: Lessons) -> Weights:
     """Gauss-Newton steps from the default weights, which also pull on the result."""
     best = _Attempt(lessons, Weights().as_array())
+    live = ~np.isin(NAMES, lessons.evidence.idle_weights())
     for _ in range(_MOST_STEPS):
-        step, loss_before = best.step(), best.loss
+        step, loss_before = best.step(live), best.loss
         tried = (_Attempt(lessons, np.clip(best.values + part * step, LEAST, MOST)) for part in (1, 0.4, 0.1))
         best = next((attempt for attempt in tried if attempt.loss < loss_before), best)
         if loss_before - best.loss < _SMALLEST_GAIN:
@@ -104,9 +105,11 @@ class _Attempt:
         self._strain = (values - Weights().as_array()) / SPREAD
         self.loss = float(self._strain @ self._strain / 2 - lessons.weight @ self._log_chances[:, 0])
 
-    def step(self) -> Floats:
+    def step(self, live: Bools) -> Floats:
         weight, chances = self._lessons.weight, np.exp(self._log_chances).T
-        slopes = np.array([self._slope(place).T for place in range(len(self.values))])
+        slopes = np.zeros((len(live), *chances.shape))
+        for place in np.flatnonzero(live):
+            slopes[place] = self._slope(place).T
         slopes -= np.einsum("wlc,lc->wc", slopes, chances)[:, None]
         downhill = slopes[:, 0] @ weight - self._strain / SPREAD
         scaled = (slopes * np.sqrt(chances * weight)).reshape(len(slopes), -1)

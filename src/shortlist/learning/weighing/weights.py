@@ -16,7 +16,8 @@ def _weight(usual: float, spread: float, least: float, most: float, term: str = 
 class Weights:
     """The defaults serve a model that cannot learn its own, and are where fitting starts from.
 
-    Each has a spread, which says how readily fitting leaves the default, bounds, and the term of the logits that it is part of.
+    Each has a spread, which says how readily fitting leaves the default; bounds; and the term of the
+    logits that it is part of.
     """
 
     TAG: ClassVar[str] = "weights"
@@ -51,6 +52,7 @@ class Weights:
         return bool(((self.as_array() >= LEAST) & (self.as_array() <= MOST)).all())
 
 
+NAMES = [each.name for each in fields(Weights)]
 TERM = [each.metadata["term"] for each in fields(Weights)]
 SPREAD, LEAST, MOST = (
     np.array([each.metadata[key] for each in fields(Weights)], np.float64)
