@@ -1,13 +1,14 @@
 """The default `Shortlister()` against its rivals, on real people's held-out answers and on simulated experts.
 
-Split s of ten is `default_rng(s).permutation(n)`: the first 800 images of ImageNet-16H, or 3,000 of
-CIFAR-10H, are for fitting, and the rest for testing. ImageNet-16H is averaged over its four noise levels.
+Split s of ten is `default_rng(s).permutation(n)`: the first 3,000 cases of CIFAR-10H, or two thirds of
+another data set, are for fitting, and the rest for testing. ImageNet-16H is averaged over its noise levels.
 """
 
 import warnings
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -15,38 +16,55 @@ from benchmarks import real_data
 from benchmarks.timing import print_header, print_row
 from benchmarks.workloads import sample_votes
 from shortlist import Shortlister, replay_accuracy
-from shortlist.base.arrays import Bools, Floats
+from shortlist.base.arrays import Bools, Floats, Ints
+from shortlist.base.picks import PickLog
+from shortlist.fitting.data import FittingData
+from shortlist.fitting.fit import Fitter
+from shortlist.fitting.settings import Settings
 from shortlist.learning.accuracy import modelled_accuracy
+from shortlist.learning.families import find_families
+from shortlist.learning.scores import ScoreReader
+from shortlist.model.policy import Policy
 from shortlist.studies.synthetic_tasks import GAMMAS, LABEL_COUNTS, TASKS, synthetic_task
 
 SPLITS = 10
 DEFAULT, LAC, LAC_ALIKE = "**default**", "tuned `lac`, temperature", "tuned `lac`, the default's calibration"
 
 
-def rivals(calibration: str) -> dict[str, Shortlister]:
-    return {
-        "the paper: `greedy`, binning": Shortlister("greedy", calibration="binning", smoothing=0),
-        "`exact`, temperature": Shortlister("exact"),
-        "`exact`, temperature, contextual expert": Shortlister("exact", expert_model="contextual"),
-        LAC: Shortlister("lac"),
-        LAC_ALIKE: Shortlister("lac", calibration=calibration),
-    }
+def fitter_of(scores: Floats, truth: Ints, votes: Floats) -> Fitter:
+    """As `Shortlister.fit` makes one, but shared by all methods, which saves most of the time."""
+    reader, family = ScoreReader("probabilities"), find_families(scores, truth)
+    return Fitter(
+        reader, FittingData(reader.read_all(scores), truth, PickLog.from_votes(votes), None, family)
+    )
+
+
+def fitted(fitter: Fitter, **parameters: Any) -> Policy:
+    settings = Settings.of(Shortlister(**parameters).get_params(), [])
+    return fitter.fit(settings, measured=False, weighing=False).policy
 
 
 def shortlists(
-    default: Shortlister, fitting: real_data.Answered, scores: Floats
+    fitter: Fitter, scores: Floats, choices: Counter[str]
 ) -> Iterator[tuple[str, Bools, Floats | None]]:
     """Each row's name, its sets, and its own forecast."""
-    columns = np.arange(scores.shape[1])
+    default, columns = fitted(fitter), np.arange(scores.shape[1])
+    calibration = default.calibrator.TAG
+    choices[f"{default.rule.TAG}, {default.expert and default.expert.TAG}, {calibration}"] += 1
     yield "people alone", np.ones(scores.shape, bool), None
     yield "classifier alone", scores.argmax(axis=1)[:, None] == columns, None
-    likeliest = default.predict_proba(scores).argmax(axis=1)
-    yield "classifier alone, the default's calibration", likeliest[:, None] == columns, None
-    for name, model in rivals(default.calibration_).items():
-        sets = model.fit(fitting.scores, fitting.truth, votes=fitting.votes).predict(scores)
-        yield name, sets.mask, sets.expected_accuracy
-    sets = default.predict(scores)
-    yield DEFAULT, sets.mask, sets.expected_accuracy
+    yield "calibrated classifier", default.probabilities(scores).argmax(axis=1)[:, None] == columns, None
+    rivals: dict[str, dict[str, Any]] = {
+        "the paper: `greedy`, binning": {"method": "greedy", "calibration": "binning", "smoothing": 0},
+        "`exact`, temperature": {"method": "exact"},
+        LAC: {"method": "lac"},
+        LAC_ALIKE: {"method": "lac", "calibration": calibration},
+        "the default, alpha 0.1": {"alpha": 0.1},
+        "`lac`, alpha 0.1": {"method": "lac", "alpha": 0.1},
+    }
+    for name, parameters in rivals.items():
+        yield name, *fitted(fitter, **parameters).run(scores)[:2]
+    yield DEFAULT, *default.run(scores)[:2]
 
 
 def with_interval(differences: Floats, images: np.ndarray) -> str:
@@ -56,26 +74,26 @@ def with_interval(differences: Floats, images: np.ndarray) -> str:
 
 
 def on_real_answers(title: str, tasks: list[real_data.Answered], n_fit: int) -> None:
-    replays, forecasts, sizes = defaultdict(list), defaultdict(list), defaultdict(list)
+    replays, forecasts, sizes, coverages = (defaultdict(list) for _ in range(4))
     tested, choices = [], Counter[str]()
     for task, seed in product(tasks, range(SPLITS)):
         fit, test = np.split(np.random.default_rng(seed).permutation(len(task.truth)), [n_fit])
-        fitting = real_data.Answered(*(part[fit] for part in task))
-        default = Shortlister().fit(fitting.scores, fitting.truth, votes=fitting.votes)
-        choices[f"{default.method_}, {default.expert_model_}, {default.calibration_}"] += 1
+        fitter = fitter_of(*(part[fit] for part in task))
         tested.append(test)
-        for name, mask, forecast in shortlists(default, fitting, task.scores[test]):
+        for name, mask, forecast in shortlists(fitter, task.scores[test], choices):
             replays[name].append(replay_accuracy(mask, task.truth[test], task.votes[test]))
             sizes[name].append(mask.sum(axis=1).mean())
+            coverages[name].append(mask[np.arange(len(test)), task.truth[test]].mean())
             if forecast is not None:
                 forecasts[name].append(forecast.mean())
 
     images, replay = np.concatenate(tested), {name: np.concatenate(parts) for name, parts in replays.items()}
-    print_header(title, "replay", "the default's lead", "own forecast", "mean size")
+    print_header(title, "replay", "the default's lead", "own forecast", "mean size", "coverage")
     for name, values in replay.items():
         lead = "" if name == DEFAULT else with_interval(replay[DEFAULT] - values, images)
         forecast = f"{np.mean(forecasts[name]):.4f}" if name in forecasts else ""
-        print_row([name, f"{values.mean():.4f}", lead, forecast, f"{np.mean(sizes[name]):.2f}"])
+        size, coverage = f"{np.mean(sizes[name]):.2f}", f"{np.mean(coverages[name]):.3f}"
+        print_row([name, f"{values.mean():.4f}", lead, forecast, size, coverage])
     print(
         "\nThe default chose: "
         + "; ".join(f"{name} ({count} times)" for name, count in choices.most_common())
@@ -88,10 +106,11 @@ def on_simulated_experts(picks_a_case: int) -> list[str]:
     for cell, (labels, task, gamma) in enumerate(product(LABEL_COUNTS, TASKS, GAMMAS)):
         fitting, _, test, confusion = synthetic_task(labels, task, gamma, run=0)
         votes = sample_votes(fitting.truth, confusion, picks_a_case, seed=cell)
-        models = [Shortlister().fit(*fitting, votes=votes)]
-        for method, calibration in product(("lac", "exact"), ("temperature", models[0].calibration_)):
-            models.append(Shortlister(method, calibration=calibration).fit(*fitting, votes=votes))
-        masks = [model.predict(test.scores).mask for model in models]
+        fitter = fitter_of(*fitting, votes)
+        models = [fitted(fitter)]
+        for method, calibration in product(("lac", "exact"), ("temperature", models[0].calibrator.TAG)):
+            models.append(fitted(fitter, method=method, calibration=calibration))
+        masks = [model.run(test.scores)[0] for model in models]
         accuracies.append([modelled_accuracy(mask, test.truth, confusion).mean() for mask in masks])
     default, lac, lac_alike, exact, exact_alike = means = np.mean(accuracies, axis=0)
     kept = (default - lac) / (exact - lac), (default - lac_alike) / (exact_alike - lac_alike)
@@ -108,6 +127,8 @@ def main() -> None:
             on_real_answers(f"ImageNet-16H, {title}", tasks, 800)
         for name in ("resnet-110", "human_model_truth_cifar10h"):
             on_real_answers(f"CIFAR-10H, {name}.csv", [real_data.cifar10h(folder, name)], 3000)
+        for name, n_fit in (("enisear", 667), ("music", 467)):
+            on_real_answers(name, [real_data.crowd(folder, name)], n_fit)
     names = "default", "`lac`", "`lac`, calibrated alike", "`exact`", "`exact`, calibrated alike"
     print_header("simulated picks a case", *names, "lead kept", "lead kept, calibrated alike")
     for picks_a_case in (1, 6):

@@ -10,7 +10,9 @@ from types import SimpleNamespace
 import numpy as np
 import polars as pl
 import pytest
+import scipy.linalg  # noqa: F401  (It has a BLAS of its own, which must be loaded to be limited.)
 from hypothesis import HealthCheck, settings
+from threadpoolctl import threadpool_limits
 
 from benchmarks import workloads
 from shortlist.cli import app
@@ -20,6 +22,13 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_blas_thread():
+    """The tests run in as many processes as there are cores, where BLAS threads only wait for each other."""
+    with threadpool_limits(1, user_api="blas"):
+        yield
 
 
 @pytest.fixture(scope="session")

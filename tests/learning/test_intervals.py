@@ -5,13 +5,13 @@ from scipy import stats
 from shortlist.learning.intervals import paired_gain, share
 
 
-def test_a_share_of_right_and_wrong_cases_gets_about_wilsons_interval():
-    expected = stats.binomtest(170, 200).proportion_ci(method="wilson")
-    assert share(np.arange(200.0) < 170) == pytest.approx((0.85, *expected), abs=3e-4)
+def test_a_share_of_right_and_wrong_cases_gets_the_interval_of_clopper_and_pearson():
+    expected = stats.binomtest(170, 200).proportion_ci(method="exact")
+    assert share(np.arange(200.0) < 170) == pytest.approx((0.85, *expected), abs=1e-9)
 
 
 def test_twenty_right_cases_are_not_certainty():
-    assert share(np.ones(20)) == pytest.approx((1, 0.839, 1), abs=1e-3)
+    assert share(np.ones(20)) == pytest.approx((1, 0.832, 1), abs=1e-3)
 
 
 def test_cases_without_a_value_or_a_weight_do_not_count():
@@ -30,7 +30,7 @@ def test_intervals_hold_the_true_value_95_times_in_100(n_cases):
         level, gain = share(first), paired_gain(first, second)
         held.append((level.low <= 0.8 <= level.high, gain.low <= 0.08 <= gain.high))
     assert np.mean(held, axis=0).min() >= 0.935
-    assert n_cases < 100 or np.mean(held, axis=0).max() <= 0.975
+    assert n_cases < 100 or np.mean(held, axis=0).max() <= 0.99
 
 
 def test_pairing_cancels_what_the_methods_share():
@@ -42,3 +42,14 @@ def test_pairing_cancels_what_the_methods_share():
 
 def test_four_lucky_cases_prove_nothing():
     assert paired_gain(np.ones(20), np.arange(20.0) >= 4).low < 0
+
+
+def test_a_few_cases_that_lack_the_rare_failures_are_not_trusted():
+    rng = np.random.default_rng(0)
+    samples = np.where(rng.random((500, 30)) < 0.03, 0, rng.uniform(0.98, 1, (500, 30)))
+    assert np.mean([share(each).low <= 0.97 * 0.99 <= share(each).high for each in samples]) > 0.95
+
+
+def test_copies_of_a_case_count_once():
+    right = np.arange(50) < 40
+    assert share(np.repeat(right, 6), family=np.repeat(np.arange(50), 6)) == pytest.approx(share(right))

@@ -136,9 +136,6 @@ def _breakdown(result: "Evaluation", kind: str, parts: dict[Any, "Part"]) -> "Ta
     return table
 
 
-_table = results_table
-
-
 def _gain(gain: Any) -> str:
     from shortlist.evaluation.wording import gain_interval, points
 

@@ -7,6 +7,7 @@ from itertools import count
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from shortlist.base import checks, frames
 from shortlist.base.arrays import Bools, blocks
@@ -80,7 +81,7 @@ def evaluate(
         )
     parameters = (Shortlister() if model is None else model).get_params(deep=False)
     classifier = parameters.pop("classifier")
-    with notes.warnings_once() as cautions:
+    with notes.warnings_once() as cautions, threadpool_limits(1, user_api="blas"):
         cases, rows = read_cases(scores, truth, picks, votes, confusion, shown, labels, related, classifier)
         estimated = _for_each_case(truth_estimated, rows, len(cases))
         notes.refuse_circular_truth(cases, estimated)
