@@ -147,6 +147,14 @@ def test_fit_checks_its_output_before_the_work(command, fit_flags):
     assert (result.code, result.err) == (2, "Error: nowhere/m: No such file or directory.\n")
 
 
+@pytest.mark.parametrize(
+    "again", [["--truth", "other.csv"], ["--truth=other.csv"], ["-on"], ["--sheet", "a", "--sheet", "b"]]
+)
+def test_no_repeated_flag_drops_a_value(command, fit_flags, again):
+    result = command("fit", *fit_flags, "-o", "m", *again)
+    assert (result.code, "is given twice" in result.err) == (2, True)
+
+
 def test_a_closed_pipe_ends_quietly(simulated):
     pl.concat([simulated.frame] * 100).write_parquet("in.parquet")
     arguments = [sys.executable, "-m", "shortlist", "predict", simulated.path, "in.parquet"]

@@ -29,6 +29,23 @@ def test_posted_scores_get_the_models_shortlists_as_arrays_or_by_label(client, m
 
 
 @pytest.mark.parametrize(
+    "form",
+    [
+        lambda pairs: [{"label": name, "score": score} for name, score in pairs],
+        lambda pairs: {"labels": [name for name, _ in pairs], "scores": [score for _, score in pairs]},
+        lambda pairs: {"top_logprobs": {f" {name}": np.log(score) for name, score in pairs[:3]}},
+        lambda pairs: {name: np.log(score) for name, score in pairs},
+        lambda pairs: dict(pairs[:3]),
+    ],
+)
+def test_a_classifiers_own_output_may_be_posted(client, model, form):
+    rows = [sorted(zip(model.classes_, row, strict=True), key=lambda pair: -pair[1]) for row in SCORES]
+    reply = client.post("/api/shortlists", json={"scores": list(map(form, rows))}).json()
+    expected = model.predict(np.array(SCORES)).expected_accuracy
+    assert [found["expected_accuracy"] for found in reply["shortlists"]] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
     ("scores", "words"),
     [
         ("[]", "at least 1"),
@@ -39,6 +56,8 @@ def test_posted_scores_get_the_models_shortlists_as_arrays_or_by_label(client, m
         ('[[1, "0", 0, 0]]', "valid number"),
         ('[{"cat": 1}]', "lacks 'dog'"),
         ('[{"eel": 1}]', "'eel' is not a label"),
+        ('[{"cat": 0.5, "eel": 0.4}]', "'eel' is not one of the labels"),
+        ('[[{"label": "cat", "score": 0.5}, {"label": "dog", "score": 0.4}], {}]', "row 1"),
         ("[[", "JSON"),
     ],
 )

@@ -52,7 +52,7 @@ def predict(
     else:
         batches = predict_batches(fitted, read_batches(scores, options), choices, options)
     n_cases = n_shown = n_unproved = 0
-    strays: Counter[str] = Counter()
+    strays: Counter[str | None] = Counter()
     with table_writer(out) as write, progress_bar("Predicting") as report, closing(batches):
         for batch in with_case_ids(batches):
             write(batch.frame)

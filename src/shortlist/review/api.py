@@ -118,7 +118,7 @@ def _checked(rows: list[Any], labels: list[str]) -> list[Any]:
                     422,
                     f"scores[{number}] has {len(row)} scores for {len(labels)} labels. See GET /api/model.",
                 )
-        elif isinstance(row, dict) and len(row) == 1 and not isinstance(*row.values(), list | dict):
+        elif isinstance(row, dict) and len(row) == 1 and not isinstance(row[min(row)], list | dict):
             if len(labels) > 2 and row.keys() <= set(labels):
                 missing = next(label for label in labels if label not in row)
                 raise HTTPException(

@@ -1,6 +1,5 @@
 """From a file of scores to rows of shortlists, a batch at a time."""
 
-from collections import Counter
 from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
@@ -18,7 +17,7 @@ from shortlist.files.formats.reader import as_one
 from shortlist.files.formats.table import ReadOptions, Table, check_where
 from shortlist.files.scores.finding import layout_for_labels
 from shortlist.files.scores.known_labels import as_chosen
-from shortlist.files.scores.layout import ScoreLayout
+from shortlist.files.scores.layout import ScoreLayout, Strays
 from shortlist.files.scores.one_column import by_case, lone_pair
 from shortlist.model.fitted import Model
 from shortlist.search.solver import Solver
@@ -32,7 +31,7 @@ class Predicted:
     n_unproved: int
     """On how many cases the exact search ran out of its budget."""
     progress: float
-    strays: Counter[str]
+    strays: Strays
     """The tokens that named no label."""
 
 

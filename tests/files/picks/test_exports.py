@@ -68,14 +68,32 @@ def argilla_nested(case, picks, wrong):
 def prodigy(case, picks, wrong):
     options = [{"id": at, "text": text} for at, text in enumerate(("billing", "login", "refund", "shipping"))]
     number = {option["text"]: option["id"] for option in options}
-    for pick, who, answer in zip([*picks, wrong], [*WHO, "expert-3"], ("accept", "accept", "ignore"), strict=True):
-        yield {"meta": {"ref": case}, "options": options, "accept": [number[pick]], "answer": answer, "_session_id": who}
+    for pick, who, answer in zip(
+        [*picks, wrong], [*WHO, "expert-3"], ("accept", "accept", "ignore"), strict=True
+    ):
+        yield {
+            "meta": {"ref": case},
+            "options": options,
+            "accept": [number[pick]],
+            "answer": answer,
+            "_session_id": who,
+        }
 
 
 def turk(form):
     def rows(case, picks, wrong):
-        for pick, who, status in zip([*picks, wrong], [*WHO, "x"], ("Approved", "Submitted", "Rejected"), strict=True):
-            yield {"HITId": f"h{case}", "WorkerId": who, "AssignmentStatus": status, "Input.ticket": case, "Input.hint": wrong, "Answer.comment": "Fine", **form(pick)}
+        for pick, who, status in zip(
+            [*picks, wrong], [*WHO, "x"], ("Approved", "Submitted", "Rejected"), strict=True
+        ):
+            yield {
+                "HITId": f"h{case}",
+                "WorkerId": who,
+                "AssignmentStatus": status,
+                "Input.ticket": case,
+                "Input.hint": wrong,
+                "Answer.comment": "Fine",
+                **form(pick),
+            }
 
     return rows
 
@@ -100,7 +118,13 @@ def unknown_deep(case, picks, wrong):
 
 def unknown_flat(case, picks, wrong):
     for pick, who, skipped in zip([*picks, wrong], [*WHO, "expert-3"], (False, False, True), strict=True):
-        yield {"ticket": case, "Reviewer Name": who, "chosen": [pick], "suggested_label": wrong, "is_skipped": skipped}
+        yield {
+            "ticket": case,
+            "Reviewer Name": who,
+            "chosen": [pick],
+            "suggested_label": wrong,
+            "is_skipped": skipped,
+        }
 
 
 def wide(case, picks, wrong):
@@ -112,12 +136,20 @@ EXPORTS = {
     "Argilla, nested": (argilla_nested, ("json", "parquet"), "nothing"),
     "Prodigy": (prodigy, ("jsonl",), "60 skipped answers"),
     "Turk": (turk(lambda pick: {"Answer.category.label": pick}), ("csv",), "60 rejected answers"),
-    "Turk, buttons": (turk(lambda p: {f"Answer.{k}.on": on for k, on in buttons(p).items()}), ("csv",), "60 rejected"),
-    "Turk, JSON": (turk(lambda p: {"Answer.taskAnswers": json.dumps([{"q": buttons(p)}])}), ("csv",), "60 rejected"),
+    "Turk, buttons": (
+        turk(lambda p: {f"Answer.{k}.on": on for k, on in buttons(p).items()}),
+        ("csv",),
+        "60 rejected",
+    ),
+    "Turk, JSON": (
+        turk(lambda p: {"Answer.taskAnswers": json.dumps([{"q": buttons(p)}])}),
+        ("csv",),
+        "60 rejected",
+    ),
     "a list of answers": (unknown_list, ("jsonl", "parquet"), "60 draft answers"),
     "lists in lists": (unknown_deep, ("jsonl",), "nothing"),
     "a row an answer": (unknown_flat, ("jsonl", "csv"), "60 skipped answers"),
-    "a column an expert": (wide, ("csv",), "nothing"),
+    "a column an expert": (wide, ("csv",), "'model_pred', as a model's"),
 }
 
 
@@ -138,7 +170,11 @@ def test_every_export_gives_the_picks_that_stand(join, save, tickets, answers, t
 
 @pytest.mark.parametrize("name", ["person", "rater", "reviewer", "Annotator ID", "annotated_by", "who"])
 def test_names_of_the_experts_column(join, save, tickets, answers, name):
-    rows = [{"case": case, name: who, "label": picks[at]} for case, picks, _ in answers for at, who in enumerate(WHO)]
+    rows = [
+        {"case": case, name: who, "label": picks[at]}
+        for case, picks, _ in answers
+        for at, who in enumerate(WHO)
+    ]
     assert_all_picks(join(save("picks.csv", rows)).picks, tickets)
 
 
@@ -151,7 +187,13 @@ def test_the_experts_column_can_be_named(join, save, tickets, answers):
 def test_each_file_is_an_expert(join, save, write, tickets, answers):
     Path("team").mkdir()
     files = [
-        save(f"team/{who}.{ending}", [{"id": n, "case": case, "label": [picks[at]], "Comments": []} for n, (case, picks, _) in enumerate(answers)])
+        save(
+            f"team/{who}.{ending}",
+            [
+                {"id": n, "case": case, "label": [picks[at]], "Comments": []}
+                for n, (case, picks, _) in enumerate(answers)
+            ],
+        )
         for at, (who, ending) in enumerate(zip(WHO, ("jsonl", "csv"), strict=True))
     ]
     assert left_out(data := join(files)) == ["nothing."]
@@ -169,7 +211,11 @@ def test_each_file_is_an_expert(join, save, write, tickets, answers):
 
 
 def test_overlapping_exports_are_joined(join, save, tickets, answers):
-    rows = [{"case": case, "expert": who, "pick": picks[at]} for case, picks, _ in answers for at, who in enumerate(WHO)]
+    rows = [
+        {"case": case, "expert": who, "pick": picks[at]}
+        for case, picks, _ in answers
+        for at, who in enumerate(WHO)
+    ]
     data = join([save("may.csv", rows[:80]), save("june.jsonl", rows[50:])])
     assert_all_picks(data.picks, tickets)
     assert left_out(data) == ["30 repeats of an answer that stands twice, which counts once."]
@@ -180,15 +226,57 @@ def test_a_name_that_stands_for_a_crowd_keeps_its_equal_picks(join, save, answer
     assert join(save("picks.csv", rows)).picks.count.sum() == 120
 
 
+def test_an_id_tells_a_copy_only_if_it_is_the_answers_own(join, save, answers):
+    rows = [
+        {"id": n, "case": case, "label": picks[at]}
+        for at in (0, 1)
+        for n, (case, picks, _) in enumerate(answers)
+    ]
+    assert join(save("picks.csv", rows)).picks.count.sum() == 120
+    assert join(save("picks.csv", rows[:60] + rows[:9])).picks.count.sum() == 60
+
+
+def test_a_model_among_the_experts_is_left_out(join):
+    data = join("case,user,label\nt00,expert-1,login\nt00,model-v2,refund\n")
+    assert (data.picks.experts, left_out(data)) == (
+        ("expert-1",),
+        ["1 model's suggestion, by the column 'user'."],
+    )
+
+
+def test_a_tools_own_numbers_are_not_taken_for_numbered_cases(read):
+    scores = "case,truth,cat,dog\n1,cat,0.7,0.3\n2,dog,0.4,0.6\n3,dog,0.4,0.6\n"
+    picks = "id,ticket_id,label\n1,3,dog\n2,1,cat\n"
+    with pytest.raises(ValueError, match="'id', 'ticket_id' could each be the case id"):
+        read(scores=scores, picks=picks)
+    assert read(scores=scores, picks=picks, case_column=["ticket_id"]).picks.case.tolist() == [2, 0]
+
+
+def test_an_export_may_be_the_truth(join, save, tickets):
+    rows = [
+        {"case": case, "label": [tickets.labels[at]]}
+        for case, at in zip(tickets.ids, tickets.truth, strict=True)
+    ]
+    assert join(truth=save("gold.jsonl", rows)).truth.tolist() == tickets.truth.tolist()
+
+
 @pytest.mark.parametrize(
     ("name", "row", "message"),
     [
         ("a.jsonl", {"label": ["login", "refund"]}, "2 labels were chosen at once"),
         ("a.csv", {"label": "login#refund"}, "2 labels were chosen at once"),
         ("a.jsonl", {"accept": ["login", "refund"], "answer": "accept"}, "2 labels were chosen at once"),
-        ("a.jsonl", {"q.responses": [["login", "refund"]], "q.responses.users": ["u"]}, "2 labels were chosen"),
+        (
+            "a.jsonl",
+            {"q.responses": [["login", "refund"]], "q.responses.users": ["u"]},
+            "2 labels were chosen",
+        ),
         ("a.jsonl", {"user": "u", "tags": [{"name": "login"}, {"name": "refund"}]}, "2 labels were chosen"),
-        ("a.jsonl", {"label": "login", "answer": "accept", "_task_hash": 1}, "yes or no to one suggested label"),
+        (
+            "a.jsonl",
+            {"label": "login", "answer": "accept", "_task_hash": 1},
+            "yes or no to one suggested label",
+        ),
         ("a.jsonl", {"text": "x", "label.suggestion": "login"}, "a model's suggestion is not a pick"),
         ("a.csv", {"pick": "login", "status": "rejected"}, "no picks.*2 rejected answers"),
         ("a.csv", {"WorkerId": "w", "Answer.a": "login", "Answer.b": "refund"}, "'Answer.a', 'Answer.b'"),
@@ -202,7 +290,10 @@ def test_doubtful_answers_are_refused(join, save, name, row, message):
 
 def test_labels_may_be_the_words_of_a_status(read):
     scores = "case,truth,approved,rejected\na,approved,0.7,0.3\nb,rejected,0.4,0.6\n"
-    for picks in ("case,expert,decision\na,e,approved\nb,e,rejected\n", "case,status\na,approved\nb,rejected\n"):
+    for picks in (
+        "case,expert,decision\na,e,approved\nb,e,rejected\n",
+        "case,status\na,approved\nb,rejected\n",
+    ):
         assert read(scores=scores, picks=picks).picks.label.tolist() == [0, 1]
 
 
@@ -224,7 +315,10 @@ def test_picks_beside_the_scores_are_found(read, tickets, all_in_one):
     [
         (lambda f: f.assign(consensus=f["expert1"]), "--estimate-truth"),
         (lambda f: f.assign(diagnosis=f["expert1"]), "--truth-column diagnosis"),
-        (lambda f: f.assign(truth=f["expert1"]).rename(columns={"expert1": "A", "expert2": "B b"}), "--pick-columns 'A,B b'"),
+        (
+            lambda f: f.assign(truth=f["expert1"]).rename(columns={"expert1": "A", "expert2": "B b"}),
+            "--pick-columns 'A,B b'",
+        ),
         (lambda f: f.rename(columns={"expert1": "A", "expert2": "B"}), "--pick-columns A,B --estimate-truth"),
     ],
 )

@@ -68,7 +68,8 @@ def read_data(
         classifier, found = fitted_classifier(classifier, scores, truths, seed)
         array, labels, column_names = named_scores(found, truths, _classifier_labels(classifier, labels))
         cases = None
-    known = _with_answers(scores, array, cases, labels, column_names, truth, picks, votes, shown)
+    rows = _rows(scores, len(array), [*labels, *column_names], cases, classifier)
+    known = _with_answers(array, rows, labels, column_names, truth, picks, votes, shown)
     assert known.truth is not None
     if classifier is None:
         check_columns(known.scores, known.truth, labels)
@@ -91,7 +92,8 @@ def read_new_cases(
 ) -> NewCases:
     """The cases that a fitted model is judged on or decides, with whatever is known of them."""
     array, cases = scores_and_cases(model, classifier, scores)
-    return _with_answers(scores, array, cases, model.labels, model.column_names, truth, picks, votes, shown)
+    rows = _rows(scores, len(array), [*model.labels, *model.column_names], cases, classifier)
+    return _with_answers(array, rows, model.labels, model.column_names, truth, picks, votes, shown)
 
 
 def read_answers(
@@ -99,7 +101,9 @@ def read_answers(
 ) -> tuple[Ints, PickLog | None]:
     """The truth and the picks of cases that a fitted model is judged on."""
     columns = LabelColumns(model.labels).of_each(truth_values(truth, index, n_cases), "truth")
-    return columns, read_log(picks, votes, shown, model.labels, model.column_names, Rows(n_cases, index))
+    return columns, read_log(
+        picks, votes, shown, model.labels, model.column_names, Rows(n_cases, index), True
+    )
 
 
 def _count(scores: Any) -> int:
@@ -147,10 +151,18 @@ def _scores_to_fit(
     return array, labels, column_names, None
 
 
+def _rows(scores: Any, n_cases: int, names: list[Any], cases: "CaseIndex | None", classifier: Any) -> Rows:
+    """A classifier's features are all its own, so none of them names the cases."""
+    return (
+        Rows.of(scores, n_cases, names, cases)
+        if classifier is None
+        else Rows(n_cases, frames.row_names(scores))
+    )
+
+
 def _with_answers(
-    scores: Any,
     array: np.ndarray,
-    cases: "CaseIndex | None",
+    rows: Rows,
     labels: list[Any],
     column_names: list[Any],
     truth: Any,
@@ -159,10 +171,9 @@ def _with_answers(
     shown: Any,
 ) -> NewCases:
     """Join the truth and the picks with the scores. Cases that a table of truth lacks are left out."""
-    rows = Rows.of(scores, len(array), [*labels, *column_names], cases)
     if truth is not None:
         rows, truth = rows.with_truth(truth, labels, column_names)
-    log = read_log(picks, votes, shown, labels, column_names, rows)
+    log = read_log(picks, votes, shown, labels, column_names, rows, every_case=truth is None)
     if truth is None or (truth >= 0).all():
         return NewCases(array, truth, log, rows)
     used = np.flatnonzero(truth >= 0)

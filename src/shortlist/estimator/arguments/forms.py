@@ -78,9 +78,10 @@ def picks_are_table(picks: Any, labels: list[Any]) -> bool:
     titles = [str(column) for column in columns if not known.alike(column)]
     if len(columns) < 2 or frames.unnamed(columns, []) or ("shown" in columns and len(columns) == 2):
         return False
-    if names.ending(titles, names.CASE, names.EXPERT) or any(
-        title.startswith("Unnamed: ") for title in titles
-    ):
+    is_long = names.named(titles, names.EXPERT) and names.named(titles, names.PICK, names.PICK_FALLBACK)
+    if is_long or any(names.of_a_model(title) for title in titles):
+        return True
+    if names.ending(titles, names.CASE) or any(title.startswith("Unnamed: ") for title in titles):
         return True
     for cells in zip(*as_list(picks.head(50), "picks"), strict=True):
         texts = [cell for cell in cells if isinstance(cell, str)]

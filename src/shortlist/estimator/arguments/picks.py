@@ -33,9 +33,13 @@ def read_picks(picks: Any, shown: Any, columns: LabelColumns, index: Any, n_case
             if shown is None and "shown" in names:
                 shown = picks["shown"]
             cases = _case_rows(as_list(picks[case_column], "picks"), index, n_cases)
-            sets = _shown_rows(shown, columns, frames.row_names(picks), len(cases))
             who = column_names.expert_column(map(str, names))
             experts = as_list(picks[who], "picks") if who else [None] * len(cases)
+            if shown is None and (
+                log := _unaided(as_list(picks[pick_column], "picks"), 1, columns, n_cases, cases, experts)
+            ):
+                return log
+            sets = _shown_rows(shown, columns, frames.row_names(picks), len(cases))
             rows = enumerate(zip(cases, as_list(picks[pick_column], "picks"), sets, experts, strict=True))
             entries = ((row, case, pick, 1.0, seen, expert) for row, (case, pick, seen, expert) in rows)
             return _log(entries, columns, n_cases)
@@ -43,12 +47,22 @@ def read_picks(picks: Any, shown: Any, columns: LabelColumns, index: Any, n_case
         raise ValueError(
             "picks has a 'shown' column, but no columns 'case' and 'pick'. Add them, or use shown=."
         )
-    by_case = as_list(aligned(picks, index, "picks", may_lack=True), "picks")
+    picks = aligned(picks, index, "picks", may_lack=True)
+    is_matrix = isinstance(picks, np.ndarray) and picks.ndim == 2 and len(picks) == n_cases and picks.size
+    if (
+        shown is None
+        and is_matrix
+        and (log := _unaided(picks.ravel().tolist(), picks.shape[1], columns, n_cases))
+    ):
+        return log
+    by_case = as_list(picks, "picks")
     if len(by_case) != n_cases:
         raise ValueError(
             f"picks has {len(by_case):,} rows, but the scores have {n_cases:,}. Give one row for each case "
             "(None where there is no pick), or a frame with the columns 'case' and 'pick'."
         )
+    if shown is None and not names and (log := _unaided(by_case, 1, columns, n_cases)):
+        return log
     experts = [] if frames.unnamed(names, []) else names
     return _log(_entries(by_case, _shown_rows(shown, columns, index, n_cases), experts), columns, n_cases)
 
@@ -75,6 +89,38 @@ def read_votes(votes: Any, shown: Any, columns: LabelColumns, index: Any, n_case
     )
 
 
+def _unaided(
+    picks: list[Any],
+    width: int,
+    columns: LabelColumns,
+    n_cases: int,
+    cases: list[int] | None = None,
+    experts: list[Any] | None = None,
+) -> PickLog | None:
+    """The quick way for single labels, `width` to a row: each distinct one is looked up once."""
+    try:
+        # The earliest place of each, to name in an error.
+        first = dict(zip(reversed(picks), range(len(picks) - 1, -1, -1), strict=True))
+    except TypeError:
+        return None
+    if any(map(_is_collection, first)):
+        return None
+    label_of = {
+        pick: -1 if is_missing(pick) else columns.of(pick, "picks", first[pick] // width)
+        for pick in sorted(first, key=first.__getitem__)
+    }
+    label = np.fromiter(map(label_of.__getitem__, picks), np.int64, len(picks))
+    case = np.arange(len(picks)) // width if cases is None else np.array(cases, np.int64)
+    names: dict[str, int] = {}
+    place = {
+        expert: -1 if is_missing(expert) else names.setdefault(_expert_name(expert), len(names))
+        for expert in dict.fromkeys(experts or ())
+    }
+    kept = label >= 0
+    who = np.fromiter(map(place.__getitem__, experts), np.int64)[kept] if experts else None
+    return PickLog.of(n_cases, len(columns.labels), case[kept], label[kept], expert=who, experts=list(names))
+
+
 def _is_collection(value: Any) -> bool:
     return hasattr(value, "__iter__") and not isinstance(value, str | bytes)
 
@@ -82,6 +128,8 @@ def _is_collection(value: Any) -> bool:
 def _case_rows(cases: list[Any], index: Any, n_cases: int) -> list[int]:
     if index is not None and not index.is_unique:
         raise ValueError("The scores' index repeats, so picks cannot name their cases by it. Make it unique.")
+    if index is None and set(map(type, cases)) == {int} and min(cases) >= 0 and max(cases) < n_cases:
+        return cases
     rows = Names(range(n_cases) if index is None else index.tolist())
     found = [max(rows.find(case), -1) for case in cases]
     if -1 in found:

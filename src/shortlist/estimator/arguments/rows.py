@@ -36,7 +36,7 @@ class Rows:
         ):
             from shortlist.estimator.arguments import tables
 
-            cases = tables.cases_of(scores, n_cases, score_names)
+            cases = tables.cases_of(scores, score_names)
         named = cases is not None and cases.column is not None
         return cls(
             n_cases, index if index is not None and len(index) == n_cases else None, cases if named else None
@@ -56,15 +56,15 @@ class Rows:
         ]
         if self.used is not None and len(entries) == len(self.used):
             raise ValueError(
-                f"{name} needs a value for each of the {self.n_given:,} scored cases, in their order, and not "
-                "only for those with a truth. A pandas series with the case ids as its index may have any order."
+                f"{name} needs a value for each of the {self.n_given:,} scored cases, in their order, and "
+                "not only for those with a truth. A pandas series indexed by case may have any order."
             )
         if len(entries) != self.n_given or any(isinstance(entry, list | dict | set) for entry in entries):
             raise ValueError(f"{name} needs one string or number for each of the {self.n_given:,} cases.")
         return self._in_use(entries)
 
     def index_for(self, values: Any) -> Any:
-        """What to line a pandas argument up with: the case ids if its index holds those, else the scores' index."""
+        """What to line a pandas argument up with: the case ids if its index has those, else our index."""
         own = frames.row_names(values)
         if own is None or self.cases is None or (own.name is None and own.dtype.kind in "iu"):
             return self.index
@@ -76,7 +76,7 @@ class Rows:
         return pd.Index([spelt.get(case, case) for case in self.cases.ids.names])
 
     def with_truth(self, truth: Any, labels: list[Any], column_names: list[Any]) -> tuple["Rows", Ints]:
-        """Each case's column, negative where a table has no truth for it; and the rows, with any ids it lent."""
+        """The rows, with any ids that the truth lent; and each case's column, negative if it has none."""
         if forms.truth_is_table(truth):
             from shortlist.estimator.arguments import tables
 
@@ -99,8 +99,15 @@ class Rows:
 
 
 def read_log(
-    picks: Any, votes: Any, shown: Any, labels: list[Any], column_names: list[Any], rows: Rows
+    picks: Any,
+    votes: Any,
+    shown: Any,
+    labels: list[Any],
+    column_names: list[Any],
+    rows: Rows,
+    every_case: bool,
 ) -> PickLog | None:
+    """With `every_case`, a table's pick on a case with no scores is an error, and is not just left out."""
     if picks is not None and votes is not None:
         raise ValueError("Give one of picks and votes, not both.")
     given, name = (votes, "votes") if picks is None else (picks, "picks")
@@ -108,15 +115,24 @@ def read_log(
         if shown is not None:
             raise ValueError("shown says what picks were made from. Give picks or votes with it.")
         return None
-    if forms.picks_are_table(given, labels) and not _names_rows(given, rows):
+    if forms.picks_are_table(given, labels) and not _names_rows(given, shown, rows):
         from shortlist.estimator.arguments import tables
 
         if shown is not None:
             raise ValueError(
-                f"These {name} are matched by case id, so put the shortlists in their column 'shown'."
+                f"These {name} are matched by id, so put the shortlists in their column 'shown'."
             )
+        own, cases = frames.row_names(given), rows.as_cases()
+        if own is not None and rows.index is not None and own.is_unique and set(own) == set(rows.index):
+            given = given.loc[rows.index] if rows.index.is_unique else given  # in case it has no ids
         with tables.in_python():
-            return tables.pick_log(tables.answer_tables(given, name, labels), labels, rows.as_cases())
+            files = tables.answer_tables(given, name, labels)
+            numbered = (
+                forms.long_form(given) is not None and cases.column is None
+            )  # from 0, as ever in Python
+            return tables.pick_log(
+                files, labels, replace(cases, column="row") if numbered else cases, every_case
+            )
     index = rows.index_for(given)
     if picks is not None:
         return read_picks(picks, shown, LabelColumns(labels), index, rows.n_given)
@@ -124,11 +140,16 @@ def read_log(
     return read_votes(votes, shown, LabelColumns(labels), index, rows.n_given)
 
 
-def _names_rows(picks: Any, rows: Rows) -> bool:
-    """Whether a frame in long form names its cases by the scores' index or row numbers, and by no column."""
+def _names_rows(picks: Any, shown: Any, rows: Rows) -> bool:
+    """Whether a plain frame in long form names its cases by the scores' row numbers or numbered index."""
     form = forms.long_form(picks)
-    if form is None or rows.cases is None:
-        return form is not None
+    if form is None or any("status" in str(column).lower() for column in picks.columns):
+        return False
+    if rows.cases is None:
+        return shown is not None or rows.index is None or rows.index.dtype.kind != "O"
     cases = as_list(picks[form[0]].head(1_000), "picks")
-    own = set(range(rows.n_given) if rows.index is None else rows.index)
-    return all(case in own and rows.cases.ids.find(case) < 0 for case in cases) and bool(cases)
+    if not cases or not all(isinstance(case, int) for case in cases):
+        return False
+    in_rows = all(0 <= case < rows.n_given if rows.index is None else case in rows.index for case in cases)
+    in_ids = [rows.cases.ids.find(case) >= 0 for case in cases]
+    return in_rows and not (any(in_ids) if rows.cases.column == form[0] else all(in_ids))

@@ -93,7 +93,7 @@ def scores_and_cases(model: Model, classifier: Any, scores: Any) -> "tuple[np.nd
             array, cases = tables.scores_for_labels(scores, model.labels, reader.kind)
     else:
         array = _by_label(model, both_labels(scores) if len(model.labels) == 2 else scores)
-    if classifier is None:
+    if classifier is None and cases is None:
         checks.refuse_ranks(array, "scores")
     reader.refuse_other_kind(array)
     return array, cases
@@ -117,9 +117,9 @@ def both_labels(scores: Any) -> Any:
     with suppress(TypeError, ValueError, RuntimeError):
         chance = np.asarray(scores, dtype=np.float64)
         is_one_row = chance.shape == (2,) and abs(chance.sum() - 1) < 0.02
-        if chance.shape in ((chance.size,), (chance.size, 1)) and not is_one_row:
-            if not ((chance < 0) | (chance > 1)).any():
-                return np.column_stack([1 - chance, chance])
+        is_column = chance.shape in ((chance.size,), (chance.size, 1)) and not is_one_row
+        if is_column and not ((chance < 0) | (chance > 1)).any():
+            return np.column_stack([1 - chance, chance])
     return scores
 
 

@@ -15,15 +15,15 @@ import polars as pl
 from shortlist.base import frames
 from shortlist.base.arrays import Ints
 from shortlist.base.messages import counted, log, quoted
-from shortlist.base.names import EMPTY, Names
+from shortlist.base.names import EMPTY, ManyNames, Names
 from shortlist.base.picks import PickLog
 from shortlist.files.columns import names
 from shortlist.files.columns.case_ids import CaseIndex, find_case_column, read_ids, refuse_repeats
 from shortlist.files.columns.choosing import Choices
 from shortlist.files.dataset.inputs import likely_labels
 from shortlist.files.dataset.truth import match_truth, require_truth_column, truth_by_case, unscored
-from shortlist.files.formats.objects import table_from
-from shortlist.files.formats.table import UNNAMED, Table
+from shortlist.files.formats.objects import INDEX, table_from
+from shortlist.files.formats.table import Table
 from shortlist.files.picks.answers import Answers
 from shortlist.files.picks.columns import labels_mentioned, spellings
 from shortlist.files.picks.joining import join_picks
@@ -65,9 +65,8 @@ class TruthTable:
             raise ValueError("truth: no scored case has a truth. Fill some in.")
         left_out = unscored(self.table, key, rows)
         if len(lacking):
-            left_out.append(
-                f"{counted(len(lacking), 'case')} with no truth, such as {quoted(cases.ids.names[lacking[0]])}"
-            )
+            example = quoted(cases.ids.names[lacking[0]])
+            left_out.append(f"{counted(len(lacking), 'case')} with no truth, such as {example}")
         _tell(left_out)
         return cases, truth
 
@@ -80,13 +79,12 @@ def in_python() -> Iterator[None]:
     except ValueError as error:
         if type(error) is not ValueError or " --" not in str(error):
             raise
-        message = re.sub(
-            r"--labels(?![\w-])", "labels=", re.sub(r",? as in --labels \S+\.$", ".", str(error))
-        )
+        message = re.sub(r"--labels '?([^' ]+)'?\.$", lambda m: f"labels={m[1].split(',')}.", str(error))
+        message = message.replace("--labels", "labels=")
         if " --" in message and "In Python" not in message:
             message += (
-                " In Python, in place of a flag, pass only the rows and columns that are meant, and call them "
-                "'case', 'truth', 'expert' and 'pick'."
+                " In Python, in place of a flag, pass only the rows and columns that are meant, and call "
+                "them 'case', 'truth', 'expert' and 'pick'."
             )
         raise ValueError(message) from None
 
@@ -98,9 +96,9 @@ def answer_tables(picks: Any, name: str, known: list[Any]) -> list[Answers]:
     return [unpack(table_from(each, title, "picks"), _texts(known), None) for title, each in given.items()]
 
 
-def pick_log(files: list[Answers], labels: list[Any], cases: CaseIndex) -> PickLog:
+def pick_log(files: list[Answers], labels: list[Any], cases: CaseIndex, every_case: bool) -> PickLog:
     check_distinct(cases)
-    picks = join_picks(files, _texts(labels), cases, Choices())
+    picks = join_picks(files, _texts(labels), cases, Choices(), every_case=every_case)
     for line in picks.lines:
         log.info(line)
     marked = sum(len(answers.truth) for answers in files if answers.truth is not None)
@@ -127,51 +125,51 @@ def scores_to_fit(
     _tell(found.left_out)
     if labels is None:
         labels = found.labels if set(found.labels) <= set(table.columns) else _typed_like(found.labels, seen)
-    return found.scores, labels, _cases_in(found, scores)
+    return found.scores, labels, _cases_in(found)
 
 
 def scores_for_labels(scores: Any, labels: list[Any], kind: str) -> tuple[np.ndarray, CaseIndex]:
     table = table_from(scores, "scores", "scores")
     found = scores_in(table, list(map(str, labels)), _choices(scores, table, None), kind)
     _tell(found.left_out)
-    return found.scores, _cases_in(found, scores)
+    return found.scores, _cases_in(found)
 
 
-def cases_of(scores: Any, n_cases: int, labels: list[Any]) -> CaseIndex:
-    """The cases of scores that needed no reader: a frame's column of ids, its index, or the row numbers."""
-    others = frames.other_than_floats(scores) if frames.is_frame(scores) else []
-    if others := [name for name in others if name not in labels]:
-        table = table_from(scores[others], "scores", "scores")
-        if column := find_case_column(table, _choices(scores, table, None).case, labels=_texts(labels)):
-            return CaseIndex("scores", Names(read_ids(table, column).to_list()), column, ())
-    return by_index(frames.row_names(scores), n_cases)
+def cases_of(scores: Any, labels: list[Any]) -> CaseIndex | None:
+    """The column of ids in a frame whose scores needed no reader, if it has one."""
+    table = table_from(
+        scores[[name for name in frames.other_than_floats(scores) if name not in labels]], "scores", "scores"
+    )
+    column = find_case_column(table, _choices(scores, table, None).case, labels=_texts(labels))
+    if column is None or table.text(column).has_nulls():
+        return None
+    return CaseIndex("scores", ManyNames(table.text(column)), column, ())
 
 
 def check_distinct(cases: CaseIndex) -> None:
     """Only a join by id needs this."""
-    ids = cases.ids.names
-    if len(set(ids)) < len(ids):
-        table = table_from([{"case": case} for case in ids], "scores", "cases")
-        refuse_repeats(table, table.text("case"))
+    ids = cases.ids.texts
+    refuse_repeats(Table("scores", ids.to_frame(), np.arange(len(ids))), ids)
 
 
-def _cases_in(found: ScoreTable, scores: Any) -> CaseIndex:
-    if found.layout.case_column is not None:
-        return CaseIndex("scores", Names(found.case_ids), found.layout.case_column, ())
-    return by_index(frames.row_names(scores), len(found.scores))
+def _cases_in(found: ScoreTable) -> CaseIndex:
+    column = found.layout.case_column
+    return CaseIndex("scores", ManyNames(read_ids(found.table, column)), column, ())
 
 
 def by_index(index: Any, n_cases: int) -> CaseIndex:
-    numbers = list(map(str, range(n_cases)))
-    ids = numbers if index is None else list(map(str, index))
-    return CaseIndex("scores", Names(ids), None if ids == numbers else str(index.name or "index"), ())
+    numbers = pl.int_range(n_cases, eager=True).cast(pl.String)
+    ids = numbers if index is None else pl.Series(list(map(str, index.tolist())), dtype=pl.String)
+    return CaseIndex(
+        "scores", ManyNames(ids), None if ids.equals(numbers) else str(index.name or "index"), ()
+    )
 
 
 def _choices(scores: Any, table: Table, labels: list[Any] | None) -> Choices:
     """An index of texts names the cases, unless a column is named for that."""
-    indexed = frames.is_pandas(scores) and not names.named(table.columns, names.CASE) and table.columns[:1]
-    indexed = indexed and (table.columns[0] == scores.index.name or table.columns[0] == f"{UNNAMED}index")
-    return Choices(case=tuple(table.columns[:1]) if indexed else (), labels=tuple(map(str, labels or ())))
+    indexed = frames.is_pandas(scores) and not names.named(table.columns, names.CASE)
+    case = [column for column in table.columns[:1] if indexed and column in (scores.index.name, INDEX)]
+    return Choices(case=tuple(case), labels=tuple(map(str, labels or ())))
 
 
 def _texts(labels: list[Any]) -> Names:

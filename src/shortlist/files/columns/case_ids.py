@@ -8,7 +8,7 @@ import polars as pl
 
 from shortlist.base.arrays import Ints
 from shortlist.base.messages import counted, quoted, some
-from shortlist.base.names import EMPTY, UNKNOWN, Names
+from shortlist.base.names import EMPTY, UNKNOWN, ManyNames, Names
 from shortlist.files.columns import names
 from shortlist.files.columns.choosing import SAMPLE_ROWS, has_fractions, numeric_columns, select_one
 from shortlist.files.formats.nested import nested_columns
@@ -121,13 +121,21 @@ class CaseIndex:
             [self.column] if self.column and table.has_header and not self.column.startswith(UNNAMED) else []
         )
         inner = [name.rpartition(".")[2] for name in own]
-        familiar = [c for c in names.ending(free, (*own, *inner, *names.CASE)) if not labels.alike(c)]
-        # An export's own running `id` may overlap with numbered cases, which stand in `data.ticket_id`.
-        outside = [c for c in free if names.words(c)[-1:] == ("id",) and c.startswith(names.CASE_FIELDS)]
-        if not names.ending(familiar, (*own, *inner, *names.OWN_ID)):
-            familiar = list(dict.fromkeys(outside + familiar))
+        familiar = [
+            column
+            for column in names.ending(free, (*own, *inner, *names.CASE))
+            if not labels.alike(column) and (column in own or "." not in column or _is_of_the_case(column))
+        ]
+        # A tool numbers its own records, so its `id` may overlap with cases that are numbered too.
+        others = [column for column in free if _is_some_id(column) and column not in familiar]
+        n_distinct = {column: table.text(column).n_unique() for column in others}
+        others = [column for column in others if 2 * self._overlap(table, column) > len(table)]
         if matching := [column for column in familiar if self._overlap(table, column)]:
-            return self._only_key(table, matching, own)
+            key = self._only_key(table, matching, own)
+            if key not in own and names.ending([key], names.GENERIC_ID):
+                rivals = [column for column in others if n_distinct[column] >= table.text(key).n_unique()]
+                return self._only_key(table, [key, *rivals], [key])
+            return key
         numeric = numeric_columns(table)
         texts = [
             column for column in free if column not in numeric and labels.share_of(table.text(column)) < 0.5
@@ -135,9 +143,9 @@ class CaseIndex:
         best = max(texts, key=lambda column: self._overlap(table, column), default=None)
         if best and self._overlap(table, best):
             return best
-        numbered = [c for c in free if names.words(c)[-1:] == ("id",) and not names.of_people(c)]
-        if matching := [c for c in numbered if 2 * self._overlap(table, c) > len(table) and not familiar]:
-            return self._only_key(table, matching, own)
+        others = [column for column in others if 100 * n_distinct[column] > len(table)]
+        if others and not familiar:
+            return self._only_key(table, others, own)
         if familiar:
             return familiar[0]
         leading = [column for column in free[:2] if not column.startswith(UNNAMED)][:1]
@@ -159,7 +167,7 @@ class CaseIndex:
                 f"{self.file} has no case ids, so {table.name} could match it row by row or by the "
                 f"numbers in {table.title(key)}. Add a column of ids to the scores, or remove that column."
             )
-        return replace(self, ids=Names(ids.to_list()), column=key)
+        return replace(self, ids=ManyNames(ids), column=key)
 
     def rows_of(self, table: Table, key: str | None, one_row_a_case: bool = False) -> Ints:
         """The case of each row, or UNKNOWN where the scores do not have it."""
@@ -193,17 +201,19 @@ class CaseIndex:
         self.ids.report(dict(zip(ids.gather(respelt), found[respelt].tolist(), strict=True)), table.name)
         return found
 
-    def has_any(self, table: Table, column: str) -> bool:
-        return self._overlap(table, column) > 0
+    def is_named_by(self, table: Table, column: str) -> bool:
+        """Whether an export's field holds the ids. Any small numbers would match numbered cases."""
+        is_id = _is_some_id(column) or names.ending([column], names.CASE, (self.column or "",))
+        return bool(is_id or column not in numeric_columns(table)) and self._overlap(table, column) > 0
 
     def _overlap(self, table: Table, column: str) -> int:
         return int((self.ids.find_all(table.text(column)) >= 0).sum())
 
     def _only_key(self, table: Table, matching: list[str], own: list[str]) -> str:
-        specific = [column for column in matching if not names.named([column], names.GENERIC_ID)]
-        if specific and names.named(own, tuple(specific)):
+        specific = [column for column in matching if not names.ending([column], names.GENERIC_ID)]
+        if specific and names.ending(specific[:1], tuple(own)):
             return specific[0]
-        rivals = matching if names.named(own, names.GENERIC_ID) else specific or matching
+        rivals = matching if names.ending(own, names.GENERIC_ID) else specific or matching
         if any(not table.text(column).equals(table.text(rivals[0])) for column in rivals[1:]):
             raise ValueError(f"{table.name}: {some(rivals)} could each be the case id. Give --case-column.")
         return rivals[0]
@@ -244,6 +254,16 @@ class CaseIndex:
                 "from 0 or from 1. Add a column of ids to the scores, or name one with --case-column."
             )
         return from_one
+
+
+def _is_of_the_case(column: str) -> bool:
+    """`meta.id` may be the case's, but `user.id` is not."""
+    return column.startswith(names.CASE_FIELDS) or not names.ending([column], names.GENERIC_ID)
+
+
+def _is_some_id(column: str) -> bool:
+    is_id = names.words(column)[-1:] == ("id",) and _is_of_the_case(column)
+    return is_id and not names.of_people(column) and not names.ending([column], names.ANSWER_ID)
 
 
 def given_column(table: Table, given: Sequence[str]) -> str | None:

@@ -27,6 +27,7 @@ EXPERT = (
 )
 PICK = ("pick", "picks", "participant_classification", "answer", "response", "choice", "annotation", "vote")
 PICK_FALLBACK = ("label", "classification", "prediction")
+ANSWER_ID = ("annotation_id", "assignment_id", "answer_id", "response_id")
 SHOWN = ("shown", "shortlist")
 COUNT = ("count", "votes", "n_votes", "n_picks")
 NOT_SCORES = (

@@ -38,6 +38,8 @@ def named_pick_columns(table: Table, labels: Names, taken: Collection[str]) -> l
     named = [
         column for column in _plain_columns(table, taken) if column in named and not labels.alike(column)
     ]
+    # Numbers under `rater` are the raters' own, even where the labels are numbers too.
+    named = [c for c in named if not (names.named([c], names.EXPERT) and c in numeric_columns(table))]
     if len(labels):
         return _holding(table, named, labels)
     return named if len(named) > 1 or names.named(named, names.PICK) else []

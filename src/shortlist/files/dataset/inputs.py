@@ -15,7 +15,7 @@ from shortlist.files.columns.choosing import Choices, fractional_columns, numeri
 from shortlist.files.formats.decoding import open_text
 from shortlist.files.formats.reader import read_table
 from shortlist.files.formats.sources import FilePath, files_in, has_parts, open_source
-from shortlist.files.formats.table import ReadOptions, Table, check_where
+from shortlist.files.formats.table import ReadOptions, Table, check_where, unwanted_rows
 from shortlist.files.scores.entries import Source
 from shortlist.files.scores.one_column import lone_pair
 from shortlist.files.scores.shapes import find_source
@@ -54,7 +54,7 @@ def read_inputs(
     options_for: Callable[[str], ReadOptions],
     choices: Choices,
 ) -> Inputs:
-    """`files` are those of the scores, the truth and the confusion. One that plays several parts is read once."""
+    """`files` has the scores, and any truth or confusion. One that plays several parts is read once."""
     scores = read_table(files["scores"], options_for("scores"))
     has_other_parts = (not picks and (choices.picks or choices.votes)) or (
         "truth" not in files and choices.truth
@@ -82,7 +82,7 @@ def read_inputs(
         if not len(table):
             raise ValueError(f"{table.name} has a header and no rows. Give a table with a row for each case.")
     check_where(options_for("scores"), [*tables, *inputs.picks])
-    return inputs
+    return replace(inputs, left_out=left_out + unwanted_rows([*tables, *inputs.picks]))
 
 
 def pick_files(given: Sequence[FilePath]) -> tuple[list[FilePath], list[str]]:

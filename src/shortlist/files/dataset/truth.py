@@ -5,9 +5,9 @@ from collections.abc import Collection, Sequence
 import numpy as np
 from scipy import sparse
 
-from shortlist.base.arrays import Ints
+from shortlist.base.arrays import Bools, Ints
 from shortlist.base.column_labels import label_affixes, without_affix
-from shortlist.base.messages import counted, quoted, some
+from shortlist.base.messages import counted, log, quoted, some
 from shortlist.base.names import EMPTY, Names
 from shortlist.base.picks import PickLog
 from shortlist.files.columns import names
@@ -90,6 +90,31 @@ def truth_by_case(table: Table, column: str, labels: Names, cases: Ints, n_cases
             f"{quoted(labels.names[truth[cases[index]]])} in an earlier row. Keep one truth for each case."
         )
     return truth
+
+
+def fill_by_majority(truth: Ints, picks: PickLog | None) -> tuple[Bools, str]:
+    """Fill the gaps in `truth`. Returns the cases that were filled, and a line for the account."""
+    if picks is None:
+        raise ValueError("--estimate-truth needs several picks a case. Give --picks.")
+    estimate, totals = majority(picks)
+    filled = (truth == EMPTY) & (estimate != EMPTY)
+    truth[filled] = estimate[filled]
+    if (truth == EMPTY).all():
+        raise ValueError(
+            "--estimate-truth needs several picks a case, and no case has a majority of two or more. "
+            "Collect more picks, or give --truth."
+        )
+    if filled.any():
+        log.warning(
+            "Warning: a truth estimated by majority flatters the experts, as they are judged by their "
+            "own picks: where most of them are wrong, they count as right. Expect less accuracy in use."
+        )
+    n_open, tied = int((truth == EMPTY).sum()), int(((truth == EMPTY) & (totals >= 2)).sum())
+    rest = f"; {tied:,} had a tie and {n_open - tied:,} had fewer than two picks" if n_open else ""
+    return (
+        filled,
+        f"Truth: estimated for {counted(filled.sum(), 'case')} as the majority of their picks{rest}.",
+    )
 
 
 def majority(picks: PickLog) -> tuple[Ints, np.ndarray]:

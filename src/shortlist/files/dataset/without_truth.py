@@ -14,7 +14,7 @@ from shortlist.files.dataset.beside_scores import named_pick_columns
 from shortlist.files.dataset.inputs import pick_files
 from shortlist.files.formats.reader import read_table
 from shortlist.files.formats.sources import FilePath
-from shortlist.files.formats.table import ReadOptions, Table, check_where
+from shortlist.files.formats.table import ReadOptions, Table, check_where, unwanted_rows
 from shortlist.files.picks.answers import Answers
 from shortlist.files.picks.joining import join_picks
 from shortlist.files.picks.unpacking import unpack
@@ -77,7 +77,11 @@ class PickFiles:
             found = not (choices.picks or choices.votes) and named_pick_columns(table, self.labels, taken)
             choices = replace(choices, picks=joined_list(found)) if found else choices
             files = [Answers(table)] if choices.picks or choices.votes or self.in_scores else []
-        log, account, left_out = None, [], [*self.left_out, *scores_left_out]
+        log, account, left_out = (
+            None,
+            [],
+            [*self.left_out, *scores_left_out, *unwanted_rows([table, *self.as_read])],
+        )
         if files:
             check_given(
                 [choices.expert] if choices.expert else [], [each.table for each in files], "--expert-column"

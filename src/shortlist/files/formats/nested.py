@@ -3,9 +3,11 @@
 import ast
 import json
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -50,36 +52,52 @@ def rows_in(name: str, document: Any, role: str) -> list[Any]:
         return document
     if names.named(document, names.OWN_ID) and not all(map(is_nested, document.values())):
         return [document]
-    values = list(document.values())
-    inner = [value for value in values if is_nested(value) and value]
-    if len(inner) == len(values) > 2 and len(set(map(type, inner))) == 1:
-        # Many keys with few values each are cases. The reverse is a table stored column by column.
-        if len(values) > 2 * max(map(len, inner)) and not names.familiar(document):
-            return [
-                {"case": case, WHOLE_ROW if role == "scores" else "picks": row}
-                for case, row in document.items()
-            ]
-    lists = [value for value in inner if isinstance(value, list) and _are_rows(value, role)]
-    if len(lists) == 1 and "data" not in [key for key in document if isinstance(document[key], dict)]:
-        return lists[0]
-    if len(inner) == len(values) > 1 and (names.named(document, names.CASE) or min(map(len, inner)) > 50):
-        raise ValueError(
-            f"{name} is one JSON object that holds the whole table. Give one object a row, "
-            "as pandas' to_json(orient='records') does."
-        )
-    wrapped = [
-        rows for value in inner if isinstance(value, dict) and len(rows := rows_in(name, value, role)) > 1
+    inner = [value for value in document.values() if is_nested(value) and value]
+    if len(inner) == len(document) > 1 and len(set(map(type, inner))) == 1:
+        longest = max(map(len, inner))
+        numbered = all(isinstance(value, dict) and {"0", "1"} <= value.keys() for value in inner)
+        if numbered or (names.named(document, names.CASE) and not any(map(_holds_nested, inner))):
+            raise ValueError(
+                f"{name} is one JSON object that holds the whole table. Give one object a row, "
+                "as pandas' to_json(orient='records') does."
+            )
+        if len(document) > 2 * longest and not names.familiar(document):  # many keys with few values each
+            key = WHOLE_ROW if role == "scores" else "picks"
+            return [{"case": case, key: row} for case, row in document.items()]
+    if isinstance(document.get("data"), dict) and role != "scores":  # one task, with its answers
+        return [document]
+    lists = [rows_in(name, value, role) if isinstance(value, dict) else value for value in inner]
+    lists = [
+        items for items in lists if len(items) > 1 and all(map(is_nested, items)) and not is_one_case(items)
     ]
-    return wrapped[0] if len(wrapped) == 1 else [document]
+    return lists[0] if len(lists) == 1 else [document]
 
 
-def _are_rows(items: list[Any], role: str) -> bool:
-    """One case's own list of scores has a text and a number in each item, and no label twice."""
-    if len(items) < 2 or not all(map(is_nested, items)):
+def is_one_case(items: list[Any]) -> bool:
+    """Whether these are one case's labels, each with its share of one whole, and not several cases."""
+    fields: dict[tuple[str | int, ...], list[Any]] = defaultdict(list)
+    for path, cell in chain.from_iterable(map(leaves, items[:10_000])):
+        fields[path].append(cell)
+    keys = {str(path[0]) for path in fields if path}
+    if "token" in keys:
+        return True
+    filled = [cells for cells in fields.values() if len(cells) == len(items)]
+    texts = [cells for cells in filled if all(type(cell) is str for cell in cells)]
+    numbers = [np.array(cells, float) for cells in filled if all(map(_is_number, cells))]
+    shares = [np.exp(cells) if cells.max() < 0 else cells for cells in numbers if (cells % 1).any()]
+    if len(items) < 2 or names.named(keys, names.OWN_ID) or not 1 <= len(shares) <= 2 or _holds_lists(fields):
         return False
-    cells = [[cell for _, cell in leaves(item)] for item in items]
-    texts = [cell for row in cells for cell in row if type(cell) is str]
-    return role != "scores" or max(map(len, cells)) > 3 or len(set(texts)) < len(texts) or not texts
+    return any(len(set(cells)) == len(cells) for cells in texts) and any(
+        abs(each).sum() < 1.01 for each in shares
+    )
+
+
+def _holds_lists(fields: Iterable[tuple[str | int, ...]]) -> bool:
+    return any(len(path) > 1 and any(isinstance(step, int) for step in path) for path in fields)
+
+
+def _holds_nested(value: Any) -> bool:
+    return any(map(is_nested, value.values() if isinstance(value, dict) else value))
 
 
 def expanded(table: Table, rows: Sequence[int], kept: Sequence[str], added: list[dict[str, Any]]) -> Table:

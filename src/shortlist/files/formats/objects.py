@@ -9,7 +9,7 @@ import polars as pl
 
 from shortlist.base import frames
 from shortlist.files.columns import names
-from shortlist.files.formats.nested import WHOLE_ROW, rows_in, table_of
+from shortlist.files.formats.nested import WHOLE_ROW, is_one_case, rows_in, table_of
 from shortlist.files.formats.table import UNNAMED, Table, column_names, numbered
 
 INDEX = f"{UNNAMED}index"
@@ -25,7 +25,9 @@ def table_from(value: Any, name: str, role: str) -> Table:
             name, value.rename(dict(zip(value.columns, header, strict=True))), numbered(0, len(value))
         )
     if frames.is_pandas(value):
-        return _from_pandas(value if frames.is_frame(value) else value.to_frame(WHOLE_ROW), name, role)
+        return _from_pandas(
+            value if frames.is_frame(value) else value.to_frame(value.name or WHOLE_ROW), name, role
+        )
     records = plain(value)
     if isinstance(records, dict):
         records = rows_in(name, records, role)
@@ -66,36 +68,26 @@ def _from_pandas(frame: Any, name: str, role: str) -> Table:
     ):
         if isinstance(cells.dtype, np.dtype) and cells.dtype.kind in "fiub":
             columns.append(pl.Series(title, cells.to_numpy(), nan_to_null=True))
+            continue
+        values = cells.to_numpy(dtype=object, na_value=None).tolist()
+        if set(map(type, values)) <= {str, type(None)}:
+            columns.append(pl.Series(title, values, pl.String).replace("", None))
         else:
-            records = [{title: plain(cell)} for cell in cells.tolist()]
+            records = [{title: plain(cell)} for cell in values]
             columns += table_of(name, records, range(len(records)), role).frame.get_columns()
     return Table(name, pl.DataFrame(columns), numbered(0, len(frame)))
 
 
 def _one_for_each_case(scores: Any) -> list[Any]:
     """A pipeline that is given one input leaves out the list around its results."""
-    if _are_one_cases_pairs(scores):
+    if is_one_case(scores[:10_001]):
         scores = [scores]
     elif len(scores) == 2 and (both := _side_by_side(*scores)):
         scores = both
-    elif all(isinstance(row, list) and len(row) == 2 for row in scores):
-        scores = [(_side_by_side(*row) or [row])[0] for row in scores]
     if all(isinstance(row, dict) and _are_all(row.values(), int | float) for row in scores):
         keys = {key for row in scores for key in row}
         return scores if names.named(keys, names.CASE, names.SCORE) else [{WHOLE_ROW: row} for row in scores]
     return scores
-
-
-def _are_one_cases_pairs(items: list[Any]) -> bool:
-    """Labels that all differ, with shares of one whole. The best label of several cases would exceed it."""
-    pairs = [list(item.values()) if isinstance(item, dict) else item for item in items]
-    if not all(isinstance(pair, list) and len(pair) == 2 for pair in pairs):
-        return False
-    labels = {cell for pair in pairs for cell in pair if isinstance(cell, str)}
-    shares = [cell for pair in pairs for cell in pair if isinstance(cell, int | float)]
-    if not len(labels) == len(shares) == len(items) > 1:
-        return False
-    return sum(map(math.exp, shares) if max(shares) <= 0 else map(abs, shares)) < 1.01
 
 
 def _side_by_side(labels: Any, scores: Any) -> list[dict[str, Any]]:

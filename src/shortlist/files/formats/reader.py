@@ -39,7 +39,9 @@ def as_one(batches: list[Table], path: FilePath) -> Table:
         rows = np.arange(1, len(rows) + 1)
     padding = [c.name for c in frame if c.name.startswith(UNNAMED) and c.null_count() == len(c) > 0]
     frame = frame.drop(padding).with_columns(_as_lists(frame[c]) for c in _LIST_COLUMNS if c in frame.columns)
-    return replace(batches[-1], name=name, frame=frame, rows=rows)
+    return replace(
+        batches[-1], name=name, frame=frame, rows=rows, n_unwanted=sum(b.n_unwanted for b in batches)
+    )
 
 
 def read_batches(path: FilePath, options: ReadOptions = _DEFAULTS) -> Iterator[Table]:
@@ -60,20 +62,25 @@ def tidied(batches: Iterable[Table]) -> Iterator[Table]:
             if blank.any():
                 blank &= (column.str.strip_chars(" \t\r\n\xa0\x1a").fill_null("") == "").to_numpy()
             if column.dtype == pl.String and column.estimated_size() > MAX_CELL_CHARACTERS:
-                if (column.str.len_bytes() > MAX_CELL_CHARACTERS).any():
-                    overlong = (column.str.len_chars() > MAX_CELL_CHARACTERS).arg_true()
-                    if len(overlong):
-                        raise too_long(table.name, table.rows[overlong[0]])
+                _refuse_long_cells(table, column)
         yield table.keep(~blank)
+
+
+def _refuse_long_cells(table: Table, column: pl.Series) -> None:
+    if (column.str.len_bytes() > MAX_CELL_CHARACTERS).any():  # far quicker than counting characters
+        overlong = (column.str.len_chars() > MAX_CELL_CHARACTERS).arg_true()
+        if len(overlong):
+            raise too_long(table.name, table.rows[overlong[0]])
 
 
 def rows_wanted(table: Table, options: ReadOptions) -> Table:
     """Apply --where, to a table that has the column, and note --decimal."""
+    n_rows = len(table)
     for column in dict(options.where):
         if column in table.columns:
             wanted = Names([value for name, value in options.where if name == column])
             table = table.keep(wanted.find_all(table.text(column)) >= 0)
-    return replace(table, decimal=options.decimal)
+    return replace(table, decimal=options.decimal, n_unwanted=n_rows - len(table))
 
 
 def report_filter(name: str, n_read: int, n_kept: int, options: ReadOptions) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from shortlist.base.arrays import Bools, Ints
-from shortlist.base.messages import quoted, some
+from shortlist.base.messages import counted, quoted, some
 from shortlist.files.formats.limits import check_width
 
 UNNAMED = "Unnamed: "  # pandas' spelling, so that a file which pandas has saved again reads the same
@@ -45,6 +45,8 @@ class Table:
     decimal: Literal["point", "comma"] | None = None
     progress: float = 1.0
     """The share of the file that has been read, this batch included."""
+    n_unwanted: int = 0
+    """How many rows --where has passed over."""
     found: dict[str, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
     """What `once_a_table` has worked out."""
 
@@ -107,6 +109,12 @@ def once_a_table(work: Callable[[Table], _Found]) -> Callable[[Table], _Found]:
         return table.found[work.__name__]
 
     return remembered
+
+
+def unwanted_rows(tables: Sequence[Table]) -> list[str]:
+    """For the account of what was left out."""
+    counts = {table.name: table.n_unwanted for table in tables if table.n_unwanted}
+    return [f"{counted(count, 'row')} of {name}, by --where" for name, count in counts.items()]
 
 
 def check_where(options: ReadOptions, tables: Sequence[Table]) -> None:

@@ -25,6 +25,8 @@ class Answers:
     """Answers that are marked as the truth, under the same columns."""
     expert: str | None = None
     """The column of experts, where the form has settled it."""
+    own: tuple[str, ...] = ()
+    """The columns that came out of a list of answers, and so do not name the case."""
 
 
 def choose_question(

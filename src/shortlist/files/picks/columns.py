@@ -19,7 +19,6 @@ from shortlist.files.formats.table import UNNAMED, Table
 from shortlist.files.picks.answers import Answers
 
 _COUNT_AFFIX = re.compile(r"^(n|num|votes?|counts?|picks?)[_. :]|[_. ](votes?|counts?)$", re.I)
-_ANSWER_IDS = ("annotation_id", "assignment_id", "answer_id", "response_id", "id")
 _SETTLE = "Name the columns with --pick-columns if they hold labels, or --vote-columns if they hold counts."
 
 
@@ -75,8 +74,10 @@ def find_pick_layout(
     expert = given_column(table, [choices.expert] if choices.expert else []) or answers.expert
     key = None
     if cases is not None and not _is_bare_matrix(table, labels, cases):
-        key = cases.key_of(table, {*taken, *chosen, *_named_picks(table)[:1], expert or ""}, labels)
-        key = None if answers.form and key and not cases.has_any(table, key) and not cases.given else key
+        key = cases.key_of(
+            table, {*taken, *chosen, *_named_picks(table)[:1], expert or "", *answers.own}, labels
+        )
+        key = None if answers.form and key and not cases.is_named_by(table, key) and not cases.given else key
     free = [c for c in table.columns if c != key and c not in taken and not c.startswith(UNNAMED)]
     if choices.votes and answers.pick is None:
         return PickLayout("counts", key, chosen)
@@ -87,7 +88,8 @@ def find_pick_layout(
         return PickLayout("wide", key, chosen, shown=next(iter(names.named(free, names.SHOWN)), None))
     free = [column for column in free if column not in chosen]
     shown, count, answer_id = (
-        next(iter(names.named(free, part)), None) for part in (names.SHOWN, names.COUNT, _ANSWER_IDS)
+        next(iter(names.named(free, part)), None)
+        for part in (names.SHOWN, names.COUNT, (*names.ANSWER_ID, "id"))
     )
     expert = expert or names.expert_column(free)
     if expert is None:
@@ -125,7 +127,7 @@ def _named_picks(table: Table) -> list[str]:
 
 
 def _fallback_picks(columns: list[str]) -> list[str]:
-    """A `prediction` is a person's where it stands beside the person's name, or beside nothing but the case."""
+    """A `prediction` is a person's where it stands beside the person's name, or beside the case alone."""
     personal = len(columns) <= 2 or names.expert_column(columns) is not None
     return [c for c in names.named(columns, names.PICK_FALLBACK) if personal or not names.of_a_model(c)]
 

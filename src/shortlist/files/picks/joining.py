@@ -9,9 +9,10 @@ import polars as pl
 from scipy import sparse
 
 from shortlist.base.arrays import Bools, Ints
-from shortlist.base.messages import counted, log, quoted
+from shortlist.base.messages import counted, log, quoted, some
 from shortlist.base.names import Names
 from shortlist.base.picks import PickLog
+from shortlist.files.columns import names
 from shortlist.files.columns.case_ids import CaseIndex
 from shortlist.files.columns.choosing import Choices
 from shortlist.files.formats.table import Table
@@ -55,7 +56,8 @@ def join_picks(
             if every_case:
                 _refuse_unknown_cases(table, layout.case_column, rows, cases)
             part = read_picks(table, layout, labels, rows, len(cases.ids))
-            line = describe(answers, layout, taken if own_rows is None else table.columns)
+            aside = taken if own_rows is None else table.columns
+            line = describe(answers, layout, aside)
             if len(files) > 1 and layout.form == "long" and layout.expert is None:
                 part = replace(
                     part, log=replace(part.log, expert=np.zeros_like(part.log.case), experts=(expert,))
@@ -64,7 +66,7 @@ def join_picks(
             parts.append(part)
             row_cases.append((table, rows))
             lines.append(f"Picks: {table.name}: {line}.")
-            reasons = reasons + part.left_out
+            reasons = reasons + part.left_out + _suggestions_beside(table, layout, labels, aside)
         else:
             reasons = reasons or ["a file with no answers"]
         left_out += [f"{reason} ({table.name})" if len(files) > 1 else reason for reason in reasons]
@@ -73,9 +75,7 @@ def join_picks(
     picks = _joined([part.log for part in parts])
     copies = _copies(picks, parts)
     if 0 < copies.sum() < _CHANCE_REPEATS * len(copies) and len(files) == 1 and files[0].pick is None:
-        log.info(
-            f"{files[0].table.name}: kept {counted(copies.sum(), 'answer')} that an expert gave a second time."
-        )
+        log.info(f"{files[0].table.name}: kept {counted(copies.sum(), 'answer')} that an expert gave again.")
     elif copies.any():
         left_out.append(
             f"{counted(copies.sum(), 'repeat')} of an answer that stands twice, which counts once"
@@ -93,6 +93,15 @@ def _rows(answers: Answers, layout: PickLayout, cases: CaseIndex) -> Ints:
             f"{cases.file}. Put each case's id in its task, or name the field with --case-column."
         )
     return cases.rows_of(table, layout.case_column, layout.form != "long")
+
+
+def _suggestions_beside(table: Table, layout: PickLayout, labels: Names, taken: Collection[str]) -> list[str]:
+    """Among a column for each expert, one that is passed over may be a person's after all."""
+    others = [c for c in table.columns if names.of_a_model(c) and c not in (*layout.columns, *taken)]
+    found = [
+        column for column in others if layout.form == "wide" and labels.share_of(table.text(column)) > 0.8
+    ]
+    return [f"{some(found)}, as a model's suggestions"] if found else []
 
 
 def _refuse_unknown_cases(table: Table, column: str | None, rows: Ints, cases: CaseIndex) -> None:
@@ -129,13 +138,18 @@ def _joined(logs: Sequence[PickLog]) -> PickLog:
 
 def _copies(picks: PickLog, parts: Sequence[FilePicks]) -> Bools:
     """The entries that repeat an earlier one: the same expert's same pick on the same case."""
+    if np.bincount(picks.case, minlength=1).max() < 2:
+        return np.zeros(len(picks.case), bool)
     marks = pl.concat([part.marks for part in parts])
-    named = pl.Series([*picks.experts, None], dtype=pl.String).gather(picks.expert % (len(picks.experts) + 1))
-    entries = marks.with_columns(case=picks.case, label=picks.label, who=named.fill_null(marks["answer"]))
+    entries = marks.with_columns(case=picks.case, label=picks.label, expert=picks.expert)
     # A name that often disagrees with itself, such as `crowd`, stands for several people.
-    answers = entries.drop_nulls("who").group_by("who", "case").agg(torn=pl.col("label").n_unique() > 1)
-    torn = answers.group_by("who").agg(count=pl.col("torn").sum(), share=pl.col("torn").mean())
-    crowds = torn.filter(pl.col("count") >= 5, pl.col("share") > 0.05)["who"]
-    again = ~pl.struct("who", "case", "label", "shown").is_first_distinct()
-    person = pl.col("who").is_not_null() & ~pl.col("who").is_in(crowds.implode()) & ~pl.col("counted")
-    return entries.select((again & person).fill_null(False)).to_series().to_numpy()
+    answers = entries.group_by("expert", "case").agg(torn=pl.col("label").n_unique() > 1)
+    torn = answers.group_by("expert").agg(count=pl.col("torn").sum(), share=pl.col("torn").mean())
+    crowds = torn.filter(pl.col("count") >= 3, pl.col("share") > 0.05)["expert"]
+    is_person = (pl.col("expert") >= 0) & ~pl.col("expert").is_in(crowds.implode())
+    again = is_person & ~pl.struct("expert", "case", "label", "shown").is_first_distinct()
+    # With no expert, an id tells a copy, provided that it is the answer's and not the case's.
+    with_id = entries.drop_nulls("answer")
+    if len(with_id) and with_id.n_unique(["answer", "label"]) == with_id.n_unique("answer"):
+        again |= pl.col("answer").is_not_null() & ~pl.struct("answer", "expert", "case").is_first_distinct()
+    return entries.select(again & ~pl.col("counted")).to_series().to_numpy()

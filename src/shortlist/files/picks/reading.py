@@ -53,7 +53,7 @@ def read_picks(table: Table, layout: PickLayout, labels: Names, cases: Ints, n_c
             expert = Names(experts).find_all(named)[row]
         else:
             expert = np.full_like(row, -1)
-    if blank := len(table) - np.count_nonzero(np.bincount(row)):
+    if blank := len(table) - int(np.count_nonzero(np.bincount(row))):
         left_out.append(f"{counted(blank, 'row')} with no pick")
     shown = _shown(table, layout.shown, labels, row, label) if layout.shown and len(row) else None
     keep = np.flatnonzero(count > 0)

@@ -7,29 +7,18 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from shortlist.base.messages import counted, quoted, some
+from shortlist.base.messages import quoted, some
 from shortlist.base.names import Names
 from shortlist.files.columns import names
 from shortlist.files.columns.matching import several_labels
-from shortlist.files.formats.nested import cells_of, expanded, is_nested, nested_columns
+from shortlist.files.formats.nested import cells_of, expanded, is_nested, leaves, nested_columns
 from shortlist.files.formats.table import Table
 from shortlist.files.picks.answers import Answers, choose_question, holds_labels, single
+from shortlist.files.picks.standing import standing
 from shortlist.files.tools import mechanical_turk, prodigy
 from shortlist.files.tools.label_studio import picks as label_studio
 
 _TOOLS = (label_studio, prodigy, mechanical_turk)
-_VOID = {
-    **dict.fromkeys(("reject", "rejected", "declined", "denied", "invalid"), "rejected"),
-    **dict.fromkeys(("discard", "discarded", "deleted", "withdrawn"), "discarded"),
-    **dict.fromkeys(("skip", "skipped", "ignore", "ignored", "expired"), "skipped"),
-    **dict.fromkeys(("cancelled", "canceled"), "cancelled"),
-    **dict.fromkeys(("draft", "unsubmitted", "inprogress", "incomplete"), "draft"),
-    **dict.fromkeys(("model", "prediction", "suggestion", "suggested", "machine", "auto"), "suggested"),
-}
-_STANDING = (
-    *("accept", "accepted", "approve", "approved", "submit", "submitted", "complete", "completed", "done"),
-    *("valid", "validated", "final", "ok", "pending", "default", "edited", "reviewed", "human", "manual"),
-)
 _OFFERED = ("options", "candidates", "comments", *names.SHOWN)
 _ANSWER_KEYS = (*names.PICK, "value", "label", "labels", "responses", "answers", "annotations", "votes")
 
@@ -37,7 +26,7 @@ _ANSWER_KEYS = (*names.PICK, "value", "label", "labels", "responses", "answers",
 def unpack(table: Table, labels: Names, wanted: str | None) -> Answers:
     """`labels` are those known so far, and `wanted` is what --pick-columns says."""
     found = next(filter(None, (tool.read(table, labels, wanted) for tool in _TOOLS)), None)
-    answers = _standing(found or _flattened(table, labels, wanted), labels)
+    answers = standing(found or _flattened(table, labels, wanted), labels)
     if found is None and answers.pick and answers.form:
         _refuse_several_labels(answers.table, answers.pick, answers.expert)
     return answers
@@ -68,7 +57,8 @@ def _flattened(table: Table, labels: Names, wanted: str | None) -> Answers:
         table, root = expanded(table, rows, kept, records), root or column
         expert = answers.expert or names.expert_column(other for other in table.columns if other not in kept)
         pick = _label_field(table, root, labels, wanted)
-        answers = Answers(table, pick, f"a list of answers in {quoted(root)}", expert=expert)
+        own = (*answers.own, *(other for other in table.columns if other not in kept))
+        answers = Answers(table, pick, f"a list of answers in {quoted(root)}", expert=expert, own=own)
         if answers.pick and answers.pick not in nested_columns(table):
             break
     return answers
@@ -83,7 +73,9 @@ def _answer_list(table: Table, labels: Names, wanted: str | None, root: str | No
         ]
         nested = [] if wanted in table.columns and wanted not in nested else named
     elif root is None:
-        if any(labels.share_of(table.text(c)) > 0.5 for c in names.named(table.columns, names.PICK)):
+        beside_expert = names.PICK_FALLBACK[:1] if names.named(table.columns, names.EXPERT) else ()
+        flat = names.named(table.columns, names.PICK, beside_expert) if nested else []
+        if any(labels.share_of(table.text(column)) > 0.5 for column in flat):
             return None
         aside = names.ending(nested, _OFFERED, names.TRUTH)
         nested = [
@@ -94,12 +86,20 @@ def _answer_list(table: Table, labels: Names, wanted: str | None, root: str | No
     questions = {
         column: cells_of(table, column) for column in nested if not names.of_a_model(column) or wanted
     }
+    if not wanted and root is None:
+        questions = {column: cells for column, cells in questions.items() if not _are_scores(cells)}
     holding = {column: cells for column, cells in questions.items() if holds_labels(cells, labels)}
     # With labels that are numbers, the lists of users beside the answers seem to hold them too.
     holding = {c: cells for c, cells in holding.items() if not names.of_people(c)} or holding
     if not holding:
         return next(iter(names.ending(questions, _ANSWER_KEYS) or (questions if wanted else ())), None)
     return choose_question(table.name, holding, labels, None)
+
+
+def _are_scores(cells: list[Any]) -> bool:
+    """Labels with a score and no person are a model's."""
+    keys = {step for cell in cells[:20] for path, _ in leaves(cell) for step in path if isinstance(step, str)}
+    return bool(names.named(keys - {"value"}, names.SCORE)) and not any(map(names.of_people, keys))
 
 
 def _label_field(table: Table, root: str, labels: Names, wanted: str | None) -> str | None:
@@ -126,43 +126,6 @@ def _are_side_by_side(lists: list[Any], others: list[Any]) -> bool:
         len(own) == len(other or ()) and (other is None or is_nested(other))
         for own, other in zip(lists, others, strict=True)
     )
-
-
-def _standing(answers: Answers, labels: Names) -> Answers:
-    """Leave out what a column marks as rejected, skipped and so on: by its word, or by a flag of that name."""
-    table, left_out = answers.table, list(answers.left_out)
-    has_picks = bool(answers.pick or names.named(table.columns, names.PICK, names.PICK_FALLBACK))
-    marks = []
-    for column in table.columns if table.has_header else ():
-        if column == answers.pick or column.startswith(names.CASE_FIELDS) or labels.alike(column):
-            continue
-        if (reasons := _reasons(table, column, labels, has_picks)) is not None:
-            marks.append(column)
-            for reason, count in reasons.drop_nulls().value_counts().sort(reasons.name).rows():
-                left_out.append(f"{counted(count, f'{reason} answer')}, by the column {quoted(column)}")
-            table = table.keep(reasons.is_null().to_numpy())
-    return replace(answers, table=replace(table, frame=table.frame.drop(marks)), left_out=left_out)
-
-
-def _reasons(table: Table, column: str, labels: Names, has_picks: bool) -> pl.Series | None:
-    """Why each row does not count, if this is a column that says so."""
-    cells = table.text(column).alias("reason")
-    spellings = cells.drop_nulls().unique().to_list()
-    if not 0 < len(spellings) <= 12:
-        return None
-    words, values = names.words(column), {text: names.folded(text) for text in spellings}
-    if len(words) and (flagged := _VOID.get(words[-1])) and not names.named([column], names.PICK_FALLBACK):
-        if set(values.values()) <= {"true", "false", "1", "0", "yes", "no"} and not names.of_people(column):
-            reason_of = {text: flagged for text, value in values.items() if value in ("true", "1", "yes")}
-            return cells.replace_strict(reason_of, default=None, return_dtype=pl.String)
-    known = [text for text, value in values.items() if value in _VOID or value in _STANDING]
-    if {"status", "state"} & set(words):
-        is_mark = bool(known) and (has_picks or not all(map(labels.alike, spellings)))
-    else:
-        is_mark = len(known) == len(spellings) and len(labels) > 0 and not any(map(labels.alike, spellings))
-        is_mark &= any(value in _STANDING for value in values.values())
-    reason_of = {text: _VOID[value] for text, value in values.items() if value in _VOID}
-    return cells.replace_strict(reason_of, default=None, return_dtype=pl.String) if is_mark else None
 
 
 def _refuse_several_labels(table: Table, pick: str, expert: str | None) -> None:

@@ -27,7 +27,7 @@ class Entries:
     """NaN where it is not a number."""
 
     def by_row(self, values: np.ndarray) -> Floats:
-        return np.bincount(self.row, values)[np.unique(self.row)]
+        return np.bincount(self.row, values).astype(float)[np.unique(self.row)]
 
 
 @dataclass(frozen=True)
@@ -83,6 +83,9 @@ class Nested:
     def describe(self, table: Table) -> str:
         labels, scores = spelt(self.labels), spelt(self.scores)
         if labels != scores:
+            (outer, label), (other, score) = (path.rpartition(".")[::2] for path in (labels, scores))
+            if outer and outer == other:
+                return f"labels under {quoted(label)} and their scores under {quoted(score)} in {outer!r}"
             return f"labels in {quoted(labels)} and their scores in {quoted(scores)}"
         return f"scores by label in {quoted(scores)}" if scores else "scores by label, with empty cells"
 
@@ -90,7 +93,7 @@ class Nested:
         roots = {root: root_cells(table, root, self.others) for root in {self.labels[0], self.scores[0]}}
         names: list[Any] = []
         values: list[Any] = []
-        sizes = []
+        sizes: list[int] = []
         for first, second in zip(roots[self.labels[0]], roots[self.scores[0]], strict=True):
             labels, scores = follow(first, self.labels[1:]), follow(second, self.scores[1:])
             if len(labels) != len(scores):

@@ -11,7 +11,7 @@ from shortlist.files.columns.case_ids import check_given, find_case_column
 from shortlist.files.columns.choosing import Choices, fractional_columns, numeric_columns
 from shortlist.files.formats.numbers import to_floats
 from shortlist.files.formats.table import Table
-from shortlist.files.scores.entries import KEYS, ColumnPairs, Source
+from shortlist.files.scores.entries import KEYS, Nested, Source
 from shortlist.files.scores.layout import ScoreLayout, Wanted
 from shortlist.files.scores.listed import listed_layout
 from shortlist.files.scores.model_columns import columns_for_labels
@@ -82,17 +82,15 @@ def _columns_come_first(table: Table, source: Source, wanted: Wanted, choices: C
     sample, own = table.head(200), set(source.columns(table))
     entries = source.entries(sample)
     names_labels = could_be_labels(entries.name, wanted.labels).any()
-    if not isinstance(source, ColumnPairs) and source.labels[-1] is KEYS and source.labels[0] not in own:
-        # An object that was spread over columns is a list only if it is not the same labels throughout.
-        if len(entries.row) == len(sample) * len(own):
-            keys = entries.name.unique().to_list()
-            logarithms = scale_of(entries) == "log probabilities"
-            short = wanted.closed and len(table) < 20 and len(keys) < len(wanted.labels)
-            converted = logarithms and wanted.kind == "probabilities"
-            if not names_labels or not (
-                short or converted or look_like_tokens(keys, wanted.labels, logarithms)
-            ):
-                return True
+    is_spread = isinstance(source, Nested) and source.labels[-1] is KEYS and source.labels[0] not in own
+    # An object that was spread over columns is a list only if it is not the same labels throughout.
+    if is_spread and len(entries.row) == len(sample) * len(own):
+        keys = entries.name.unique().to_list()
+        logarithms = scale_of(entries) == "log probabilities"
+        short = wanted.closed and len(table) < 20 and len(keys) < len(wanted.labels)
+        converted = logarithms and wanted.kind == "probabilities"
+        if not names_labels or not (short or converted or look_like_tokens(keys, wanted.labels, logarithms)):
+            return True
     if choices.scores:
         return False
     numeric = numeric_columns(table)
@@ -110,9 +108,10 @@ def _best_label_alone(
     table: Table, wanted: Wanted, choices: Choices, taken: Collection[str]
 ) -> Source | None:
     pair = lone_pair(table, wanted.labels, choices, taken)
-    if pair is None:
+    scale = "other" if pair is None else scale_of(pair.entries(table.head(2_000)))
+    if pair is None or scale == "other":
         return None
     # The better of two labels has at least a half. A lower score is always the same label's.
     if len(wanted.labels) == 2 and (to_floats(table, pair.scores) < 0.499).any():
-        return pair if scale_of(pair.entries(table)) == "log probabilities" else None
+        return pair if scale == "log probabilities" else None
     return pair

@@ -54,7 +54,10 @@ def scores_in(
 ) -> ScoreTable:
     table = by_case(as_chosen(table, choices), Names(labels or ()), choices)
     if labels is None:
-        return with_layout(table, layout_for_fitting(table, (), (), choices, ()))
+        layout = layout_for_fitting(table, (), (), choices, ())
+        if type(layout) is ScoreLayout and (len(layout.columns) == 1 or not table.has_header):
+            raise ValueError(f"{table.name} does not name its columns. Name them in order with --labels.")
+        return with_layout(table, layout)
     return with_layout(table, layout_for_labels(table, list(labels), choices, kind, partners))
 
 

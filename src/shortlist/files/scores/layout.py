@@ -14,6 +14,9 @@ from shortlist.base.names import Names
 from shortlist.files.formats.numbers import read_numbers, to_floats
 from shortlist.files.formats.table import Table
 
+# How often each token named no label; and under None, on how many cases none did.
+Strays = Counter[str | None]
+
 
 @dataclass(frozen=True)
 class Wanted:
@@ -35,7 +38,7 @@ class ScoreLayout:
     aliases: Sequence[str] = ()
     """The numbers by which other files may call the labels."""
 
-    def read(self, table: Table) -> tuple[np.ndarray, Counter[str]]:
+    def read(self, table: Table) -> tuple[np.ndarray, Strays]:
         """The scores, and how often each token that is no label was left out."""
         self._require(table, self.columns)
         if not len(table):
@@ -54,7 +57,8 @@ class ScoreLayout:
         if self._has_own_columns:  # as they stand in the file
             place = {column: at for at, column in enumerate(table.columns)}
             scores = scores[:1000, np.argsort([place[column] for column in self.columns])]
-        refuse_ranks(scores, table.name)
+        if type(self) is ScoreLayout:  # other scores carry their labels
+            refuse_ranks(scores, table.name)
 
     @property
     def _has_own_columns(self) -> bool:
@@ -88,10 +92,17 @@ class ScoreLayout:
         return f"scores for {counted(len(self.labels), 'label')} in {ends}"
 
 
-def stray_tokens(strays: Counter[str]) -> list[str]:
+def stray_tokens(strays: Strays) -> list[str]:
     """For the account of what was left out."""
-    commonest = some([token for token, _ in strays.most_common(4)])
-    return [f"{counted(strays.total(), 'token')} that named no label, such as {commonest}"] if strays else []
+    tokens = Counter({token: count for token, count in strays.items() if token is not None})
+    if not tokens:
+        return []
+    reason = (
+        f"{counted(tokens.total(), 'token')} that named no label, such as {some(dict(tokens.most_common(4)))}"
+    )
+    if strays[None]:
+        reason += f"; on {counted(strays[None], 'case')} no token named one, so there all labels score alike"
+    return [reason]
 
 
 def refuse_ranked_columns(table: Table, columns: Sequence[str]) -> None:

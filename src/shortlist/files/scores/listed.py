@@ -14,7 +14,7 @@ from shortlist.base.names import Names, loose
 from shortlist.files.formats.table import Table
 from shortlist.files.scores import top_k
 from shortlist.files.scores.entries import Entries, Source
-from shortlist.files.scores.layout import ScoreLayout, Wanted
+from shortlist.files.scores.layout import ScoreLayout, Strays, Wanted
 from shortlist.files.scores.spellings import Spellings, look_like_tokens, number_in, shared_affix, trimmed
 
 # From this many cases on, a label that no case lists is taken to be absent, and not merely rare.
@@ -30,7 +30,7 @@ class ListedLayout(ScoreLayout):
     as_logits: bool
     """Whether the model wants logarithms."""
 
-    def read(self, table: Table) -> tuple[np.ndarray, Counter[str]]:
+    def read(self, table: Table) -> tuple[np.ndarray, Strays]:
         self._require(table, [])
         entries = self.source.entries(table)
         label = self.spellings.find_all(entries.name)
@@ -58,7 +58,9 @@ class ListedLayout(ScoreLayout):
         scores = top_k.filled(entries.row, label, values, (len(table), len(self.labels)))
         if self.as_logits:
             scores = np.log(np.maximum(scores, 1e-300))
-        return scores, Counter(entries.name.filter(label < 0).fill_null(""))
+        strays: Strays = Counter(entries.name.filter(label < 0).fill_null(""))
+        strays[None] = len(table) - int(np.count_nonzero(np.bincount(entries.row[label >= 0])))
+        return scores, +strays
 
     def _check_names(self, table: Table, entries: Entries, label: Ints) -> None:
         if self.spellings.tokens:
@@ -107,9 +109,9 @@ def listed_layout(table: Table, source: Source, wanted: Wanted, case_column: str
     label = spellings.find_all(entries.name)
     if spellings.tokens:
         _check_tokens(sample, entries, label, spellings)
-    elif complete and len(sample) >= _ENOUGH_CASES and len(names) < len(labels) and (label >= 0).all():
-        if np.allclose(entries.by_row(entries.value), 1, atol=1e-3):
-            absent = [labels[index] for index in np.setdiff1d(np.arange(len(labels)), label)]
+    elif complete and len(sample) >= _ENOUGH_CASES and (label >= 0).all():
+        absent = [labels[index] for index in np.setdiff1d(np.arange(len(labels)), label)]
+        if absent and np.allclose(entries.by_row(entries.value), 1, atol=1e-3):
             raise ValueError(
                 f"{table.name} has no scores for {some(absent)}: every case shares its whole probability "
                 f"among {some(names)}. Score the cases with all of the labels."
@@ -135,7 +137,12 @@ def _spellings(table: Table, names: list[str], wanted: Wanted, source: Source, l
     numbers = [number for number in map(number_in, names) if number is not None]
     if not matched and wanted.closed and len(numbers) == len(names) and "token" not in source.flag.lower():
         first = int(min(numbers) > 0 and max(numbers) == len(known))
-        log.info(
+        if min(numbers) > 0 and not first and not names[0].startswith("LABEL_"):
+            raise ValueError(
+                f"{table.name} numbers its labels ({some(sorted(numbers))}), and they could count from 0 or "
+                f"from 1. Put the labels' names ({some(known.names)}) in their place."
+            )
+        log.warning(
             f"{table.name} numbers its labels, so {first} is read as {quoted(known.names[0])}, and so on "
             f"in the order {some(known.names)}."
         )
@@ -171,8 +178,8 @@ def _all_labels(table: Table, names: list[str], spellings: Spellings, complete: 
         labels += added
     if not 2 <= len(labels) <= MAX_LABELS:
         raise ValueError(
-            f"{table.name} has {counted(len(labels), 'label')} ({some(labels)}), and from 2 to {MAX_LABELS:,} "
-            "are allowed. Check the file, or name the scores with --score-columns."
+            f"{table.name} has {counted(len(labels), 'label')} ({some(labels)}), and from 2 to "
+            f"{MAX_LABELS:,} are allowed. Check the file, or name the scores with --score-columns."
         )
     return sorted(labels, key=lambda label: (not label.isdecimal(), len(label) * label.isdecimal(), label))
 
@@ -201,6 +208,6 @@ def _check_tokens(table: Table, entries: Entries, label: Ints, spellings: Spelli
 
 def _alike_at_first(table: Table, token: str, labels: Collection[str]) -> ValueError:
     return ValueError(
-        f"{table.name}: the labels {some(labels)} cannot be told apart by their first token, {quoted(token)}. "
-        "Give the labels names that start differently, and ask the model again."
+        f"{table.name}: the labels {some(labels)} cannot be told apart by their first token, "
+        f"{quoted(token)}. Give the labels names that start differently, and ask the model again."
     )

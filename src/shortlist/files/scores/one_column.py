@@ -16,7 +16,7 @@ from shortlist.files.formats.nested import nested_columns
 from shortlist.files.formats.numbers import read_numbers
 from shortlist.files.formats.table import UNNAMED, Table
 from shortlist.files.scores.entries import ColumnPairs
-from shortlist.files.scores.layout import ScoreLayout, Wanted
+from shortlist.files.scores.layout import ScoreLayout, Strays, Wanted
 from shortlist.files.scores.spellings import could_be_labels
 
 _NO_AND_YES = (
@@ -35,7 +35,7 @@ class TwoLabelLayout(ScoreLayout):
     positive: int
     """The label whose probability the column holds."""
 
-    def read(self, table: Table) -> tuple[np.ndarray, Counter[str]]:
+    def read(self, table: Table) -> tuple[np.ndarray, Strays]:
         self._require(table, self.columns)
         chance = read_numbers(table, self.columns)[:, 0]
         outside = (chance < 0) | (chance > 1)
@@ -49,7 +49,8 @@ class TwoLabelLayout(ScoreLayout):
 
     def summary(self, table: Table) -> str:
         named, other = (quoted(self.labels[at]) for at in (self.positive, 1 - self.positive))
-        return f"2 labels, with the probability of {named} in {table.title(self.columns[0])} and the rest for {other}"
+        column = table.title(self.columns[0])
+        return f"2 labels: the probability of {named} in {column}, and the rest for {other}"
 
 
 def score_column(table: Table, labels: Names, choices: Choices, taken: Collection[str] = ()) -> str | None:
@@ -97,9 +98,8 @@ def lone_pair(
     holding = [column for column in free if could_be_labels(sample.text(column), labels).mean() > 0.5]
     familiar = names.ending(holding or free, names.LABEL)
     found = chosen or familiar or holding
-    if (
-        not chosen and len(found) > 1
-    ):  # in the long form, a case's truth or best label is the same on its rows
+    # In the long form, a case's truth or best label is the same on all of its rows.
+    if len(found) > 1:
         found.sort(key=lambda column: _case_column(table, ColumnPairs((column,), (score,)), choices) is None)
     return ColumnPairs((found[0],), (score,)) if found else None
 
@@ -113,6 +113,13 @@ def by_case(table: Table, labels: Names, choices: Choices) -> Table:
     (label,), (score,) = pair.labels, pair.scores
     columns = [read_ids(table, key), table.text(label), pl.Series(score, read_numbers(table, [score])[:, 0])]
     frame = table.frame.with_columns(columns)
+    again = ~frame.select(pl.struct(key, label).is_first_distinct()).to_series()
+    if again.any():
+        row = again.arg_true()[0]
+        raise ValueError(
+            f"{table.place(row)}: the case {quoted(frame[row, key])} has two scores for "
+            f"{quoted(frame[row, label])}. Keep one, as with --where model_name=vgg19."
+        )
     varying = frame.group_by(key).agg(pl.all().n_unique() > 1).drop(key).max()
     steady = [column.name for column in varying if not column[0] and column.name not in (label, score)]
     if differing := names.named(set(varying.columns) - {label, *steady}, names.TRUTH):
@@ -150,8 +157,9 @@ def two_label_layout(table: Table, column: str, wanted: Wanted, case_column: str
         labels = sorted({loose(label): label.strip() for label in reversed(labels)}.values())
     if len(labels) != 2:
         raise ValueError(
-            f"{table.name} has one column of scores, {table.title(column)}, which is enough for two labels, and "
-            f"those in use are {some(labels)}. Give a column for each label, or name the two with --labels."
+            f"{table.name} has one column of scores, {table.title(column)}, which is enough for two "
+            f"labels, and those in use are {some(labels)}. Give a column for each label, or name the two "
+            "with --labels."
         )
     positive = _named_label(column, Names(labels)) if table.has_header else None
     spelt = tuple(map(loose, labels))
@@ -159,14 +167,15 @@ def two_label_layout(table: Table, column: str, wanted: Wanted, case_column: str
         positive = int(spelt in _NO_AND_YES)
     if positive is None and not wanted.closed:
         raise ValueError(
-            f"{table.name} does not say whether {table.title(column)} is the probability of {quoted(labels[0])} "
-            f"or of {quoted(labels[1])}. Name the column after its label, or list that label last, as in "
-            f"--labels {quoted(','.join(labels))}."
+            f"{table.name} does not say whether {table.title(column)} is the probability of "
+            f"{quoted(labels[0])} or of {quoted(labels[1])}. Name the column after its label, or list that "
+            f"label last, as in --labels {quoted(','.join(labels))}."
         )
     if positive is None:
         positive = 1
         log.warning(
-            f"{table.name}: {table.title(column)} is read as the probability of the second label, {quoted(labels[1])}."
+            f"{table.name}: {table.title(column)} is read as the probability of the second label, "
+            f"{quoted(labels[1])}."
         )
     if not wanted.closed and not positive:  # second, so that the model can read the column under any name
         labels, positive = labels[::-1], 1
@@ -175,15 +184,12 @@ def two_label_layout(table: Table, column: str, wanted: Wanted, case_column: str
 
 def _named_label(column: str, labels: Names) -> int | None:
     """The label in a name such as `p_spam`. Of two labels, `p_not_spam` names the other."""
-    words = names.words(column)
-    for size in range(len(words), 0, -1):
-        for start in range(len(words) - size + 1):
-            found = [
-                at
-                for at, label in enumerate(labels.names)
-                if names.words(label) == words[start : start + size]
-            ]
-            if found:
-                denied = len(labels) == 2 and bool({"not", "non", "no"} & set(words[:start]))
-                return 1 - found[0] if denied else found[0]
-    return None
+    whole = f" {' '.join(names.words(column))} "
+    spelt = [" ".join(names.words(label)) for label in labels.names]
+    found = [at for at, words in enumerate(spelt) if words and f" {words} " in whole]
+    if not found:
+        return None
+    # The longest fits best: `not_spam` before `spam`, and `-1` before `1` only where the sign is there.
+    label = max(found, key=lambda at: (len(spelt[at]), labels.names[at] in column, len(labels.names[at])))
+    before = whole.partition(f" {spelt[label]} ")[0].split()
+    return 1 - label if len(labels) == 2 and {"not", "non", "no"} & set(before) else label

@@ -94,7 +94,8 @@ def find_source(
     if differing := [source for source in rivals if not _agree(entries[best], entries[source], labels)]:
         flags = " or ".join(f"--score-columns {source.flag!r}" for source in (best, *differing[:2]))
         raise ValueError(
-            f"{table.name} has more than one set of scores. Choose one with {flags}. In Python, pass only that part."
+            f"{table.name} has more than one set of scores. Choose one with {flags}. "
+            "In Python, pass only that part."
         )
     return best
 
@@ -112,6 +113,7 @@ def _nested(
     objects = [column.rpartition(".")[0] for column in free if column in fractional]
     roots = [column for column in nested_columns(sample) if column in free]
     roots += [root for root, count in Counter(objects).items() if root and count > 1]
+    roots = [] if roots == sample.vectors()[:1] else roots  # bare numbers, of which there may be many
     cells = {root: root_cells(sample, root) for root in roots}
     paths = dict.fromkeys(
         path for root in cells for cell in cells[root][:8] for path in _paths(cell, (root,))
@@ -176,7 +178,8 @@ def _go_together(first: Path, second: Path) -> bool:
     """Fields of the same items, or two lists side by side."""
     positions = [[step for step in _start(path) if isinstance(step, int)] for path in (first, second)]
     bare = KEYS not in first and EACH in (first[-1], second[-1])
-    return _start(first) == _start(second) or (bare and positions[0] == positions[1])
+    in_one_list = _start(first)[:-1] == _start(second)[:-1] and first[-1] is second[-1] is EACH
+    return _start(first) == _start(second) or (bare and positions[0] == positions[1]) or in_one_list
 
 
 def _leads_to(outer: Source, inner: Source) -> bool:
@@ -229,9 +232,10 @@ def _distinct_share(entries: Entries) -> float:
 
 
 def _could_be_scores(source: Source, entries: Entries) -> bool:
-    """Columns that repeat a label within a row hold answers, such as the truth and the picks."""
+    """Columns or a list that repeat a label within a row hold answers, such as the truth and the picks."""
     named = entries.name.null_count() < len(entries.row) / 2
-    return named and (isinstance(source, Nested) or _distinct_share(entries) > 0.95)
+    in_one_item = isinstance(source, Nested) and _start(source.labels) == _start(source.scores)
+    return named and (in_one_item or _distinct_share(entries) > 0.9)
 
 
 def _merit(source: Source, entries: Entries, labels: Names) -> _Merit:

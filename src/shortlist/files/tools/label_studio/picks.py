@@ -29,14 +29,18 @@ def read(table: Table, labels: Names, wanted: str | None) -> Answers | None:
             entries = [each for task in cells_of(table, "annotations") for each in task or ()]
             if not entries or any(isinstance(each, dict) and "result" in each for each in entries):
                 return _full(table, labels, wanted)
-        elif {"id", "annotator"} <= {*columns} and {"annotation_id", OPTIONS_KEY} & {*columns}:
-            if "lead_time" in columns or columns[0] != "id":
-                return _minimal(table, labels, wanted)
+        elif _is_minimal(columns):
+            return _minimal(table, labels, wanted)
     except (AttributeError, KeyError, TypeError) as error:
         raise ValueError(
             f"{table.name}: not laid out as a Label Studio export ({error!r}). Export it again as JSON."
         ) from None
     return None
+
+
+def _is_minimal(columns: list[str]) -> bool:
+    marks = {"id", "annotator"} <= {*columns} and bool({"annotation_id", OPTIONS_KEY} & {*columns})
+    return marks and ("lead_time" in columns or columns[0] != "id")
 
 
 def _full(table: Table, labels: Names, wanted: str | None) -> Answers:
