@@ -11,9 +11,12 @@ import typer
 
 from shortlist import __version__
 from shortlist.cli import decide, demo, evaluate, explain, fit, label_studio, predict, reproduce, review
+from shortlist.cli.flag_groups import EachFlagOnce
 from shortlist.cli.terminal import allow_any_text, notice
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app = typer.Typer(
+    cls=EachFlagOnce, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
+)
 for _command in (
     demo.demo,
     fit.fit,

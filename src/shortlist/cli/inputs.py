@@ -12,7 +12,6 @@ import typer
 from shortlist.cli.terminal import notice
 
 if TYPE_CHECKING:
-    from shortlist.base.picks import PickLog
     from shortlist.files.columns.choosing import Choices
     from shortlist.files.dataset.joining import Dataset
     from shortlist.files.dataset.without_truth import PickFiles
@@ -136,19 +135,6 @@ class PickFlags(ScoreFlags, _PickFiles):
 
         texts, choices = [str(label) for label in labels], self._with_picks(self.choices())
         return PickFiles.open(scores, self._pick_paths(), texts, self.options, choices)
-
-    def read_with_picks(
-        self, path: Path | str, labels: Iterable[object], kind: str | None = None
-    ) -> "tuple[ScoreTable, PickLog | None]":
-        """The scores, and the picks on their rows. Says on stderr what was used and what was left out."""
-        from shortlist.files.dataset.without_truth import read_with_picks
-
-        choices = self._with_picks(self.choices())
-        texts = [str(label) for label in labels]
-        scores, picks, account = read_with_picks(path, self._pick_paths(), texts, self.options, choices, kind)
-        for line in account:
-            notice(line)
-        return scores, picks
 
 
 @dataclass(frozen=True, kw_only=True)

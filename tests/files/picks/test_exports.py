@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from shortlist.cli.inputs import PickFlags
+from shortlist.cli.inputs import PickFlags, ScoreFlags
 
 WHO = ("expert-1", "expert-2")
 
@@ -164,8 +164,9 @@ def test_every_export_gives_the_picks_that_stand(join, save, tickets, answers, t
     twice = join(save(f"export.{ending}", rows + rows[:30]))
     assert_all_picks(twice.picks, tickets)
     assert "counts once" in left_out(twice)[-1]
-    _, log = PickFlags(picks=[Path(f"export.{ending}")]).read_with_picks("scores.csv", tickets.labels)
-    assert_all_picks(log, tickets)
+    files = PickFlags(picks=[Path(f"export.{ending}")]).open_picks("scores.csv", tickets.labels)
+    scores = ScoreFlags().read("scores.csv", tickets.labels)
+    assert_all_picks(files.joined_to(scores.table, scores.layout, [])[0], tickets)
 
 
 @pytest.mark.parametrize("name", ["person", "rater", "reviewer", "Annotator ID", "annotated_by", "who"])

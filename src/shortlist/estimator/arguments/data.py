@@ -10,7 +10,7 @@ from shortlist.base.arrays import Floats, Ints
 from shortlist.base.picks import PickLog
 from shortlist.estimator.arguments import forms
 from shortlist.estimator.arguments.classifier import fitted_classifier
-from shortlist.estimator.arguments.labels import LabelColumns, as_list, checked_labels, truth_values
+from shortlist.estimator.arguments.labels import as_list, checked_labels, truth_values
 from shortlist.estimator.arguments.mixups import check_columns
 from shortlist.estimator.arguments.rows import Rows, read_log
 from shortlist.estimator.arguments.scores import both_labels, named_scores, scores_and_cases
@@ -94,16 +94,6 @@ def read_new_cases(
     array, cases = scores_and_cases(model, classifier, scores)
     rows = _rows(scores, len(array), [*model.labels, *model.column_names], cases, classifier)
     return _with_answers(array, rows, model.labels, model.column_names, truth, picks, votes, shown)
-
-
-def read_answers(
-    model: Model, index: Any, n_cases: int, truth: Any, picks: Any, votes: Any, shown: Any
-) -> tuple[Ints, PickLog | None]:
-    """The truth and the picks of cases that a fitted model is judged on."""
-    columns = LabelColumns(model.labels).of_each(truth_values(truth, index, n_cases), "truth")
-    return columns, read_log(
-        picks, votes, shown, model.labels, model.column_names, Rows(n_cases, index), True
-    )
 
 
 def _count(scores: Any) -> int:

@@ -9,7 +9,7 @@ from shortlist.files.columns import names
 from shortlist.files.columns.choosing import fractional_columns, joined_list, numeric_columns
 from shortlist.files.formats.nested import nested_columns
 from shortlist.files.formats.table import Table
-from shortlist.files.picks.columns import counted_label
+from shortlist.files.picks.columns import counted_label, spellings
 from shortlist.files.scores.layout import ScoreLayout
 
 _FROM_PICKS = {"consensus", "majority", "aggregated", "agreed", "mode"}
@@ -43,6 +43,13 @@ def named_pick_columns(table: Table, labels: Names, taken: Collection[str]) -> l
     if len(labels):
         return _holding(table, named, labels)
     return named if len(named) > 1 or names.named(named, names.PICK) else []
+
+
+def possible_labels(table: Table, taken: Collection[str]) -> list[str]:
+    """With neither truth nor picks to go by: the cells of the columns with no more values than scores."""
+    n_scores = len(fractional_columns(numeric_columns(table)))
+    values = [spellings(table, column) for column in _plain_columns(table, taken)]
+    return [value for each in values if len(each) <= n_scores for value in each]
 
 
 def advice(

@@ -8,7 +8,7 @@ from shortlist.base.names import Names
 from shortlist.files.columns import names
 from shortlist.files.columns.case_ids import check_given
 from shortlist.files.columns.choosing import Choices, joined_list, select, select_one
-from shortlist.files.dataset.beside_scores import advice, named_pick_columns
+from shortlist.files.dataset.beside_scores import advice, named_pick_columns, possible_labels
 from shortlist.files.dataset.inputs import Inputs, likely_labels
 from shortlist.files.dataset.truth import named_truth_column, require_truth_column
 from shortlist.files.formats.nested import nested_columns
@@ -128,10 +128,11 @@ class Roles:
         return select(self.scores, asked, flag) if self.picks_inside and asked else []
 
     def _lacking(self, truth: bool, picks: bool, estimate_truth: bool) -> ValueError:
+        taken = self.beside_scores()
         with suppress(ValueError):
-            if flags := advice(
-                self.scores, self.layout(), self.beside_scores(), truth, picks, self._picks_beside()
-            ):
+            seen = self._truths() + self._picked() or possible_labels(self.scores, taken)
+            layout = layout_for_fitting(self.scores, seen, taken, self.choices, self._partners())
+            if flags := advice(self.scores, layout, taken, truth, picks, self._picks_beside()):
                 return flags
         for_picks = (
             "--picks or --confusion; for picks in the file of scores, give --pick-columns or --vote-columns."

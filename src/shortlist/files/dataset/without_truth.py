@@ -18,7 +18,6 @@ from shortlist.files.formats.table import ReadOptions, Table, check_where, unwan
 from shortlist.files.picks.answers import Answers
 from shortlist.files.picks.joining import join_picks
 from shortlist.files.picks.unpacking import unpack
-from shortlist.files.scores.known_labels import ScoreTable, scores_in
 from shortlist.files.scores.layout import ScoreLayout
 
 
@@ -93,19 +92,3 @@ class PickFiles:
             if marked := sum(len(answers.truth) for answers in files if answers.truth is not None):
                 left_out.append(f"{counted(marked, 'answer')} marked as ground truth, and so not picks")
         return log, account + [f"Left out: {reason}." for reason in left_out or ["nothing"]]
-
-
-def read_with_picks(
-    path: FilePath,
-    pick_paths: Sequence[FilePath],
-    labels: list[str],
-    options_for: Callable[[str], ReadOptions],
-    choices: Choices,
-    kind: str | None = None,
-) -> tuple[ScoreTable, PickLog | None, list[str]]:
-    """The scores, the picks on their rows if there are any, and the account."""
-    table = read_table(path, options_for("scores"))
-    files = PickFiles.open(path, pick_paths, labels, options_for, choices)
-    scores = scores_in(table, labels, files.choices_for_scores(table), kind, files.tables)
-    log, account = files.joined_to(scores.table, scores.layout, scores.left_out)
-    return scores, log, [f"Scores: {scores.layout.describe(scores.table)}", *account]
