@@ -34,8 +34,7 @@ def test_each_change_is_what_toggling_the_label_does(task, expert_model):
     expert = model._model.fitted.policy.expert
     for scores in task.scores[:15]:
         explanation, cases = model.explain(scores, top=10), expert.cases(model.predict_proba([scores]))
-        scales = 1 if expert_model == "confusion" else np.outer(cases.truth_scale, cases.pick_scale)
-        confusion = np.eye(10) + expert.odds.matrix * scales
+        confusion = np.eye(10) + expert.odds.among(np.arange(10)) * cases.factors(0, np.arange(10))
         for effect in explanation.effects:
             mask = np.isin(np.arange(10), explanation.labels) ^ (np.arange(10) == effect.label)
             change = (

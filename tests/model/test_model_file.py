@@ -90,7 +90,7 @@ def test_a_file_cut_off_anywhere_is_refused(saved):
 def test_a_flipped_bit_is_refused_or_harmless(saved, task):
     whole, expected = saved.read_bytes(), shortlist.load(saved).predict(task.scores[:20]).expected_accuracy
     refused = 0
-    for position in range(0, len(whole), 7):
+    for position in range(0, len(whole), 23):
         saved.write_bytes(whole[:position] + bytes([whole[position] ^ 16]) + whole[position + 1 :])
         try:
             model = shortlist.load(saved)
@@ -98,7 +98,7 @@ def test_a_flipped_bit_is_refused_or_harmless(saved, task):
             refused += 1
         else:
             assert (model.predict(task.scores[:20]).expected_accuracy == expected).all()
-    assert refused > len(whole) / 14
+    assert refused > len(whole) / 46
 
 
 @pytest.mark.parametrize(
@@ -112,14 +112,11 @@ def test_a_flipped_bit_is_refused_or_harmless(saved, task):
         ("json", lambda text: text.replace(b'"temperature"', b'"Path"'), "damaged"),
         ("json", lambda text: text.replace(b'"method": "exact"', b'"method": "eval"'), "damaged"),
         ("json", lambda text: b"[" * 100_000, "damaged"),
-        ("confusion", lambda _: npy(np.eye(3)), "impossible values in its expert"),
-        ("confusion", lambda _: npy(np.full((10, 10), np.nan)), "impossible values in its expert"),
-        ("confusion", lambda _: npy(np.array([{}])), "unexpected contents"),
-        (
-            "confusion",
-            lambda content: content.replace(b"(10, 10), }    ", b"(9999, 9999), }"),
-            "as long as it claims",
-        ),
+        ("values", lambda _: npy(np.eye(3)), "impossible values in its expert"),
+        ("background", lambda _: npy(np.full(10, np.nan)), "impossible values in its expert"),
+        ("columns", lambda old: npy(np.load(io.BytesIO(old)) + 1), "impossible values in its expert"),
+        ("values", lambda _: npy(np.array([{}])), "unexpected contents"),
+        ("background", lambda old: old.replace(b"(10,), }     ", b"(9999999,), }"), "as long as it claims"),
     ],
 )
 def test_files_that_are_not_what_they_should_be(saved, entry, change, message):

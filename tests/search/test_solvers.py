@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 
 import shortlist
 from benchmarks import plain_python, workloads
-from shortlist.search.problem import Cases, Odds
+from shortlist.search.odds import Odds
+from shortlist.search.problem import Cases
 from shortlist.search.solver import Solver, values_of
 
 AWKWARD = st.sampled_from([0.0, 0.0, 1.0, 0.5, 0.25, 0.1, 1e-9, 1e-300, 1e-320])
@@ -103,8 +104,8 @@ def random_cases(seed, n_cases, n_labels):
     shape = (n_cases, n_labels)
     odds = rng.exponential(0.4, (n_labels, n_labels)) ** 2 * (rng.random((n_labels, n_labels)) < 0.7)
     worth = rng.dirichlet(np.full(n_labels, rng.choice([0.3, 1, 10])), n_cases) * rng.uniform(0, 3, n_labels)
-    scales = rng.lognormal(size=shape), rng.lognormal(size=shape)
-    return Cases(worth, *scales, rng.random(shape) < 0.08), Odds.of(odds)
+    powers = rng.uniform(-1, 1, 2)
+    return Cases(worth, rng.random(shape) ** 2, *powers, rng.random(shape) < 0.08), Odds(odds)
 
 
 @pytest.mark.parametrize("max_size", [None, 1, 3, 6])
@@ -125,7 +126,7 @@ def test_exact_matches_brute_force_with_scales_and_required_labels(seed, max_siz
 def test_exact_matches_brute_force_where_many_labels_clash(seed):
     cases, odds = random_cases(seed, 25, 19)
     worth = np.random.default_rng(seed).dirichlet(np.full(19, 8), 25)
-    cases, odds = cases._replace(worth=worth, required=None), Odds.of(odds.matrix / (1 + 3 * seed))
+    cases, odds = cases._replace(worth=worth, required=None), Odds(odds.matrix / (1 + 3 * seed))
     exact, brute_force = (Solver(method).run(25, odds, cases.take)[0] for method in ("exact", "brute_force"))
     assert (exact == brute_force).all()
 
@@ -135,7 +136,7 @@ def test_scales_are_a_confusion_matrix_for_each_case():
     cases = cases._replace(worth=cases.worth / 3, required=None)
     mask, values, _ = Solver().run(20, odds, cases.take)
     for row in range(20):
-        confusion = np.eye(7) + cases.truth_scale[row][:, None] * odds.matrix * cases.pick_scale[row]
+        confusion = np.eye(7) + odds.among(np.arange(7)) * cases.factors(row, np.arange(7))
         alone = shortlist.solve(cases.worth[[row]], confusion)
         assert (alone.mask[0] == mask[row]).all()
         assert alone.expected_accuracy[0] == pytest.approx(values[row])

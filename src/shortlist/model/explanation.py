@@ -48,9 +48,7 @@ def explain(policy: Policy, labels: list[Any], scores: np.ndarray, top: int) -> 
     listed = order[mask[order] | (np.arange(len(order)) < top)]
 
     p, shown = cases.worth[0, listed], mask[listed]
-    odds = policy.expert.odds.matrix[np.ix_(listed, listed)]
-    if cases.truth_scale is not None and cases.pick_scale is not None:
-        odds = odds * np.outer(cases.truth_scale[0, listed], cases.pick_scale[0, listed])
+    odds = policy.expert.odds.among(listed) * cases.factors(0, listed)
 
     effects = []
     for place, column in enumerate(listed):

@@ -11,8 +11,7 @@ from shortlist.learning.conformal import Score, ranking
 from shortlist.learning.experts.expert import Expert
 from shortlist.learning.scores import ScoreReader
 from shortlist.model.guarantee import Guarantee
-from shortlist.search.problem import Cases
-from shortlist.search.solver import Solver, block_values, compile_kernels
+from shortlist.search.solver import Solver, block_values
 from shortlist.search.threads import for_each_block
 
 
@@ -85,12 +84,12 @@ class Policy:
         self, scores: np.ndarray, calibrated: bool = False, required: Bools | None = None
     ) -> tuple[Bools, Floats, Floats]:
         """The mask, the expected accuracy and the gap. `required` adds to the labels that must be shown."""
-        if isinstance(self.rule, Solver):
-            self.rule.refuse_hours(*scores.shape)
-        compile_kernels()
+        odds, is_brief = None if self.expert is None else self.expert.odds, True
+        if isinstance(self.rule, Solver) and odds is not None:
+            self.rule.prepare(len(scores), odds)
+            is_brief = self.rule.is_brief(*scores.shape)
         mask = np.zeros(scores.shape, bool)
         accuracy, gap = np.full(len(scores), np.nan), np.full(len(scores), np.nan)
-        odds = None if self.expert is None else self.expert.odds
 
         def work(rows: slice, stop: Bools) -> None:
             read = scores[rows] if calibrated else self.reader.read(scores[rows], rows.start)
@@ -104,14 +103,12 @@ class Policy:
                 return
             cases = self.expert.cases(probabilities)
             if isinstance(self.rule, Solver):
-                weighted = Cases(
-                    self.controls.worth(probabilities), cases.truth_scale, cases.pick_scale, demanded
-                )
+                weighted = cases._replace(worth=self.controls.worth(probabilities), required=demanded)
                 accuracy[rows], gap[rows] = self.rule.fill(weighted, odds, mask[rows], stop)
             if isinstance(self.rule, Threshold) or self.controls.weights is not None:
                 accuracy[rows] = block_values(cases, odds, mask[rows], stop)
 
-        for_each_block(len(scores), scores.shape[1], work)
+        for_each_block(len(scores), scores.shape[1], work, is_brief)
         # Binned probabilities are not renormalised, and can sum to more than 1.
         return mask, np.minimum(accuracy, 1, out=accuracy), gap
 

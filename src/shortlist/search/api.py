@@ -7,7 +7,8 @@ import numpy as np
 from shortlist.base import checks, frames
 from shortlist.base.arrays import Floats
 from shortlist.base.limits import DEFAULT_BUDGET
-from shortlist.search.problem import Cases, Odds
+from shortlist.search.odds import Odds
+from shortlist.search.problem import Cases
 from shortlist.search.shortlists import Shortlists
 from shortlist.search.solver import Solver, values_of
 

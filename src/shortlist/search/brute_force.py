@@ -4,7 +4,7 @@ import numpy as np
 
 from shortlist.base.arrays import Bools, Floats
 from shortlist.search.compiling import kernel
-from shortlist.search.problem import NOISE, TIE, Problem
+from shortlist.search.problem import NOISE, TIE, Problem, scale_and_pull
 
 
 def brute_force(problem: Problem, mask: Bools) -> None:
@@ -12,7 +12,7 @@ def brute_force(problem: Problem, mask: Bools) -> None:
     most_required = int(mask.sum(axis=1).max(initial=0))
     crowds = np.ones((max(problem.max_size, most_required) + 1, n_labels))
     places, members, best = (np.empty(n_labels, np.uint32) for _ in range(3))
-    _brute_force(problem, mask, problem.ranking(mask), np.empty(n_labels), crowds, places, members, best)
+    _brute_force(problem, mask, problem.ranking(mask), np.empty((3, n_labels)), crowds, places, members, best)
 
 
 @kernel
@@ -20,7 +20,7 @@ def _brute_force(
     problem: Problem,
     mask: Bools,
     ranking: np.ndarray,
-    worth: Floats,
+    by_label: Floats,
     crowds: Floats,
     places: np.ndarray,
     members: np.ndarray,
@@ -28,8 +28,8 @@ def _brute_force(
 ) -> None:
     """`crowds[size, a]` is the denominator of member a while the set has that size."""
     n_labels = mask.shape[1]
+    worth, scale, pull = by_label[0], by_label[1], by_label[2]
     for case in range(len(mask)):
-        row = case if problem.scaled else 0
         unit, n_required = 0.0, 0
         for label in range(n_labels):
             unit = max(unit, problem.worth[case, label])
@@ -37,6 +37,7 @@ def _brute_force(
         unit = unit if unit > 0 else 1.0
         for label in range(n_labels):
             worth[label] = problem.worth[case, label] / unit
+            scale[label], pull[label] = scale_and_pull(problem, case, label)
         label_cost = min(problem.size_cost / unit, 2.0) + TIE
         max_size = max(problem.max_size, n_required)
 
@@ -50,15 +51,14 @@ def _brute_force(
                 place = places[size] + 1
                 continue
             label = ranking[case, place]
-            pull = problem.pick_scale[row, label]
             value = rivals = 0.0
             for a in range(size):
                 truth = members[a]
-                crowd = crowds[size, a] + problem.truth_scale[row, truth] * problem.odds[truth, label] * pull
+                crowd = crowds[size, a] + scale[truth] * problem.odds.cells[0, truth, label] * pull[label]
                 crowds[size + 1, a] = crowd
                 value += worth[truth] / crowd
-                rivals += problem.odds[label, truth] * problem.pick_scale[row, truth]
-            crowds[size + 1, size] = 1.0 + problem.truth_scale[row, label] * rivals
+                rivals += problem.odds.cells[0, label, truth] * pull[truth]
+            crowds[size + 1, size] = 1.0 + scale[label] * rivals
             value += worth[label] / crowds[size + 1, size] - label_cost * (size + 1)
             places[size], members[size] = place, label
             size += 1

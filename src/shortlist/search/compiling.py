@@ -2,12 +2,16 @@
 
 import functools
 import logging
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+import zlib
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numba
+import numpy as np
 from numba.core import event
+
+from shortlist.base.arrays import Floats
 
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
 # Kernels allocate nothing, so reference counting only slows the calls between them. The switch for it is
@@ -19,30 +23,56 @@ with suppress(AttributeError):
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile on first use. Numba caches beside the source, or in the user's cache if that is read-only."""
-    uncached = numba.njit(**_OPTIONS)(function)
-    try:
-        compiled = numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # Neither place is writable: compile in every process.
-        return uncached
+    compiled: Any = None
+
+    def first_run(*arguments: Any) -> Any:
+        nonlocal compiled
+        # Numba notices changes to a kernel's own file only, but keeps a cache for each name.
+        function.__qualname__ = f"{function.__name__}_{zlib.crc32(_description(function).encode()):08x}"
+        with event.install_listener("numba:compile", _Announcer()):
+            # This fails if no place is writable, or the cache is damaged. Kernels themselves raise nothing.
+            with suppress(Exception):
+                cached = numba.njit(cache=True, **_OPTIONS)(function)
+                try:
+                    cached.compile(signature := tuple(map(numba.typeof, arguments)))
+                except Exception:
+                    cached.recompile()  # This empties the damaged cache.
+                    cached.compile(signature)
+                compiled = cached
+            if compiled is None:
+                compiled = numba.njit(**_OPTIONS)(function)
+            return compiled(*arguments)
 
     @functools.wraps(function)
     def run(*arguments: Any) -> Any:
-        nonlocal compiled
-        # Kernels raise nothing, so a failure comes from before the kernel ran: from its cache.
-        with suppress(Exception):
-            return compiled(*arguments)
-        with suppress(Exception):
-            compiled.recompile()  # This empties the damaged cache.
-            return compiled(*arguments)
-        compiled = uncached
-        return uncached(*arguments)
+        return (compiled or first_run)(*arguments)
 
     return run
 
 
 def step(function: Callable[..., Any]) -> Any:
-    """A part of a kernel. Keep it in the kernel's file: the cache notices changes to that file only."""
+    """A part of a kernel."""
     return numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+
+
+def for_kernels(array: np.ndarray) -> Floats:
+    """The array, or a copy, as the one type of array that kernels are compiled for."""
+    if type(array) is np.ndarray and array.dtype == np.float64 and array.flags.carray:
+        return array
+    return np.array(array, np.float64, order="C")
+
+
+def _description(function: Any) -> str:
+    """Its code, with that of the steps and the constants that it uses."""
+    code = function.__code__
+    parts = [code.co_code.hex(), repr(code.co_consts), repr(code.co_names)]
+    for name in code.co_names:
+        used = function.__globals__.get(name)
+        if hasattr(used, "py_func"):
+            parts.append(_description(used.py_func))
+        elif isinstance(used, int | float | tuple):
+            parts.append(repr(used))
+    return " ".join(parts)
 
 
 class _Announcer(event.Listener):
@@ -55,9 +85,3 @@ class _Announcer(event.Listener):
 
     def on_end(self, _: Any) -> None:
         pass
-
-
-@contextmanager
-def announcing_compilation() -> Iterator[None]:
-    with event.install_listener("numba:compile", _Announcer()):
-        yield

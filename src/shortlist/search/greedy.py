@@ -1,4 +1,4 @@
-"""Algorithm 1 of De Toni et al., and the best top-k set that it is measured against."""
+"""Algorithm 1 of De Toni et al.."""
 
 from typing import NamedTuple
 
@@ -6,11 +6,13 @@ import numpy as np
 
 from shortlist.base.arrays import Bools, Floats
 from shortlist.search.compiling import kernel, step
-from shortlist.search.problem import NOISE, TIE, Problem
+from shortlist.search.problem import NOISE, TIE, Problem, scale_and_pull
 
 
 class _Scratch(NamedTuple):
     worth: Floats  # by label, as a share of the largest
+    scale: Floats
+    pull: Floats
     crowd: Floats  # by label: its denominator in the growing set
     path: np.ndarray  # the labels in the order added; beyond the set's size, the candidates, likeliest first
     rank: np.ndarray  # by label
@@ -19,11 +21,7 @@ class _Scratch(NamedTuple):
 
 
 def greedy(problem: Problem, mask: Bools) -> None:
-    _grow(problem, mask, problem.ranking(mask), _scratch(mask.shape[1]), False)
-
-
-def best_top_k(problem: Problem, mask: Bools) -> None:
-    _grow(problem, mask, problem.ranking(mask), _scratch(mask.shape[1]), True)
+    _grow(problem, mask, problem.ranking(mask), _scratch(mask.shape[1]))
 
 
 def _scratch(size: int) -> _Scratch:
@@ -32,10 +30,10 @@ def _scratch(size: int) -> _Scratch:
 
 
 @kernel
-def _grow(problem: Problem, mask: Bools, ranking: np.ndarray, s: _Scratch, top_k_only: bool) -> None:
+def _grow(problem: Problem, mask: Bools, ranking: np.ndarray, s: _Scratch) -> None:
     n_labels = mask.shape[1]
     for case in range(len(mask)):
-        order, row = ranking[case], case if problem.scaled else 0
+        order = ranking[case]
         unit, n_required = 0.0, 0
         for label in range(n_labels):
             unit = max(unit, problem.worth[case, label])
@@ -43,14 +41,15 @@ def _grow(problem: Problem, mask: Bools, ranking: np.ndarray, s: _Scratch, top_k
         unit = unit if unit > 0 else 1.0
         for place in range(n_labels):
             s.worth[place] = problem.worth[case, place] / unit
+            s.scale[place], s.pull[place] = scale_and_pull(problem, case, place)
             s.rank[order[place]] = place
         label_cost = min(problem.size_cost / unit, 2.0) + TIE
         max_size = max(problem.max_size, n_required)
 
         best, best_size = -np.inf, 0
         n_known = 0  # The steps of the last round, which this one repeats until it prefers its new label.
-        first_round = max_size if top_k_only else max(n_required, 1)
-        for k in range(first_round, (max_size if top_k_only else n_labels) + 1):
+        first_round = max(n_required, 1)
+        for k in range(first_round, n_labels + 1):
             for place in range(k):
                 s.crowd[order[place]] = 1.0
                 if place >= k - 1 or k == first_round:
@@ -59,10 +58,10 @@ def _grow(problem: Problem, mask: Bools, ranking: np.ndarray, s: _Scratch, top_k
             while size < min(k, max_size):
                 if problem.stop[0]:
                     return
-                if top_k_only or size < n_required:
-                    chosen, value = size, _value_with(problem, s, row, size, s.path[size])
+                if size < n_required:
+                    chosen, value = size, _value_with(problem, s, size, s.path[size])
                 elif size < n_known:
-                    chosen, value = k - 1, _value_with(problem, s, row, size, order[k - 1])
+                    chosen, value = k - 1, _value_with(problem, s, size, order[k - 1])
                     if value > s.path_value[size] + NOISE:
                         _restore_ranking(s, size, k)
                         n_known = 0
@@ -70,8 +69,8 @@ def _grow(problem: Problem, mask: Bools, ranking: np.ndarray, s: _Scratch, top_k
                         chosen, value = size, s.path_value[size]
                 else:
                     _restore_ranking(s, size, k)
-                    chosen, value = _best_candidate(problem, s, row, size, k)
-                outlook = _add(problem, s, row, size, k, chosen, label_cost)
+                    chosen, value = _best_candidate(problem, s, size, k)
+                outlook = _add(problem, s, size, k, chosen, label_cost)
                 s.path_value[size] = value
                 size += 1
                 value -= label_cost * size
@@ -88,18 +87,18 @@ def _grow(problem: Problem, mask: Bools, ranking: np.ndarray, s: _Scratch, top_k
 
 
 @step
-def _value_with(problem: Problem, s: _Scratch, row: int, size: int, label: int) -> float:
+def _value_with(problem: Problem, s: _Scratch, size: int, label: int) -> float:
     value = s.worth[label] / s.crowd[label]
-    pull = problem.pick_scale[row, label]
+    pull = s.pull[label]
     for place in range(size):
         truth = s.path[place]
-        rival = problem.truth_scale[row, truth] * problem.odds[truth, label] * pull
+        rival = s.scale[truth] * problem.odds.cells[0, truth, label] * pull
         value += s.worth[truth] / (s.crowd[truth] + rival)
     return value
 
 
 @step
-def _best_candidate(problem: Problem, s: _Scratch, row: int, size: int, k: int) -> tuple[int, float]:
+def _best_candidate(problem: Problem, s: _Scratch, size: int, k: int) -> tuple[int, float]:
     present = 0.0
     for place in range(size):
         present += s.worth[s.path[place]] / s.crowd[s.path[place]]
@@ -107,7 +106,7 @@ def _best_candidate(problem: Problem, s: _Scratch, row: int, size: int, k: int) 
     for place in range(size, k):
         label = s.path[place]
         if present + s.worth[label] / s.crowd[label] > best:  # Otherwise it loses even if it harms nobody.
-            value = _value_with(problem, s, row, size, label)
+            value = _value_with(problem, s, size, label)
             if value > best + NOISE:
                 chosen, best = place, value
     return chosen, best
@@ -124,17 +123,17 @@ def _restore_ranking(s: _Scratch, start: int, end: int) -> None:
 
 
 @step
-def _add(problem: Problem, s: _Scratch, row: int, size: int, k: int, chosen: int, label_cost: float) -> float:
+def _add(problem: Problem, s: _Scratch, size: int, k: int, chosen: int, label_cost: float) -> float:
     """Move a candidate into the set. Returns the most that the remaining candidates could add."""
     label = s.path[chosen]
     for place in range(chosen, size, -1):
         s.path[place] = s.path[place - 1]
     s.path[size] = label
-    pull = problem.pick_scale[row, label]
+    pull = s.pull[label]
     outlook = 0.0
     for place in range(k):
         truth = s.path[place]
-        s.crowd[truth] += problem.truth_scale[row, truth] * problem.odds[truth, label] * pull
+        s.crowd[truth] += s.scale[truth] * problem.odds.cells[0, truth, label] * pull
         if place > size:
             outlook += max(s.worth[truth] / s.crowd[truth] - label_cost, 0.0)
     return outlook

@@ -4,31 +4,47 @@ import numpy as np
 
 from shortlist.base.arrays import Bools, Floats
 from shortlist.search.compiling import kernel
-from shortlist.search.problem import Problem
+from shortlist.search.problem import Problem, scale_and_pull
 
 
 def set_values(problem: Problem, mask: Bools) -> Floats:
-    values = np.empty(len(mask))
+    values = np.zeros(len(mask))
     members = np.empty(mask.shape[1] + 1, np.uint32)
-    _set_values(problem, np.require(mask, bool, ["C", "W", "E"]), values, members)
+    _set_values(
+        problem,
+        mask if mask.flags.carray else np.array(mask, order="C"),
+        values,
+        members,
+        np.zeros((2, mask.shape[1])),
+    )
     return values
 
 
 @kernel
-def _set_values(problem: Problem, mask: Bools, values: Floats, members: np.ndarray) -> None:
+def _set_values(problem: Problem, mask: Bools, values: Floats, members: np.ndarray, factors: Floats) -> None:
+    odds, scale, pull = problem.odds, factors[0], factors[1]
     for case in range(len(mask)):
         if problem.stop[0]:
             return
-        size = 0
-        for label in range(mask.shape[1]):
-            members[size] = label
-            size += mask[case, label]
-        row = case if problem.scaled else 0
-        value = 0.0
-        for a in range(size):
-            truth = members[a]
-            rivals = 0.0
-            for b in range(size):
-                rivals += problem.odds[truth, members[b]] * problem.pick_scale[row, members[b]]
-            value += problem.worth[case, truth] / (1.0 + problem.truth_scale[row, truth] * rivals)
+        shown, size = mask[case], 0
+        for label in range(len(shown)):
+            if shown[label]:
+                members[size] = label
+                size += 1
+        total_pull = value = 0.0
+        for place in range(size):
+            scale[members[place]], pull[members[place]] = scale_and_pull(problem, case, members[place])
+            total_pull += pull[members[place]]
+        for place in range(size):
+            truth = members[place]
+            own = odds.rows[truth]
+            rivals = own.background * (total_pull - pull[truth])
+            if odds.listed:
+                for entry in range(own.start, own.end):
+                    pair = odds.pairs[entry]
+                    rivals += pair.forth * pull[pair.other] * shown[pair.other]
+            else:
+                for at in range(size):
+                    rivals += odds.cells[0, truth, members[at]] * pull[members[at]]
+            value += problem.worth[case, truth] / (1.0 + scale[truth] * max(rivals, 0.0))
         values[case] = value

@@ -2,45 +2,41 @@
 
 With `odds[y, j]` the odds that the expert picks j rather than the truth y, a set S is worth
 
-    sum over y in S of  worth[y] / (1 + truth_scale[y] * sum over j in S of odds[y, j] * pick_scale[j])
+    sum over y in S of  worth[y] / (1 + scale[y] * sum over j in S of odds[y, j] * pull[j])
 
-The two scales let the odds differ from case to case without a matrix for each case.
+A label's scale and pull are two powers of its probability, so the odds differ from case to case without a
+matrix for each case. The denominator is the label's crowd, and its worth over its crowd is its term.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from shortlist.base.arrays import Bools, Floats
+from shortlist.base.arrays import Bools, Floats, Ints
+from shortlist.search.arithmetic import exp, log
+from shortlist.search.compiling import for_kernels, step
+from shortlist.search.odds import Odds, OddsTable
 
-# Stands for the infinite odds of a zero on the diagonal; its square must not overflow.
-HUGE_ODDS = 1e60
+# Pickles of the first release look for `Odds` here.
+__all__ = [
+    "LARGEST_POWER",
+    "NOISE",
+    "SMALLEST_PROBABILITY",
+    "TIE",
+    "Cases",
+    "Odds",
+    "Problem",
+    "scale_and_pull",
+]
+
+# Added to a probability before its powers are taken: below it, differences say nothing more about people.
+SMALLEST_PROBABILITY = 1e-6
+# Larger ones could overflow.
+LARGEST_POWER = 5.0
 # As a share of a case's largest worth: each label is charged TIE, so that the smaller of equal sets wins,
 # and differences under NOISE are put down to rounding.
 TIE = 1e-13
 NOISE = 1e-14
-
-
-class Odds(NamedTuple):
-    """An expert's confusions, prepared once for any number of cases."""
-
-    matrix: Floats
-    """[truth, pick], zero on the diagonal."""
-    totals: Floats
-
-    @classmethod
-    def of(cls, matrix: Floats) -> "Odds":
-        np.fill_diagonal(matrix, 0)
-        return cls(matrix, matrix.sum(axis=1))
-
-    @classmethod
-    def from_confusion(cls, confusion: Floats) -> "Odds":
-        diagonal = confusion.diagonal()
-        with np.errstate(all="ignore"):
-            matrix = confusion / diagonal[:, None]
-        never_right = diagonal == 0
-        matrix[never_right] = HUGE_ODDS * (confusion[never_right] > 0)
-        return cls.of(np.minimum(matrix, HUGE_ODDS, out=matrix))
 
 
 class Cases(NamedTuple):
@@ -48,24 +44,33 @@ class Cases(NamedTuple):
 
     worth: Floats
     """Each label's probability, times its weight if it has one."""
-    truth_scale: Floats | None = None
-    pick_scale: Floats | None = None
+    probabilities: Floats | None = None
+    """What the powers are taken of. Without them, every scale and pull is 1."""
+    truth_power: float = 0.0
+    """The power that gives a label's scale."""
+    pick_power: float = 0.0
+    """The power that gives a label's pull."""
     required: Bools | None = None
 
     def take(self, rows: np.ndarray | slice) -> "Cases":
-        return Cases(*(None if part is None else part[rows] for part in self))  # type: ignore[arg-type]
+        return Cases(*(part[rows] if isinstance(part, np.ndarray) else part for part in self))  # type: ignore[arg-type]
+
+    def factors(self, case: int, labels: Ints) -> Floats:
+        """[truth, pick]: what one case multiplies the odds among these labels by."""
+        bases = np.ones(len(labels))
+        if self.probabilities is not None:
+            bases = self.probabilities[case, labels] + SMALLEST_PROBABILITY
+        return np.outer(bases**self.truth_power, bases**self.pick_power)
 
 
 class Problem(NamedTuple):
     """What every kernel takes. Its types never vary, so each kernel is compiled once."""
 
     worth: Floats
-    truth_scale: Floats
-    pick_scale: Floats
-    odds: Floats
-    odds_totals: Floats
-    scaled: bool
-    """If not, each scale is a single row of ones."""
+    probabilities: Floats
+    truth_power: float
+    pick_power: float
+    odds: OddsTable
     has_required: bool
     """If so, the mask that a solver fills arrives with the required labels set."""
     max_size: int
@@ -74,28 +79,28 @@ class Problem(NamedTuple):
     """Set from another thread to end the run."""
 
     @classmethod
-    def of(cls, cases: Cases, odds: Odds, max_size: int, size_cost: float, stop: Bools) -> "Problem":
-        ones = np.ones((1, len(odds.totals)))
+    def of(cls, cases: Cases, odds: OddsTable, max_size: int, size_cost: float, stop: Bools) -> "Problem":
+        worth = for_kernels(cases.worth)
         return cls(
-            _for_kernels(cases.worth),
-            _for_kernels(ones if cases.truth_scale is None else cases.truth_scale),
-            _for_kernels(ones if cases.pick_scale is None else cases.pick_scale),
-            _for_kernels(odds.matrix),
-            _for_kernels(odds.totals),
-            cases.truth_scale is not None,
+            worth,
+            worth if cases.probabilities is None else for_kernels(cases.probabilities),
+            float(cases.truth_power),
+            float(cases.pick_power),
+            odds,
             cases.required is not None,
             int(max_size),
             float(size_cost),
             stop,
         )
 
-    def ranking(self, first: Bools | None = None) -> np.ndarray:
+    def ranking(self, first: Bools) -> np.ndarray:
         """Each case's labels by falling worth, after those marked `first`; ties go to the lower column."""
-        keys = -self.worth if first is None else np.where(first, -np.inf, -self.worth)
-        return np.argsort(keys, axis=1, kind="stable").astype(np.uint32)
+        return np.argsort(np.where(first, -np.inf, -self.worth), axis=1, kind="stable").astype(np.uint32)
 
 
-def _for_kernels(array: np.ndarray) -> Floats:
-    view = np.require(array, np.float64, ["C", "A", "E"]).view()
-    view.flags.writeable = False
-    return view
+@step
+def scale_and_pull(problem: Problem, case: int, label: int) -> tuple[float, float]:
+    if problem.truth_power == 0 and problem.pick_power == 0:
+        return 1.0, 1.0
+    logarithm = log(problem.probabilities[case, label] + SMALLEST_PROBABILITY)
+    return exp(problem.truth_power * logarithm), exp(problem.pick_power * logarithm)

@@ -11,20 +11,23 @@ import numpy as np
 from shortlist.base.arrays import Bools, Floats
 from shortlist.base.checks import check_amount, check_choice, check_whole
 from shortlist.base.limits import DEFAULT_BUDGET
+from shortlist.search.branching import MANY_LABELS
 from shortlist.search.brute_force import brute_force
-from shortlist.search.compiling import announcing_compilation
 from shortlist.search.exact import exact
-from shortlist.search.greedy import best_top_k, greedy
+from shortlist.search.greedy import greedy
+from shortlist.search.local_search import polish
 from shortlist.search.objective import set_values
-from shortlist.search.polish import polish
-from shortlist.search.problem import TIE, Cases, Odds, Problem
+from shortlist.search.odds import Odds, OddsTable
+from shortlist.search.problem import TIE, Cases, Problem
 from shortlist.search.threads import for_each_block
 
 SOLVERS = ("exact", "greedy", "brute_force")
 
-_GREEDY_FALLBACK_LABELS = 100
+# Among many labels, the local search is not worth its time where it could gain no more than this.
+_NEGLIGIBLE_GAP = 1e-4
 # Each step is about one division: roughly an hour of one core. Counted, so that all machines agree.
 _MOST_STEPS = 3e12
+_BRIEF_STEPS = 2e8
 
 
 @dataclass(frozen=True)
@@ -61,25 +64,36 @@ class Solver:
                 "Use the method 'exact', which is far faster, or a smaller max_size."
             )
 
+    def is_brief(self, n_cases: int, n_labels: int) -> bool:
+        """Whether the run must end so soon that Ctrl-C can wait for it."""
+        if self.method == "exact":
+            return n_cases * min(self.budget, n_labels**2 * 2 ** min(n_labels, 64)) <= _BRIEF_STEPS
+        return n_cases * self.steps(n_labels) <= _BRIEF_STEPS
+
+    def prepare(self, n_cases: int, odds: Odds) -> None:
+        """Refuse a hopeless run. Do what all blocks need on the calling thread, where Ctrl-C works."""
+        self.refuse_hours(n_cases, len(odds))
+        _compile(self.method)
+        self._table(odds)
+
     def run(
         self, n_cases: int, odds: Odds, cases_at: Callable[[slice], Cases]
     ) -> tuple[Bools, Floats, Floats]:
         """The mask, each set's value and its gap. `cases_at` makes each block, on a worker thread."""
-        n_labels = len(odds.totals)
-        self.refuse_hours(n_cases, n_labels)
-        compile_kernels()
+        n_labels = len(odds)
+        self.prepare(n_cases, odds)
         mask = np.zeros((n_cases, n_labels), bool)
         values, gap = np.empty(n_cases), np.empty(n_cases)
 
         def work(rows: slice, stop: Bools) -> None:
             values[rows], gap[rows] = self.fill(cases_at(rows), odds, mask[rows], stop)
 
-        for_each_block(n_cases, n_labels, work)
+        for_each_block(n_cases, n_labels, work, self.is_brief(n_cases, n_labels))
         return mask, values, gap
 
     def fill(self, cases: Cases, odds: Odds, mask: Bools, stop: Bools) -> tuple[Floats, Floats]:
         """Solve one block into an empty mask. Returns the values and the gaps."""
-        problem = Problem.of(cases, odds, self._size(mask.shape[1]), self.size_cost, stop)
+        problem = Problem.of(cases, self._table(odds), self._size(mask.shape[1]), self.size_cost, stop)
         if cases.required is not None:
             mask[:] = cases.required
         if self.method == "greedy":
@@ -89,37 +103,44 @@ class Solver:
             brute_force(problem, mask)
             gap = np.zeros(len(mask))
         else:
-            gap = exact(problem, mask, min(int(self.budget), 1 << 62))
-            if gap.any():
-                rows = np.flatnonzero(gap)
-                mask[rows], gap[rows] = self._try_others(cases.take(rows), odds, mask[rows], gap[rows], stop)
+            values, gap = exact(problem, mask, int(self.budget))
+            if np.count_nonzero(gap) and not stop[0]:
+                rows = np.flatnonzero(gap > (_NEGLIGIBLE_GAP if mask.shape[1] > MANY_LABELS else 0))
+                mask[rows], values[rows], gap[rows] = self._try_others(
+                    cases.take(rows), odds, mask[rows], values[rows], gap[rows], stop
+                )
+            return values, gap
         return set_values(problem, mask), gap
 
     def _try_others(
-        self, cases: Cases, odds: Odds, mask: Bools, gap: Floats, stop: Bools
-    ) -> tuple[Bools, Floats]:
+        self, cases: Cases, odds: Odds, mask: Bools, values: Floats, gap: Floats, stop: Bools
+    ) -> tuple[Bools, Floats, Floats]:
         """Where the budget ran out, take any better set that the simpler solvers find."""
-        problem = Problem.of(cases, odds, self._size(mask.shape[1]), self.size_cost, stop)
-        required = np.zeros_like(mask) if cases.required is None else cases.required
+        problem = Problem.of(cases, odds.table, self._size(mask.shape[1]), self.size_cost, stop)
+        required = np.zeros_like(mask) if cases.required is None else np.array(cases.required, order="C")
         label_cost = self.size_cost + TIE * problem.worth.max(axis=1)
 
         def take_if_better(rival: Bools) -> None:
-            lead = set_values(problem, rival) - set_values(problem, mask)
-            lead -= label_cost * (rival.sum(axis=1) - mask.sum(axis=1))
-            mask[lead > 0] = rival[lead > 0]
-            np.maximum(gap - np.maximum(lead, 0), 0, out=gap)
+            rival_values = set_values(problem, rival)
+            lead = rival_values - values - label_cost * (rival.sum(axis=1) - mask.sum(axis=1))
+            better = (lead > 0) & (rival != mask).any(axis=1)
+            mask[better], values[better] = rival[better], rival_values[better]
+            np.maximum(gap - lead * better, 0, out=gap)
 
         def try_polished(rival: Bools) -> None:
             polish(problem, rival, required)
             take_if_better(rival)
 
         try_polished(mask.copy())
-        for solver in [best_top_k, greedy] if mask.shape[1] <= _GREEDY_FALLBACK_LABELS else [best_top_k]:
+        if mask.shape[1] <= MANY_LABELS:
             rival = required.copy()
-            solver(problem, rival)
+            greedy(problem._replace(odds=odds.whole_rows), rival)
             take_if_better(rival)
             try_polished(rival)
-        return mask, gap
+        return mask, values, gap
+
+    def _table(self, odds: Odds) -> OddsTable:
+        return odds.table if self.method == "exact" else odds.whole_rows
 
     def _size(self, n_labels: int) -> int:
         return n_labels if self.max_size is None else min(int(self.max_size), n_labels)
@@ -138,15 +159,18 @@ def values_of(mask: Bools, odds: Odds, cases_at: Callable[[slice], Cases]) -> Fl
 
 
 def block_values(cases: Cases, odds: Odds, mask: Bools, stop: Bools) -> Floats:
-    return set_values(Problem.of(cases, odds, mask.shape[1], 0.0, stop), mask)
+    return set_values(Problem.of(cases, odds.table, mask.shape[1], 0.0, stop), mask)
+
+
+def compile_kernels() -> None:
+    """Load or compile now what the default method needs, so that no later run does."""
+    _compile("exact")
 
 
 @cache
-def compile_kernels() -> None:
-    """Load or compile them all now, on the calling thread: there Ctrl-C works, and no later run compiles."""
-    problem = Problem.of(Cases(np.ones((1, 2))), Odds.of(np.ones((2, 2))), 2, 0.0, np.zeros(1, bool))
-    with announcing_compilation():
-        exact(problem, np.zeros((1, 2), bool), 1)
-        polish(problem, np.ones((1, 2), bool), np.zeros((1, 2), bool))
-        for solver in (greedy, brute_force, set_values):
-            solver(problem, np.zeros((1, 2), bool))
+def _compile(method: str) -> None:
+    cases, odds, stop = Cases(np.ones((1, 2))), Odds(np.ones((2, 2))), np.zeros(1, bool)
+    Solver(method).fill(cases, odds, np.zeros((1, 2), bool), stop)
+    if method == "exact":
+        block_values(cases, odds, np.ones((1, 2), bool), stop)
+        polish(Problem.of(cases, odds.table, 2, 0.0, stop), np.ones((1, 2), bool), np.zeros((1, 2), bool))

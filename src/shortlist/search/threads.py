@@ -13,7 +13,8 @@ import numpy as np
 
 from shortlist.base.arrays import Bools
 
-_CELLS_IN_A_BLOCK = 1 << 17
+_CELLS_IN_A_BLOCK = 1 << 16
+_MOST_CELLS_WITHOUT_THREADS = 1 << 14
 
 
 def thread_count() -> int:
@@ -26,11 +27,19 @@ def thread_count() -> int:
     return int(numba.get_num_threads())
 
 
-def for_each_block(n_cases: int, n_labels: int, work: Callable[[slice, Bools], None]) -> None:
-    """Call `work(rows, stop)` for every block. Of several failures, the earliest block's is raised."""
+def for_each_block(
+    n_cases: int, n_labels: int, work: Callable[[slice, Bools], None], is_brief: bool = False
+) -> None:
+    """Call `work(rows, stop)` for every block. Of several failures, the earliest block's is raised.
+
+    A few cases whose work `is_brief` are done on the calling thread, as starting another would take longer.
+    """
+    stop = np.zeros(1, bool)
+    if is_brief and 0 < n_cases * n_labels <= _MOST_CELLS_WITHOUT_THREADS:
+        work(slice(0, n_cases), stop)
+        return
     threads = max(1, min(thread_count(), n_cases))
     largest = max(1, _CELLS_IN_A_BLOCK // n_labels)
-    stop = np.zeros(1, bool)
     failures: dict[int, Exception] = {}
     lock = Lock()
     taken = 0

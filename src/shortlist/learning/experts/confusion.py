@@ -32,10 +32,6 @@ def confusion_matrix(truth: Ints, picks: PickLog, smoothing: float | None = None
     return np.asarray(Tally.fit(truth, picks, smoothing).compact())
 
 
-def smoothed_matrix(given: Floats, smoothing: float | None) -> Floats:
-    return np.asarray(smoothed(given, smoothing))
-
-
 def smoothed(given: Floats, smoothing: float | None) -> Matrix:
     """A user's counts or rates as rows that sum to 1. By default, only a matrix with zeros is smoothed."""
     n_labels, totals = len(given), given.sum(axis=1)
@@ -137,9 +133,6 @@ class Tally:
             map(smoothed_by, _SMOOTHINGS),
             key=lambda tally: judged.count @ np.log(tally.chances(cases, judged, judged.label)),
         )
-
-    def matrix(self) -> Floats:
-        return np.asarray(self.compact())
 
     def compact(self) -> CompactMatrix:
         """The confusion matrix. Only the diagonal and the pairs ever picked or shown take up room."""

@@ -8,10 +8,9 @@ import numpy as np
 
 from shortlist.base.arrays import Floats
 from shortlist.search.compact import Matrix, holds_amounts, mapped
-from shortlist.search.problem import HUGE_ODDS, Cases, Odds
-
-# Below this, differences between probabilities say nothing more about people.
-SMALLEST_PROBABILITY = 1e-6
+from shortlist.search.odds import Odds
+from shortlist.search.problem import LARGEST_POWER, Cases
+from shortlist.search.problem import SMALLEST_PROBABILITY as SMALLEST_PROBABILITY
 
 
 @dataclass(frozen=True)
@@ -24,7 +23,7 @@ class ConfusionExpert:
 
     @cached_property
     def odds(self) -> Odds:
-        return Odds.from_confusion(np.asarray(self.confusion))
+        return Odds.from_confusion(self.confusion)
 
     def cases(self, probabilities: Floats) -> Cases:
         return Cases(probabilities)
@@ -56,14 +55,14 @@ class ContextualExpert:
 
     @cached_property
     def odds(self) -> Odds:
-        return Odds.of(np.minimum(self.base_odds, HUGE_ODDS))
+        return Odds(self.base_odds)
 
     def cases(self, probabilities: Floats) -> Cases:
-        logs = np.log(probabilities + SMALLEST_PROBABILITY)
-        return Cases(probabilities, np.exp(self.truth_power * logs), np.exp(self.pick_power * logs))
+        return Cases(probabilities, probabilities, self.truth_power, self.pick_power)
 
     def suits(self, n_labels: int) -> bool:
-        return holds_amounts(self.base_odds, n_labels)
+        has_powers = max(abs(self.truth_power), abs(self.pick_power)) <= LARGEST_POWER
+        return has_powers and holds_amounts(self.base_odds, n_labels)
 
 
 Expert = ConfusionExpert | ContextualExpert
