@@ -1,4 +1,4 @@
-"""The search on experts with an even background and a few real confusions, where its dearer bounds come in."""
+"""The search on experts with an even background and a few real confusions, which its dearer bounds serve."""
 
 import numpy as np
 import pytest

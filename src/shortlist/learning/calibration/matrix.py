@@ -8,8 +8,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from shortlist.base.arrays import Floats, Ints, blocks, row_sums, softmax_in_place
+from shortlist.base.arrays import Floats, Ints, blocks, row_sums
 from shortlist.base.splits import deal
+from shortlist.learning.calibration.kernels import LEAST_MIXED_LOG, mixed_logits, softmax
 from shortlist.learning.calibration.temperature import Temperature, log_losses
 
 # Past this many labels each hears only of its own score (vector scaling): a full matrix could not be learnt.
@@ -34,12 +35,8 @@ class MatrixScaling:
     mixing: Floats | None
 
     def apply(self, probabilities: Floats) -> Floats:
-        logs, x = _logs(self.temperature.apply(probabilities))
-        logits = self.power * logs + self.bias + x * self.slopes
-        if self.mixing is not None:
-            # Not BLAS, whose last digits depend on how many rows it is given.
-            logits += np.einsum("ij,jk->ik", x, self.mixing)
-        return softmax_in_place(logits)
+        tempered = self.temperature.logits(probabilities)
+        return softmax(mixed_logits(tempered, self.power, self.bias, self.slopes, self.mixing))
 
     def suits(self, n_labels: int) -> bool:
         mixing = np.zeros((1, 1)) if self.mixing is None else self.mixing
@@ -98,7 +95,7 @@ def fit_matrix_scaling(
 
 def _logs(probabilities: Floats) -> tuple[Floats, Floats]:
     logs = np.log(np.maximum(probabilities, 1e-300))
-    x = np.maximum(logs, -18)  # How unlikely an all but impossible label is would otherwise swamp the rest.
+    x = np.maximum(logs, LEAST_MIXED_LOG)
     x -= row_sums(x)[:, None] / x.shape[1]
     return logs, x
 
@@ -126,7 +123,7 @@ class _Regression:
         logits = self.x[rows] * slopes if mixing is None else self.x[rows] @ (mixing + np.diag(slopes))
         logits += bias
         logits += power * self.logs[rows]
-        return softmax_in_place(logits)
+        return softmax(logits)
 
     def solve(self, penalty: float, start: Floats) -> Floats:
         from scipy import optimize  # Slow to import, and `predict` has no use for it.

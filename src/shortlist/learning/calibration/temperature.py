@@ -5,7 +5,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from shortlist.base.arrays import Floats, Ints, at_most, softmax_in_place
+from shortlist.base.arrays import Floats, Ints, at_most
+from shortlist.learning.calibration.kernels import scaled_logs, softmax
 
 _TINY = 1e-300
 # More numbers than this add nothing to the estimate of one temperature.
@@ -51,11 +52,10 @@ class Temperature:
         return cls(*min(fits)[1:])
 
     def apply(self, probabilities: Floats) -> Floats:
-        logits = np.add(probabilities, self.floor, order="C")
-        with np.errstate(divide="ignore"):
-            np.log(logits, out=logits)
-        logits *= self.power
-        return softmax_in_place(logits)
+        return softmax(self.logits(probabilities))
+
+    def logits(self, probabilities: Floats) -> Floats:
+        return scaled_logs(probabilities, self.floor, self.power)
 
     def suits(self, n_labels: int) -> bool:
         return self.power > 0 and self.floor >= 0
@@ -66,7 +66,7 @@ def _likeliest_power(logs: Floats, truth: Ints) -> tuple[float, float]:
     at_truth = logs[np.arange(len(truth)), truth].sum()
     power, low, high = 1.0, 1e-3, 1e3
     for _ in range(60):
-        weights = softmax_in_place(power * logs)
+        weights = softmax(power * logs)
         means = np.einsum("ij,ij->i", weights, logs)
         slope = means.sum() - at_truth + (1 - 1 / power)
         curvature = np.einsum("ij,ij,ij->", weights, logs, logs) - means @ means + 1 / power**2
