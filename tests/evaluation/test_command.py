@@ -64,7 +64,8 @@ def test_real_people_and_vgg19_do_better_together(real_data):
     folder = real_data / "imagenet16h"
     text = evaluate(
         *("--scores", folder / "models/noise110/vgg19.csv", "--truth", folder / "imagenet16H.csv"),
-        *("--picks", folder / "users/noise110/predictions.csv", "--json", "--method", "exact"),
+        *("--picks", folder / "users/noise110/predictions.csv", "--json"),
+        *("--method", "auto", "--method", "exact", "--folds", 3),
     )
     result = json.loads(text)
     assert result["methods"]["expert_alone"]["replay_accuracy"] == pytest.approx(0.771, abs=0.001)

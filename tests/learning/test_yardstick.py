@@ -56,7 +56,7 @@ def test_intervals_hold_on_fifty_cases_with_one_pick():
 
 
 def test_picks_from_the_very_shortlist_count_as_they_are_and_before_unaided_ones():
-    scores, truth, chances = workloads.team(8, 500)
+    scores, truth, _ = workloads.team(8, 500)
     mask = top(scores, 3)
     careless = picks_from(np.ones(mask.shape), mask)
     both = PickLog.of(

@@ -59,7 +59,7 @@ def test_the_report_stands_alone_and_keeps_users_text_as_text(awkward, tmp_path)
     assert not re.search(r"url\(|@import", page.text)
     for text in (awkward.verdict.detail, AWKWARD[0], "a\\x00\\x0b", "<i>one</i>", "(none)", "Case <u>"):
         assert text in page.text
-    assert len(page.images) == 7
+    assert len(page.images) == 8
     assert any({"$\\frac{$", "猫"} <= set(texts) for texts in page.images)
 
 
