@@ -71,6 +71,8 @@ TEXTS = {
         json.dumps({"id": case, "scores": dict(zip(LABELS, row, strict=True))})
         for case, row in zip(IDS, SCORES, strict=True)
     ),
+    "json by column": FRAME.to_json(),
+    "json split": FRAME.to_json(orient="split", index=False),
     "json lists": pd.DataFrame({"case": IDS, "p": SCORES}).to_json(orient="records", lines=True),
     "parquet": FRAME.to_parquet(),
     "parquet index": FRAME.set_index("case").rename_axis(None).to_parquet(),
@@ -193,7 +195,6 @@ def test_a_first_row_that_could_be_either_is_asked_about(write):
         (b"\xd0\xcf\x11\xe0", "old or password-protected"),
         (TEXTS["json lines"] + '{"case": ', "line 4: not valid JSON"),
         ('{"cat": 1, "cat": 0}\n', "'cat' comes twice"),
-        (FRAME.to_json(), "orient='records'"),
     ],
     ids=lambda value: value if isinstance(value, str) and "\n" not in value else "",
 )

@@ -127,6 +127,48 @@ def unknown_flat(case, picks, wrong):
         }
 
 
+def marked(column, standing, void, pick="category"):
+    def rows(case, picks, wrong):
+        for label, who, mark in zip([*picks, wrong], [*WHO, "x"], (*standing, void), strict=True):
+            yield {"ticket": case, "ASSIGNMENT:worker_id": who, pick: label, column: mark, "note": None}
+
+    return rows
+
+
+def skip_as_a_pick(case, picks, wrong):
+    for pick, who in zip([*picks, "Skip"], [*WHO, "x"], strict=True):
+        order = ("open", "closed", "cancelled")[int(case[1:]) % 3]
+        yield {"case": case, "rater": who, "pick": pick, "order_status": order}
+
+
+def ticks(case, picks, wrong):
+    for pick, who in zip(picks, WHO, strict=True):
+        yield {"case": case, "rater_id": who, **{label: int(on) for label, on in buttons(pick).items()}}
+
+
+def annotation(who, pick, **more):
+    result = [{"from_name": "kind", "value": {"choices": [pick]}}]
+    return {"completed_by": {"id": 7, "email": who}, "result": result, **more}
+
+
+def label_studio_reviewed(case, picks, wrong):
+    reviews = [{"id": 2, "accepted": False}, {"id": 1, "accepted": True}]
+    yield {
+        "data": {"image": f"/data/upload/3/1a2b3c4d-{case}.jpg", "options": ["sharp", "blurred"]},
+        "annotations": [*map(annotation, WHO, picks), annotation("x", wrong, reviews=reviews)],
+    }
+
+
+def label_studio_storage(case, picks, wrong):
+    for each in (*map(annotation, WHO, picks), annotation("x", wrong, was_cancelled=True)):
+        yield {**each, "task": {"id": 5, "data": {"ref": case}}}
+
+
+def packed_fields(case, picks, wrong):
+    answers = {"user_id": WHO, "value": picks}
+    yield {"topic": answers, "topic-suggestion": wrong, "metadata": json.dumps({"case": case})}
+
+
 def wide(case, picks, wrong):
     yield {"case": case, "model_pred": wrong, **dict(zip(WHO, picks, strict=True))}
 
@@ -149,6 +191,14 @@ EXPORTS = {
     "a list of answers": (unknown_list, ("jsonl", "parquet"), "60 draft answers"),
     "lists in lists": (unknown_deep, ("jsonl",), "nothing"),
     "a row an answer": (unknown_flat, ("jsonl", "csv"), "60 skipped answers"),
+    "a status in words": (marked("status", ("Approved", "Pending QA"), "Rejected by QA"), ("csv",), "60 rej"),
+    "a flag that stands": (marked("submitted", (True, True), False, "OUTPUT:result"), ("csv",), "60 draft"),
+    "a time of rejection": (marked("rejected_at", (None, None), "2025-01-01"), ("csv",), "60 rejected"),
+    "skip as a pick": (skip_as_a_pick, ("csv",), "60 skipped answers"),
+    "a column a label": (ticks, ("csv",), "nothing"),
+    "Label Studio, reviewed": (label_studio_reviewed, ("json",), "60 rejected answers"),
+    "Label Studio, storage": (label_studio_storage, ("jsonl",), "60 cancelled answers"),
+    "fields as JSON": (packed_fields, ("jsonl",), "nothing"),
     "a column an expert": (wide, ("csv",), "'model_pred', as a model's"),
 }
 
@@ -197,7 +247,8 @@ def test_each_file_is_an_expert(join, save, write, tickets, answers):
         )
         for at, (who, ending) in enumerate(zip(WHO, ("jsonl", "csv"), strict=True))
     ]
-    assert left_out(data := join(files)) == ["nothing."]
+    data = join(files)
+    assert left_out(data) == ["nothing."]
     assert_all_picks(data.picks, tickets)
     write("team/notes.md", "Ours.")
     save("team/admin.jsonl", [{"id": 1, "case": "t00", "label": []}])
@@ -345,3 +396,68 @@ def test_related_cases(read, tickets):
     data = read(scores=scores.to_csv(index=False), truth="truth.csv", related_column="photo")
     assert data.labels == tickets.labels
     assert data.related[:4] == ["0.5", "0.5", "(only case t02)", "1.5"]
+
+
+def test_a_status_beside_one_experts_column_is_that_experts(join, save, tickets, answers):
+    rows = [
+        {"case": case, **dict(zip(WHO, picks, strict=True)), "expert-3": wrong, "expert-3 status": "draft"}
+        | {"majority": picks[0]}
+        for case, picks, wrong in answers
+    ]
+    data = join(save("wide.csv", rows))
+    assert (data.picks.count.sum(), data.picks.expert.max()) == (120, 1)
+    assert left_out(data)[:2] == [
+        "60 draft answers, by the column 'expert-3 status'.",
+        "'majority', as the truth or a consensus.",
+    ]
+
+
+def test_where_settles_a_status(join, save, answers, caplog):
+    path = save(
+        "p.csv", [row for each in answers for row in marked("status", ("done", "odd"), "draft")(*each)]
+    )
+    assert join(path).picks.count.sum() == 120
+    assert "whose 'status' is 'odd' are counted" in caplog.text
+    assert join(path, where=["status=draft"]).picks.count.sum() == 60
+
+
+def test_a_list_of_cases_for_each_expert(join, save, tickets, answers):
+    rows = [
+        {"annotator": who, "work": [{"case": case, "label": picks[at]} for case, picks, _ in answers]}
+        for at, who in enumerate(WHO)
+    ]
+    assert_all_picks(join(save("work.json", rows)).picks, tickets)
+
+
+def test_a_field_of_numbers_may_hold_the_case_ids(read, save, tickets):
+    ids = range(7000, 7060)
+    scores = pd.DataFrame(tickets.scores, pd.Index(ids, name="case"), tickets.labels).assign(truth="login")
+    tasks = [
+        {
+            "id": at,
+            "data": {"words": at, "ticket": ids[at]},
+            "annotations": [annotation("x", tickets.labels[pick])],
+        }
+        for at, pick in enumerate(tickets.picks[:, 0].tolist())
+    ]
+    picks = read(scores=scores.to_csv(), picks=save("tasks.json", tasks[::-1])).picks
+    assert picks.label[np.argsort(picks.case)].tolist() == tickets.picks[:, 0].tolist()
+
+
+def test_a_label_that_may_be_a_suggestion_is_asked_about(join, save, answers):
+    rows = [
+        {"case": case, "user": "x", "label": wrong, "corrected_label": p[0]} for case, p, wrong in answers
+    ]
+    with pytest.raises(ValueError, match="'label', 'corrected_label' could each hold picks"):
+        join(save("p.csv", rows))
+
+
+def test_an_expert_who_echoes_the_classifier_is_named(join, save, tickets, answers, caplog):
+    best = np.take(tickets.labels, tickets.scores.argmax(axis=1))
+    join(save("p.csv", {"case": tickets.ids, "bert": best, "A": [picks[0] for _, picks, _ in answers]}))
+    assert "every pick of 'bert' is the classifier's best label" in caplog.text
+
+
+def test_argillas_json_is_said_to_hide_drafts(join, save, answers, caplog):
+    join(save("a.json", [row | {"_server_id": None} for each in answers for row in argilla_nested(*each)]))
+    assert "export with to_datasets" in caplog.text

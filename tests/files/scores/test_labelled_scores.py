@@ -60,6 +60,15 @@ SHAPES = {
     "object": lambda p: {"cats": dict(p), "text": "Hello there"},
     "object in a list": lambda p: {"outputs": [{"probs": dict(p)}]},
     "object of objects": lambda p: {"result": [{n: {"confidence": s} for n, s in p}]},
+    "scores inside an object": lambda p: {"intents": {n: {"score": s} for n, s in p}, "best": [p[0][1]]},
+    "objects of one key": lambda p: {"top": [{name: score} for name, score in p]},
+    "triples": lambda p: {"top": [[f"n{len(name)}{name[-1]}", name, score] for name, score in p]},
+    "JSON in a reply": lambda p: {"choices": [{"message": {"content": json.dumps(dict(p))}}]},
+    "labels, then scores": lambda p: {
+        f"{word}_{part}": pair[at]
+        for at, part in enumerate(("guess", "chance"))
+        for word, pair in zip(("first", "second", "third", "last"), p, strict=False)
+    },
     "pairs": lambda p: {"top": [[name, str(score)] for name, score in p]},
     "percent": lambda p: {"Labels": [{"Name": n, "Confidence": 100 * s} for n, s in p]},
     "log probabilities": lambda p: {"top": objects(logs(p))},
@@ -91,7 +100,7 @@ def records(tickets, shape, k=4):
 def test_every_shape_reads_as_the_plain_table(tickets, read, save, shape, k):
     # With three of four labels listed, the rest is exactly the fourth's.
     for ending in ENDINGS if k == 3 else ENDINGS[:1]:
-        if (shape, ending) == ("token ids", "parquet"):
+        if ending == "parquet" and shape in ("token ids", "triples", "objects of one key"):
             continue
         path = save(f"out.{ending}", records(tickets, SHAPES[shape], k))
         data = read(scores=path, truth="truth.csv")
@@ -113,6 +122,8 @@ def test_every_shape_reads_as_the_plain_table(tickets, read, save, shape, k):
         lambda t: json.dumps(
             {"predictions": [SHAPES["parallel"](p) for p in t.ranked], "model": "m"}, indent=2
         ),
+        lambda t: json.dumps({"names": t.labels[::-1], "rows": t.scores[:, ::-1].tolist()}),
+        lambda t: json.dumps({"n": [column(p, 0) for p in t.ranked], "c": [column(p, 1) for p in t.ranked]}),
         lambda t: json.dumps({"result": {"rows": [objects(p) for p in t.ranked]}}),
         lambda t: json.dumps({case: dict(p) for case, p in zip(t.ids, t.ranked, strict=True)}),
         lambda t: "\n".join(json.dumps(SHAPES["parallel"](p)) for p in t.ranked),
@@ -362,3 +373,9 @@ def test_fasttext_lines_keep_their_place(read, write):
     with pytest.raises(ValueError, match=r"row 2: .*predict-prob"):
         ScoreFlags().read(write("a.txt", f"{line}__label__cat __label__dog 0.1\n"), ["cat", "dog"])
     assert ScoreFlags().read(write("a.txt", f"x\t{line}y\t{line}")).case_ids == ["x", "y"]
+
+
+def test_scores_that_are_best_when_low_are_refused(tickets, read, save):
+    rows = records(tickets, lambda p: {"near": objects([(n, 1 - s) for n, s in p], score="distance")})
+    with pytest.raises(ValueError, match="a low 'distance' is good"):
+        ScoreFlags().read(save("out.jsonl", rows), tickets.labels)

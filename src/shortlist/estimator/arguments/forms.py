@@ -46,6 +46,7 @@ def _holds_more_than_numbers(value: Any) -> bool:
     if isinstance(value, str) or not hasattr(value, "__len__") or not hasattr(value, "__iter__"):
         return False
     first = next(iter(value), None) if getattr(value, "ndim", 1) else None
+    first = first.tolist() if isinstance(first, np.ndarray) else first
     cells = first if isinstance(first, list | tuple) else [first]
     return any(map(_is_part_of_a_list, cells[:2]))
 

@@ -52,7 +52,11 @@ def find_case_column(
             continue
         if not labels or labels.share_of(cells) < 1 or column.startswith(UNNAMED):
             distinct.append(column)
-    joining = [c for c in distinct if c not in numeric and _is_in_partners(sample.text(c), partners)]
+    # Small numbers would be found in any other file.
+    telling = [
+        column for column in distinct if column not in numeric or (numeric[column] > 10 * len(table)).all()
+    ]
+    joining = [column for column in telling if _is_in_partners(sample.text(column), partners)]
     if not prose:
         distinct = [c for c in distinct if c in shared or not sample.text(c).str.contains(r"\S\s+\S").any()]
     common = [column for column in distinct if column in shared and not column.startswith(UNNAMED)]
@@ -137,9 +141,8 @@ class CaseIndex:
                 return self._only_key(table, [key, *rivals], [key])
             return key
         numeric = numeric_columns(table)
-        texts = [
-            column for column in free if column not in numeric and labels.share_of(table.text(column)) < 0.5
-        ]
+        texts = [column for column in free if column not in numeric or self._are_our_numbers(table, column)]
+        texts = [column for column in texts if labels.share_of(table.text(column)) < 0.5]
         best = max(texts, key=lambda column: self._overlap(table, column), default=None)
         if best and self._overlap(table, best):
             return best
@@ -204,7 +207,24 @@ class CaseIndex:
     def is_named_by(self, table: Table, column: str) -> bool:
         """Whether an export's field holds the ids. Any small numbers would match numbered cases."""
         is_id = _is_some_id(column) or names.ending([column], names.CASE, (self.column or "",))
-        return bool(is_id or column not in numeric_columns(table)) and self._overlap(table, column) > 0
+        is_text = column not in numeric_columns(table)
+        return (
+            bool(is_id or is_text or self._are_our_numbers(table, column))
+            and self._overlap(table, column) > 0
+        )
+
+    def _are_our_numbers(self, table: Table, column: str) -> bool:
+        """Numbers too large for a tool's counter, or a field of the case that tells most cases apart."""
+        numbers = numeric_columns(table)[column]
+        is_large = bool((numbers > max(len(table), len(self.ids))).all())
+        if (
+            self.column is None
+            or has_fractions(numbers)
+            or not (is_large or column.startswith(names.CASE_FIELDS))
+        ):
+            return False
+        found = self.ids.find_all(table.text(column).unique())
+        return bool(np.mean(found >= 0) > 0.5 and len(found) >= (10 if is_large else len(self.ids) / 2))
 
     def _overlap(self, table: Table, column: str) -> int:
         return int((self.ids.find_all(table.text(column)) >= 0).sum())

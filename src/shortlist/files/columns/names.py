@@ -12,7 +12,7 @@ OWN_ID = (
 GENERIC_ID = ("id", "uid", "uuid")
 CASE = (*OWN_ID, *GENERIC_ID)
 # Where exports keep what came with the case, as against what an expert said of it.
-CASE_FIELDS = ("data.", "meta.", "metadata.", "fields.", "Input.", "input.", "inputs.")
+CASE_FIELDS = ("data.", "meta.", "metadata.", "fields.", "Input.", "input.", "inputs.", "INPUT:")
 # These may as well hold a case's content or a running number, so the names above come first.
 CASE_FALLBACK = ("filename", "file_name", "file", "image", "sample", "name", "path", "key", "index", "idx")
 TRUTH = (
@@ -37,7 +37,7 @@ NOT_SCORES = (
 )
 SCORE = (
     *("probability", "prob", "proba", "p", "score", "confidence", "conf", "likelihood", "logprob"),
-    *("log_probability", "logit", "value"),
+    *("log_probability", "logit", "certainty", "value"),
 )
 LABEL = ("label", "class", "category", "name", "tag", "prediction", "predicted", "pred", "variable", "token")
 _PEOPLE = {
@@ -107,9 +107,18 @@ def expert_column(columns: Iterable[str]) -> str | None:
 
 def of_a_model(column: str) -> bool:
     """Whether a name speaks of a model's answer, as `label.suggestion` does."""
-    return (not of_people(column) or "suggestion" in column) and any(
-        word.removesuffix("s") in _MODELS for word in words(column)
-    )
+    by_people = (of_people(column) or "crowd" in words(column)) and "suggestion" not in column
+    return not by_people and any(word.removesuffix("s") in _MODELS for word in words(column))
+
+
+def of_the_truth(column: str) -> bool:
+    """Whether a name speaks of the right answer, as `topic_gold` does."""
+    return bool({"truth", "gold", "golden"} & set(words(column)))
+
+
+def of_a_consensus(column: str) -> bool:
+    """Whether a name speaks of what several picks come to, as `majority_label` does."""
+    return bool({"consensus", "majority", "aggregated", "agreed", "mode"} & set(words(column)))
 
 
 @lru_cache

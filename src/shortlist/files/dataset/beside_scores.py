@@ -12,7 +12,6 @@ from shortlist.files.formats.table import Table
 from shortlist.files.picks.columns import counted_label, spellings
 from shortlist.files.scores.layout import ScoreLayout
 
-_FROM_PICKS = {"consensus", "majority", "aggregated", "agreed", "mode"}
 _NOT_PICKS = {"id", "n", "num", "count", "correct", "confidence", "time", "seconds", "agreement"}
 
 
@@ -33,7 +32,7 @@ def named_pick_columns(table: Table, labels: Names, taken: Collection[str]) -> l
         column
         for column in table.columns
         if names.of_people(column) or (column in numbered and names.words(column)[0] in names.PICK)
-        if not (_NOT_PICKS | _FROM_PICKS) & set(names.words(column))
+        if not (_NOT_PICKS & set(names.words(column)) or names.of_a_consensus(column))
     ]
     named = [
         column for column in _plain_columns(table, taken) if column in named and not labels.alike(column)
@@ -69,8 +68,7 @@ def advice(
         table, [c for c in free if c not in counts and not names.named([c], names.NOT_SCORES)], labels
     )
     holding = [c for c in holding if not names.of_a_model(c) and not _NOT_PICKS & set(names.words(c))]
-    agreed = [column for column in holding if _FROM_PICKS & set(names.words(column))]
-    others = [column for column in holding if column not in agreed]
+    others = [column for column in holding if not names.of_a_consensus(column)]
     flags, problems = [], []
     if lacks_picks and (counts or others):
         picks, others = (counts, others) if counts else (others, [])

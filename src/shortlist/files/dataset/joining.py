@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from shortlist.base.arrays import Bools, Floats, Ints
-from shortlist.base.messages import counted, log, quoted
+from shortlist.base.messages import counted, log, quoted, some
 from shortlist.base.names import EMPTY, ManyNames, Names
 from shortlist.base.picks import PickLog
 from shortlist.files.columns.case_ids import CaseIndex, read_ids, refuse_repeats
@@ -82,6 +82,9 @@ def join(
     rows = joined.first_rows[used]
     scores = joined.scores.scores if len(rows) == len(roles.scores) else joined.scores.scores[rows]
     joined.doubt_a_perfect_classifier(scores, truth[used])
+    used_picks = picks.log.take(used) if picks else None
+    if used_picks is not None:
+        _doubt_echoes(used_picks, scores.argmax(axis=1), truth[used])
     related = joined.column_by_case(choices.related, "--related-column")
     groups = joined.column_by_case(group_column, "--group-column")
     return Dataset(
@@ -89,7 +92,7 @@ def join(
         labels=joined.labels.names,
         scores=scores,
         truth=truth[used],
-        picks=picks.log.take(used) if picks else None,
+        picks=used_picks,
         confusion=confusion,
         groups=None if groups is None else groups[used].tolist(),
         related=None if related is None else [related[case] or f"(only case {ids[case]})" for case in used],
@@ -97,6 +100,20 @@ def join(
         account=joined.lines + tally(ids, joined.labels.names, truth, picks, joined.left_out),
         naming_rows=partial(joined.scores.layout.naming_rows, roles.scores, rows),
     )
+
+
+def _doubt_echoes(picks: PickLog, best: Ints, truth: Ints) -> None:
+    """An expert who makes every one of the classifier's mistakes, and no other, is likely the classifier."""
+    named = picks.select(picks.unaided & (picks.expert >= 0))
+    own, echoed = (
+        np.bincount(named.expert, marks, len(picks.experts))
+        for marks in (named.label != best[named.case], best[named.case] != truth[named.case])
+    )
+    if echoes := [picks.experts[at] for at in np.flatnonzero((own == 0) & (echoed >= 10))]:
+        log.warning(
+            f"Warning: every pick of {some(echoes)} is the classifier's best label, even where that is "
+            "wrong. If these are a model's suggestions, remove them, or name the others with --pick-columns."
+        )
 
 
 class _Join:

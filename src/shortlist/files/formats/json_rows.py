@@ -123,5 +123,5 @@ def _read_document(source: Source, text: TextIO, options: ReadOptions) -> Table:
             "which is the limit. Save it as JSON Lines."
         )
     document = _decode(source.name, text.read())
-    records = rows_in(source.name, document, options.role)
+    records = rows_in(document, options.role)
     return table_of(source.name, records, range(1, len(records) + 1), options.role)

@@ -46,31 +46,67 @@ def table_of(name: str, records: list[Any], rows: Sequence[int], role: str) -> T
     return Table(name, frame, np.array(rows, dtype=np.int64), has_header)
 
 
-def rows_in(name: str, document: Any, role: str) -> list[Any]:
+def rows_in(document: Any, role: str) -> list[Any]:
     """The rows of one JSON value: an array, an object around one, an object keyed by case, or one row."""
     if not isinstance(document, dict):
         return document
     if names.named(document, names.OWN_ID) and not all(map(is_nested, document.values())):
         return [document]
+    if (rows := _from_columns(document, role)) is not None:
+        return rows
     inner = [value for value in document.values() if is_nested(value) and value]
-    if len(inner) == len(document) > 1 and len(set(map(type, inner))) == 1:
-        longest = max(map(len, inner))
-        numbered = all(isinstance(value, dict) and {"0", "1"} <= value.keys() for value in inner)
-        if numbered or (names.named(document, names.CASE) and not any(map(_holds_nested, inner))):
-            raise ValueError(
-                f"{name} is one JSON object that holds the whole table. Give one object a row, "
-                "as pandas' to_json(orient='records') does."
-            )
-        if len(document) > 2 * longest and not names.familiar(document):  # many keys with few values each
-            key = WHOLE_ROW if role == "scores" else "picks"
-            return [{"case": case, key: row} for case, row in document.items()]
+    is_even = len(inner) == len(document) > 1 and len(set(map(type, inner))) == 1
+    if is_even and len(document) > 2 * max(map(len, inner)) and not names.familiar(document):
+        key = WHOLE_ROW if role == "scores" else "picks"  # many keys with few values each are cases
+        return [{"case": case, key: row} for case, row in document.items()]
     if isinstance(document.get("data"), dict) and role != "scores":  # one task, with its answers
         return [document]
-    lists = [rows_in(name, value, role) if isinstance(value, dict) else value for value in inner]
+    lists = [rows_in(value, role) if isinstance(value, dict) else value for value in inner]
     lists = [
         items for items in lists if len(items) > 1 and all(map(is_nested, items)) and not is_one_case(items)
     ]
     return lists[0] if len(lists) == 1 else [document]
+
+
+def _from_columns(document: dict[str, Any], role: str) -> list[dict[str, Any]] | None:
+    """The rows of an object that holds a table column by column, as pandas' `to_json` and `to_dict` give."""
+    first = next(iter(document.values()), None)
+    is_numbered = isinstance(first, dict) and {"0", "1"} <= first.keys() and len(document) > 1
+    # Cases keyed by id, with labels that are numbers, look the same but have more keys than labels.
+    is_numbered = is_numbered and bool(len(first) > len(document) or names.familiar(document))
+    if is_numbered and all(
+        isinstance(each, dict) and each.keys() == first.keys() for each in document.values()
+    ):
+        return [{name: cells[row] for name, cells in document.items()} for row in first]
+    lists = {name: cells for name, cells in document.items() if isinstance(cells, list) and cells}
+    n_rows = max(map(len, lists.values()), default=0)
+    columns = {name: cells for name, cells in lists.items() if len(cells) == n_rows}
+    matrices = [name for name, cells in columns.items() if _is_matrix(cells)]
+    # A matrix may come with one list of names for its columns.
+    headed = [
+        (list(map(str, cells)), matrix)
+        for matrix in matrices
+        for cells in lists.values()
+        if len(cells) == len(columns[matrix][0]) != n_rows and not any(map(is_nested, cells))
+    ]
+    if len(headed) == 1 and len(set(headed[0][0])) == len(headed[0][0]):
+        titles, matrix = headed[0]
+        columns |= zip(titles, map(list, zip(*columns.pop(matrix), strict=True)), strict=True)
+    else:
+        has_ids = len(columns) == len(document) and names.named(columns, names.CASE)
+        has_scores = (
+            role == "scores"
+            and any(_are_vectors(columns[name]) for name in matrices)
+            and 2 * n_rows >= len(columns)
+        )
+        if len(columns) < 2 or not (has_ids or has_scores):
+            return None
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _is_matrix(rows: list[Any]) -> bool:
+    is_even = all(isinstance(row, list) and len(row) == len(rows[0]) for row in rows)
+    return is_even and len(rows[0]) > 1 and _is_number(rows[0][-1]) and not any(map(is_nested, rows[0]))
 
 
 def is_one_case(items: list[Any]) -> bool:
@@ -94,10 +130,6 @@ def is_one_case(items: list[Any]) -> bool:
 
 def _holds_lists(fields: Iterable[tuple[str | int, ...]]) -> bool:
     return any(len(path) > 1 and any(isinstance(step, int) for step in path) for path in fields)
-
-
-def _holds_nested(value: Any) -> bool:
-    return any(map(is_nested, value.values() if isinstance(value, dict) else value))
 
 
 def expanded(table: Table, rows: Sequence[int], kept: Sequence[str], added: list[dict[str, Any]]) -> Table:

@@ -30,7 +30,7 @@ def table_from(value: Any, name: str, role: str) -> Table:
         )
     records = plain(value)
     if isinstance(records, dict):
-        records = rows_in(name, records, role)
+        records = rows_in(records, role)
     if role == "scores":
         records = _one_for_each_case(records)
     return table_of(name, records, range(len(records)), role)

@@ -80,7 +80,9 @@ def rows_wanted(table: Table, options: ReadOptions) -> Table:
         if column in table.columns:
             wanted = Names([value for name, value in options.where if name == column])
             table = table.keep(wanted.find_all(table.text(column)) >= 0)
-    return replace(table, decimal=options.decimal, n_unwanted=n_rows - len(table))
+    return replace(
+        table, decimal=options.decimal, n_unwanted=n_rows - len(table), filtered_by=tuple(dict(options.where))
+    )
 
 
 def report_filter(name: str, n_read: int, n_kept: int, options: ReadOptions) -> None:

@@ -47,6 +47,8 @@ class Table:
     """The share of the file that has been read, this batch included."""
     n_unwanted: int = 0
     """How many rows --where has passed over."""
+    filtered_by: tuple[str, ...] = ()
+    """The columns that --where has named."""
     found: dict[str, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
     """What `once_a_table` has worked out."""
 

@@ -80,9 +80,9 @@ def find_pick_layout(
         key = None if answers.form and key and not cases.is_named_by(table, key) and not cases.given else key
     free = [c for c in table.columns if c != key and c not in taken and not c.startswith(UNNAMED)]
     if choices.votes and answers.pick is None:
-        return PickLayout("counts", key, chosen)
+        return _counts_layout(table, key, chosen, free, expert)
     if not chosen and (counts := _count_columns(table, free, labels)):
-        return PickLayout("counts", key, counts)
+        return _counts_layout(table, key, counts, free, expert)
     chosen = chosen or _pick_columns(table, [column for column in free if column != expert], labels, key)
     if len(chosen) > 1:
         return PickLayout("wide", key, chosen, shown=next(iter(names.named(free, names.SHOWN)), None))
@@ -95,6 +95,15 @@ def find_pick_layout(
     if expert is None:
         expert = _unnamed_expert(table, [c for c in free if c not in (shown, count, answer_id)], key, labels)
     return PickLayout("long", key, chosen, expert, shown, count, answer_id)
+
+
+def _counts_layout(
+    table: Table, key: str | None, columns: list[str], free: list[str], expert: str | None
+) -> PickLayout:
+    """Noughts and ones beside an expert's name are that expert's one answer."""
+    expert = expert or next(iter(names.named([c for c in free if c not in columns], names.EXPERT)), None)
+    is_one_answer = expert is not None and not (to_floats(table, columns) > 1).any()
+    return PickLayout("counts", key, columns, expert if is_one_answer else None)
 
 
 def _unnamed_expert(table: Table, free: list[str], key: str | None, labels: Names) -> str | None:
@@ -162,40 +171,83 @@ def _pick_columns(table: Table, free: list[str], labels: Names, key: str | None)
         return [max(named, key=lambda column: labels.share_of(table.text(column)))]
     experts = names.named(free, names.EXPERT)
     fallback = [column for column in _fallback_picks(table.columns) if column in free]
-    suggestions = [
-        column for column in free if names.of_a_model(column) and labels.share_of(table.text(column))
-    ]
-    if experts and fallback and fallback[0] not in suggestions and labels.share_of(table.text(fallback[0])):
-        return fallback[:1]
-    other_parts = (names.TRUTH, names.TRUTH_FALLBACK, names.NOT_SCORES, names.SHOWN, names.COUNT)
-    aside = {*names.named(free, *other_parts), *experts} - set(fallback)
-    aside |= {*suggestions, *(column for column in free if names.of_a_model(column))}
-    found = {column: labels.find_all(table.text(column)) for column in free if column not in aside}
-    numeric = numeric_columns(table)
-    columns = [
-        column
-        for column, cells in found.items()
-        if ((cells >= 0).any() and (column not in numeric or (cells >= 0).sum() > (cells == UNKNOWN).sum()))
-        or (cells == EMPTY).all()
-        if not (column in numeric and has_fractions(numeric[column]) and (cells == UNKNOWN).any())
-    ]
-    filled = [column for column in columns if (found[column] != EMPTY).any()]
-    if not filled and (last := fallback or [c for c in experts if labels.share_of(table.text(c)) > 0.5]):
-        return last[:1]
-    if not filled and suggestions:
-        raise ValueError(
-            f"{table.name}: only {some(suggestions)} holds labels, and a model's suggestion is not a pick. "
-            "Export the experts' own answers; if that column does hold them, name it with --pick-columns."
-        )
+    # A `category` is the truth if it is the same for all of a case's answers.
+    steady = [c for c in names.named(free, names.TRUTH_FALLBACK) if not _varies_within_cases(table, c, key)]
+    other_parts = (names.TRUTH, names.NOT_SCORES, names.SHOWN, names.COUNT)
+    aside = {*names.named(free, *other_parts), *experts, *steady} - set(fallback)
+    aside |= {column for column in free if names.of_a_model(column)}
+    columns = _holding_labels(table, [c for c in free if c not in aside], labels)
+    columns = [column for column in columns if not is_derived(column)] or columns
+    filled = [column for column in columns if (labels.find_all(table.text(column)) != EMPTY).any()]
+    if experts and fallback and fallback[0] in filled:
+        # Beside a column that tells a case's answers apart, a `label` that does not is no answer.
+        filled = fallback[:1] + [c for c in filled if _seems_more_personal(table, c, fallback[0], key)]
     if not filled:
-        raise ValueError(
-            f"{table.name}: none of the columns {some(table.columns, 6)} holds the labels "
-            f"({some(labels.names)}). {_SETTLE}"
-        )
+        if (
+            last := [c for c in (*fallback, *steady, *experts) if labels.share_of(table.text(c)) > 0.5]
+            or fallback
+        ):
+            return last[:1]
+        raise _no_picks(table, free, labels)
     repeats = key is not None and 2 * table.text(key).n_unique() <= len(table)
     if len(filled) > 1 and (experts or fallback or repeats):
         raise ValueError(
             f"{table.name}: {some(filled)} could each hold picks. "
             "Give --pick-columns the one that does, or one for each expert."
         )
-    return filled if experts or fallback else columns
+    is_long = (
+        experts
+        or fallback
+        or (len(filled) == 1 and (repeats or names.expert_column(set(free) - set(columns))))
+    )
+    return filled if is_long else columns
+
+
+def is_derived(column: str) -> bool:
+    """Whether a column of labels is, by its name, the truth or made from the picks."""
+    return names.of_the_truth(column) or names.of_a_consensus(column)
+
+
+def _holding_labels(table: Table, columns: list[str], labels: Names) -> list[str]:
+    """The columns with labels in them, and those of experts who gave no answer."""
+    found = {column: labels.find_all(table.text(column)) for column in columns}
+    numeric = numeric_columns(table)
+    return [
+        column
+        for column, cells in found.items()
+        if ((cells >= 0).any() and (column not in numeric or (cells >= 0).sum() > (cells == UNKNOWN).sum()))
+        or (cells == EMPTY).all()
+        if not (column in numeric and has_fractions(numeric[column]) and (cells == UNKNOWN).any())
+    ]
+
+
+def _seems_more_personal(table: Table, column: str, other: str, key: str | None) -> bool:
+    words = names.words(column)
+    if {"corrected", "human"} & set(words) and words[-1] in names.LABEL:
+        return True
+    is_text = column not in numeric_columns(table)
+    return (
+        is_text and _varies_within_cases(table, column, key) and not _varies_within_cases(table, other, key)
+    )
+
+
+def _varies_within_cases(table: Table, column: str, key: str | None) -> bool:
+    if key is None:
+        return False
+    cells = pl.DataFrame([table.text(key).alias("case"), table.text(column).alias("pick")]).drop_nulls()
+    return cells.n_unique() > cells["case"].n_unique()
+
+
+def _no_picks(table: Table, free: list[str], labels: Names) -> ValueError:
+    holding = [column for column in free if labels.share_of(table.text(column)) > 0.5]
+    if not holding:
+        return ValueError(
+            f"{table.name}: none of the columns {some(table.columns, 6)} holds the labels "
+            f"({some(labels.names)}). {_SETTLE}"
+        )
+    is_suggestion = any(map(names.of_a_model, holding))
+    fault = "a model's suggestion is not a pick" if is_suggestion else "its name does not speak of picks"
+    return ValueError(
+        f"{table.name}: only {some(holding)} holds labels, and {fault}. Export the experts' own answers; "
+        "if that column does hold them, name it with --pick-columns."
+    )

@@ -17,7 +17,7 @@ from shortlist.files.columns.case_ids import CaseIndex
 from shortlist.files.columns.choosing import Choices
 from shortlist.files.formats.table import Table
 from shortlist.files.picks.answers import Answers
-from shortlist.files.picks.columns import PickLayout, find_pick_layout
+from shortlist.files.picks.columns import PickLayout, find_pick_layout, is_derived
 from shortlist.files.picks.reading import FilePicks, describe, read_picks
 
 # A study that deals out cases at random gives a person the same one twice, but rarely. Copies are many.
@@ -54,7 +54,7 @@ def join_picks(
             layout = find_pick_layout(answers, labels, cases if own_rows is None else None, choices, taken)
             rows = _rows(answers, layout, cases) if own_rows is None else own_rows
             if every_case:
-                _refuse_unknown_cases(table, layout.case_column, rows, cases)
+                _refuse_unknown_cases(table, layout, rows, cases)
             part = read_picks(table, layout, labels, rows, len(cases.ids))
             aside = taken if own_rows is None else table.columns
             line = describe(answers, layout, aside)
@@ -66,7 +66,7 @@ def join_picks(
             parts.append(part)
             row_cases.append((table, rows))
             lines.append(f"Picks: {table.name}: {line}.")
-            reasons = reasons + part.left_out + _suggestions_beside(table, layout, labels, aside)
+            reasons = reasons + part.left_out + _passed_over(table, layout, labels, aside)
         else:
             reasons = reasons or ["a file with no answers"]
         left_out += [f"{reason} ({table.name})" if len(files) > 1 else reason for reason in reasons]
@@ -95,18 +95,23 @@ def _rows(answers: Answers, layout: PickLayout, cases: CaseIndex) -> Ints:
     return cases.rows_of(table, layout.case_column, layout.form != "long")
 
 
-def _suggestions_beside(table: Table, layout: PickLayout, labels: Names, taken: Collection[str]) -> list[str]:
+def _passed_over(table: Table, layout: PickLayout, labels: Names, taken: Collection[str]) -> list[str]:
     """Among a column for each expert, one that is passed over may be a person's after all."""
-    others = [c for c in table.columns if names.of_a_model(c) and c not in (*layout.columns, *taken)]
-    found = [
-        column for column in others if layout.form == "wide" and labels.share_of(table.text(column)) > 0.8
-    ]
-    return [f"{some(found)}, as a model's suggestions"] if found else []
+    others = [c for c in table.columns if layout.form == "wide" and c not in (*layout.columns, *taken)]
+    kinds = {"a model's suggestions": names.of_a_model, "the truth or a consensus": is_derived}
+    found = {
+        kind: [c for c in others if test(c) and labels.share_of(table.text(c)) > 0.8]
+        for kind, test in kinds.items()
+    }
+    return [f"{some(columns)}, as {kind}" for kind, columns in found.items() if columns]
 
 
-def _refuse_unknown_cases(table: Table, column: str | None, rows: Ints, cases: CaseIndex) -> None:
-    if column is not None and (rows < 0).any():
-        row = int(np.argmax(rows < 0))
+def _refuse_unknown_cases(table: Table, layout: PickLayout, rows: Ints, cases: CaseIndex) -> None:
+    """An export also lists the cases that nobody has answered yet."""
+    answered = np.any([table.frame.get_column(c).is_not_null().to_numpy() for c in layout.columns], axis=0)
+    unknown = (rows < 0) & answered
+    if (column := layout.case_column) is not None and unknown.any():
+        row = int(unknown.argmax())
         raise ValueError(
             f"{table.place(row, column)}: the case {quoted(table.text(column)[row])} is not in {cases.file}. "
             "Correct the id, add the case's scores, or remove its picks."
@@ -147,6 +152,10 @@ def _copies(picks: PickLog, parts: Sequence[FilePicks]) -> Bools:
     torn = answers.group_by("expert").agg(count=pl.col("torn").sum(), share=pl.col("torn").mean())
     crowds = torn.filter(pl.col("count") >= 3, pl.col("share") > 0.05)["expert"]
     is_person = (pl.col("expert") >= 0) & ~pl.col("expert").is_in(crowds.implode())
+    if changed := answers.filter(is_person)["torn"].sum():
+        log.info(
+            f"Picks: {counted(changed, 'time')} an expert gave one case two different picks. Both count."
+        )
     again = is_person & ~pl.struct("expert", "case", "label", "shown").is_first_distinct()
     # With no expert, an id tells a copy, provided that it is the answer's and not the case's.
     with_id = entries.drop_nulls("answer")

@@ -11,7 +11,7 @@ from shortlist.base.arrays import Floats, Ints
 from shortlist.base.messages import counted, quoted, some
 from shortlist.base.names import EMPTY, Names, is_gap
 from shortlist.base.picks import PickLog
-from shortlist.files.columns.matching import label_numbers, unknown_label
+from shortlist.files.columns.matching import label_numbers, several_labels, unknown_label
 from shortlist.files.formats.nested import parsed
 from shortlist.files.formats.numbers import read_counts
 from shortlist.files.formats.table import Table
@@ -36,23 +36,21 @@ def read_picks(table: Table, layout: PickLayout, labels: Names, cases: Ints, n_c
             f"{counted(strays, 'row')} of picks on cases with no scores, such as {quoted(example)}"
         )
     table, cases = table.keep(cases >= 0), cases[cases >= 0]
-    experts: list[str] = []
     if layout.form == "counts":
         row, label, count = _counts(table, layout, labels)
-        expert = np.full_like(row, -1)
     else:
         cells = np.stack([label_numbers(table, column, labels) for column in layout.columns], axis=1)
         row, expert = np.nonzero(cells != EMPTY)
         label = cells[row, expert]
         count = _whole_counts(table, [layout.count])[row, 0] if layout.count else np.ones(len(row))
-        if layout.form == "wide":
-            experts = layout.columns
-        elif layout.expert:
-            named = table.text(layout.expert).str.strip_chars().replace("", None)
-            experts = named.drop_nulls().unique().sort().to_list()
-            expert = Names(experts).find_all(named)[row]
-        else:
-            expert = np.full_like(row, -1)
+    if layout.form == "wide":
+        experts = layout.columns
+    elif layout.expert:
+        named = table.text(layout.expert).str.strip_chars().replace("", None)
+        experts = named.drop_nulls().unique().sort().to_list()
+        expert = Names(experts).find_all(named)[row]
+    else:
+        experts, expert = [], np.full_like(row, -1)
     if blank := len(table) - int(np.count_nonzero(np.bincount(row))):
         left_out.append(f"{counted(blank, 'row')} with no pick")
     shown = _shown(table, layout.shown, labels, row, label) if layout.shown and len(row) else None
@@ -70,7 +68,7 @@ def read_picks(table: Table, layout: PickLayout, labels: Names, cases: Ints, n_c
     blank_cells = pl.repeat(None, len(table), dtype=pl.String, eager=True)
     columns = {"answer": layout.answer_id, "shown": layout.shown}
     marks = pl.DataFrame({part: table.text(name) if name else blank_cells for part, name in columns.items()})
-    is_count = layout.form == "counts" or layout.count is not None
+    is_count = (layout.form == "counts" and layout.expert is None) or layout.count is not None
     return FilePicks(log, marks[row[keep]].with_columns(counted=pl.lit(is_count)), left_out)
 
 
@@ -113,6 +111,9 @@ def _counts(table: Table, layout: PickLayout, labels: Names) -> tuple[Ints, Ints
         )
     votes = _whole_counts(table, layout.columns)
     row, column = np.nonzero(votes)
+    if layout.expert and (again := np.flatnonzero(np.diff(row) == 0)).size:
+        first = row[again[0]]
+        raise several_labels(table.place(first), [layout.columns[at] for at in column[row == first]])
     return row, np.array(found)[column], votes[row, column]
 
 

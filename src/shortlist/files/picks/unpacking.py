@@ -15,21 +15,46 @@ from shortlist.files.formats.nested import cells_of, expanded, is_nested, leaves
 from shortlist.files.formats.table import Table
 from shortlist.files.picks.answers import Answers, choose_question, holds_labels, single
 from shortlist.files.picks.standing import standing
-from shortlist.files.tools import mechanical_turk, prodigy
+from shortlist.files.tools import argilla, mechanical_turk, prodigy
 from shortlist.files.tools.label_studio import picks as label_studio
 
 _TOOLS = (label_studio, prodigy, mechanical_turk)
 _OFFERED = ("options", "candidates", "comments", *names.SHOWN)
+_FILE = r"[/\\=](([^/\\=?]+)\.\w{2,4})(?:\?[^/]*)?$"
 _ANSWER_KEYS = (*names.PICK, "value", "label", "labels", "responses", "answers", "annotations", "votes")
 
 
 def unpack(table: Table, labels: Names, wanted: str | None) -> Answers:
     """`labels` are those known so far, and `wanted` is what --pick-columns says."""
+    argilla.warn_of_drafts(table)
+    table = _with_case_fields(table)
     found = next(filter(None, (tool.read(table, labels, wanted) for tool in _TOOLS)), None)
     answers = standing(found or _flattened(table, labels, wanted), labels)
-    if found is None and answers.pick and answers.form:
+    if found is None and answers.pick and answers.form and answers.own:
         _refuse_several_labels(answers.table, answers.pick, answers.expert)
-    return answers
+    return replace(answers, table=_with_file_names(answers.table)) if answers.form else answers
+
+
+def _with_case_fields(table: Table) -> Table:
+    """What came with the case may stand in one cell, as JSON."""
+    packed = [column for column in nested_columns(table) if f"{column}." in names.CASE_FIELDS]
+    if not packed:
+        return table
+    cells = zip(*(cells_of(table, column) for column in packed), strict=True)
+    records = [dict(zip(packed, row, strict=True)) for row in cells]
+    return expanded(table, range(len(table)), [c for c in table.columns if c not in packed], records)
+
+
+def _with_file_names(table: Table) -> Table:
+    """A tool knows an image by its address, and the scores by the file's name, with or without its ending."""
+    added = []
+    for column in table.columns:
+        if column.startswith(names.CASE_FIELDS) and table.head(1).text(column).str.contains(_FILE).any():
+            addresses = table.text(column).str.replace(label_studio.UPLOAD_PREFIX, "/")
+            for group, part in enumerate(("file name", "file stem"), 1):
+                found = addresses.str.extract(_FILE, group).alias(f"{column} ({part})")
+                added += [found] if found.n_unique() == addresses.n_unique() else []
+    return replace(table, frame=table.frame.with_columns(added)) if added else table
 
 
 def _flattened(table: Table, labels: Names, wanted: str | None) -> Answers:
@@ -58,6 +83,8 @@ def _flattened(table: Table, labels: Names, wanted: str | None) -> Answers:
         expert = answers.expert or names.expert_column(other for other in table.columns if other not in kept)
         pick = _label_field(table, root, labels, wanted)
         own = (*answers.own, *(other for other in table.columns if other not in kept))
+        if expert is None and names.expert_column(kept) and names.ending(own, names.OWN_ID):
+            own = ()  # one expert's answers, each on a case of its own
         answers = Answers(table, pick, f"a list of answers in {quoted(root)}", expert=expert, own=own)
         if answers.pick and answers.pick not in nested_columns(table):
             break

@@ -10,7 +10,7 @@ import polars as pl
 
 from shortlist.base.arrays import Floats, Ints
 from shortlist.base.messages import counted, quoted
-from shortlist.files.formats.nested import cells_of, is_nested
+from shortlist.files.formats.nested import cells_of, is_nested, parsed
 from shortlist.files.formats.numbers import to_floats
 from shortlist.files.formats.table import Table
 
@@ -119,22 +119,29 @@ def root_cells(table: Table, root: str, others: frozenset[str] = frozenset()) ->
     """A column's values. An object that the reader has spread over columns is put together again."""
     cells = cells_of(table, root)
     if members := _members(table, root, others):
-        keys = [column.removeprefix(f"{root}.") if root else column for column in members]
+        before, _, after = _pattern(root).partition("*")
+        keys = [column.removeprefix(before).removesuffix(after) for column in members]
         for row, values in enumerate(table.frame[members].iter_rows()):
             if cells[row] is None:
                 cells[row] = {key: cell for key, cell in zip(keys, values, strict=True) if cell is not None}
     return cells
 
 
+def _pattern(root: str) -> str:
+    """The names of the columns that an object was spread over. `a.*.score` is an object of objects."""
+    return root if "*" in root else f"{root}.*" if root else "*"
+
+
 def _members(table: Table, root: str, others: frozenset[str]) -> list[str]:
-    prefix = f"{root}." if root else ""
-    return [column for column in table.columns if column.startswith(prefix) and column not in others]
+    before, _, after = _pattern(root).partition("*")
+    return [c for c in table.columns if c.startswith(before) and c.endswith(after) and c not in others]
 
 
 def follow(value: Any, path: Path) -> list[Any]:
     """The values at a path; none where it leads nowhere."""
     for at, step in enumerate(path):
         if step is EACH or step is KEYS:
+            value = as_one_object(value) if at == len(path) - 1 else value
             if isinstance(value, dict):
                 found = [key if step is KEYS else item for key, item in value.items() if item is not None]
             else:
@@ -142,8 +149,21 @@ def follow(value: Any, path: Path) -> list[Any]:
             for inner in path[at + 1 :]:
                 found = [_step(item, inner) for item in found]
             return found
-        value = _step(value, step)
+        value = opened(_step(value, step))
     return []
+
+
+def opened(value: Any) -> Any:
+    """A reply may hold JSON as text."""
+    return parsed(value) if isinstance(value, str) else value
+
+
+def as_one_object(value: Any) -> Any:
+    """`[{"cat": 0.9}, {"dog": 0.1}]` as one object. Any other value stays."""
+    if isinstance(value, list) and value and all(isinstance(item, dict) and len(item) == 1 for item in value):
+        merged = {key: cell for item in value for key, cell in item.items()}
+        return merged if len(merged) == len(value) else value
+    return value
 
 
 def _step(value: Any, step: Any) -> Any:

@@ -84,7 +84,7 @@ def _columns_come_first(table: Table, source: Source, wanted: Wanted, choices: C
     names_labels = could_be_labels(entries.name, wanted.labels).any()
     is_spread = isinstance(source, Nested) and source.labels[-1] is KEYS and source.labels[0] not in own
     # An object that was spread over columns is a list only if it is not the same labels throughout.
-    if is_spread and len(entries.row) == len(sample) * len(own):
+    if is_spread and len(entries.row) == len(sample) * len(own) and not table.vectors():
         keys = entries.name.unique().to_list()
         logarithms = scale_of(entries) == "log probabilities"
         short = wanted.closed and len(table) < 20 and len(keys) < len(wanted.labels)

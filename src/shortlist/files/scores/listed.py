@@ -11,14 +11,16 @@ from shortlist.base.arrays import Ints
 from shortlist.base.limits import MAX_LABELS
 from shortlist.base.messages import counted, log, quoted, some
 from shortlist.base.names import Names, loose
+from shortlist.files.columns.names import words
 from shortlist.files.formats.table import Table
 from shortlist.files.scores import top_k
-from shortlist.files.scores.entries import Entries, Source
+from shortlist.files.scores.entries import ColumnPairs, Entries, Source, spelt
 from shortlist.files.scores.layout import ScoreLayout, Strays, Wanted
 from shortlist.files.scores.spellings import Spellings, look_like_tokens, number_in, shared_affix, trimmed
 
 # From this many cases on, a label that no case lists is taken to be absent, and not merely rare.
 _ENOUGH_CASES = 20
+_LOWER_IS_BETTER = {"distance", "distances", "loss", "losses", "nll", "perplexity"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,6 +97,12 @@ class ListedLayout(ScoreLayout):
 
 
 def listed_layout(table: Table, source: Source, wanted: Wanted, case_column: str | None) -> ListedLayout:
+    key = source.scores[0] if isinstance(source, ColumnPairs) else spelt(source.scores).rpartition(".")[2]
+    if _LOWER_IS_BETTER & set(words(key)):
+        raise ValueError(
+            f"{table.name}: a low {quoted(key)} is good, but scores must be highest for the likeliest label. "
+            "Change their sign and call them 'score'."
+        )
     # A model's labels are known, so its first cases settle the rest.
     sample = table.head(2_000) if wanted.closed else table
     entries = source.entries(sample)

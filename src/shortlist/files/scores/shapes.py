@@ -31,7 +31,9 @@ from shortlist.files.scores.entries import (
     Source,
     as_name,
     as_numbers,
+    as_one_object,
     follow,
+    opened,
     root_cells,
     spelt,
 )
@@ -62,7 +64,11 @@ def find_source(
     sample = table.keep(_evenly(len(table)))
     numeric = numeric_columns(table)
     free = [column for column in table.columns if column not in taken]
-    found: list[Source] = [*_nested(sample, free, numeric, labels), *_column_pairs(table, free, numeric)]
+    flat = [column for column in free if column not in nested_columns(sample)]
+    found: list[Source] = [
+        *_nested(sample, free, numeric, labels),
+        *_column_pairs(sample, flat, numeric, labels),
+    ]
     if wanted:
         found = [source for source in found if _is_named(source, wanted, table)]
     entries = {source: source.entries(sample) for source in found}
@@ -112,7 +118,10 @@ def _nested(
     fractional = fractional_columns(numeric) & set(free)
     objects = [column.rpartition(".")[0] for column in free if column in fractional]
     roots = [column for column in nested_columns(sample) if column in free]
-    roots += [root for root, count in Counter(objects).items() if root and count > 1]
+    n_numbers = Counter(column.rpartition(".")[0] for column in free if column in numeric)
+    roots += [root for root in dict.fromkeys(objects) if root and n_numbers[root] > 1]
+    inner = [re.sub(r"[^.]*[^.\d][^.]*(?=\.[^.]+$)", "*", column) for column in free if column in fractional]
+    roots += [root for root, count in Counter(inner).items() if "*" in root and count > 1]
     roots = [] if roots == sample.vectors()[:1] else roots  # bare numbers, of which there may be many
     cells = {root: root_cells(sample, root) for root in roots}
     paths = dict.fromkeys(
@@ -154,6 +163,7 @@ def _paths(value: Any, path: Path) -> Iterator[Path]:
     """Every path to a run of texts or numbers inside a value."""
     if not is_nested(value) or len(path) > 20:
         return
+    value = as_one_object(value) if len(value) > 1 else value
     steps = list(value.items() if isinstance(value, dict) else enumerate(value))
     items = [item for _, item in steps if item is not None]
     if not isinstance(value, dict) or len({is_nested(item) for item in items}) == 1:
@@ -162,11 +172,11 @@ def _paths(value: Any, path: Path) -> Iterator[Path]:
         for inner, _ in leaves(items[0]) if items else ():
             across_lists = isinstance(value, dict) and inner and isinstance(inner[0], int)
             if not across_lists and all(
-                isinstance(step, str) or step < 1 + (len(inner) == 1) for step in inner
+                isinstance(step, str) or step < (3 if len(inner) == 1 else 1) for step in inner
             ):
                 yield (*path, EACH, *inner)
     for step, item in steps[: None if isinstance(value, dict) else _POSITIONS]:
-        yield from _paths(item, (*path, step))
+        yield from _paths(opened(item), (*path, step))
 
 
 def _start(path: Path) -> Path:
@@ -189,7 +199,9 @@ def _leads_to(outer: Source, inner: Source) -> bool:
     return len(further) > len(start) and further[: len(start)] == start
 
 
-def _column_pairs(table: Table, free: list[str], numeric: dict[str, np.ndarray]) -> Iterator[ColumnPairs]:
+def _column_pairs(
+    sample: Table, free: list[str], numeric: dict[str, np.ndarray], labels: Names
+) -> Iterator[ColumnPairs]:
     fractional = fractional_columns(numeric)
     families: dict[tuple[str, str], dict[int, str]] = defaultdict(dict)
     for column in free:
@@ -209,7 +221,21 @@ def _column_pairs(table: Table, free: list[str], numeric: dict[str, np.ndarray])
         not numbered and 1 < len(beside) == len(fractional)
     ):
         yield ColumnPairs(*zip(*beside, strict=True))
+    elif not numbered:
+        yield from _ranked_pairs(sample, free, numeric, labels)
     yield from numbered
+
+
+def _ranked_pairs(
+    sample: Table, free: list[str], numeric: dict[str, np.ndarray], labels: Names
+) -> Iterator[ColumnPairs]:
+    """Scores that fall from left to right go with as many columns of labels, in their order."""
+    fractional = fractional_columns(numeric)
+    scores = [column for column in free if column in fractional]
+    if len(scores) > 1 and not (np.diff([numeric[column] for column in scores], axis=0) > 0).any():
+        texts = [c for c in free if c not in fractional and labels.share_of(sample.text(c)) > 0.5]
+        if len(texts) == len(scores) and not any(map(names.of_people, texts)):
+            yield ColumnPairs(tuple(texts), tuple(scores))
 
 
 def _is_named(source: Source, wanted: str, table: Table) -> bool:

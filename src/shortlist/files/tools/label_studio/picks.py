@@ -18,6 +18,9 @@ CASE_KEY = "case"
 OPTIONS_KEY = "options"
 CONTROL_NAME = "pick"
 
+# What Label Studio puts before the name of an uploaded file.
+UPLOAD_PREFIX = r"/upload/\d+/[0-9a-f]{8}-"
+
 _BOOKKEEPING = ("id", "annotator", "annotation_id", "created_at", "updated_at", "lead_time", "agreement")
 _MARKS = ("was_cancelled", "ground_truth")
 
@@ -25,6 +28,8 @@ _MARKS = ("was_cancelled", "ground_truth")
 def read(table: Table, labels: Names, wanted: str | None) -> Answers | None:
     columns = table.columns
     try:
+        if "result" in columns and any(column.startswith("task.data.") for column in columns):
+            return _full(_as_tasks(table), labels, wanted)
         if "annotations" in columns and any(column.startswith("data.") for column in columns):
             entries = [each for task in cells_of(table, "annotations") for each in task or ()]
             if not entries or any(isinstance(each, dict) and "result" in each for each in entries):
@@ -43,6 +48,24 @@ def _is_minimal(columns: list[str]) -> bool:
     return marks and ("lead_time" in columns or columns[0] != "id")
 
 
+def _as_tasks(table: Table) -> Table:
+    """A target storage holds single annotations, each with its task inside."""
+    author = next(
+        filter(table.columns.__contains__, ("completed_by.email", "completed_by.id")), "completed_by"
+    )
+    fields = {name: cells_of(table, name) for name in ("id", "result", *_MARKS)}
+    records = [
+        {"annotations": [{"completed_by": who, **{name: cells[row] for name, cells in fields.items()}}]}
+        for row, who in enumerate(cells_of(table, author))
+    ]
+    data = {
+        column: column.removeprefix("task.") for column in table.columns if column.startswith("task.data.")
+    }
+    return expanded(
+        replace(table, frame=table.frame.rename(data)), range(len(table)), [*data.values()], records
+    )
+
+
 def _full(table: Table, labels: Names, wanted: str | None) -> Answers:
     tasks = cells_of(table, "annotations")
     found = [(row, annotation) for row, task in enumerate(tasks) for annotation in task or ()]
@@ -56,14 +79,15 @@ def _full(table: Table, labels: Names, wanted: str | None) -> Answers:
         {
             PICK: single(choices.get(control)),
             EXPERT: _expert(annotation.get("completed_by")),
-            SHOWN: _shown(options[row]),
+            SHOWN: _shown(options[row], labels),
             "annotation_id": annotation.get("id"),
-            "was_cancelled": bool(annotation.get("was_cancelled") or annotation.get("skipped")),
-            "ground_truth": bool(annotation.get("ground_truth")),
+            "was_cancelled": _is_set(annotation.get("was_cancelled") or annotation.get("skipped")),
+            "was_rejected": _was_rejected(annotation),
+            "ground_truth": _is_set(annotation.get("ground_truth")),
         }
         for (row, annotation), choices in zip(found, chosen, strict=True)
     ]
-    data = [column for column in table.columns if column.startswith("data.")]
+    data = [column for column in table.columns if column.startswith(names.CASE_FIELDS)]
     others = Counter({"task": sum(not task for task in tasks)})
     for kind in ("draft", "prediction"):
         others[kind] = sum(len(each) for each in cells_of(table, f"{kind}s") if is_nested(each))
@@ -85,7 +109,7 @@ def _minimal(table: Table, labels: Names, wanted: str | None) -> Answers:
     control = _control(table, {column: cells_of(table, column) for column in answers}, labels, wanted)
     cells = zip(*(cells_of(table, name) for name in (control, "annotator", OPTIONS_KEY)), strict=True)
     records = [
-        {PICK: single(pick), EXPERT: _expert(author), SHOWN: _shown(options)}
+        {PICK: single(pick), EXPERT: _expert(author), SHOWN: _shown(options, labels)}
         for pick, author, options in cells
     ]
     data = {column: f"data.{column}" for column in own if column != control}
@@ -97,7 +121,7 @@ def _minimal(table: Table, labels: Names, wanted: str | None) -> Answers:
 def _answers(table: Table, control: str, left_out: list[str]) -> Answers:
     if not len(table):
         return Answers(table, None, None, left_out)
-    true = {mark: np.isin(cells_of(table, mark), ("True", "true")) for mark in _MARKS}
+    true = {mark: np.array(list(map(_is_set, cells_of(table, mark)))) for mark in _MARKS}
     is_truth = true["ground_truth"] & ~true["was_cancelled"]
     table = replace(table, frame=table.frame.drop("ground_truth", strict=False))
     form = f"a Label Studio export, with the answers to {control!r}"
@@ -123,10 +147,23 @@ def _choices(annotation: dict[str, Any]) -> dict[str, list[Any]]:
     return found
 
 
-def _shown(options: Any) -> list[str] | None:
+def _is_set(mark: Any) -> bool:
+    return str(mark).lower() in ("true", "1")
+
+
+def _was_rejected(annotation: dict[str, Any]) -> bool:
+    """The Enterprise edition keeps every review, and the last one decides."""
+    reviews = sorted(annotation.get("reviews") or (), key=lambda review: int(review.get("id") or 0))
+    return reviews[-1].get("accepted") is False if reviews else annotation.get("last_action") == "rejected"
+
+
+def _shown(options: Any, labels: Names) -> list[str] | None:
+    """Another project's `options` may be for another question."""
     if not isinstance(options, list):
         return None
-    return [str(each.get("alias") or each["value"] if isinstance(each, dict) else each) for each in options]
+    shown = [str(each.get("alias") or each["value"] if isinstance(each, dict) else each) for each in options]
+    is_ours = all(isinstance(each, dict) for each in options)
+    return shown if is_ours or any(map(labels.alike, shown)) else None
 
 
 def _expert(author: Any) -> Any:
