@@ -29,7 +29,7 @@ _templates.filters.update(
     thousands="{:,}".format,
     percent="{:.1%}".format,
     confidence=lambda chance: f"{chance:.1%}" if chance < 0.999 else "over 99.9%",
-    seconds="{:.1f} s".format,
+    seconds="{:.1f}\N{NO-BREAK SPACE}s".format,
     points=lambda share: f"{100 * share:+.1f}".replace("-", "\N{MINUS SIGN}"),
     counted=counted,
     moment=lambda seconds: f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%d %H:%M} UTC",
