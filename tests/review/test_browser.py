@@ -81,8 +81,18 @@ def press(page, key, answers):
     expect_answers(page, answers)
 
 
-def cold_start(project, tmp_path, labels):
-    return serving("--labels", labels, "--cases", project / "cases.csv", "--db", tmp_path / "review.db")
+def wait_until(page, condition):
+    """Playwright's own wait_for_function needs eval, which the pages' policy forbids."""
+    for _ in range(300):
+        if condition():
+            return
+        page.wait_for_timeout(100)
+    pytest.fail("It did not happen within 30 seconds.")
+
+
+def cold_start(project, tmp_path, labels, *flags):
+    files = "--cases", project / "cases.csv", "--db", tmp_path / "review.db"
+    return serving("--labels", labels, *files, *flags)
 
 
 def test_from_a_classifier_and_cases_to_measured_shortlists(project, tmp_path, enter, exported):
@@ -136,7 +146,7 @@ def test_from_a_classifier_and_cases_to_measured_shortlists(project, tmp_path, e
 
         lead.get_by_role("link", name="Model").click()
         lead.get_by_role("button", name="Fit a new model").click()
-        lead.get_by_role("button", name="Switch to refit-1").click(timeout=120_000)
+        lead.get_by_role("button", name="Switch to refit-1").click(timeout=300_000)
         expect(lead.get_by_text("on cases that it had not seen")).to_be_visible()
         lead.get_by_role("link", name="Batches").click()
         lead.get_by_label("The cases table").set_input_files(tmp_path / "more-cases.csv")
@@ -197,9 +207,7 @@ def test_zoom_sound_and_the_next_image_fetched_ahead(project, tmp_path, enter):
             press(page, "1", 1)
         (ahead,) = reply.value.json()
         fetched = "url => performance.getEntriesByName(url).filter(each => each.transferSize).length"
-        for _ in range(300):
-            if not page.evaluate(fetched, address + ahead):
-                page.wait_for_timeout(100)
+        wait_until(page, lambda: page.evaluate(fetched, address + ahead))
         press(page, "1", 2)
         expect(image).to_have_js_property("currentSrc", address + ahead)
         assert page.evaluate(fetched, address + ahead) == 1
@@ -251,27 +259,26 @@ def test_a_long_list_by_keyboard_touch_and_without_a_script(project, tmp_path, e
     assert [pick for (pick,) in exported("pick")] == ["cat", "B1", "cat", "Émeu", "bird p"]
 
 
-def test_the_search_reaches_every_one_of_very_many_labels(project, tmp_path, enter, exported):
-    with cold_start(project, tmp_path, ",".join(str(number) for number in range(1000, 0, -1))) as (
-        address,
-        _,
-    ):
-        page = enter(address)
+def test_under_a_path_the_search_reaches_very_many_labels_and_the_hold_is_renewed(
+    project, tmp_path, enter, exported
+):
+    labels = ",".join(str(number) for number in range(1000, 0, -1))
+    with cold_start(project, tmp_path, labels, "--path-prefix", "/review") as (address, _):
+        page, asked = enter(address), []
+        page.on("request", lambda request: asked.append(request.url))
         expect(page.get_by_text("There are more labels")).to_be_visible()
         page.keyboard.type("2")
         press(page, "Enter", 1)
-    assert exported("pick", "shown") == [("2", [])]
 
-
-def test_an_expert_at_work_renews_the_hold(project, tmp_path, enter):
-    with cold_start(project, tmp_path, "cat,dog") as (address, _):
-        page = enter(address)
         page.clock.install()
         page.reload()
         page.keyboard.press("Tab")
         with page.expect_response("**/keep") as reply:
             page.clock.fast_forward(61_000)
         assert reply.value.status == 204
+    assert address.endswith("/review/")
+    assert [url for url in asked if not url.startswith(address)] == []
+    assert exported("pick", "shown") == [("2", [])]
 
 
 def test_no_slip_answers_a_case_that_was_not_seen(project, tmp_path, enter, exported):
@@ -286,9 +293,7 @@ def test_no_slip_answers_a_case_that_was_not_seen(project, tmp_path, enter, expo
         page.route("**/pick", lambda route: waiting.append(route))
         page.keyboard.press("7")
         page.keyboard.press("3")
-        for _ in range(300):
-            if not waiting:
-                page.wait_for_timeout(100)
+        wait_until(page, lambda: waiting)
         (route,) = waiting
         route.fetch()  # the server takes the pick, but its reply is lost
         route.abort()

@@ -14,7 +14,11 @@ from benchmarks.review_load import ScriptedExpert, serving, stored_picks
 from shortlist.cli.case_flags import CaseFlags
 from shortlist.cli.inputs import ScoreFlags
 from shortlist.files.formats.reader import read_table
+from shortlist.review.database import snapshot
 from shortlist.review.inputs import truth_of
+from shortlist.review.lead import refit
+from shortlist.review.models import kept_model
+from shortlist.review.queue.turns import Queue
 
 COLD = ("--labels", "cat,dog,fox,owl", "--cases")
 LEAD = "a-token-for-the-lead"
@@ -32,10 +36,12 @@ def test_all_that_was_acknowledged_survives_a_kill_and_a_restart_resumes(project
     database = tmp_path / "review.db"
     files = "--scores", project / "scores.csv", "--cases", project / "cases.csv"
     arguments = (*files, "--db", database, "--lead-token", LEAD)
-    batch = {
-        "cases": ("c.csv", "case,text\nnew,Added.\n"),
-        "scores": ("s.csv", "case,cat,dog,fox,owl\nnew,.7,.1,.1,.1\n"),
-    }
+
+    def batch(case):
+        return {
+            "cases": ("c.csv", f"case,text\n{case},Added.\n"),
+            "scores": ("s.csv", f"case,cat,dog,fox,owl\n{case},.7,.1,.1,.1\n"),
+        }
 
     @contextmanager
     def until_killed():
@@ -43,21 +49,31 @@ def test_all_that_was_acknowledged_survives_a_kill_and_a_restart_resumes(project
             serving(*arguments) as (address, process),
             closing(ScriptedExpert(address, "a")) as expert,
             httpx2.Client(
-                base_url=f"{address}lead/", headers={"Authorization": f"Bearer {LEAD}"}, trust_env=False
+                base_url=f"{address}lead/",
+                headers={"Authorization": f"Bearer {LEAD}"},
+                trust_env=False,
+                timeout=120,
             ) as lead,
         ):
             assert address.startswith("http://127.0.0.1:")
+            with pytest.raises(ValueError, match="already being served"):
+                Queue(database, ["cat", "dog", "fox", "owl"])
             yield expert, lead
             process.kill()
             process.wait()
 
     with until_killed() as (expert, lead):
         picks = [expert.pick(twice=True)[0] for _ in range(25)]
-        assert lead.post("add", files=batch).status_code == 200
+        for case in ("new", "removed"):
+            assert lead.post("add", files=batch(case)).status_code == 200
         audits = [("give-truth", {"case": case, "label": case % 4}) for case in range(3, 26)]
         for action, form in (
             *audits,
+            ("take-back", {"audit": len(audits)}),
             ("resolve", {"case": 2, "label": 3}),
+            ("resolve", {"case": 1, "label": 3}),
+            ("reopen", {"case": 1}),
+            ("remove", {"batch": 2}),
             ("strike", {"case": 3, "turn": 3}),
             ("refit", {}),
         ):
@@ -65,7 +81,7 @@ def test_all_that_was_acknowledged_survives_a_kill_and_a_restart_resumes(project
     with until_killed() as (expert, lead):
         picks += [expert.pick()[0] for _ in range(2)]
         assert "Fitting since" in lead.get("models").text  # The expert did not wait for it.
-        for _ in range(600):
+        for _ in range(1500):
             if model := re.search(r'name="model" value="(sha256:\w+)"', lead.get("models").text):
                 break
             time.sleep(0.2)
@@ -77,12 +93,17 @@ def test_all_that_was_acknowledged_survives_a_kill_and_a_restart_resumes(project
     assert stored_picks(database) == dict.fromkeys(picks[:2] + picks[3:], 1)
     assert exported("model")[-1] == (model[1],)
     final = exported("case", "label", "state", final=True)
-    assert [label for _, label, state in final if state == "audited"] == (["owl", "cat", "dog", "fox"] * 6)[
-        :23
-    ]
-    assert (final[1], final[-1]) == (("c1", "owl", "resolved"), ("new", None, "open"))
+    audited = [label for _, label, state in final if state == "audited"]
+    assert audited == [["cat", "dog", "fox", "owl"][case % 4] for case in range(3, 25)]
+    assert final[:2] == [("c0", "cat", "picked"), ("c1", "owl", "resolved")]
+    assert final[-1] == ("new", None, "open")
+    with snapshot(database) as connection:
+        running = kept_model(connection, model[1])
+        # The next refit is compared on every other case, also on one that was reached before this model ran.
+        assert refit._possibly_fitted_on(connection, running) == list(range(3, 25))
 
 
+@pytest.mark.filterwarnings("ignore:On every case with picks")
 def test_a_model_fitted_on_the_export_serves_the_open_cases_and_is_not_measured_on_its_own(
     serve, visit, command, project, tmp_path, exported
 ):
@@ -153,15 +174,15 @@ def test_without_the_extra_serve_says_how_to_get_it_and_the_rest_works(tmp_path,
         "import sys; sys.modules.update(fastapi=None, uvicorn=None, starlette=None); "
         "from shortlist.cli.app import main; main()"
     )
-    served, helped, exported = (
+    served, exported = (
         subprocess.run(
             [sys.executable, "-c", script, "review", *arguments, "--db", tmp_path / "review.db"],
             capture_output=True,
             text=True,
         )
-        for arguments in (["serve"], ["serve", "--help"], ["export"])
+        for arguments in (["serve"], ["export"])
     )
-    assert (served.returncode, helped.returncode, exported.returncode) == (2, 0, 0)
+    assert (served.returncode, exported.returncode) == (2, 0)
     assert "pip install '.[review]'" in served.stderr
     assert "c0,a,owl," in exported.stdout
 

@@ -41,6 +41,26 @@ def test_a_version_1_database_opens_whole_and_carries_on(tmp_path, start, make_p
     assert queue.desk("expert-1").own_answers == 3
 
 
+def test_a_version_2_database_opens_whole_and_carries_on(tmp_path, serve, visit, exported):
+    run_sql(tmp_path / "review.db", Path(__file__).with_name("version_2.sql").read_text())
+    assert exported("case", "expert", "pick", "shown") == [("c0", "expert-1", "cat", ["cat", "dog"])]
+    assert exported("case", "label", "state", final=True) == [
+        ("c0", None, "flagged"),
+        ("c1", "cat", "audited"),
+        ("c2", "owl", "resolved"),
+        *((f"c{row}", None, "open") for row in (3, 4, 5)),
+    ]
+    (tmp_path / "scores.csv").write_text("case,cat,dog,fox,owl\nnew,.5,.4,.05,.05\n")
+    app = serve("--scores", tmp_path / "scores.csv")
+    lead, workspace = visit(app, lead=True), app.state.workspace
+    history = lead.words("/lead/case", case=3)
+    assert all(words in history for words in ("suggested owl It has a beak.", "as fox", "Seen again."))
+    assert "Too few cases." in lead.words("/lead/models")
+    lead.post("/lead/switch", data={"model": "sha256:a1df6b47a9b4"}).raise_for_status()
+    assert workspace.queue.plan.offers() == {"new": ["cat", "dog"], "c5": ["fox", "owl"]}
+    assert workspace.content_of("c5").view("c5").texts == {"text": "About c5."}
+
+
 def test_a_newer_schema_is_refused(tmp_path, start, make_plan, exported):
     start(make_plan(1)).close()
     run_sql(tmp_path / "review.db", f"PRAGMA user_version = {SCHEMA_VERSION + 1}")

@@ -9,7 +9,7 @@ from shortlist.review.access import Access
 from shortlist.review.database import snapshot
 from shortlist.review.figures.experts import expert_records
 from shortlist.review.lead import refit, refit_worker
-from shortlist.review.lead.truth import known_truth
+from shortlist.review.lead.truth import keep_truth, known_truth
 from shortlist.review.models import ServedModel
 
 PAIR = ["cat", "dog"]
@@ -238,6 +238,16 @@ def test_each_experts_accuracy_agreement_and_pace(make_app, make_plan, visit, an
     assert "45.0%" in visit(app, lead=True).words("/lead/experts")
 
 
+def test_a_suggestion_counts_for_an_experts_accuracy_only_where_a_pick_would(start, make_plan):
+    queue = start(make_plan([PAIR] * 10 + [["fox", "owl"]] * 10))
+    for label in ["cat"] * 6 + ["fox"] * 4 + ["cat", "fox"] * 5:
+        queue.suggest("a", queue.desk("a").turn.ticket, label)
+    with queue.writing() as connection:
+        keep_truth(connection, dict.fromkeys(queue.plan.case_ids, "cat"))
+        (record,) = expert_records(connection, None)
+    assert (record.accuracy.cases, record.accuracy.estimate.value) == (10, pytest.approx(0.6, abs=0.01))
+
+
 def upload(lead, project, rows, rename=None, **changes):
     files = {}
     for role in ("cases", "scores"):
@@ -296,6 +306,7 @@ def test_a_bad_batch_is_refused_whole(serve, visit, project, two_cases, rename, 
     assert app.state.workspace.queue.desk("a").wanted == 2
 
 
+@pytest.mark.filterwarnings("ignore:On every case with picks")
 def test_the_leads_choice_of_model_holds_until_the_command_names_another(serve, visit, project, tmp_path):
     scores = pl.read_csv(project / "scores.csv").select("owl", "fox", "dog", "cat")
     truth = pl.read_csv(project / "truth.csv")["truth"]
@@ -337,7 +348,7 @@ def test_a_refit_uses_earlier_batches_and_compares_on_cases_new_to_the_running_m
             turn = workspace.queue.desk("a").turn
             workspace.queue.suggest("a", turn.ticket, truth[turn.case_id])
     with snapshot(tmp_path / "review.db") as connection:
-        job = refit._job(connection, workspace.model)
+        job = refit._job(connection, refit.material(connection).cases, workspace.model)
     assert job.scores.tolist() == scores.drop("case").head(45).to_numpy().tolist()
     assert [job.labels[label] for label in job.truth] == list(truth.values())[:45]
     assert job.seen.tolist() == [True] * 20 + [False] * 25

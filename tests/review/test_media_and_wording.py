@@ -99,6 +99,7 @@ def test_the_teams_wording_is_read_however_it_was_saved(tmp_path, encoding, newl
 @pytest.mark.parametrize(
     ("text", "words"),
     [
+        ("", "is empty. Write it as in"),
         ("question: Which?", "not valid TOML.*line 1"),
         ('title = "x"', "'title' is not understood"),
         ("question = 3", "in quotes"),

@@ -20,6 +20,8 @@ class Guidelines:
 
 
 def read_guidelines(path: Path, labels: list[str], encoding: str | None = None) -> Guidelines:
+    if path.is_file() and not path.stat().st_size:
+        raise ValueError(f"{path} is empty. {_EXAMPLE}")
     with open_source(path) as source:
         written = open_text(source, encoding).read().replace("\r\n", "\n").replace("\r", "\n")
     try:

@@ -62,9 +62,8 @@ class Workspace:
             connection.execute("UPDATE queue SET given_model = ?", [given.model and given.model.identity])
             keep_truth(connection, truth or {})
             keep_scores(connection, self.scores_of)
-            if absent := connection.execute("SELECT count(*) FROM cases WHERE position IS NULL").fetchone()[
-                0
-            ]:
+            (absent,) = connection.execute("SELECT count(*) FROM cases WHERE position IS NULL").fetchone()
+            if absent:
                 log.info(
                     f"Earlier cases not in these files: {absent}. They leave the queue; their answers stay."
                 )

@@ -150,7 +150,7 @@ CREATE TABLE batches (
     scores BLOB
 );
 
--- `report` is JSON: the comparison if the refit is done, and the reason if it failed.
+-- `report` is JSON: the comparison and the cases `fitted_on` if the refit is done, and the reason if it failed.
 CREATE TABLE refits (
     id INTEGER PRIMARY KEY,
     started_at REAL NOT NULL,

@@ -57,7 +57,12 @@ def _accuracy(
 
     truth, labels = known_truth(connection), model.labels if model else stored_labels(connection)
     cases = [case for case in truth if case in answers]
-    picks = pick_log([answers[case] for case in cases], labels, suggestions=True)
+    # Picks count only where they could be right or wrong. So must suggestions, or they would tilt the figure.
+    fair = [
+        [answer for answer in answers[case] if truth[case] in answer.shown and len(answer.shown) > 1]
+        for case in cases
+    ]
+    picks = pick_log(fair, labels, suggestions=True)
     if not len(picks.case):
         return {}
     column = {label: number for number, label in enumerate(labels)}

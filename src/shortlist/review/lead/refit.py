@@ -87,8 +87,10 @@ class Refitter:
         running = self._workspace.model
         try:
             with snapshot(self._queue.path) as connection:
-                job = _job(connection, running)
+                cases = material(connection).cases
+                job = _job(connection, cases, running)
             result = self._in_own_process(job)
+            result.report["fitted_on"] = cases
         except (OSError, EOFError, ValueError, pickle.UnpicklingError) as error:
             reason = f"The fit was cut short ({error}). The machine may have run out of memory."
             result = Result(None, {"error": reason})
@@ -130,10 +132,9 @@ def _running(connection: sqlite3.Connection) -> int | None:
     return connection.execute("SELECT max(id) FROM refits WHERE state = 'running'").fetchone()[0]
 
 
-def _job(connection: sqlite3.Connection, running: ServedModel | None) -> Job:
+def _job(connection: sqlite3.Connection, cases: list[int], running: ServedModel | None) -> Job:
     labels = running.labels if running else stored_labels(connection)
-    cases, truth = material(connection).cases, known_truth(connection)
-    answers = answers_by_case(connection, cases)
+    truth, answers = known_truth(connection), answers_by_case(connection, cases)
     return Job(
         labels,
         scores_kept(connection, cases, labels),
@@ -145,9 +146,11 @@ def _job(connection: sqlite3.Connection, running: ServedModel | None) -> Job:
 
 
 def _possibly_fitted_on(connection: sqlite3.Connection, model: ServedModel) -> list[int]:
-    """The cases reached before the model first ran, if it was fitted here or cannot tell its own."""
-    is_a_refit = connection.execute("SELECT 1 FROM refits WHERE model = ?", [model.identity]).fetchone()
-    if model.knows_its_cases and not is_a_refit:
+    """A refit's cases are on record. If a model cannot tell its own, those reached before it ran stand in."""
+    refit = connection.execute("SELECT report FROM refits WHERE model = ?", [model.identity]).fetchone()
+    if refit:
+        return json.loads(refit["report"])["fitted_on"]
+    if model.knows_its_cases:
         return []
     earlier = "SELECT case_id FROM trials WHERE stretch < (SELECT min(id) FROM stretches WHERE model = ?)"
     return [case for (case,) in connection.execute(earlier, [model.identity])]

@@ -49,6 +49,7 @@ def refit(job: Job) -> Result:
     report: dict[str, Any] = {
         "cases": len(job.truth),
         "picks": len(job.picks.case),
+        "without_picks": len(job.truth) - len(np.unique(job.picks.case)),
         "choice": model.choice_,
         "warnings": [str(each.message) for each in caught if issubclass(each.category, UserWarning)],
     }
