@@ -95,7 +95,8 @@ def test_scores_may_come_from_a_pipe(run, simulated, write):
     ],
 )
 def test_bad_input_is_named_and_nothing_is_written(decide, tmp_path, row, flags, message):
-    result = decide("-o", "final.csv", *flags, picks=f"{PICKS}{row}\n")
+    out = () if "-o" in flags else ("-o", "final.csv")
+    result = decide(*out, *flags, picks=f"{PICKS}{row}\n")
     assert result.code == 2 and message in result.err
     assert sorted(path.name for path in tmp_path.iterdir()) == ["picks.csv", "scores.csv"]
 

@@ -42,7 +42,7 @@ def by(**picks):
 
 def test_without_picks_the_final_labels_are_the_calibrated_classifiers(team):
     model, scores, _ = team
-    for picks in (None, [None] * len(scores)):
+    for picks in (None, [], [None] * len(scores)):
         final = model.decide(scores, picks)
         np.testing.assert_allclose(final.probabilities, model.predict_proba(scores))
         assert final.labels.tolist() == np.take(LABELS, final.probabilities.argmax(axis=1)).tolist()

@@ -48,7 +48,8 @@ def test_the_curve_runs_from_no_picks_to_where_the_data_ends(task, picks, result
     advised = staffing.advised
     assert advised in staffing.curve and advised.picks_a_case < 2.5
     assert advised.accuracy.low > max(staffing.classifier.value, staffing.majorities[1].accuracy.value)
-    assert f"--confidence {advised.confidence:g}, {advised.picks_a_case:.2f} picks" in staffing.sentence
+    cost = f"--confidence {advised.confidence:g} takes {advised.picks_a_case:.2f} picks"
+    assert f"up to 3 experts until a case reaches {cost}" in staffing.sentence
 
 
 def test_with_one_pick_a_case_it_stops_at_one(task):
@@ -92,4 +93,4 @@ def test_the_terminal_shows_them_too(task, picks, result, command, tmp_path):
     picks.write_csv(tmp_path / "picks.csv")
     files = "--scores", tmp_path / "scores.csv", "--picks", tmp_path / "picks.csv"
     out = command("evaluate", *files, "--method", "exact", "--folds", 3).out
-    assert "picks a case get" in out and "majority of 3" in out and MARKUP in out
+    assert "picks a case, and gets" in out and "majority of 3" in out and MARKUP in out

@@ -86,12 +86,10 @@ class PickLog:
 
     def at(self, entries: Ints | slice) -> "PickLog":
         """These entries, in this order."""
-        case, label, count, expert = (
-            part[entries] for part in (self.case, self.label, self.count, self.expert)
-        )
+        case, label, expert = self.case[entries], self.label[entries], self.expert[entries]
         # Taking rows of a sparse matrix is slow, even where it is empty.
         shown = self.shown[entries] if self.shown.nnz else _unaided(len(case), self.n_labels)
-        return replace(self, case=case, label=label, count=count, shown=shown, expert=expert)
+        return replace(self, case=case, label=label, count=self.count[entries], shown=shown, expert=expert)
 
     def by_case(self) -> "PickLog":
         """The entries sorted by case, as `of_rows` needs them."""

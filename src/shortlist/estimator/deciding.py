@@ -9,6 +9,8 @@ from shortlist.model.fitted import Model
 
 
 def decide_cases(model: Model, classifier: Any, scores: Any, picks: Any, votes: Any, shown: Any) -> Decision:
+    if isinstance(picks, list | tuple) and not picks:
+        picks = shown = None
     cases = read_new_cases(model, classifier, scores, picks=picks, votes=votes, shown=shown)
     decision = decide(model, cases.scores, cases.picks)
     if rough := rough_because(model.fitted):

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from shortlist.base.arrays import Floats, Ints, blocks
+from shortlist.base.messages import counted
 from shortlist.base.picks import PickLog
 from shortlist.fitting.data import FittingData
 from shortlist.learning.intervals import Estimate, paired_gain, share
@@ -63,24 +64,26 @@ class Staffing:
     @property
     def sentence(self) -> str:
         vote, point = self.majorities[-1], self.advised
-        people = "one expert a case" if vote.experts == 1 else f"a majority of {vote.experts}"
+        size = vote.experts if vote.picks_a_case == vote.experts else f"up to {vote.experts}"
+        people = "One expert a case" if vote.experts == 1 else f"A majority of {size}"
         others = (
             f"{people} gets {vote.accuracy.value:.1%}, and the classifier alone {self.classifier.value:.1%}"
         )
         if point is None:
             return (
                 f"Picks brought no clear gain over the calibrated scores, which get "
-                f"{self.curve[0].accuracy.value:.1%} of final labels right with nobody asked; {others}."
+                f"{self.curve[0].accuracy.value:.1%} of final labels right with nobody asked. {others}."
             )
         return (
-            f"With --confidence {point.confidence:g}, {point.picks_a_case:.2f} picks a case get "
-            f"{point.accuracy.value:.1%} of final labels right; {others}."
+            f"Asking up to {counted(self.most_picks, 'expert')} until a case reaches --confidence "
+            f"{point.confidence:g} takes {point.picks_a_case:.2f} picks a case, and gets "
+            f"{point.accuracy.value:.1%} of final labels right. {others}."
         )
 
     @property
     def method(self) -> str:
         """How to read the figures."""
-        limit = "one pick" if self.most_picks == 1 else f"{self.most_picks} picks"
+        limit = counted(self.most_picks, "pick")
         text = (
             f"Each of {self.cases:,} held-out cases got its own picks in a random order, {limit} at most, "
             "until its confidence reached the bound. A case is still open if its picks ran out first; in "

@@ -8,6 +8,7 @@ import numpy as np
 
 from shortlist.base import frames
 from shortlist.base.arrays import Bools, Floats, Ints, blocks
+from shortlist.base.messages import counted
 from shortlist.base.picks import PickLog
 from shortlist.learning.weighing.majority import Majority
 from shortlist.learning.weighing.weigher import Weigher
@@ -76,7 +77,7 @@ class Decision:
         return len(self.columns)
 
     def __repr__(self) -> str:
-        return f"<Final labels for {len(self):,} cases of {len(self.classes):,} labels>"
+        return f"<Final labels for {counted(len(self), 'case')} of {len(self.classes):,} labels>"
 
 
 def decide(model: Model, scores: np.ndarray, picks: PickLog | None) -> Decision:

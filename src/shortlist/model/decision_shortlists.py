@@ -11,11 +11,13 @@ from shortlist.learning.conformal import ranking
 from shortlist.learning.experts.expert import ConfusionExpert
 from shortlist.model.policy import Policy, Threshold
 from shortlist.search.compact import Matrix
-from shortlist.search.solver import Solver, block_values, compile_kernels
+from shortlist.search.solver import Solver, block_values
 from shortlist.search.threads import for_each_block
 
 # In simulation, a higher power left more cases open, and a lower one only made the shortlists longer.
 _POWER_OF_DOUBT = 0.7
+# With no cost, the sets fill up with labels that teach next to nothing.
+_LEAST_SIZE_COST = 0.005
 # Doubts are more alike than probabilities, so a proof of the best set can take long, and adds little.
 _BUDGET = 300_000
 
@@ -27,9 +29,9 @@ def next_shortlists(
     expert = policy.expert or ConfusionExpert(confusion)
     most = max(2, policy.rule.max_size or scores.shape[1])
     size_cost = policy.rule.size_cost if isinstance(policy.rule, Solver) else 0.0
-    solver = Solver("exact", most, size_cost, _BUDGET)
-    compile_kernels()
+    solver = Solver("exact", most, max(size_cost, _LEAST_SIZE_COST), _BUDGET)
     odds = expert.odds
+    solver.prepare(len(scores), odds)
     mask, accuracy = np.zeros(scores.shape, bool), np.empty(len(scores))
 
     def work(rows: slice, stop: Bools) -> None:
@@ -45,7 +47,7 @@ def next_shortlists(
         )
         accuracy[rows] = block_values(cases, odds, mask[rows], stop)
 
-    for_each_block(len(scores), scores.shape[1], work)
+    for_each_block(len(scores), scores.shape[1], work, solver.is_brief(*scores.shape))
     return mask, accuracy
 
 

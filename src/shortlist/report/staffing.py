@@ -36,9 +36,7 @@ def plot_staffing(evaluation: Evaluation, ax: Axes | None = None) -> Axes:
     width = max(picks[-1], places[-1][0])
     for point in _with_room(staffing.curve[1:], staffing.advised, _ROOM_FOR_A_NAME * width):
         place, advised = (point.picks_a_case, point.accuracy.value), point == staffing.advised
-        _name(
-            ax, f"{point.confidence:g}", place, 9, color=style.SHORTLIST, weight="bold" if advised else None
-        )
+        _name(ax, f"{point.confidence:g}", place, 9, color=style.SHORTLIST, bold=advised)
         if advised:
             ax.plot(*place, "o", color=style.SHORTLIST, markersize=10, markerfacecolor="none")
     ax.margins(x=0.05, y=0.14)
@@ -52,8 +50,11 @@ def plot_staffing(evaluation: Evaluation, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _name(ax: Axes, text: str, place: tuple[float, float], rise: float, **font: str | None) -> None:
-    ax.annotate(text, place, xytext=(0, rise), textcoords="offset points", ha="center", size=8.5, **font)
+def _name(
+    ax: Axes, text: str, place: tuple[float, float], rise: float, color: str, bold: bool = False
+) -> None:
+    font = {"size": 8.5, "color": color, "weight": "bold" if bold else "normal"}
+    ax.annotate(text, place, xytext=(0, rise), textcoords="offset points", ha="center").set(**font)
 
 
 def _with_room(points: list[Point], first: Point | None, room: float) -> list[Point]:

@@ -21,7 +21,7 @@ from shortlist.files.dataset.without_truth import PickFiles
 from shortlist.files.formats.reader import as_one
 from shortlist.files.formats.table import Table
 from shortlist.files.scores.finding import layout_for_labels
-from shortlist.files.scores.layout import ScoreLayout, stray_tokens
+from shortlist.files.scores.layout import ScoreLayout, Strays, stray_tokens
 from shortlist.learning.weighing.majority import Majority
 from shortlist.model.decision import Decision, decide
 from shortlist.model.fitted import Model
@@ -57,12 +57,12 @@ def read_backlog(
     layout.refuse_ranks(first, layout.read(first.head(1_000))[0])
 
     remainders = []
-    strays: Counter[str] = Counter()
+    strays: Strays = Counter()
     for table in chain([first], tables):
         scores, stray = layout.read(table)
         with layout.naming_rows(table):
             reader.refuse_other_kind(scores)
-            for rows in blocks(*scores.shape, cells=1 << 17):
+            for rows in blocks(len(scores), len(labels), cells=1 << 17):
                 reader.read(scores[rows], rows.start)
         np.save(spool, scores)
         strays += stray

@@ -220,7 +220,7 @@ def _summed_by_case(values: Floats, case: Ints, n_cases: int) -> Floats:
     if len(case) == n_cases:
         return values
     if values.flags.f_contiguous:
-        return np.array([np.bincount(case, column) for column in values.T]).T
+        return np.array([np.bincount(case, column) for column in values.T], np.float64).T
     return np.add.reduceat(values, np.searchsorted(case, np.arange(n_cases)))
 
 

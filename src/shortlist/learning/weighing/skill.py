@@ -86,7 +86,7 @@ class Skills:
         weights[0] = logit((count @ right + 1) / (count.sum() + 2))
 
         def by_expert(values: Floats) -> Floats:
-            return np.bincount(who, values, n_experts + 1)[:n_experts]
+            return np.bincount(who, values, n_experts + 1)[:n_experts].astype(np.float64)
 
         for _ in range(_STEPS):
             chance = expit(features @ weights + skill[who])
@@ -101,7 +101,7 @@ class Skills:
             weights += step / max(1, abs(step).max() / 2)
             skill[:-1] += np.clip((slope - step @ shared) / precision, -1.5, 1.5)
             experts_seen = float(np.sum(1 - 1 / (spread * precision)))
-            spread = (skill @ skill + _USUAL_SPREAD * _EXPERTS_BEHIND_SPREAD) / (
+            spread = (float(skill @ skill) + _USUAL_SPREAD * _EXPERTS_BEHIND_SPREAD) / (
                 experts_seen + _EXPERTS_BEHIND_SPREAD
             )
         return cls(trials, right, signs, features @ weights, skill)

@@ -50,7 +50,7 @@ class Lessons:
         evidence = Evidence.of(probabilities[cases], picks, confusion, team)
         columns, stands_for = _sample_of_labels(probabilities[cases], truth[cases], picks, rng)
         # The lessons from one case are worth more than one case, and less than as many cases.
-        return cls(evidence.narrowed(columns, stands_for), np.bincount(cases)[cases] ** -0.5)
+        return cls(evidence.narrowed(columns, stands_for), 1 / np.sqrt(np.bincount(cases)[cases]))
 
     @classmethod
     def joined(cls, parts: list["Lessons"]) -> "Lessons":
@@ -108,7 +108,7 @@ class _Attempt:
     def step(self, live: Bools) -> Floats:
         weight, chances = self._lessons.weight, np.exp(self._log_chances).T
         slopes = np.zeros((len(live), *chances.shape))
-        for place in np.flatnonzero(live):
+        for place in np.flatnonzero(live).tolist():
             slopes[place] = self._slope(place).T
         slopes -= np.einsum("wlc,lc->wc", slopes, chances)[:, None]
         downhill = slopes[:, 0] @ weight - self._strain / SPREAD

@@ -24,7 +24,7 @@ class Weights:
 
     scores: float = _weight(0.85, 0.15, 0.05, 1.5, "prior")
     """The power of the probabilities once there is a pick. Below 1, as people err where the scores do."""
-    fading: float = _weight(0.07, 0.1, 0, 0.5, "prior")
+    fading: float = _weight(0.1, 0.1, 0, 0.5, "prior")
     """With n picks, that power is divided by n to this power."""
     log_doubt: float = _weight(-6.0, 1.5, -14, -1, "prior")
     """The log of a probability that is spread over all labels, so that picks can overrule any score."""
@@ -38,11 +38,11 @@ class Weights:
     habits: float = _weight(0.4, 0.35, 0, 3)
     guessing: float = _weight(0.1, 0.2, 0, 1)
     """How often an expert guesses blindly when the label that they would have picked is not on show."""
-    log_independence: float = _weight(0.7, 1.0, -3, 7)
+    log_independence: float = _weight(1.1, 1.0, -3, 7)
     """The log of k, where a second pick repeats the first, right or wrong, one time in k + 1."""
     picks: float = _weight(0.95, 0.15, 0.1, 2, "power")
     """The power of the picks' likelihood."""
-    picks_fading: float = _weight(0.1, 0.1, 0, 0.5, "power")
+    picks_fading: float = _weight(0.14, 0.1, 0, 0.5, "power")
     """With n picks, that power is divided by n to this power."""
 
     def as_array(self) -> Floats:
