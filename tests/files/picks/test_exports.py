@@ -412,6 +412,12 @@ def test_a_status_beside_one_experts_column_is_that_experts(join, save, tickets,
     ]
 
 
+def test_a_header_that_was_tidied_in_a_spreadsheet(join, tickets, answers):
+    rows = [row for each in answers for row in turk(lambda pick: {"Answer.kind": pick})(*each)]
+    text = pd.DataFrame(rows).to_csv(index=False).replace("WorkerId,AssignmentS", "Worker ID,Assignment S")
+    assert_all_picks(join(f"Work,,,,,Answers,\n{text}").picks, tickets)
+
+
 def test_where_settles_a_status(join, save, answers, caplog):
     path = save(
         "p.csv", [row for each in answers for row in marked("status", ("done", "odd"), "draft")(*each)]

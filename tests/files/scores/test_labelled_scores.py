@@ -379,3 +379,19 @@ def test_scores_that_are_best_when_low_are_refused(tickets, read, save):
     rows = records(tickets, lambda p: {"near": objects([(n, 1 - s) for n, s in p], score="distance")})
     with pytest.raises(ValueError, match="a low 'distance' is good"):
         ScoreFlags().read(save("out.jsonl", rows), tickets.labels)
+
+
+def test_one_odd_spelling_is_neither_a_label_nor_a_token(tickets, read, save):
+    rows = records(tickets, SHAPES["objects"])
+    rows[7]["scores"][0]["label"] = rows[7]["scores"][0]["label"].upper()
+    data = read(scores=save("out.jsonl", rows), truth="case,truth\nt00,login\nt01,refund\n")
+    assert data.labels == tickets.labels
+    rows[7]["scores"][0]["label"] = ""
+    with pytest.raises(ValueError, match="row 8: '' is not one of the labels"):
+        read(scores=save("out.jsonl", rows), truth="truth.csv")
+
+
+def test_case_ids_are_not_the_labels_of_the_first_score(tickets, read, save):
+    rows = pd.DataFrame(records(tickets, SHAPES["numbered columns"])).drop(columns="label_1")
+    with pytest.raises(ValueError, match="sorted by size"):
+        read(scores=rows.to_csv(index=False), truth="truth.csv")

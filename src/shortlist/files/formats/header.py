@@ -93,7 +93,8 @@ def _below_titles(sample: Sequence[Row], filled: list[int]) -> int:
         comment = row[0].startswith("#") and _reach(row) != _reach(rows[-1])
         set_apart = filled[at + 1] > filled[at] + 1 and len(names.familiar(rows[at + 1])) > 1
         narrow = _reach(row) < usual - 1 or (_reach(row) < usual and bool(names.familiar(rows[at + 1])))
-        if not (comment or set_apart or (narrow and not all(map(is_number, row[1:] or row)))):
+        groups = 2 * _filled(row) <= _filled(rows[at + 1]) and bool(names.familiar(rows[at + 1]))
+        if not (comment or set_apart or groups or (narrow and not all(map(is_number, row[1:] or row)))):
             return filled[at]
     return filled[min(30, len(rows) - 1)]
 

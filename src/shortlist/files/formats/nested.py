@@ -70,14 +70,11 @@ def rows_in(document: Any, role: str) -> list[Any]:
 
 def _from_columns(document: dict[str, Any], role: str) -> list[dict[str, Any]] | None:
     """The rows of an object that holds a table column by column, as pandas' `to_json` and `to_dict` give."""
-    first = next(iter(document.values()), None)
-    is_numbered = isinstance(first, dict) and {"0", "1"} <= first.keys() and len(document) > 1
+    keys = {tuple(cells) if isinstance(cells, dict) else () for cells in document.values()}
+    rows = keys.pop() if len(keys) == 1 and len(document) > 1 else ()
     # Cases keyed by id, with labels that are numbers, look the same but have more keys than labels.
-    is_numbered = is_numbered and bool(len(first) > len(document) or names.familiar(document))
-    if is_numbered and all(
-        isinstance(each, dict) and each.keys() == first.keys() for each in document.values()
-    ):
-        return [{name: cells[row] for name, cells in document.items()} for row in first]
+    if {"0", "1"} <= set(rows) and (len(rows) > len(document) or names.familiar(document)):
+        return [{name: cells[row] for name, cells in document.items()} for row in rows]
     lists = {name: cells for name, cells in document.items() if isinstance(cells, list) and cells}
     n_rows = max(map(len, lists.values()), default=0)
     columns = {name: cells for name, cells in lists.items() if len(cells) == n_rows}

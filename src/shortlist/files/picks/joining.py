@@ -87,6 +87,11 @@ def join_picks(
 def _rows(answers: Answers, layout: PickLayout, cases: CaseIndex) -> Ints:
     table = answers.table
     if layout.case_column is None and answers.form is not None:
+        if cases.column is None:
+            raise ValueError(
+                f"{cases.file} has no case ids to match with {table.name}, which is {answers.form}. Give each "
+                "case in the scores the id that its task has."
+            )
         fields = ", ".join(repr(column) for column in table.columns if "." in column) or "none"
         raise ValueError(
             f"{table.name} is {answers.form}, and none of its fields ({fields}) holds the case ids of "
@@ -152,7 +157,7 @@ def _copies(picks: PickLog, parts: Sequence[FilePicks]) -> Bools:
     torn = answers.group_by("expert").agg(count=pl.col("torn").sum(), share=pl.col("torn").mean())
     crowds = torn.filter(pl.col("count") >= 3, pl.col("share") > 0.05)["expert"]
     is_person = (pl.col("expert") >= 0) & ~pl.col("expert").is_in(crowds.implode())
-    if changed := answers.filter(is_person)["torn"].sum():
+    if changed := len(answers.filter(is_person, "torn")):
         log.info(
             f"Picks: {counted(changed, 'time')} an expert gave one case two different picks. Both count."
         )

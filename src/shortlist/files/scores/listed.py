@@ -106,8 +106,8 @@ def listed_layout(table: Table, source: Source, wanted: Wanted, case_column: str
     # A model's labels are known, so its first cases settle the rest.
     sample = table.head(2_000) if wanted.closed else table
     entries = source.entries(sample)
-    names = entries.name.drop_nulls().unique(maintain_order=True).to_list()
     scale = top_k.scale_of(entries)
+    names = _names_in(entries, keep_rare_spellings=scale == "log probabilities")
     sizes = np.bincount(entries.row, minlength=1)
     complete = bool(np.median(sizes) >= len(names) > 1)
     spellings = _spellings(table, names, wanted, source, scale == "log probabilities")
@@ -136,6 +136,18 @@ def listed_layout(table: Table, source: Source, wanted: Wanted, case_column: str
         most_listed=int(sizes.max()),
         as_logits=wanted.kind == "logits" and scale in ("log probabilities", "logits"),
     )
+
+
+def _names_in(entries: Entries, keep_rare_spellings: bool) -> list[str]:
+    """A slip in the spelling of one name makes neither a label nor a sign of a language model's tokens."""
+    names = entries.name.drop_nulls()
+    counts = dict(zip(names.unique(maintain_order=True), names.unique_counts(), strict=True))
+    usual = {loose(name): name for name in sorted(counts, key=counts.__getitem__)}
+    return [
+        name
+        for name, count in counts.items()
+        if keep_rare_spellings or (name.strip() and 20 * count > counts[usual[loose(name)]])
+    ]
 
 
 def _spellings(table: Table, names: list[str], wanted: Wanted, source: Source, logarithms: bool) -> Spellings:

@@ -217,6 +217,7 @@ def _column_pairs(
     ]
     # Under other names or none, each score follows its label.
     beside = [pair for pair in pairwise(free) if pair[0] not in fractional and pair[1] in fractional]
+    beside = [pair for pair in beside if not names.named(pair[:1], names.CASE)]
     if len(beside) > max((len(source.labels) for source in numbered), default=1) == len(beside) - 1 or (
         not numbered and 1 < len(beside) == len(fractional)
     ):

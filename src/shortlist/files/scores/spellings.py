@@ -92,7 +92,7 @@ def look_like_tokens(names: Sequence[str], labels: Names, logarithms: bool) -> b
     """Whether names show what a classifier's labels do not: stray spaces, twins, or pieces of labels."""
     strange = [name for name in names if name not in labels.names]
     spellings = Counter(map(trimmed, names))
-    if any(name[:1] in " \n▁Ġ" or spellings[trimmed(name)] > 1 for name in strange):
+    if any(name.startswith((" ", "\n", "▁", "Ġ")) or spellings[trimmed(name)] > 1 for name in strange):
         return True
     unknown = [name for name in strange if not labels.alike(name)]
     if not logarithms or len(unknown) == len(names):
