@@ -62,7 +62,8 @@ def predict_on_cluster(
         raise ValueError(f"{scores} has no rows. Give a table with a row for each case.")
     if may_be_long(model, first, choices):
         raise ValueError(
-            f"{scores} has one score a row, so a case may be spread over several tasks. Leave out --scheduler."
+            f"{scores} has one score a row, so a case may be spread over several tasks. Leave out "
+            "--scheduler."
         )
     # With --where, the first part tells what share of the rows is kept.
     leading = next(part for part in parts if part.n_rows)

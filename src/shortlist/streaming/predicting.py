@@ -18,7 +18,7 @@ from shortlist.files.formats.table import ReadOptions, Table, check_where
 from shortlist.files.scores.finding import layout_for_labels
 from shortlist.files.scores.known_labels import as_chosen
 from shortlist.files.scores.layout import ScoreLayout, Strays
-from shortlist.files.scores.one_column import by_case, lone_pair
+from shortlist.files.scores.one_column import by_case, long_pair
 from shortlist.model.fitted import Model
 from shortlist.search.solver import Solver
 
@@ -61,7 +61,7 @@ def case_batches(model: Model, batches: Iterable[Table], choices: Choices) -> It
 
 
 def may_be_long(model: Model, first: Table, choices: Choices) -> bool:
-    return lone_pair(first, Names(label_texts(model.labels)), choices) is not None
+    return long_pair(first, Names(label_texts(model.labels)), choices) is not None
 
 
 def refuse_hours(model: Model, n_cases: int) -> None:

@@ -395,3 +395,32 @@ def test_case_ids_are_not_the_labels_of_the_first_score(tickets, read, save):
     rows = pd.DataFrame(records(tickets, SHAPES["numbered columns"])).drop(columns="label_1")
     with pytest.raises(ValueError, match="sorted by size"):
         read(scores=rows.to_csv(index=False), truth="truth.csv")
+
+
+@pytest.mark.parametrize(
+    ("text", "labels", "scores"),
+    [
+        ("case,truth,pred,ham,spam\na,spam,ham,0.7,0.3\n", "ham spam", [0.7, 0.3]),
+        ("case,first,ham,second,spam\na,spam,0.7,ham,0.3\n", "ham spam", [0.7, 0.3]),
+        ("case,p_a,p_b,p_c,p_d\nx,0,0.75,0,0.25\n", "a b c d", [0, 0.75, 0, 0.25]),
+        ("case,p0,p1,p2,v0,v1,v2\nx,0.2,0.5,0.3,2,0,1\n", "0 1 2", [0.2, 0.5, 0.3]),
+        ('{"id": "x", "out": {"c": {"p": 0.3}, "b": {"p": 0.5}, "a": {"p": 0.2}}}', "a b c", [0.2, 0.5, 0.3]),
+        ('{"id": "x", "p": [0.2, 0.8], "meta": {"width": 0.5, "n": 3}}', "a b", [0.2, 0.8]),
+    ],
+)
+def test_a_single_plain_row_is_not_taken_for_a_list(write, text, labels, scores):
+    assert ScoreFlags().read(write("one", text), labels.split()).scores.tolist() == [scores]
+
+
+@pytest.mark.parametrize(
+    ("rows", "scores"),
+    [
+        ([{"id": "x", "p_1": 1.0}], [[0, 1]]),
+        ([{"id": "x", "out": objects([("1", 1.0), ("0", 0.0)])}], [[0, 1]]),
+        ([{"id": "x", "out": objects([("1", 2.5), ("0", -1.5)])}], [[-1.5, 2.5]]),
+        ([objects([("1", 0.75), ("0", 0.25)])], [[0.25, 0.75]]),
+        ([{"site": "a", "label": label, "score": 0.75} for label in "01"], [[0.75, 0.25], [0.25, 0.75]]),
+    ],
+)
+def test_one_or_two_cases_read_as_many_do(save, rows, scores):
+    np.testing.assert_allclose(ScoreFlags().read(save("few.jsonl", rows), ["0", "1"]).scores, scores)

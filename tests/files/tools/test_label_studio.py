@@ -73,11 +73,17 @@ def test_what_is_left_out_is_counted(join):
 @pytest.mark.parametrize("flags", [{}, {"case_column": ["case", "ticket_id"]}])
 def test_a_project_with_its_own_names_gives_unaided_picks(join, case, flags):
     fields = {"ticket_id": case, "label": "dog"}
-    full = task(("animal", ["cat"]), ("quality", ["blurred"]), data=fields, completed_by={"id": 4}) | {"id": 1}
+    full = task(("animal", ["cat"]), ("quality", ["blurred"]), data=fields, completed_by={"id": 4}) | {
+        "id": 1
+    }
     minimal = {**fields, "id": 1, "animal": "cat", "annotator": 4, "annotation_id": 1, "lead_time": 2.5}
     as_csv = {key: minimal[key] for key in sorted(minimal) if key != "label"}
     if case == 2:  # Label Studio's own ids then look like the cases'
-        flags = {**flags, "scores": SCORES.replace("c0", "1").replace("c1", "2"), "truth": "truth\ncat\ndog\n"}
+        flags = {
+            **flags,
+            "scores": SCORES.replace("c0", "1").replace("c1", "2"),
+            "truth": "truth\ncat\ndog\n",
+        }
     for entry, ending in ((full, "json"), (minimal, "json"), (as_csv, "csv")):
         picks = join([entry], ending, **flags).picks
         assert (picks.case.tolist(), picks.label.tolist(), picks.experts) == ([1], [0], ("4",))
@@ -103,7 +109,10 @@ def test_one_of_two_controls_can_be_named(join):
 @pytest.mark.parametrize(
     ("document", "words"),
     [
-        ([task(("pick", ["cat"]), data={"text": "x"})], "none of its fields .'data.text'. holds the case ids"),
+        (
+            [task(("pick", ["cat"]), data={"text": "x"})],
+            "none of its fields .'data.text'. holds the case ids",
+        ),
         ([task(("pick", ["cat", "dog"]))], "2 labels were chosen"),
         ([task(("pick", ["owl"]))], "'owl' is not among the labels shown"),
         ([task()], "no picks"),

@@ -28,9 +28,9 @@ def check_columns(scores: np.ndarray, truth: Ints, labels: list[Any]) -> None:
             first, second = (quoted(labels[at]) for at in cycle[:2])
             names = f"{first} and {second}" if len(cycle) == 2 else some([labels[at] for at in cycle], 8)
             warnings.warn(
-                f"The scores of {names} look swapped: where the truth is {first}, the highest score is mostly "
-                f"that of {second}{', and the other way round' * (len(cycle) == 2)}. Check the names and the "
-                "order of the columns.",
+                f"The scores of {names} look swapped: where the truth is {first}, the highest score is "
+                f"mostly that of {second}{', and the other way round' * (len(cycle) == 2)}. Check the names "
+                "and the order of the columns.",
                 stacklevel=4,
             )
 

@@ -58,6 +58,7 @@ def find_case_column(
     ]
     joining = [column for column in telling if _is_in_partners(sample.text(column), partners)]
     if not prose:
+        distinct = [c for c in distinct if len(sample) == 1 or sample.text(c).n_unique() > 1]
         distinct = [c for c in distinct if c in shared or not sample.text(c).str.contains(r"\S\s+\S").any()]
     common = [column for column in distinct if column in shared and not column.startswith(UNNAMED)]
     ranked = [

@@ -10,6 +10,7 @@ import polars as pl
 
 from shortlist.base.messages import quoted, some
 from shortlist.base.names import Names
+from shortlist.files.columns import names
 from shortlist.files.formats.numbers import to_floats
 from shortlist.files.formats.table import Table, numbered_names, once_a_table
 
@@ -36,10 +37,10 @@ def split_list(text: str) -> list[str]:
     return next(csv.reader([text], skipinitialspace=True), []) if "\n" not in text else [text]
 
 
-def joined_list(names: list[str]) -> str:
+def joined_list(parts: list[str]) -> str:
     """The reverse of `split_list`."""
     text = io.StringIO()
-    csv.writer(text, lineterminator="").writerow(names)
+    csv.writer(text, lineterminator="").writerow(parts)
     return text.getvalue()
 
 
@@ -112,3 +113,12 @@ def has_fractions(values: np.ndarray) -> bool:
 
 def fractional_columns(numeric: dict[str, np.ndarray]) -> set[str]:
     return {column for column, values in numeric.items() if has_fractions(values)}
+
+
+def possible_scores(numeric: dict[str, np.ndarray]) -> set[str]:
+    """The columns with fractions. On a few sure cases there are none, and then the names must tell."""
+    return fractional_columns(numeric) or {
+        column
+        for column, values in numeric.items()
+        if np.isin(values, (0, 1)).all() and set(names.words(column)) & set(names.SCORE)
+    }

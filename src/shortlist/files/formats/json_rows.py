@@ -12,7 +12,7 @@ import numpy as np
 from shortlist.base.messages import quoted
 from shortlist.files.formats import limits
 from shortlist.files.formats.json_uniform import Number, parse_uniform
-from shortlist.files.formats.nested import rows_in, table_of
+from shortlist.files.formats.nested import is_one_case, rows_in, table_of
 from shortlist.files.formats.sources import Source
 from shortlist.files.formats.table import ReadOptions, Table
 
@@ -124,4 +124,6 @@ def _read_document(source: Source, text: TextIO, options: ReadOptions) -> Table:
         )
     document = _decode(source.name, text.read())
     records = rows_in(document, options.role)
+    if options.role == "scores" and source.name.endswith((".jsonl", ".ndjson")) and is_one_case(records):
+        records = [records]
     return table_of(source.name, records, range(1, len(records) + 1), options.role)

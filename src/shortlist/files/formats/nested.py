@@ -56,15 +56,16 @@ def rows_in(document: Any, role: str) -> list[Any]:
         return rows
     inner = [value for value in document.values() if is_nested(value) and value]
     is_even = len(inner) == len(document) > 1 and len(set(map(type, inner))) == 1
+    is_even = is_even and not is_one_case([{"label": key, "cell": cell} for key, cell in document.items()])
     if is_even and len(document) > 2 * max(map(len, inner)) and not names.familiar(document):
         key = WHOLE_ROW if role == "scores" else "picks"  # many keys with few values each are cases
         return [{"case": case, key: row} for case, row in document.items()]
     if isinstance(document.get("data"), dict) and role != "scores":  # one task, with its answers
         return [document]
     lists = [rows_in(value, role) if isinstance(value, dict) else value for value in inner]
-    lists = [
-        items for items in lists if len(items) > 1 and all(map(is_nested, items)) and not is_one_case(items)
-    ]
+    has_id = bool(names.named(document, names.CASE))
+    lists = [items for items in lists if len(items) > 1 and all(map(is_nested, items))]
+    lists = [items for items in lists if not is_one_case(items, has_id)]
     return lists[0] if len(lists) == 1 else [document]
 
 
@@ -106,23 +107,29 @@ def _is_matrix(rows: list[Any]) -> bool:
     return is_even and len(rows[0]) > 1 and _is_number(rows[0][-1]) and not any(map(is_nested, rows[0]))
 
 
-def is_one_case(items: list[Any]) -> bool:
-    """Whether these are one case's labels, each with its share of one whole, and not several cases."""
+def is_one_case(items: list[Any], has_id: bool = False) -> bool:
+    """Whether these are one case's labels, each with its share of one whole, and not several cases.
+
+    `has_id` says that an id stands beside the list.
+    """
     fields: dict[tuple[str | int, ...], list[Any]] = defaultdict(list)
     for path, cell in chain.from_iterable(map(leaves, items[:10_000])):
         fields[path].append(cell)
     keys = {str(path[0]) for path in fields if path}
-    if "token" in keys:
-        return True
+    if "token" in keys or (len(fields) == len(items) > 2 and all(len(path) == 1 for path in fields)):
+        return True  # a reply's tokens, or an object of one key for each label
     filled = [cells for cells in fields.values() if len(cells) == len(items)]
     texts = [cells for cells in filled if all(type(cell) is str for cell in cells)]
-    numbers = [np.array(cells, float) for cells in filled if all(map(_is_number, cells))]
-    shares = [np.exp(cells) if cells.max() < 0 else cells for cells in numbers if (cells % 1).any()]
-    if len(items) < 2 or names.named(keys, names.OWN_ID) or not 1 <= len(shares) <= 2 or _holds_lists(fields):
+    if len(items) < 2 or names.named(keys, names.OWN_ID) or _holds_lists(fields):
         return False
-    return any(len(set(cells)) == len(cells) for cells in texts) and any(
-        abs(each).sum() < 1.01 for each in shares
-    )
+    numbers = [np.array(cells, float) for cells in filled if all(map(_is_number, cells))]
+    shares = [cells for cells in numbers if (cells % 1).any() or (len(numbers) == 1 and cells.sum() == 1)]
+    is_two_labels = len(shares) == 2 and np.allclose(shares[0] + shares[1], 1, atol=0.01)
+    if not 1 <= len(shares) <= 2 or is_two_labels or not any(len(set(each)) == len(each) for each in texts):
+        return False
+    if has_id and len(numbers) == 1 and not names.named(keys, names.CASE):
+        return True
+    return any((np.exp(each) if each.max() < 0 else abs(each)).sum() < 1.01 for each in shares)
 
 
 def _holds_lists(fields: Iterable[tuple[str | int, ...]]) -> bool:

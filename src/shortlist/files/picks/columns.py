@@ -183,10 +183,10 @@ def _pick_columns(table: Table, free: list[str], labels: Names, key: str | None)
         # Beside a column that tells a case's answers apart, a `label` that does not is no answer.
         filled = fallback[:1] + [c for c in filled if _seems_more_personal(table, c, fallback[0], key)]
     if not filled:
-        if (
-            last := [c for c in (*fallback, *steady, *experts) if labels.share_of(table.text(c)) > 0.5]
-            or fallback
-        ):
+        # A model gives a case one `prediction`, and people several.
+        fallback += [c for c in names.named(free, names.PICK_FALLBACK) if _varies_within_cases(table, c, key)]
+        last = [c for c in (*fallback, *steady, *experts) if labels.share_of(table.text(c)) > 0.5] or fallback
+        if last:
             return last[:1]
         raise _no_picks(table, free, labels)
     repeats = key is not None and 2 * table.text(key).n_unique() <= len(table)

@@ -89,8 +89,8 @@ def _rows(answers: Answers, layout: PickLayout, cases: CaseIndex) -> Ints:
     if layout.case_column is None and answers.form is not None:
         if cases.column is None:
             raise ValueError(
-                f"{cases.file} has no case ids to match with {table.name}, which is {answers.form}. Give each "
-                "case in the scores the id that its task has."
+                f"{cases.file} has no case ids to match with {table.name}, which is {answers.form}. Give "
+                "each case in the scores the id that its task has."
             )
         fields = ", ".join(repr(column) for column in table.columns if "." in column) or "none"
         raise ValueError(

@@ -105,6 +105,8 @@ def _answer_list(table: Table, labels: Names, wanted: str | None, root: str | No
         if any(labels.share_of(table.text(column)) > 0.5 for column in flat):
             return None
         aside = names.ending(nested, _OFFERED, names.TRUTH)
+        if any(labels.share_of(table.text(c)) > 0.5 for c in names.named(table.columns, ("label",))):
+            aside += [column for column in nested if _is_bare_list(table, column)]
         nested = [
             c
             for c in nested
@@ -121,6 +123,12 @@ def _answer_list(table: Table, labels: Names, wanted: str | None, root: str | No
     if not holding:
         return next(iter(names.ending(questions, _ANSWER_KEYS) or (questions if wanted else ())), None)
     return choose_question(table.name, holding, labels, None)
+
+
+def _is_bare_list(table: Table, column: str) -> bool:
+    """Whether nothing, in its name or its items, says that a list holds answers."""
+    is_named = "." in column or names.of_people(column) or names.ending([column], _ANSWER_KEYS)
+    return not (is_named or table.head(200).text(column).str.contains("{", literal=True).any())
 
 
 def _are_scores(cells: list[Any]) -> bool:

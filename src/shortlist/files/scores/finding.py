@@ -8,10 +8,10 @@ import numpy as np
 from shortlist.base.column_labels import match_columns
 from shortlist.base.names import Names
 from shortlist.files.columns.case_ids import check_given, find_case_column
-from shortlist.files.columns.choosing import Choices, fractional_columns, numeric_columns
+from shortlist.files.columns.choosing import Choices, fractional_columns, numeric_columns, possible_scores
 from shortlist.files.formats.numbers import to_floats
 from shortlist.files.formats.table import Table
-from shortlist.files.scores.entries import KEYS, Nested, Source
+from shortlist.files.scores.entries import KEYS, ColumnPairs, Source
 from shortlist.files.scores.layout import ScoreLayout, Wanted
 from shortlist.files.scores.listed import listed_layout
 from shortlist.files.scores.model_columns import columns_for_labels
@@ -78,30 +78,43 @@ def _carrying_labels(
 
 
 def _columns_come_first(table: Table, source: Source, wanted: Wanted, choices: Choices) -> bool:
-    """Whether to pass over a list for the plain reading: a filled column for each label."""
+    """Whether to pass over a list for the plain reading: a column for each label, or a bare vector."""
     sample, own = table.head(200), set(source.columns(table))
     entries = source.entries(sample)
     names_labels = could_be_labels(entries.name, wanted.labels).any()
-    is_spread = isinstance(source, Nested) and source.labels[-1] is KEYS and source.labels[0] not in own
+    if isinstance(source, ColumnPairs):
+        # Where labels are numbers, `score_1` is either the score of label 1 or the best score.
+        numbered = all(str(label).isdecimal() for label in wanted.labels.names)
+        falling = not (np.diff(to_floats(sample, source.scores)) > 0).any()
+        aside = own if numbered and names_labels and falling else set()
+        offered = source.scores if choices.scores else table.columns
+        return _has_a_column_for_each(table, [c for c in offered if c not in aside], wanted)
+    is_spread = source.labels[-1] is KEYS and source.labels[0] not in own
     # An object that was spread over columns is a list only if it is not the same labels throughout.
-    if is_spread and len(entries.row) == len(sample) * len(own) and not table.vectors():
+    if is_spread and len(entries.row) == len(sample) * len(own):
         keys = entries.name.unique().to_list()
         logarithms = scale_of(entries) == "log probabilities"
         short = wanted.closed and len(table) < 20 and len(keys) < len(wanted.labels)
         converted = logarithms and wanted.kind == "probabilities"
-        if not names_labels or not (short or converted or look_like_tokens(keys, wanted.labels, logarithms)):
+        is_list = short or converted or table.vectors() or look_like_tokens(keys, wanted.labels, logarithms)
+        if not (names_labels and is_list):
             return True
-    if choices.scores:
-        return False
+    if table.vectors() and not names_labels and entries.name.n_unique() > 2 * len(wanted.labels) > 0:
+        return True  # words of the case, beside the scores
+    return not choices.scores and _has_a_column_for_each(
+        table, [c for c in table.columns if c not in own], wanted
+    )
+
+
+def _has_a_column_for_each(table: Table, offered: list[str], wanted: Wanted) -> bool:
     numeric = numeric_columns(table)
-    filled = [c for c, values in numeric.items() if c not in own and np.isnan(values).mean() < 0.5]
+    filled = [column for column in offered if column in numeric and np.isnan(numeric[column]).mean() < 0.5]
     fractional = fractional_columns(numeric)
     found = (
         match_columns(table.name, filled, wanted.labels, fractional) if table.has_header and filled else {}
     )
-    return bool(fractional & found.keys()) and len(found) >= max(
-        2, len(wanted.labels) * (1 if wanted.closed else 0.5)
-    )
+    enough = max(2, len(wanted.labels) * (1 if wanted.closed else 0.5))
+    return bool(possible_scores(numeric) & found.keys()) and len(found) >= enough
 
 
 def _best_label_alone(

@@ -11,12 +11,19 @@ from shortlist.base.messages import log, quoted, some
 from shortlist.base.names import Names, loose
 from shortlist.files.columns import names
 from shortlist.files.columns.case_ids import given_column, read_ids
-from shortlist.files.columns.choosing import Choices, fractional_columns, numeric_columns, select
+from shortlist.files.columns.choosing import (
+    Choices,
+    fractional_columns,
+    numeric_columns,
+    possible_scores,
+    select,
+)
 from shortlist.files.formats.nested import nested_columns
-from shortlist.files.formats.numbers import read_numbers
+from shortlist.files.formats.numbers import read_numbers, to_floats
 from shortlist.files.formats.table import UNNAMED, Table
 from shortlist.files.scores.entries import ColumnPairs
 from shortlist.files.scores.layout import ScoreLayout, Strays, Wanted
+from shortlist.files.scores.shapes import find_source
 from shortlist.files.scores.spellings import could_be_labels
 
 _NO_AND_YES = (
@@ -56,7 +63,7 @@ class TwoLabelLayout(ScoreLayout):
 def score_column(table: Table, labels: Names, choices: Choices, taken: Collection[str] = ()) -> str | None:
     """The column of scores, if the table has only one."""
     numeric = numeric_columns(table)
-    fractional = fractional_columns(numeric)
+    fractional = possible_scores(numeric)
     if choices.scores:
         try:
             chosen = select(table, choices.scores, "--score-columns")
@@ -104,9 +111,17 @@ def lone_pair(
     return ColumnPairs((found[0],), (score,)) if found else None
 
 
+def long_pair(table: Table, labels: Names, choices: Choices) -> ColumnPairs | None:
+    """As `lone_pair`, unless that only repeats the best of the labels that each row lists."""
+    pair = lone_pair(table, labels, choices)
+    source = find_source(table, labels, choices.scores) if pair else None
+    is_listed = source is not None and could_be_labels(source.entries(table.head(200)).name, labels).any()
+    return None if is_listed else pair
+
+
 def by_case(table: Table, labels: Names, choices: Choices) -> Table:
     """The long form as a row for each case, with its labels and scores in lists. Other tables stay."""
-    pair = lone_pair(table, labels, choices) if len(table) > 1 else None
+    pair = long_pair(table, labels, choices) if len(table) > 1 else None
     key = _case_column(table, pair, choices) if pair else None
     if pair is None or key is None:
         return table
@@ -145,7 +160,12 @@ def _case_column(table: Table, pair: ColumnPairs, choices: Choices) -> str | Non
         cells = pl.DataFrame([table.text(column).alias("case"), table.text(pair.labels[0]).alias("label")])
         n_cases, n_pairs = cells["case"].n_unique(), cells.n_unique()
         if n_pairs >= 1.5 * n_cases and n_pairs >= len(table) * (0.05 if column in familiar else 0.95):
-            return column
+            # A few cases may share a value by chance, but then their scores add up to more than one.
+            by_chance = len(table) < 20 and 1.01 < np.nansum(to_floats(table, pair.scores)) / n_cases <= len(
+                table
+            )
+            if column in familiar or not by_chance:
+                return column
         if column in familiar and (n_pairs > n_cases or not names.named([column], names.GENERIC_ID)):
             return column if n_pairs > n_cases else None
     return None

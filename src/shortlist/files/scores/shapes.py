@@ -16,6 +16,7 @@ from shortlist.files.columns.choosing import (
     fractional_columns,
     has_fractions,
     numeric_columns,
+    possible_scores,
     select,
     split_list,
 )
@@ -136,7 +137,11 @@ def _nested(
             numbers = as_numbers(flat)
             if path[-1] is not KEYS and np.isnan(numbers).mean() < 0.5 and _are_scores(numbers):
                 scores.append(path)
-            if path[-1] is KEYS or not has_fractions(numbers) or labels.alike(as_name(flat[0])):
+            if (
+                path[-1] is KEYS
+                or not has_fractions(numbers)
+                or all(map(labels.alike, map(as_name, flat[:5])))
+            ):
                 texts.append(path)
     pairs = [pair for pair in product(texts, scores) if pair[0] != pair[1] and _go_together(*pair)]
     agreeing = [np.equal(sizes[first], sizes[second]).mean() for first, second in pairs]
@@ -202,7 +207,7 @@ def _leads_to(outer: Source, inner: Source) -> bool:
 def _column_pairs(
     sample: Table, free: list[str], numeric: dict[str, np.ndarray], labels: Names
 ) -> Iterator[ColumnPairs]:
-    fractional = fractional_columns(numeric)
+    fractional = possible_scores(numeric)
     families: dict[tuple[str, str], dict[int, str]] = defaultdict(dict)
     for column in free:
         if match := _NUMBERED.fullmatch(column):

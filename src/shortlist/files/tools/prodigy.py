@@ -27,8 +27,8 @@ def read(table: Table, labels: Names, wanted: str | None) -> Answers | None:
         return None
     if "accept" not in columns:
         raise ValueError(
-            f"{table.name} is a Prodigy export with no 'accept'. Saying yes or no to one suggested label is not "
-            "a pick among the labels. Collect picks with the choice interface, as textcat.manual does."
+            f"{table.name} is a Prodigy export with no 'accept'. Saying yes or no to one suggested label "
+            "is not a pick among the labels. Collect picks with the choice interface, as textcat.manual does."
         )
     offered = [[each for each in task or () if isinstance(each, dict)] for task in cells_of(table, "options")]
     sample = [option for task in offered[:200] for option in task]
