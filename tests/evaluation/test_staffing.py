@@ -48,8 +48,8 @@ def test_the_curve_runs_from_no_picks_to_where_the_data_ends(task, picks, result
     advised = staffing.advised
     assert advised in staffing.curve and advised.picks_a_case < 2.5
     assert advised.accuracy.low > max(staffing.classifier.value, staffing.majorities[1].accuracy.value)
-    cost = f"--confidence {advised.confidence:g} takes {advised.picks_a_case:.2f} picks"
-    assert f"up to 3 experts until a case reaches {cost}" in staffing.sentence
+    cost = f"--confidence {advised.confidence:g} (3 picks at most) takes {advised.picks_a_case:.2f} picks"
+    assert cost in staffing.sentence
 
 
 def test_with_one_pick_a_case_it_stops_at_one(task):

@@ -35,7 +35,7 @@ def demo(
     size = evaluation.methods["auto"].mean_size
     print(f"Together means that the expert picks from a shortlist, of {size:.1f} labels on average.")
     if evaluation.staffing is not None:
-        print("\nA final label weighs the picks with the scores. Only unsure cases get another pick.")
+        print("\nA final label weighs the picks with the scores, and its confidence says how sure it is.")
         print(evaluation.staffing.sentence)
     print(
         printable(f"\nThe input files, the model and its results are in {out}; open {out / 'report.html'}.")

@@ -75,9 +75,9 @@ class Staffing:
                 f"{self.curve[0].accuracy.value:.1%} of final labels right with nobody asked. {others}."
             )
         return (
-            f"Asking up to {counted(self.most_picks, 'expert')} until a case reaches --confidence "
-            f"{point.confidence:g} takes {point.picks_a_case:.2f} picks a case, and gets "
-            f"{point.accuracy.value:.1%} of final labels right. {others}."
+            f"Asking about a case only while it is below --confidence {point.confidence:g} "
+            f"({counted(self.most_picks, 'pick')} at most) takes {point.picks_a_case:.2f} picks a case, "
+            f"and gets {point.accuracy.value:.1%} of final labels right. {others}."
         )
 
     @property
