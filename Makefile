@@ -19,6 +19,7 @@ lint: .venv/dev-ready
 	$(BIN)/lint-imports --no-cache
 
 bench: .venv/dev-ready
+	$(BIN)/python -m benchmarks.predict
 	$(BIN)/python -m benchmarks.solvers
 
 docs: .venv/dev-ready

@@ -33,6 +33,13 @@ class Precomputed(ClassifierMixin, BaseEstimator):
         return probabilities.argmax(axis=1)
 
 
+def conformal_peer(score: str, probabilities: Floats, truth: Ints) -> Callable[[Floats], object]:
+    """`predict_set` at 90% coverage, with its threshold from the first of these cases."""
+    classifier = Precomputed().fit(probabilities, truth)
+    mapie = SplitConformalClassifier(classifier, confidence_level=0.9, conformity_score=score)
+    return mapie.conformalize(probabilities[:5000], truth[:5000]).predict_set
+
+
 def imagenet16h(n_cases: int) -> Workload | None:
     if (folder := real_data.data_folder()) is None:
         return None
@@ -51,17 +58,10 @@ def solving(work: Workload, method: str = "exact", threads: int = 1) -> Callable
     return job
 
 
-def mapie_aps(work: Workload) -> Callable[[], object]:
-    classifier = Precomputed().fit(work.probabilities, work.truth)
-    mapie = SplitConformalClassifier(classifier, confidence_level=0.9, conformity_score="aps")
-    mapie.conformalize(work.probabilities[:10_000], work.truth[:10_000])
-    return partial(mapie.predict_set, work.probabilities)
-
-
 def compare(name: str, work: Workload, method: str, peer: str, target: float) -> None:
     n_cases = n_peer_cases = len(work.truth)
     if peer == "MAPIE APS":
-        peer_job = mapie_aps(work)
+        peer_job = partial(conformal_peer("aps", work.probabilities, work.truth), work.probabilities)
     else:
         n_peer_cases = 4 if len(work.confusion) > 16 else 200
         rows, confusion = work.probabilities[:n_peer_cases].tolist(), work.confusion.tolist()

@@ -6,8 +6,7 @@ import pytest
 from scipy import special
 
 from shortlist.learning.calibration import MatrixScaling, Temperature
-from shortlist.learning.calibration.kernels import scaled_logs, softmax
-from shortlist.search.arithmetic import ROUGH_ERROR, rough_exp2, rough_log2
+from shortlist.learning.calibration.kernels import normalised, scaled_logs, softmax
 
 
 def test_logs_are_right_from_the_least_number_to_the_largest():
@@ -24,10 +23,15 @@ def test_a_softmax_is_right_down_to_where_it_underflows():
     assert softmax(np.array([[-np.inf, 3.0]])).tolist() == [[0, 1]]
 
 
-def test_the_rough_functions_keep_within_their_stated_error():
-    x = np.linspace(-30, 30, 6007)
-    assert np.abs([rough_log2.py_func(2**each) - each for each in x]).max() < ROUGH_ERROR
-    assert np.abs([np.log2(rough_exp2.py_func(each)) - each for each in x]).max() < ROUGH_ERROR
+@pytest.mark.parametrize("n_labels", [1, 2, 7, 8, 9, 16, 23])
+def test_rows_of_any_length_are_normalised_and_a_bad_number_is_seen_in_any_place(n_labels):
+    scores = np.random.default_rng(0).random((3, n_labels))
+    np.testing.assert_allclose(normalised(scores), scores / scores.sum(axis=1, keepdims=True), rtol=1e-15)
+    for label in range(n_labels):
+        for bad in (-1e-9, np.nan, np.inf, -np.inf):
+            spoilt = scores.copy()
+            spoilt[1, label] = bad
+            assert normalised(spoilt) is None
 
 
 @pytest.mark.parametrize(("n_labels", "mixed"), [(2, True), (7, True), (16, True), (37, True), (130, False)])

@@ -6,9 +6,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from shortlist.base.arrays import Floats, Ints, at_most, blocks, row_maxima, row_sums, softmax_in_place
+from shortlist.base.arrays import Floats, Ints, at_most, blocks, row_maxima
 from shortlist.base.checks import LARGEST_PROBABILITY, BadCase, refuse_first
 from shortlist.learning.calibration import Temperature, log_losses
+from shortlist.learning.calibration.kernels import normalised, softmax
 
 SCORE_KINDS = ("auto", "probabilities", "logits")
 _IF_LOGITS = "If the scores are logits, fit with score_kind='logits' (--score-kind logits)."
@@ -38,25 +39,12 @@ class ScoreReader:
         return cls(kind)
 
     def read(self, scores: np.ndarray, first_row: int = 0) -> Floats:
-        block = np.array(scores, dtype=np.float64, order="C")
-        if not block.size:
-            return block
+        if not scores.size:
+            return np.empty(scores.shape)
         if self.kind == "logits":
-            return self._from_logits(block, first_row)
-        totals = row_sums(block)
-        if not (block.min() >= 0 and np.isfinite(totals).all()):
-            rule = f"A probability is finite and not negative. {_IF_LOGITS}"
-            refuse_first(~(block >= 0) | np.isinf(block), block, "scores", rule, first_row)
-            block[np.isinf(totals)] *= 1e-10  # Nothing was wrong but that a sum overflowed.
-            totals = row_sums(block)
-        if not totals.all():
-            problem = "every score is 0. Give at least one label a score above 0, or leave the case out."
-            raise BadCase("scores", first_row + int(totals.argmin()), None, problem)
-        # Rows that sum to 1 but for rounding are left as they are, so that equal scores stay equal.
-        unnormalised = abs(totals - 1) >= 1e-6
-        if unnormalised.any():
-            block /= np.where(unnormalised, totals, 1)[:, None]
-        return block
+            return self._from_logits(np.array(scores, dtype=np.float64, order="C"), first_row)
+        result = normalised(scores)
+        return _refused_or_shrunk(scores.astype(np.float64), first_row) if result is None else result
 
     def _from_logits(self, block: Floats, first_row: int) -> Floats:
         largest = row_maxima(block)
@@ -64,7 +52,7 @@ class ScoreReader:
             bad = np.isnan(block) | np.isposinf(block) | np.isneginf(largest)[:, None]
             refuse_first(bad, block, "scores", "A case needs finite logits.", first_row)
         block *= self.logit_scale
-        return softmax_in_place(block)
+        return softmax(block)
 
     def read_all(self, scores: np.ndarray) -> Floats:
         result = np.empty(scores.shape)
@@ -79,6 +67,22 @@ class ScoreReader:
                 "The model was fitted on logits, but these scores are probabilities. "
                 "Give it logits, or fit it on probabilities."
             )
+
+
+def _refused_or_shrunk(block: Floats, first_row: int) -> Floats:
+    """For scores that could not be normalised as they are."""
+    if (bad := ~(block >= 0) | np.isinf(block)).any():
+        refuse_first(
+            bad, block, "scores", f"A probability is finite and not negative. {_IF_LOGITS}", first_row
+        )
+    largest = row_maxima(block)
+    if not largest.all():
+        problem = "every score is 0. Give at least one label a score above 0, or leave the case out."
+        raise BadCase("scores", first_row + int(largest.argmin()), None, problem)
+    block[largest > 1e300] *= 2.0**-32  # Nothing was wrong but that a sum overflowed.
+    result = normalised(block)
+    assert result is not None
+    return result
 
 
 def _sum_to_one(scores: np.ndarray) -> np.ndarray:

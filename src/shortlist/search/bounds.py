@@ -69,7 +69,9 @@ def weigh_inside(case: Case) -> float:
     n_inside, n_free, n_rooted = state.n_inside, state.n_free, state.n_rooted
     room, work = max(state.max_size - n_inside, 0), 0
     value = at_high = least_by_floors = least_to_all = chord_to_all = 0.0
-    rate = np.inf
+    rate, pulls = np.inf, case.numbers
+    for place in range(0 if odds.listed else n_free):  # Side by side, they stay in the fastest cache.
+        pulls[place] = case.labels[case.free[place]].pull
     for place in range(n_inside):
         truth = case.inside[place]
         own, row = case.labels[truth], odds.rows[truth]
@@ -89,7 +91,7 @@ def weigh_inside(case: Case) -> float:
             for at in range(n_rooted, n_inside):
                 present += odds.cells[0, truth, case.inside[at]] * case.labels[case.inside[at]].pull
             for at in range(n_free):
-                threat = odds.cells[0, truth, case.free[at]] * case.labels[case.free[at]].pull
+                threat = odds.cells[0, truth, case.free[at]] * pulls[at]
                 possible, strongest = possible + threat, max(strongest, threat)
             low = own.root_crowd + own.scale * present
             work += 30 + n_inside - n_rooted + n_free
@@ -127,7 +129,10 @@ def drop_the_hopeless(case: Case) -> None:
 def weigh_free(case: Case) -> None:
     """Drop the free labels that cannot pay their way, and give the others their margins, but for the swelling."""
     odds, state, n_inside = case.odds, case.state, case.state.n_inside
-    n_kept, work, rate = 0, 0, state.rate
+    n_kept, work, rate, harms = 0, 0, state.rate, case.numbers
+    for place in range(0 if odds.listed else n_inside):
+        own = case.labels[case.inside[place]]
+        harms[2 * place], harms[2 * place + 1] = own.least_harm, own.chord_harm
     for place in range(state.n_free):
         label = case.free[place]
         own, row = case.labels[label], odds.rows[label]
@@ -144,16 +149,17 @@ def weigh_free(case: Case) -> None:
                 rivals += pair.forth * other.pull_inside
                 least_cost += pair.back * other.least_harm
                 chord_cost += pair.back * other.chord_harm
+            own.crowd = 1.0 + own.scale * rivals
             work += 30 + 3 * int(row.end - row.start)
         else:
+            for at in range(state.n_rooted, n_inside):
+                rivals += odds.cells[0, label, case.inside[at]] * case.labels[case.inside[at]].pull
             for at in range(n_inside):
-                truth = case.inside[at]
-                other = case.labels[truth]
-                rivals += odds.cells[0, label, truth] * other.pull
-                least_cost += odds.cells[1, label, truth] * other.least_harm
-                chord_cost += odds.cells[1, label, truth] * other.chord_harm
-            work += 20 + 3 * n_inside
-        own.crowd = 1.0 + own.scale * rivals
+                back = odds.cells[1, label, case.inside[at]]
+                least_cost += back * harms[2 * at]
+                chord_cost += back * harms[2 * at + 1]
+            own.crowd = own.root_crowd + own.scale * rivals
+            work += 20 + 3 * n_inside - state.n_rooted
         inverse_low = 1.0 / own.crowd
         own.term = own.worth * inverse_low
         own.margin = own.term - state.label_cost - chord_cost * own.pull
@@ -196,11 +202,12 @@ def price_the_swelling(case: Case) -> tuple[float, int]:
 def admit_the_sure(case: Case) -> None:
     """Move inside each free label that adds to every set of the node. There must be room for all."""
     odds, state = case.odds, case.state
-    n_inside, n_free, most_to_all = state.n_inside, state.n_free, 0.0
+    n_inside, n_free, most_to_all, harms = state.n_inside, state.n_free, 0.0, case.numbers
     for place in range(n_inside + n_free):
         label = label_in_play(case, place)
         own = case.labels[label]
         own.most_harm = own.worth * own.scale / (own.crowd * own.crowd)
+        harms[2 * place], harms[2 * place + 1] = own.most_harm, own.scale / own.crowd
         most_to_all += own.most_harm * max(odds.rows[label].background, odds.rows[label].floor)
 
     n_sure, work = 0, 5 * (n_inside + n_free)
@@ -221,9 +228,8 @@ def admit_the_sure(case: Case) -> None:
             work += 30 + 6 * int(row.end - row.start)
         else:
             for at in range(n_inside):
-                cost += _most_cost(
-                    case.labels[case.inside[at]], odds.cells[1, label, case.inside[at]] * own.pull
-                )
+                threat = odds.cells[1, label, case.inside[at]] * own.pull
+                cost += harms[2 * at] * threat / (1.0 + harms[2 * at + 1] * threat)
             for at in range(n_free):
                 if cost > own.term:
                     break

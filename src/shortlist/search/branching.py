@@ -17,6 +17,9 @@ from shortlist.search.bounds import (
 )
 from shortlist.search.compiling import step
 from shortlist.search.crowding import is_crowded, settle_by_crowding
+from shortlist.search.few_labels import try_all_sets
+from shortlist.search.floors import cut_by_floors
+from shortlist.search.lanes import WIDTH
 from shortlist.search.local_search import try_likeliest
 from shortlist.search.problem import NOISE
 from shortlist.search.workspace import MOST_PAIRED, Case, drop, keep_as_best, move_inside
@@ -43,25 +46,31 @@ def branch_and_bound(case: Case, branches: np.ndarray, stop: Bools) -> None:
     # The root is what is left of the node once nothing more can be settled without branching.
     state.n_rooted, at_root, root_inside, root_free = 0, True, 0, 0
     has_tried_likeliest = gave_up = False
+    if state.n_free > 2 * _FEW_LABELS:
+        cut_by_floors(case)
     while True:
         if state.n_inside >= state.max_size:
             state.n_free = 0
         n_inside, n_free = state.n_inside, state.n_free
         may_go_on = state.work < (state.budget if at_root else _work_limit(case)) and not stop[0]
-        value, promise, n_promising = _weigh(case, at_root, may_go_on)
-        if state.n_inside > n_inside:
-            continue
-        if at_root:
-            root_inside, root_free = n_inside, state.n_free
-        own_bound, entry = _tighten(case, value, promise, n_promising)
+        if n_inside + n_free <= WIDTH:
+            try_all_sets(case)
+            own_bound, entry = -np.inf, 0.0
+        else:
+            value, promise, n_promising = _weigh(case, at_root, may_go_on)
+            if state.n_inside > n_inside:
+                continue
+            if at_root:
+                root_inside, root_free = n_inside, state.n_free
+            own_bound, entry = _tighten(case, value, promise, n_promising)
         bound = min(bound, own_bound)
 
         if bound > state.best + NOISE and not may_go_on:
             state.ceiling, gave_up = max(state.ceiling, bound), True
         elif bound > state.best + NOISE:
             _settle(case, entry, own_bound - state.best - NOISE)
-            if state.n_inside > n_inside or 2 * state.n_free <= n_free:
-                continue  # So much was settled that a new bound pays.
+            if state.n_inside > n_inside or 2 * state.n_free <= n_free or n_inside + state.n_free <= WIDTH:
+                continue  # So much was settled that a new look pays.
             if state.n_free > _FEW_LABELS and is_crowded(case):
                 if not has_tried_likeliest:  # That bound settles little until the best set so far is good.
                     try_likeliest(case, _PATIENCE)

@@ -4,7 +4,7 @@ import numpy as np
 
 from shortlist.base.arrays import Bools, Floats
 from shortlist.search.compiling import kernel
-from shortlist.search.problem import NOISE, TIE, Problem, scale_and_pull
+from shortlist.search.problem import NOISE, TIE, Problem, take_powers
 
 
 def brute_force(problem: Problem, mask: Bools) -> None:
@@ -12,7 +12,7 @@ def brute_force(problem: Problem, mask: Bools) -> None:
     most_required = int(mask.sum(axis=1).max(initial=0))
     crowds = np.ones((max(problem.max_size, most_required) + 1, n_labels))
     places, members, best = (np.empty(n_labels, np.uint32) for _ in range(3))
-    _brute_force(problem, mask, problem.ranking(mask), np.empty((3, n_labels)), crowds, places, members, best)
+    _brute_force(problem, mask, problem.ranking(mask), np.ones((3, n_labels)), crowds, places, members, best)
 
 
 @kernel
@@ -37,7 +37,7 @@ def _brute_force(
         unit = unit if unit > 0 else 1.0
         for label in range(n_labels):
             worth[label] = problem.worth[case, label] / unit
-            scale[label], pull[label] = scale_and_pull(problem, case, label)
+        take_powers(problem, case, scale, pull)
         label_cost = min(problem.size_cost / unit, 2.0) + TIE
         max_size = max(problem.max_size, n_required)
 

@@ -3,80 +3,77 @@
 import numpy as np
 
 from shortlist.base.arrays import Bools, Floats
-from shortlist.search.arithmetic import largest_of, sum_of
+from shortlist.search.arithmetic import SPAN, largest_of, reaching
 from shortlist.search.branching import BRANCH, branch_and_bound
 from shortlist.search.compiling import kernel, step
+from shortlist.search.lanes import lowest_bit
 from shortlist.search.problem import NOISE, Problem
-from shortlist.search.screen import screen
-from shortlist.search.workspace import (
-    Case,
-    Workspace,
-    follows,
-    keep_as_best,
-    label_in_play,
-    load_label,
-    open_case,
-    workspace,
-)
+from shortlist.search.screen import Sieve, screen
+from shortlist.search.workspace import Case, Row, Workspace, keep_as_best, load_label, open_case, workspace
 
 # A leader with less than this share of the worth screens out too few labels. The rest is then one search.
 _LEAST_LEAD = 0.2
+# After so much work the kernel returns to Python, which can then take Ctrl-C.
+_SPELL = 50_000_000
 
 
 def exact(problem: Problem, mask: Bools, budget: int) -> tuple[Floats, Floats]:
     """Fill the mask with the best sets found. Returns their values, and the most that any set could add."""
     n_cases, n_labels = mask.shape
     values, gap = np.empty(n_cases), np.zeros(n_cases)
-    _exact(problem, mask, values, gap, workspace(n_labels), np.empty(n_labels, BRANCH), min(budget, 1 << 62))
+    scratch = workspace(n_labels), Row.of(n_labels), Sieve.of(problem.odds), np.empty(n_labels, BRANCH)
+    n_done = 0
+    while n_done < n_cases and not problem.stop[0]:
+        n_done = _exact(problem, n_done, mask, values, gap, min(budget, 1 << 62), *scratch)
     return values, gap
 
 
 @kernel
 def _exact(
     problem: Problem,
+    index: int,
     mask: Bools,
     values: Floats,
     gap: Floats,
-    space: Workspace,
-    branches: np.ndarray,
     budget: int,
-) -> None:
+    space: Workspace,
+    row: Row,
+    sieve: Sieve,
+    branches: np.ndarray,
+) -> int:
+    """Solve the cases from `index` on, for a spell. Returns the first that is left."""
     case = Case(problem.odds, space[0][0], *space[1:])
-    state = case.state
-    for index in range(len(mask)):
-        if problem.stop[0]:
-            return
-        worth = problem.worth[index]
-        largest, worth_left = largest_of(worth), sum_of(worth)
-        open_case(problem, case, largest)
+    state, work = case.state, 0
+    while index < len(mask) and work < _SPELL and not problem.stop[0]:
+        worth_left = open_case(problem, index, case, row)
         state.budget = state.rationed_from = budget
-        leader = _place_required(case, worth, mask[index]) if problem.has_required else 0
+        leader = _place_required(case, row, mask[index]) if problem.has_required else 0
         has_required = state.n_inside > 0
+        lead = 1.0 if worth_left > 0 else 0.0
         if not has_required:
-            while worth[leader] < largest:
-                leader += 1
-            case.inside[0] = leader
-            keep_as_best(case, (largest > 0) - state.label_cost, 1)
+            case.inside[0] = leader = _first_with(row.waiting, lead)
+            keep_as_best(case, lead - state.label_cost, 1)
 
         while True:
-            is_led = not has_required and worth[leader] >= _LEAST_LEAD * worth_left
-            if is_led or has_required:
-                screen(problem, index, case, leader, mask[index], is_led)
-            else:
-                _free_the_rest(case, worth, leader)
+            is_led = not has_required and lead >= _LEAST_LEAD * worth_left
             if is_led:
-                case.inside[0], state.n_inside = leader, 1
+                _put_inside(case, row, leader)
+            if is_led or has_required:
+                screen(case, row, sieve, leader)
+            else:
+                _free_the_rest(case, row.waiting)
             if has_required or state.n_free > 0:
-                for place in range(state.n_inside + state.n_free):
-                    load_label(problem, index, case, label_in_play(case, place))
+                for place in range(state.n_free):
+                    load_label(case, row, case.free[place])
                 branch_and_bound(case, branches, problem.stop)
 
-            worth_left -= worth[leader]
-            bound = worth_left / state.unit - state.label_cost
+            worth_left -= lead
+            bound = worth_left - state.label_cost
             if not is_led or bound <= state.best + NOISE:
                 break
-            leader, state.n_inside = _next_leader(worth, leader), 0
-            bound = min(bound, state.max_size * (worth[leader] / state.unit) - state.label_cost)
+            lead = largest_of(row.waiting)
+            leader, state.n_inside = _first_with(row.waiting, lead), 0
+            bound = min(bound, state.max_size * lead - state.label_cost)
             if bound <= max(state.best + NOISE, state.ceiling):
                 break
             if state.work >= budget or problem.stop[0]:
@@ -86,38 +83,48 @@ def _exact(
         for place in range(state.best_size):
             mask[index, case.best[place]] = True
         value = (state.best + state.label_cost * state.best_size) * state.unit
-        values[index] = worth[case.best[0]] if state.best_size == 1 else value
+        values[index] = problem.worth[index, case.best[0]] if state.best_size == 1 else value
         if state.ceiling > state.best + NOISE:
             gap[index] = (state.ceiling - state.best) * state.unit
+        index, work = index + 1, work + state.work
+    return index
 
 
 @step
-def _place_required(case: Case, worth: Floats, required: Bools) -> int:
+def _put_inside(case: Case, row: Row, label: int) -> None:
+    load_label(case, row, label)
+    case.inside[case.state.n_inside], row.waiting[label] = label, 0.0
+    case.state.n_inside += 1
+
+
+@step
+def _place_required(case: Case, row: Row, required: Bools) -> int:
     """Put them inside. Returns the likeliest, or 0 if there are none."""
-    count = leader = 0
-    for label in range(len(worth)):
+    leader, lead = 0, -1.0
+    for label in range(len(required)):
         if required[label]:
-            leader = label if count == 0 or worth[label] > worth[leader] else leader
-            case.inside[count] = label
-            count += 1
-    case.state.n_inside = count
+            if row.waiting[label] > lead:
+                leader, lead = label, row.waiting[label]
+            _put_inside(case, row, label)
     return leader
 
 
 @step
-def _free_the_rest(case: Case, worth: Floats, leader: int) -> None:
+def _free_the_rest(case: Case, waiting: Floats) -> None:
     count = 0
-    for label in range(len(worth)):
-        if worth[label] > 0 and not follows(worth[leader], leader, worth[label], label):
-            case.free[count] = label
-            count += 1
+    for label in range(len(waiting)):
+        case.free[count] = label
+        count += waiting[label] > case.state.label_cost
     case.state.n_free = count
 
 
 @step
-def _next_leader(worth: Floats, last: int) -> int:
-    largest, where = -1.0, 0
-    for label in range(len(worth)):
-        if worth[label] > largest and follows(worth[label], label, worth[last], last):
-            largest, where = worth[label], label
-    return where
+def _first_with(values: Floats, value: float) -> int:
+    """The first place that reaches the value, or 0 if none does."""
+    place = 0
+    for start in range(0, len(values), SPAN):
+        found = reaching(values, start, value)
+        if found:
+            place = start + lowest_bit(found)
+            break
+    return place

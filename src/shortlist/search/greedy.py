@@ -6,7 +6,7 @@ import numpy as np
 
 from shortlist.base.arrays import Bools, Floats
 from shortlist.search.compiling import kernel, step
-from shortlist.search.problem import NOISE, TIE, Problem, scale_and_pull
+from shortlist.search.problem import NOISE, TIE, Problem, take_powers
 
 
 class _Scratch(NamedTuple):
@@ -26,7 +26,7 @@ def greedy(problem: Problem, mask: Bools) -> None:
 
 def _scratch(size: int) -> _Scratch:
     types = {"path": np.uint32, "rank": np.uint32, "best": np.uint32}
-    return _Scratch(*(np.empty(size, types.get(name, float)) for name in _Scratch._fields))
+    return _Scratch(*(np.ones(size, types.get(name, float)) for name in _Scratch._fields))
 
 
 @kernel
@@ -41,8 +41,8 @@ def _grow(problem: Problem, mask: Bools, ranking: np.ndarray, s: _Scratch) -> No
         unit = unit if unit > 0 else 1.0
         for place in range(n_labels):
             s.worth[place] = problem.worth[case, place] / unit
-            s.scale[place], s.pull[place] = scale_and_pull(problem, case, place)
             s.rank[order[place]] = place
+        take_powers(problem, case, s.scale, s.pull)
         label_cost = min(problem.size_cost / unit, 2.0) + TIE
         max_size = max(problem.max_size, n_required)
 

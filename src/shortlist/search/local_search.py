@@ -3,11 +3,11 @@
 import numpy as np
 
 from shortlist.base.arrays import Bools
-from shortlist.search.arithmetic import largest_of
 from shortlist.search.compiling import kernel, step
 from shortlist.search.problem import NOISE, Problem
 from shortlist.search.workspace import (
     Case,
+    Row,
     Workspace,
     keep_as_best,
     load_label,
@@ -60,17 +60,17 @@ def _join(case: Case, size: int, label: int) -> float:
 
 def polish(problem: Problem, mask: Bools, required: Bools) -> None:
     """Add or remove one label at a time while that helps. Huge odds can mislead it: check the result."""
-    _polish(problem, mask, required, workspace(mask.shape[1]))
+    _polish(problem, mask, required, workspace(mask.shape[1]), Row.of(mask.shape[1]))
 
 
 @kernel
-def _polish(problem: Problem, mask: Bools, required: Bools, space: Workspace) -> None:
+def _polish(problem: Problem, mask: Bools, required: Bools, space: Workspace, row: Row) -> None:
     case, n_labels = Case(problem.odds, space[0][0], *space[1:]), mask.shape[1]
     for index in range(len(mask)):
-        open_case(problem, case, largest_of(problem.worth[index]))
+        open_case(problem, index, case, row)
         size = 0
         for label in range(n_labels):
-            load_label(problem, index, case, label)
+            load_label(case, row, label)
             if mask[index, label]:
                 _join(case, size, label)
                 size += 1

@@ -4,7 +4,7 @@ import numpy as np
 
 from shortlist.base.arrays import Bools, Floats
 from shortlist.search.compiling import kernel
-from shortlist.search.problem import Problem, scale_and_pull
+from shortlist.search.problem import Problem, take_powers
 
 
 def set_values(problem: Problem, mask: Bools) -> Floats:
@@ -15,7 +15,7 @@ def set_values(problem: Problem, mask: Bools) -> Floats:
         mask if mask.flags.carray else np.array(mask, order="C"),
         values,
         members,
-        np.zeros((2, mask.shape[1])),
+        np.ones((2, mask.shape[1])),
     )
     return values
 
@@ -32,8 +32,8 @@ def _set_values(problem: Problem, mask: Bools, values: Floats, members: np.ndarr
                 members[size] = label
                 size += 1
         total_pull = value = 0.0
+        take_powers(problem, case, scale, pull)
         for place in range(size):
-            scale[members[place]], pull[members[place]] = scale_and_pull(problem, case, members[place])
             total_pull += pull[members[place]]
         for place in range(size):
             truth = members[place]

@@ -18,9 +18,7 @@ _MOST_LABELS_SPELT_OUT = 2000
 # Taking a listed pair from a background above this would lose its digits.
 _LARGEST_BACKGROUND = 1e3
 
-_ROW = np.dtype(
-    [("floor", float), ("total", float), ("background", float), ("start", np.uint64), ("end", np.uint64)]
-)
+_ROW = np.dtype([("floor", float), ("background", float), ("start", np.uint64), ("end", np.uint64)])
 _PAIR = np.dtype([("other", np.uint64), ("forth", float), ("back", float)])
 
 
@@ -29,7 +27,7 @@ class OddsTable(NamedTuple):
 
     listed: bool
     rows: np.ndarray
-    """For each truth: the least of its odds, their sum, its background, and where its pairs start and end."""
+    """For each truth: the least of its odds, its background, and where its pairs start and end."""
     pairs: np.ndarray
     """For a label y and an `other`: how far odds[y, other] and odds[other, y] lie above their backgrounds."""
     cells: Floats
@@ -76,7 +74,7 @@ class Odds:
         rows = np.zeros(len(self), _ROW)
         rows["floor"] = _floors(cells[0])
         np.fill_diagonal(cells[0], 0)
-        cells[1], rows["total"] = cells[0].T, cells[0].sum(axis=1)
+        cells[1] = cells[0].T
         return OddsTable(False, rows, np.empty(0, _PAIR), cells)
 
 
@@ -125,7 +123,5 @@ def _listed(matrix: CompactMatrix) -> OddsTable:
         background,
         background,
     )
-    n_unlisted = n_labels - 1 - np.bincount(truths, minlength=n_labels)
-    rows["total"] = np.bincount(truths, values, n_labels) + n_unlisted * background
     np.minimum.at(rows["floor"], truths, values)
     return OddsTable(True, rows, pairs, np.empty((2, 0, 0)))

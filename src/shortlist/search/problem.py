@@ -15,6 +15,7 @@ import numpy as np
 from shortlist.base.arrays import Bools, Floats, Ints
 from shortlist.search.arithmetic import exp, log
 from shortlist.search.compiling import for_kernels, step
+from shortlist.search.lanes import WIDTH, load, store
 from shortlist.search.odds import Odds, OddsTable
 
 # Pickles of the first release look for `Odds` here.
@@ -26,7 +27,7 @@ __all__ = [
     "Cases",
     "Odds",
     "Problem",
-    "scale_and_pull",
+    "take_powers",
 ]
 
 # Added to a probability before its powers are taken: below it, differences say nothing more about people.
@@ -99,8 +100,13 @@ class Problem(NamedTuple):
 
 
 @step
-def scale_and_pull(problem: Problem, case: int, label: int) -> tuple[float, float]:
-    if problem.truth_power == 0 and problem.pick_power == 0:
-        return 1.0, 1.0
-    logarithm = log(problem.probabilities[case, label] + SMALLEST_PROBABILITY)
-    return exp(problem.truth_power * logarithm), exp(problem.pick_power * logarithm)
+def take_powers(problem: Problem, case: int, scale: Floats, pull: Floats) -> None:
+    """Give each label of the case its scale and pull. Both arrays start as ones, for cases without powers."""
+    if problem.truth_power != 0 or problem.pick_power != 0:
+        # Two loops, as each is then short enough for the processor to overlap its turns.
+        for at in range(0, len(scale), WIDTH):
+            store(pull, at, log(load(problem.probabilities[case], at, 1.0) + SMALLEST_PROBABILITY))
+        for at in range(0, len(scale), WIDTH):
+            logs = load(pull, at, 0.0)
+            store(scale, at, exp(problem.truth_power * logs))
+            store(pull, at, exp(problem.pick_power * logs))

@@ -1,73 +1,109 @@
 """The first cut: most labels cannot make up for the harm that they do to the likeliest one alone.
 
-It looks at every label, so it works with rough scales, and errs on the side of keeping a label.
+A label's threat is what it adds to the leader's crowd, and its gain is its term beside the leader alone, less
+its cost. Each label that is cut lowers the most that the crowd can reach, and so raises the harm of the rest.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from shortlist.base.arrays import Bools
-from shortlist.search.arithmetic import ROUGH_ERROR, lowest_bit, rough_exp2, rough_log2
+from shortlist.base.arrays import Floats
+from shortlist.search.arithmetic import SPAN, reaching
 from shortlist.search.compiling import step
-from shortlist.search.problem import SMALLEST_PROBABILITY, Problem
-from shortlist.search.workspace import Case, follows, note_odds
+from shortlist.search.lanes import (
+    WIDTH,
+    as_bits,
+    count_bits,
+    larger,
+    load,
+    lowest_bit,
+    repeated,
+    store,
+    total,
+    where,
+)
+from shortlist.search.odds import OddsTable
+from shortlist.search.problem import NOISE
+from shortlist.search.workspace import Case, Row
 
-_BITS = 32
+# With no more labels left than this, trying all their sets is cheaper than another cut.
+_FEW = 3
+_LEAST_GAIN = 1e-300
+
+
+class Sieve(NamedTuple):
+    """Each has a number for each label."""
+
+    backgrounds: Floats
+    threats: Floats
+    gains: Floats
+
+    @classmethod
+    def of(cls, odds: OddsTable) -> "Sieve":
+        return cls(odds.rows["background"].copy(), np.empty(len(odds.rows)), np.empty(len(odds.rows)))
 
 
 @step
-def screen(problem: Problem, index: int, case: Case, leader: int, required: Bools, follow_only: bool) -> None:
-    """Free the labels that might pay their way in a set that holds the leader."""
-    state, free, threats, row = case.state, case.free, case.numbers, case.odds.rows[leader]
-    worth, probabilities = problem.worth[index], problem.probabilities[index]
-    # A label's threat is what it adds to the leader's crowd. The rough one is off by at most this factor.
-    slack = rough_exp2(ROUGH_ERROR * (2 + abs(problem.truth_power) + abs(problem.pick_power)))
-    log_scale = problem.truth_power * rough_log2(probabilities[leader] + SMALLEST_PROBABILITY)
-    label_cost, stake = state.label_cost * state.unit, worth[leader] / slack
-
-    # One bar for all labels, from the least and the most that any could threaten.
-    if_hopeless = rough_exp2(log_scale + problem.pick_power * rough_log2(SMALLEST_PROBABILITY))
-    if_certain = rough_exp2(log_scale + problem.pick_power * rough_log2(1.01))
-    high = 1.0 + slack * row.total * max(if_hopeless, if_certain)
-    bar = label_cost + stake * (row.floor * min(if_hopeless, if_certain) / (high * high))
-    last_worth, count = worth[leader] if follow_only else np.inf, 0
-    for start in range(0, len(worth), _BITS):
-        # One bit a label: most fail, and this way without a branch that the processor could not predict.
-        passed, part = 0, worth[start : start + _BITS]
-        for bit in range(len(part)):
-            passed |= (part[bit] >= bar) << bit
-        while passed:
-            label = start + lowest_bit(passed)
-            passed &= passed - 1
-            if follows(worth[label], label, last_worth, leader) and not required[label]:
-                free[count] = label
-                count += 1
-    state.work += len(worth) + 20 * count
-    state.n_free = 0
-    if count == 0:
-        return
-
-    # Required labels crowd the leader too, whether or not they pay their way.
+def screen(case: Case, row: Row, sieve: Sieve, leader: int) -> None:
+    """Free the waiting labels that might pay their way in a better set that holds the leader."""
+    state, threats, gains = case.state, sieve.threats, sieve.gains
+    stake, n_labels = case.labels[leader].worth, len(gains)
+    forth, back = _odds_with(case.odds, sieve, leader)
+    low, scale, pull = 1.0, row.scale[leader], row.pull[leader]
     for place in range(state.n_inside):
-        free[count + place] = case.inside[place]
-    note_odds(case, leader, free, count + state.n_inside, False)
-    total = 0.0
-    for place in range(count + state.n_inside):
-        log_pull = problem.pick_power * rough_log2(probabilities[free[place]] + SMALLEST_PROBABILITY)
-        threats[place] = slack * case.labels[free[place]].forth * rough_exp2(log_scale + log_pull)
-        total += threats[place]
+        low += scale * forth[case.inside[place]] * row.pull[case.inside[place]]
+    all_threats = all_gains = repeated(0.0)
+    for at in range(0, n_labels, WIDTH):
+        crowd = 1.0 + load(row.scale, at, 0.0) * load(back, at, 0.0) * pull
+        gain = store(gains, at, larger(load(row.waiting, at, 0.0) / crowd - state.label_cost, 0.0))
+        threat = store(threats, at, scale * load(forth, at, 0.0) * load(row.pull, at, 0.0))
+        all_threats, all_gains = all_threats + where(gain > 0.0, threat, 0.0), all_gains + gain
 
-    # Each label that fails raises the harm of those that stay, so they are tried a second time.
-    stake, high, total = stake / slack, 1.0 + total, 0.0
-    for place in range(count + state.n_inside):
-        stays = worth[free[place]] >= label_cost + stake * _share_lost(threats[place], high)
-        total += threats[place] * (stays | (place >= count))
-    for place in range(count):
-        if worth[free[place]] >= label_cost + stake * _share_lost(threats[place], 1.0 + total):
-            free[state.n_free] = free[place]
-            state.n_free += 1
+    # What the other labels must make up for. With required labels there is no best set yet, and so no limit.
+    needed, n_left = state.best + state.label_cost, n_labels
+    state.n_free = 0
+    while True:
+        high, shortfall = low + total(all_threats), needed - total(all_gains) - 1e-12
+        if shortfall * high > stake:  # In a larger crowd the leader would fall short.
+            high = stake / shortfall
+        high *= 1 + 1e-12
+        n_before, n_left, chord = n_left, 0, stake / high
+        all_threats = all_gains = margins = repeated(0.0)
+        for at in range(0, n_labels, WIDTH):
+            gain, threat = load(gains, at, 0.0), load(threats, at, 0.0)
+            stays = gain * larger(high - threat, 1.0) > chord * threat
+            all_gains += store(gains, at, where(stays, gain, 0.0))
+            all_threats += where(stays, threat, 0.0)
+            margins += larger(gain - chord * threat, 0.0)
+            n_left += count_bits(as_bits(stays))
+        state.work += n_labels
+        if stake + total(margins) <= needed + NOISE:
+            return
+        if n_left <= _FEW or 4 * n_left > 3 * n_before:
+            break
+
+    n_free = 0
+    for start in range(0, n_labels, SPAN):
+        passed = reaching(gains, start, _LEAST_GAIN)
+        while passed:
+            case.free[n_free] = start + lowest_bit(passed)
+            n_free, passed = n_free + 1, passed & (passed - 1)
+    state.n_free = n_free
 
 
 @step
-def _share_lost(threat: float, high: float) -> float:
-    """The least share of its worth that a label loses to the threat, if its crowd stays within `high`."""
-    return threat / (high * max(high * (1 + 1e-12) - threat, 1.0))
+def _odds_with(odds: OddsTable, sieve: Sieve, leader: int) -> tuple[Floats, Floats]:
+    """The leader's row and column of the odds."""
+    if not odds.listed:
+        return odds.cells[0, leader], odds.cells[1, leader]
+    forth, back, own = sieve.threats, sieve.gains, odds.rows[leader]
+    for at in range(0, len(forth), WIDTH):
+        store(forth, at, repeated(own.background))
+        store(back, at, load(sieve.backgrounds, at, 0.0))
+    for entry in range(own.start, own.end):
+        pair = odds.pairs[entry]
+        forth[pair.other] += pair.forth
+        back[pair.other] += pair.back
+    forth[leader] = 0.0
+    return forth, back

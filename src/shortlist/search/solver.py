@@ -65,9 +65,9 @@ class Solver:
             )
 
     def is_brief(self, n_cases: int, n_labels: int) -> bool:
-        """Whether the run must end so soon that Ctrl-C can wait for it."""
+        """Whether each call of a kernel must end so soon that Ctrl-C can wait for it."""
         if self.method == "exact":
-            return n_cases * min(self.budget, n_labels**2 * 2 ** min(n_labels, 64)) <= _BRIEF_STEPS
+            return self.budget <= _BRIEF_STEPS
         return n_cases * self.steps(n_labels) <= _BRIEF_STEPS
 
     def prepare(self, n_cases: int, odds: Odds) -> None:
@@ -173,4 +173,3 @@ def _compile(method: str) -> None:
     Solver(method).fill(cases, odds, np.zeros((1, 2), bool), stop)
     if method == "exact":
         block_values(cases, odds, np.ones((1, 2), bool), stop)
-        polish(Problem.of(cases, odds.table, 2, 0.0, stop), np.ones((1, 2), bool), np.zeros((1, 2), bool))

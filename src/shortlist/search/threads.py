@@ -11,10 +11,10 @@ from threading import Lock
 import numba
 import numpy as np
 
-from shortlist.base.arrays import Bools
+from shortlist.base.arrays import Bools, blocks
 
 _CELLS_IN_A_BLOCK = 1 << 16
-_MOST_CELLS_WITHOUT_THREADS = 1 << 14
+_MOST_CELLS_WITHOUT_THREADS = 1 << 15
 
 
 def thread_count() -> int:
@@ -32,13 +32,15 @@ def for_each_block(
 ) -> None:
     """Call `work(rows, stop)` for every block. Of several failures, the earliest block's is raised.
 
-    A few cases whose work `is_brief` are done on the calling thread, as starting another would take longer.
+    Work whose kernels each end soon (`is_brief`) stays on the calling thread where another would not help.
     """
     stop = np.zeros(1, bool)
-    if is_brief and 0 < n_cases * n_labels <= _MOST_CELLS_WITHOUT_THREADS:
-        work(slice(0, n_cases), stop)
+    is_small = n_cases * n_labels <= _MOST_CELLS_WITHOUT_THREADS
+    threads = 1 if is_small and is_brief else max(1, min(thread_count(), n_cases))
+    if is_brief and threads == 1:
+        for rows in blocks(n_cases, n_labels, _CELLS_IN_A_BLOCK):
+            work(rows, stop)
         return
-    threads = max(1, min(thread_count(), n_cases))
     largest = max(1, _CELLS_IN_A_BLOCK // n_labels)
     failures: dict[int, Exception] = {}
     lock = Lock()

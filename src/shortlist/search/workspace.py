@@ -5,9 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from shortlist.base.arrays import Floats
+from shortlist.search.arithmetic import largest_of
 from shortlist.search.compiling import step
+from shortlist.search.lanes import WIDTH, load, repeated, store, total
 from shortlist.search.odds import OddsTable
-from shortlist.search.problem import TIE, Problem, scale_and_pull
+from shortlist.search.problem import TIE, Problem, take_powers
 
 MOST_PAIRED = 64
 
@@ -92,26 +94,48 @@ def workspace(n_labels: int) -> Workspace:
         np.empty(n_labels + 1, np.uint32),
         np.empty(n_labels + 1, np.uint32),
         np.empty(n_labels + 1, np.uint32),
-        np.empty(max(n_labels, MOST_PAIRED**2)),
+        np.empty(max(2 * n_labels, MOST_PAIRED**2)),
     )
 
 
+class Row(NamedTuple):
+    """A case's numbers for all its labels. Only the labels that come into play are loaded into records."""
+
+    waiting: Floats
+    """Each label's worth as a share of the largest, or 0 once it has been put inside."""
+    scale: Floats
+    pull: Floats
+
+    @classmethod
+    def of(cls, n_labels: int) -> "Row":
+        return cls(*np.ones((3, n_labels)))
+
+
 @step
-def open_case(problem: Problem, case: Case, largest_worth: float) -> None:
-    state = case.state
-    state.unit = largest_worth if largest_worth > 0 else 1.0
+def open_case(problem: Problem, index: int, case: Case, row: Row) -> float:
+    """Returns the worth of all the labels."""
+    state, worth, sums = case.state, problem.worth[index], repeated(0.0)
+    take_powers(problem, index, row.scale, row.pull)
+    largest = largest_of(worth)
+    state.unit = unit = largest if largest > 0 else 1.0
+    for at in range(0, len(worth), WIDTH):
+        sums += store(row.waiting, at, load(worth, at, 0.0) / unit)
     # No label adds more than 1, so a larger cost changes nothing, except that it may overflow.
-    state.label_cost = min(problem.size_cost / state.unit, 2.0) + TIE
+    state.label_cost = min(problem.size_cost / unit, 2.0) + TIE
     state.max_size, state.n_inside, state.n_free = problem.max_size, 0, 0
     state.best, state.best_size, state.ceiling, state.work = -np.inf, 0, -np.inf, 0
+    return total(sums)
 
 
 @step
-def load_label(problem: Problem, index: int, case: Case, label: int) -> None:
+def load_label(case: Case, row: Row, label: int) -> None:
     own = case.labels[label]
-    own.worth = problem.worth[index, label] / case.state.unit
-    own.scale, own.pull = scale_and_pull(problem, index, label)
-    own.root_crowd = 1.0
+    own.worth, own.scale, own.pull, own.root_crowd = (
+        row.waiting[label],
+        row.scale[label],
+        row.pull[label],
+        1.0,
+    )
 
 
 @step

@@ -1,16 +1,26 @@
-"""The arithmetic of calibration, compiled. Each kernel takes a block's rows end to end."""
+"""The arithmetic of reading and calibrating scores, compiled."""
 
 import math
 
 import numpy as np
 
 from shortlist.base.arrays import Floats
-from shortlist.search.arithmetic import exp, largest_of, log, multiply_add, sum_of
-from shortlist.search.compiling import for_kernels, kernel, step
+from shortlist.search.arithmetic import exp, largest_of, log
+from shortlist.search.compiling import for_kernels, kernel
+from shortlist.search.lanes import WIDTH, larger, largest, load, multiply_add, repeated, store, total
 
 _LEAST_LOG = math.log(1e-300)
 LEAST_MIXED_LOG = -18.0
 """How unlikely an all but impossible label is would otherwise swamp the rest, in matrix scaling."""
+# Rows that sum to 1 but for rounding are left as they are, so that equal scores stay equal.
+_ROUNDING = 1e-6
+_NO_MIXING = np.empty((0, 0))
+
+
+def normalised(scores: np.ndarray) -> Floats | None:
+    """Rows that sum to 1. None if a score is negative, or a row's sum is 0 or not finite."""
+    result = np.empty(scores.shape)
+    return result if _normalise(for_kernels(scores), result) else None
 
 
 def scaled_logs(values: Floats, floor: float, power: float) -> Floats:
@@ -23,80 +33,89 @@ def scaled_logs(values: Floats, floor: float, power: float) -> Floats:
 def softmax(logits: Floats) -> Floats:
     """By row. It may write over the logits. Each row needs a finite one, and none may be NaN or +inf."""
     result = for_kernels(logits)
-    _softmax(result.ravel(), result.shape[1])
+    _softmax(result, np.empty(len(result)))
     return result
 
 
 def mixed_logits(logits: Floats, power: float, bias: Floats, slopes: Floats, mixing: Floats | None) -> Floats:
     """Those of `MatrixScaling`, from the tempered logits, which it may write over."""
-    result = for_kernels(logits)
-    weights = (
-        for_kernels(bias),
-        for_kernels(slopes),
-        np.empty((0, 0)) if mixing is None else for_kernels(mixing),
+    result, matrix = for_kernels(logits), _NO_MIXING if mixing is None else for_kernels(mixing)
+    _mix(
+        result, float(power), for_kernels(bias), for_kernels(slopes), matrix, np.empty((3, max(result.shape)))
     )
-    _mix(result.ravel(), float(power), *weights, np.empty(result.size))
     return result
 
 
 @kernel
-def _scaled_logs(values: Floats, floor: float, power: float, result: Floats) -> None:
-    for cell in range(len(values)):
-        result[cell] = power * log(values[cell] + floor)
+def _normalise(scores: Floats, result: Floats) -> bool:
+    deficits = repeated(0.0)
+    for case in range(len(scores)):
+        row, sums = result[case], repeated(0.0)
+        for at in range(0, len(row), WIDTH):
+            part = store(row, at, load(scores[case], at, 0.0))
+            sums, deficits = sums + part, larger(deficits, 0.0 - part)
+        whole = total(sums)
+        if not abs(whole - 1) < _ROUNDING:
+            if not 0 < whole < np.inf:
+                return False
+            for at in range(0, len(row), WIDTH):
+                store(row, at, load(row, at, 0.0) / whole)
+    return largest(deficits) == 0
 
 
 @kernel
-def _softmax(logits: Floats, n_labels: int) -> None:
-    _subtract_largest(logits, n_labels)
-    for cell in range(len(logits)):
-        logits[cell] = exp(logits[cell])
-    for start in range(0, len(logits), n_labels):
-        row = logits[start : start + n_labels]
-        share = 1.0 / sum_of(row)
-        for label in range(n_labels):
-            row[label] *= share
+def _scaled_logs(values: Floats, floor: float, power: float, result: Floats) -> None:
+    for at in range(0, len(values), WIDTH):
+        store(result, at, power * log(load(values, at, 1.0) + floor))
+
+
+# These two take all rows through one stage and then the next. The processor can then work on several rows at
+# once, where each step on a single row would wait for the last.
+@kernel
+def _softmax(logits: Floats, by_case: Floats) -> None:
+    for case in range(len(logits)):
+        by_case[case] = largest_of(logits[case])
+    for case in range(len(logits)):
+        row, sums = logits[case], repeated(0.0)
+        for at in range(0, len(row), WIDTH):
+            sums += store(row, at, exp(load(row, at, -np.inf) - by_case[case]))
+        by_case[case] = total(sums)
+    for case in range(len(logits)):
+        row, share = logits[case], 1.0 / by_case[case]
+        for at in range(0, len(row), WIDTH):
+            store(row, at, share * load(row, at, 0.0))
 
 
 @kernel
 def _mix(logits: Floats, power: float, bias: Floats, slopes: Floats, mixing: Floats, spare: Floats) -> None:
-    n_labels = len(bias)
-    _subtract_largest(logits, n_labels)
-    for cell in range(len(logits)):
-        spare[cell] = exp(logits[cell])
-    for start in range(0, len(logits), n_labels):
-        row, x = logits[start : start + n_labels], spare[start : start + n_labels]
-        log_total = log(sum_of(x))
-        for label in range(n_labels):
-            x[label] = max(row[label] - log_total, LEAST_MIXED_LOG)
-        mean = sum_of(x) / n_labels
-        for label in range(n_labels):
-            x[label] -= mean
-            row[label] = (
-                power * max(row[label] - log_total, _LEAST_LOG) + bias[label] + x[label] * slopes[label]
+    n_cases, n_labels = logits.shape
+    tops, log_totals, x = spare[0, :n_cases], spare[1, :n_cases], spare[2, :n_labels]
+    for case in range(n_cases):
+        tops[case] = largest_of(logits[case])
+    for case in range(n_cases):
+        sums = repeated(0.0)
+        for at in range(0, n_labels, WIDTH):
+            sums += exp(load(logits[case], at, -np.inf) - tops[case])
+        log_totals[case] = total(sums)
+    for at in range(0, n_cases, WIDTH):
+        store(log_totals, at, load(tops, at, 0.0) + log(load(log_totals, at, 1.0)))
+
+    for case in range(n_cases):
+        row, log_total, sums = logits[case], log_totals[case], repeated(0.0)
+        for at in range(0, n_labels, WIDTH):
+            sums += larger(load(row, at, log_total) - log_total, LEAST_MIXED_LOG)
+        mean = total(sums) / n_labels
+        for at in range(0, n_labels, WIDTH):
+            logs = load(row, at, 0.0) - log_total
+            centred = store(x, at, larger(logs, LEAST_MIXED_LOG) - mean)
+            store(
+                row,
+                at,
+                power * larger(logs, _LEAST_LOG) + load(bias, at, 0.0) + centred * load(slopes, at, 0.0),
             )
-        _add_product(x, mixing, row)
-
-
-@step
-def _add_product(x: Floats, matrix: Floats, result: Floats) -> None:
-    """Not BLAS, whose last digits depend on how many cases it is given."""
-    in_fours = len(matrix) - len(matrix) % 4
-    for at in range(0, in_fours, 4):
-        a, b, c, d = x[at], x[at + 1], x[at + 2], x[at + 3]
-        for label in range(len(result)):
-            total = multiply_add(a, matrix[at, label], result[label])
-            total = multiply_add(b, matrix[at + 1, label], total)
-            total = multiply_add(c, matrix[at + 2, label], total)
-            result[label] = multiply_add(d, matrix[at + 3, label], total)
-    for at in range(in_fours, len(matrix)):
-        for label in range(len(result)):
-            result[label] = multiply_add(x[at], matrix[at, label], result[label])
-
-
-@step
-def _subtract_largest(logits: Floats, n_labels: int) -> None:
-    for start in range(0, len(logits), n_labels):
-        row = logits[start : start + n_labels]
-        largest = largest_of(row)
-        for label in range(n_labels):
-            row[label] -= largest
+        # Not BLAS, whose last digits depend on how many cases it is given. Two sums take turns.
+        for at in range(0, len(mixing), WIDTH):
+            first, second = load(row, at, 0.0), repeated(0.0)
+            for label in range(n_labels):
+                first, second = second, multiply_add(x[label], load(mixing[label], at, 0.0), first)
+            store(row, at, first + second)

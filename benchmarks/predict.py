@@ -1,0 +1,107 @@
+"""The speed of `Shortlister.predict`, calibration included, against MAPIE: one thread against one."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from benchmarks import real_data
+from benchmarks.solvers import conformal_peer
+from benchmarks.timing import fastest, print_header, print_row
+from benchmarks.workloads import Workload, clustered, diffuse, hard, sample_votes
+from shortlist import Shortlister
+from shortlist.base.arrays import Floats, Ints
+from shortlist.search.solver import Solver
+
+_FITTING_CASES, _SINGLE_CALLS, _LONGER_CASES = 5000, 300, 300
+
+
+class Task(NamedTuple):
+    name: str
+    model: Shortlister
+    scores: Floats
+    truth: Ints
+    must: float | None = None
+    aim: float | None = None
+    one_by_one: bool = False
+
+
+def fitted(work: Workload, from_matrix: bool = False, **parameters: Any) -> tuple[Shortlister, Floats, Ints]:
+    """A model of the first cases, with one simulated pick each or the expert's true matrix; and the rest."""
+    scores, truth = work.probabilities[:_FITTING_CASES], work.truth[:_FITTING_CASES]
+    expert = (
+        {"confusion": work.confusion} if from_matrix else {"votes": sample_votes(truth, work.confusion, 1)}
+    )
+    model = Shortlister(**parameters).fit(scores, truth, labels=range(len(work.confusion)), **expert)
+    return model, work.probabilities[_FITTING_CASES:], work.truth[_FITTING_CASES:]
+
+
+def tasks() -> Iterator[Task]:
+    if (folder := real_data.data_folder()) is None:
+        print_row(["ImageNet-16H is left out: there is no data in $SHORTLIST_DATA or ../shared/data."])
+    else:
+        scores, truth, votes = real_data.imagenet16h(folder, 110)
+        model, rows = Shortlister().fit(scores, truth, votes=votes), np.arange(100_000) % len(truth)
+        yield Task("ImageNet-16H, rows repeated", model, scores[rows], truth[rows], 2.5, 3.6)
+        yield Task("the same, one case a call", model, scores, truth, 3, 6, one_by_one=True)
+    yield Task("`clustered`, 100 labels", *fitted(clustered(100, _FITTING_CASES + 50_000)), 4, 5)
+    yield Task("`clustered`, 1,000 labels", *fitted(clustered(1000, _FITTING_CASES + 5000)), 4, 5.6)
+    for n_labels, must, aim in ((300, 0.2, 1), (1000, 0.05, 0.3)):
+        work, name = diffuse(n_labels, _FITTING_CASES + 1000), f"`diffuse`, {n_labels:,} labels"
+        yield (default := Task(name, *fitted(work), must, aim))
+        if default.model.method_ != "exact":  # A threshold says nothing of the search's speed.
+            searching = fitted(work, method="exact", expert_model="contextual")
+            yield Task("the same, with `exact` named", *searching, must, aim)
+        yield Task("the same, from the true matrix", *fitted(work, from_matrix=True))
+    yield Task("`hard`, 50 labels", *fitted(hard(_FITTING_CASES + 5000)))
+
+
+def search_quality(model: Shortlister, scores: Floats) -> list[str]:
+    """The share proved, the mean gap, and what a hundred times the budget adds to the expected accuracy."""
+    policy, sets = model._model.fitted.policy, model.predict(scores)
+    if not isinstance(policy.rule, Solver):
+        return ["", "", ""]
+    longer = replace(policy, rule=replace(policy.rule, budget=100 * policy.rule.budget))
+    gain = longer.run(scores[:_LONGER_CASES])[1] - sets.expected_accuracy[:_LONGER_CASES]
+    return [f"{(sets.gap == 0).mean():.1%}", f"{sets.gap.mean():.6f}", f"{gain.mean():.6f}"]
+
+
+def measure(task: Task) -> list[object]:
+    peers = [conformal_peer(score, task.scores, task.truth) for score in ("aps", "lac")]
+    batches = list(task.scores[:_SINGLE_CALLS, None]) if task.one_by_one else [task.scores]
+
+    def job(predict: Callable[[Floats], object]) -> None:
+        for batch in batches:
+            predict(batch)
+
+    ours, aps, lac = fastest(*(partial(job, each) for each in (task.model.predict, *peers)), repeats=7)
+    missed = " (missed)" if task.must is not None and aps / ours < task.must else ""
+    return [
+        task.name,
+        task.model.method_,
+        f"{1e6 * ours / sum(map(len, batches)):,.2f}",
+        f"{aps / ours:.2f}{missed}",
+        task.must or "",
+        task.aim or "",
+        f"{aps / lac:.1f}",
+        *search_quality(task.model, task.scores),
+    ]
+
+
+def main() -> None:
+    warnings.simplefilter("ignore")
+    numba.set_num_threads(1)
+    speed = "µs a case", "times as fast as APS", "must", "aim", "MAPIE's LAC"
+    print_header("work", "method", *speed, "proved", "mean gap", "gain from 100 times the budget")
+    with threadpool_limits(1):
+        for task in tasks():
+            print_row(measure(task))
+
+
+if __name__ == "__main__":
+    main()
