@@ -13,6 +13,7 @@ import pytest
 import scipy.linalg  # noqa: F401  (It has a BLAS of its own, which must be loaded to be limited.)
 from hypothesis import HealthCheck, settings
 from threadpoolctl import threadpool_limits
+from typer.testing import CliRunner
 
 from benchmarks import workloads
 from shortlist.cli import app
@@ -133,3 +134,11 @@ def simulated(tmp_path_factory):
     return SimpleNamespace(
         labels=labels.tolist(), scores=scores, truth=truth, picks=picks, model=model, path=path, frame=frame
     )
+
+
+@pytest.fixture(scope="session")
+def demo(tmp_path_factory):
+    """The folder that the demo leaves, and what it printed."""
+    folder = tmp_path_factory.mktemp("demo") / "my demo"
+    result = CliRunner().invoke(app.app, ["demo", "--out", str(folder)], catch_exceptions=False)
+    return SimpleNamespace(folder=folder, text=result.stdout)

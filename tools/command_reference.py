@@ -59,7 +59,7 @@ def _row(parameter: Any) -> str:
         notes.append(f"One of {', '.join(f'`{choice}`' for choice in choices)}.")
     if parameter.required:
         notes.append("Required.")
-    elif parameter.default is not None and parameter.default is not False:
+    elif parameter.default not in (None, "") and parameter.default is not False:
         notes.append(f"Default: `{parameter.default}`.")
     return (
         "| " + " | ".join(cell.replace("|", r"\|") for cell in (f"`{value}`", " ".join(notes).strip())) + " |"

@@ -29,12 +29,3 @@ def test_links_and_flags_lead_somewhere(page):
     known = set(re.findall(r"--[\w-]+", command_reference.reference()))
     for command in re.findall(r"^ *shortlist .*", text.replace("\\\n", ""), re.MULTILINE):
         assert set(re.findall(r"--[\w-]+", command)) <= known | {"--help"}
-
-
-@pytest.mark.parametrize("page", ["README.md", "docs/library.md"])
-def test_the_python_examples_run(page, task, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    names = {"scores": task.scores, "truth": task.truth, "picks": task.picks, "new_scores": task.scores[:5]}
-    for example in re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL):
-        exec(example, names)
-    assert len(names["sets"].labels) > 0

@@ -90,8 +90,9 @@ def judge(accuracy: dict[str, CaseAccuracy], planned: str, caveat: Caveat | None
     calibrated = (
         "" if means[CALIBRATED] == means[CLASSIFIER] else f" ({means[CALIBRATED]:.1%} once calibrated)"
     )
+    shortlists = "shortlists" if method == "auto" else f"shortlists from the {method} method"
     sentences = [
-        f"With shortlists from the {method} method, {means[method]:.1%} of answers would be right, against "
+        f"With {shortlists}, {means[method]:.1%} of answers would be right, against "
         f"{means[EXPERT]:.1%} for the expert alone and {means[CLASSIFIER]:.1%} for the classifier alone"
         f"{calibrated}.",
         _gain_in_words(gain, _IN_WORDS[baseline]),

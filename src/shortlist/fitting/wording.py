@@ -51,10 +51,12 @@ def what_it_is_worth(trial: Trial, trials: Trials) -> str:
     alone = trials.people, trials.classifier, trials.calibrated
     people, classifier, calibrated = (float(each.value.mean()) for each in alone)
     after = f" ({calibrated:.1%} once calibrated)" if calibrated != classifier else ""
+    n_cases, n_unrelated = len(trial.worth), len(np.unique(trial.accuracy.family))
+    unrelated = f" (worth {n_unrelated:,} unrelated ones)" if n_unrelated < n_cases else ""
     sentence = (
-        f"On {len(trial.worth):,} held-out cases, an estimated {own.value:.1%} of answers were right with it "
-        f"(95% interval: {own.low:.1%} to {own.high:.1%}), against {people:.1%} for people alone and "
-        f"{classifier:.1%} for the classifier alone{after}."
+        f"On {n_cases:,} held-out cases{unrelated}, an estimated {own.value:.1%} of answers were right "
+        f"with it (95% interval: {own.low:.1%} to {own.high:.1%}), against {people:.1%} for people alone "
+        f"and {classifier:.1%} for the classifier alone{after}."
     )
     gain = trial.accuracy.gain_over(alone[int(np.argmax([people, classifier, calibrated]))])
     assert gain is not None
