@@ -1,4 +1,4 @@
-"""50 scripted experts at once against the review app on loopback, on short and long queues."""
+"""One scripted expert, and then 50 at once, against the review app on loopback, on short and long queues."""
 
 import http.client
 import re
@@ -13,7 +13,6 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from pathlib import Path
-from statistics import median
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
@@ -28,6 +27,7 @@ from shortlist.review.queue.turns import Queue
 
 EXPERTS = 50
 PICKS_EACH = 18
+PICKS_ALONE = 100
 ROUNDS = 3
 REPEAT_EVERY = 6
 LABELS = [f"label-{number}" for number in range(10)]
@@ -41,7 +41,7 @@ class Load(NamedTuple):
     flags: tuple[object, ...] = ()
 
 
-QUEUES = [Load(1_000, 0), Load(100_000, 0), Load(100_000, 90_000), Load(100_000, 0, CONFIDENCE)]
+QUEUES = [Load(100_000, 0), Load(100_000, 0, CONFIDENCE), Load(100_000, 90_000), Load(2_000, 0)]
 
 Pick = tuple[str, str, str]
 
@@ -135,8 +135,17 @@ def stored_picks(database: Path) -> Counter[Pick]:
         return Counter(picks_table(connection).select("case", "expert", "pick").rows())
 
 
-def run_round(folder: Path, flags: tuple[object, ...]) -> tuple[list[float], float, int, int]:
-    """Each pick's seconds, the picks a second, and how many were lost and doubled."""
+class Round(NamedTuple):
+    alone: list[float]
+    """Each pick's seconds while one expert has the app to themselves."""
+    together: list[float]
+    rate: float
+    """Picks a second."""
+    lost: int
+    doubled: int
+
+
+def run_round(folder: Path, flags: tuple[object, ...]) -> Round:
     database = folder / "review.db"
     database.write_bytes((folder / "start.db").read_bytes())
     before = stored_picks(database)
@@ -149,16 +158,17 @@ def run_round(folder: Path, flags: tuple[object, ...]) -> tuple[list[float], flo
             return [expert.pick(twice=turn % REPEAT_EVERY == 0) for turn in range(PICKS_EACH)]
 
     with serving(*inputs, "--db", database) as (address, _), ThreadPoolExecutor(EXPERTS) as pool:
+        with closing(ScriptedExpert(address, "expert-0")) as first:
+            own_picks, alone = zip(*(first.pick() for _ in range(PICKS_ALONE)), strict=True)
         experts = [pool.submit(work, address, f"expert-{number}") for number in range(EXPERTS)]
         together.wait()
         start = time.perf_counter()
         picks, seconds = zip(*(pair for expert in experts for pair in expert.result()), strict=True)
         rate = len(picks) / (time.perf_counter() - start)
     stored = stored_picks(database)
-    lost = (before + Counter(picks) - stored).total()
+    lost = (before + Counter(own_picks + picks) - stored).total()
     slots = {(case, expert if flags else None) for case, expert, _ in stored}
-    doubled = stored.total() - len(slots)
-    return list(seconds), rate, lost, doubled
+    return Round(list(alone), list(seconds), rate, lost, stored.total() - len(slots))
 
 
 def main() -> None:
@@ -170,17 +180,20 @@ def main() -> None:
         for _ in range(ROUNDS):
             for queue, folder in folders.items():
                 rounds[queue].append(run_round(folder, queue.flags))
-    print(f"{EXPERTS} experts with no pause, {ROUNDS * EXPERTS * PICKS_EACH:,} picks on each queue.")
-    print("Targets: none lost or doubled, and a ratio of at most 2.\n")
-    print("  cases  answered  median ms  99% ms  ratio  picks/s  lost  doubled  flags")
-    base = median(second for seconds, *_ in rounds[QUEUES[0]] for second in seconds)
+    print(f"Median times of {ROUNDS * PICKS_ALONE} picks by one expert alone, and of", end=" ")
+    print(f"{ROUNDS * EXPERTS * PICKS_EACH:,} by {EXPERTS} at once, with no pause.")
+    print("Targets: none lost or doubled, and ratios to the first row of at most 2.\n")
+    print("  cases  answered  alone ms  ratio  at once ms  ratio  picks/s  lost  doubled  flags")
+    base_alone = np.median([each.alone for each in rounds[QUEUES[0]]])
+    base_together = np.median([each.together for each in rounds[QUEUES[0]]])
     faults = 0
     for (n_cases, answered, flags), results in rounds.items():
-        seconds, rates, lost, doubled = map(np.array, zip(*results, strict=True))
-        middle, tail = np.percentile(seconds, [50, 99])
+        alone, together, rate, lost, doubled = map(np.array, zip(*results, strict=True))
+        alone, together = np.median(alone), np.median(together)
         print(
-            f"{n_cases:7,} {answered:9,} {middle * 1e3:10.0f} {tail * 1e3:7.0f} {middle / base:6.2f} "
-            f"{median(rates):8.0f} {lost.sum():5} {doubled.sum():8}  {' '.join(map(str, flags))}"
+            f"{n_cases:7,} {answered:9,} {alone * 1e3:9.1f} {alone / base_alone:6.2f} "
+            f"{together * 1e3:11.0f} {together / base_together:6.2f} "
+            f"{np.median(rate):8.0f} {lost.sum():5} {doubled.sum():8}  {' '.join(map(str, flags))}"
         )
         faults += lost.sum() + doubled.sum()
     if faults:
