@@ -53,14 +53,19 @@ def enter(browser):
         page.get_by_label("Your name").fill(name)
         page.keyboard.press("Enter")
         page.wait_for_selector("#options")
-        page.wait_for_load_state()
-        page.wait_for_timeout(LOOK_MS)
+        look(page)
         return page
 
     yield open_page
     for context in browser.contexts:
         context.close()
     assert faults == []
+
+
+def look(page):
+    """That time starts once the page's script has run, which can be well after its text shows."""
+    page.wait_for_load_state()
+    page.wait_for_timeout(LOOK_MS)
 
 
 def labels_on(page):
@@ -73,7 +78,7 @@ def case_on(page):
 
 def expect_answers(page, count):
     expect(page.locator("#count b")).to_have_text(str(count))
-    page.wait_for_timeout(LOOK_MS)
+    look(page)
 
 
 def press(page, key, answers):
@@ -121,7 +126,7 @@ def test_from_a_classifier_and_cases_to_measured_shortlists(project, tmp_path, e
         expert.keyboard.press("/")
         expert.get_by_label("A note").fill("Too dark ")
         expert.keyboard.type("1?-")
-        expert.wait_for_timeout(LOOK_MS)
+        look(expert)
         expert.get_by_role("button", name="I can’t name one").click()
         expect_answers(expert, 2)
         scripted.look()
@@ -136,7 +141,7 @@ def test_from_a_classifier_and_cases_to_measured_shortlists(project, tmp_path, e
         lead.keyboard.press("Enter")
         lead.get_by_role("link", name="Resolve them").click()
         expect(lead.get_by_text("Too dark 1?-")).to_be_visible()
-        lead.wait_for_timeout(LOOK_MS)
+        look(lead)
         lead.get_by_role("button", name="owl").click()
         expect(lead.get_by_role("heading", name="Nothing to resolve")).to_be_visible()
         lead.get_by_role("link", name="Audit").click()

@@ -16,9 +16,8 @@ def shortlist(*arguments):
     return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False).stdout
 
 
-def test_the_demo_shows_a_gain_and_leaves_files_that_the_commands_reproduce(tmp_path):
-    folder = tmp_path / "my demo"
-    text = shortlist("demo", "--out", folder)
+def test_the_demo_shows_a_gain_and_leaves_files_that_the_commands_reproduce(demo, tmp_path):
+    folder, text = demo.folder, demo.text
     expert, classifier, together, final, majority, _ = map(float, re.findall(r"([\d.]+)%", text))
     assert final > majority and float(re.search(r"([\d.]+) picks a case", text)[1]) < 2
     assert together > max(expert, classifier) + 1

@@ -29,8 +29,8 @@ class EachFlagOnce(TyperGroup):
                 value = value if joined else next(words, "")
                 if values.setdefault(option.name, value) != value and not option.multiple:
                     raise ValueError(
-                        f"{option.opts[0]} is given twice, as {values[option.name]!r} and {value!r}, but takes "
-                        "one value. Give it once."
+                        f"{option.opts[0]} is given twice, as {values[option.name]!r} and {value!r}, but "
+                        "takes one value. Give it once."
                     )
         return super().resolve_command(ctx, args)
 

@@ -29,7 +29,8 @@ class Scores(BaseModel):
         max_length=MAX_CASES,
         fail_fast=True,
         description="For each case, its scores: an object keyed by label, an array in the order of "
-        "GET /api/model, or the classifier's own output that lists labels with their scores, all or the best few.",
+        "GET /api/model, or the classifier's own output that lists labels with their scores, all or "
+        "the best few.",
     )
 
 

@@ -77,7 +77,7 @@ def largest_of(values: Floats) -> float:
 
 @step
 def reaching(values: Floats, start: int, bar: float) -> int:
-    """A bit for each of the next SPAN values that reaches the bar. A branch for each would be mispredicted."""
+    """A bit for each of the next SPAN values that reaches the bar. Branches would be mispredicted."""
     bits = 0
     for at in range(start, min(start + SPAN, len(values)), WIDTH):
         bits |= as_bits(load(values, at, -np.inf) >= bar) << (at - start)

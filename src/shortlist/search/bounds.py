@@ -7,8 +7,8 @@ label joins) and `high` (all do). It follows that:
 - If its gain at `high` exceeds the most that it can cost all the others, every best set holds it.
 - 1/x lies under its chord from `low` to `high`, which gives each free label a margin that it cannot
   exceed whatever else joins. The positive margins add up to a bound on the node.
-- Free labels with the pull X swell every crowd by a factor of 1 + rate * X or more, where the rate comes from the
-  floors of the odds. A set beats the best if (value - best) * (1 + rate * X) > 0, and in that product the
+- Free labels with the pull X swell every crowd by a factor of 1 + rate * X or more, where the rate comes from
+  the floors of the odds. A set beats the best if (value - best) * (1 + rate * X) > 0, and in that product the
   swelling is a plain price on pull. So the margins count this much of the free labels' harm to each other.
 - Two free labels that are confused beyond that cannot both earn their margins, which lowers the bound.
 
@@ -127,7 +127,7 @@ def drop_the_hopeless(case: Case) -> None:
 
 @step
 def weigh_free(case: Case) -> None:
-    """Drop the free labels that cannot pay their way, and give the others their margins, but for the swelling."""
+    """Drop the free labels that cannot pay their way, and give the others their margins before swelling."""
     odds, state, n_inside = case.odds, case.state, case.state.n_inside
     n_kept, work, rate, harms = 0, 0, state.rate, case.numbers
     for place in range(0 if odds.listed else n_inside):

@@ -34,7 +34,7 @@ _FEWEST_PAIRED, _PAIRED_AT_FIRST, _WORK_BEFORE_WIDENING = 10, 24, 500_000
 _PATIENCE = 4
 
 # Among more labels than this a proof can be out of reach, and a longer search finds next to nothing that the
-# local search does not. So branching gets a part of the budget, and a smaller part if the set itself is so large.
+# local search does not. So branching gets a part of the budget, and less if the set itself is so large.
 MANY_LABELS = 64
 _PARTS_IF_MANY_IN_PLAY, _PARTS_IF_MANY_SHOWN = 8, 64
 
@@ -117,7 +117,7 @@ def _work_limit(case: Case) -> int:
 
 @step
 def _weigh(case: Case, at_root: bool, may_admit: bool) -> tuple[float, float, int]:
-    """The value inside, and the sum and count of the positive margins. They are void if labels move inside."""
+    """The value inside, and the sum and count of the positive margins. They are void if labels move in."""
     state, n_inside, n_free = case.state, case.state.n_inside, case.state.n_free
     is_large = n_inside + n_free > _FEW_LABELS
     if case.odds.listed:

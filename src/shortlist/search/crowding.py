@@ -1,13 +1,13 @@
 """A bound for nodes in which the labels crowd each other mostly through the floors of the odds.
 
-That is so where few picks were seen, and all pairs look alike. Let the free labels that join have the pull X in
-all, and count only the floors among them. Each label's term then depends on X alone, and the best choice is a
-knapsack of size X. For any price of pull, the knapsack is worth at most
+That is so where few picks were seen, and all pairs look alike. Let the free labels that join have the pull X
+in all, and count only the floors among them. Each label's term then depends on X alone, and the best choice
+is a knapsack of size X. For any price of pull, the knapsack is worth at most
 
     price * X + the terms of the labels inside + the sum over free labels of max(term - price * pull, 0)
 
 This is convex in X, so over a stretch of X it is largest at an end. The stretches are short, and each has the
-price that would just fill its knapsack. The same sums tell which labels a better set must hold, and must lack.
+price that would just fill its knapsack. The same sums tell which labels a better set must hold or lack.
 """
 
 from typing import Any
@@ -84,7 +84,7 @@ def settle_by_crowding(case: Case) -> float:
 
 @step
 def _weigh_at(case: Case, pull: float) -> tuple[float, float]:
-    """Give the free labels their terms at this much pull. Returns the value inside, and with all that gain."""
+    """Give the free labels their terms at this pull. Returns the value inside, and with all that gain."""
     state, value, gains = case.state, 0.0, 0.0
     for place in range(state.n_inside):
         own = case.labels[case.inside[place]]

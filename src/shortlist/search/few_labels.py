@@ -1,4 +1,4 @@
-"""A node with few labels is quicker to finish by trying all its sets than by bounds. Each label has a lane."""
+"""A node with few labels is quicker to finish by trying all its sets than by bounds. A label has a lane."""
 
 from shortlist.search.compiling import step
 from shortlist.search.lanes import WIDTH, count_bits, load, places, repeated, store, total, where

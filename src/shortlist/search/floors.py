@@ -1,8 +1,8 @@
 """A cut that needs no label to be inside: in a good set, every label pays for crowding all the others.
 
 Let f be the floor of a label's odds times its scale. Taking j from a set gives the others at least
-`pull[j] * sum of f * worth / crowd ** 2`. By the Cauchy-Schwarz inequality, that sum is at least the square of
-their terms' sum over the sum of `worth / f`. And in a set that beats the best so far, their terms are large.
+`pull[j] * sum of f * worth / crowd ** 2`. By the Cauchy-Schwarz inequality, that sum is at least the square
+of their terms' sum over the sum of `worth / f`. In a set that beats the best so far, their terms are large.
 """
 
 from shortlist.search.bounds import enter_node, leave_node, weigh_inside

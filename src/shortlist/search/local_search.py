@@ -22,7 +22,7 @@ _MOST_SWEEPS = 19
 
 @step
 def try_likeliest(case: Case, patience: int) -> None:
-    """Add the free labels, likeliest first, and keep any better set. Ends after `patience` losses in a row."""
+    """Add the free labels, likeliest first, and keep any better set. `patience` losses in a row end it."""
     state, size = case.state, case.state.n_inside
     for place in range(size):
         _join(case, place, case.inside[place])

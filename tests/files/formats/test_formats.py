@@ -73,6 +73,7 @@ TEXTS = {
     ),
     "json by column": FRAME.to_json(),
     "json split": FRAME.to_json(orient="split", index=False),
+    "json split, indexed": FRAME.set_index("case").to_json(orient="split"),
     "json lists": pd.DataFrame({"case": IDS, "p": SCORES}).to_json(orient="records", lines=True),
     "parquet": FRAME.to_parquet(),
     "parquet index": FRAME.set_index("case").rename_axis(None).to_parquet(),

@@ -1,6 +1,7 @@
 """`picks`, `votes` and `shown`, in any of their forms, as a `PickLog`."""
 
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -35,12 +36,11 @@ def read_picks(picks: Any, shown: Any, columns: LabelColumns, index: Any, n_case
             cases = _case_rows(as_list(picks[case_column], "picks"), index, n_cases)
             who = column_names.expert_column(map(str, names))
             experts = as_list(picks[who], "picks") if who else [None] * len(cases)
-            if shown is None and (
-                log := _unaided(as_list(picks[pick_column], "picks"), 1, columns, n_cases, cases, experts)
-            ):
+            labels = as_list(picks[pick_column], "picks")
+            if log := _one_label_each(labels, 1, columns, n_cases, shown, cases, experts):
                 return log
             sets = _shown_rows(shown, columns, frames.row_names(picks), len(cases))
-            rows = enumerate(zip(cases, as_list(picks[pick_column], "picks"), sets, experts, strict=True))
+            rows = enumerate(zip(cases, labels, sets, experts, strict=True))
             entries = ((row, case, pick, 1.0, seen, expert) for row, (case, pick, seen, expert) in rows)
             return _log(entries, columns, n_cases)
     if "shown" in names:
@@ -52,7 +52,7 @@ def read_picks(picks: Any, shown: Any, columns: LabelColumns, index: Any, n_case
     if (
         shown is None
         and is_matrix
-        and (log := _unaided(picks.ravel().tolist(), picks.shape[1], columns, n_cases))
+        and (log := _one_label_each(picks.ravel().tolist(), picks.shape[1], columns, n_cases))
     ):
         return log
     by_case = as_list(picks, "picks")
@@ -61,7 +61,7 @@ def read_picks(picks: Any, shown: Any, columns: LabelColumns, index: Any, n_case
             f"picks has {len(by_case):,} rows, but the scores have {n_cases:,}. Give one row for each case "
             "(None where there is no pick), or a frame with the columns 'case' and 'pick'."
         )
-    if shown is None and not names and (log := _unaided(by_case, 1, columns, n_cases)):
+    if not names and (log := _one_label_each(by_case, 1, columns, n_cases, shown)):
         return log
     experts = [] if frames.unnamed(names, []) else names
     return _log(_entries(by_case, _shown_rows(shown, columns, index, n_cases), experts), columns, n_cases)
@@ -89,15 +89,19 @@ def read_votes(votes: Any, shown: Any, columns: LabelColumns, index: Any, n_case
     )
 
 
-def _unaided(
+def _one_label_each(
     picks: list[Any],
     width: int,
     columns: LabelColumns,
     n_cases: int,
+    shown: Any = None,
     cases: list[int] | None = None,
     experts: list[Any] | None = None,
 ) -> PickLog | None:
     """The quick way for single labels, `width` to a row: each distinct one is looked up once."""
+    sets = None if shown is None else _as_sets(shown, columns, len(picks))
+    if shown is not None and sets is None:
+        return None
     try:
         # The earliest place of each, to name in an error.
         first = dict(zip(reversed(picks), range(len(picks) - 1, -1, -1), strict=True))
@@ -118,7 +122,30 @@ def _unaided(
     }
     kept = label >= 0
     who = np.fromiter(map(place.__getitem__, experts), np.int64)[kept] if experts else None
-    return PickLog.of(n_cases, len(columns.labels), case[kept], label[kept], expert=who, experts=list(names))
+    sets = None if sets is None else sets[np.flatnonzero(kept)]
+    log = PickLog.of(n_cases, len(columns.labels), case[kept], label[kept], None, sets, who, list(names))
+    return log if log.offers(log.label).all() else None  # The slow way names the pick at fault.
+
+
+def _as_sets(shown: Any, columns: LabelColumns, n_rows: int) -> sparse.csr_array | None:
+    """A mask, or plain lists of the labels themselves. None for any other form, and for any fault."""
+    shape = n_rows, len(columns.labels)
+    if isinstance(shown, Shortlists) and shown.classes.tolist() == columns.labels:
+        shown = shown.mask
+    if isinstance(shown, np.ndarray) and shown.dtype == bool and shown.shape == shape:
+        return sparse.csr_array(shown)
+    if not (isinstance(shown, list) or type(shown).__module__.startswith("polars.series")):
+        return None
+    rows = as_list(shown, "shown")
+    if len(rows) != n_rows or set(map(type, rows)) != {list} or _is_mask(rows, shape[1]):
+        return None
+    column_of = {label: column for column, label in enumerate(columns.labels)}
+    try:
+        members = np.fromiter(map(column_of.__getitem__, chain.from_iterable(rows)), np.int64)
+    except (KeyError, TypeError):
+        return None
+    ends = np.cumsum([0, *map(len, rows)])
+    return sparse.csr_array((np.ones(len(members), bool), members, ends), shape=shape)
 
 
 def _is_collection(value: Any) -> bool:

@@ -45,5 +45,5 @@ def unknown_label(place: str, text: str, labels: Names) -> ValueError:
         return ValueError(f"{place}: {quoted(text)} could be any of {some(alike)}. Spell it as one of them.")
     return ValueError(
         f"{place}: {quoted(text)} is not one of the labels ({some(labels.names, 6)}). Correct or remove "
-        "that row; if the labels are wrong, give --score-columns or --labels."
+        "that row. If the labels are wrong, fit with --score-columns or --labels."
     )

@@ -77,15 +77,18 @@ def _from_columns(document: dict[str, Any], role: str) -> list[dict[str, Any]] |
     if {"0", "1"} <= set(rows) and (len(rows) > len(document) or names.familiar(document)):
         return [{name: cells[row] for name, cells in document.items()} for row in rows]
     lists = {name: cells for name, cells in document.items() if isinstance(cells, list) and cells}
+    # By its length alone, a list of the columns' names could be one more column, or the longest.
+    header = lists.pop("columns", None) if any(map(_is_matrix, lists.values())) else None
     n_rows = max(map(len, lists.values()), default=0)
     columns = {name: cells for name, cells in lists.items() if len(cells) == n_rows}
+    headers = [header] if header else [cells for cells in lists.values() if len(cells) != n_rows]
     matrices = [name for name, cells in columns.items() if _is_matrix(cells)]
     # A matrix may come with one list of names for its columns.
     headed = [
         (list(map(str, cells)), matrix)
         for matrix in matrices
-        for cells in lists.values()
-        if len(cells) == len(columns[matrix][0]) != n_rows and not any(map(is_nested, cells))
+        for cells in headers
+        if len(cells) == len(columns[matrix][0]) and not any(map(is_nested, cells))
     ]
     if len(headed) == 1 and len(set(headed[0][0])) == len(headed[0][0]):
         titles, matrix = headed[0]

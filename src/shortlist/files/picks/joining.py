@@ -68,7 +68,7 @@ def join_picks(
             lines.append(f"Picks: {table.name}: {line}.")
             reasons = reasons + part.left_out + _passed_over(table, layout, labels, aside)
         else:
-            reasons = reasons or ["a file with no answers"]
+            lines.append(f"Picks: {table.name}: no answers.")
         left_out += [f"{reason} ({table.name})" if len(files) > 1 else reason for reason in reasons]
     if not parts:
         return Picks(PickLog.of(len(cases.ids), len(labels), [], []), lines, left_out, row_cases)
