@@ -1,21 +1,26 @@
-"""The time and memory that `fit` takes with `auto`, and what the contextual expert costs at `predict`."""
+"""The time and memory that the default `fit` takes, and the size of its model."""
 
 import resource
 import time
 import warnings
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from benchmarks.timing import fastest, print_header, print_row
-from benchmarks.workloads import clustered
-from shortlist import Shortlister, solve
+from benchmarks.timing import print_header, print_row
+from benchmarks.workloads import Workload, clustered, diffuse, sample_votes
+from shortlist import Shortlister, evaluate
 from shortlist.base.arrays import Floats, Ints, blocks
 
+Task = tuple[Floats, Ints, Ints]
 
-def task(n_labels: int, n_cases: int) -> tuple[Floats, Ints, Ints]:
+
+def task(n_labels: int, n_cases: int) -> Task:
     """Overconfident, biased scores, and one pick a case by a simulated expert whom the scores sway."""
     scores, truth, confusion = clustered(-(-n_labels // 10) * 10, 2 * n_cases if n_labels % 10 else n_cases)
     if n_labels % 10:
@@ -32,32 +37,59 @@ def task(n_labels: int, n_cases: int) -> tuple[Floats, Ints, Ints]:
     return scores, truth, picks
 
 
-def measure(n_labels: int, n_cases: int) -> list[str]:
-    warnings.simplefilter("ignore")
-    solve([[1.0]], [[1.0]])
-    data = task(n_labels, n_cases)
-    start = time.perf_counter()
-    default = Shortlister().fit(*data)
-    seconds = time.perf_counter() - start
-    gigabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+def with_one_pick(make: Callable[[int, int], Workload], n_labels: int, n_cases: int) -> Task:
+    scores, truth, confusion = make(n_labels, n_cases)
+    return scores, truth, sample_votes(truth, confusion, 1).argmax(axis=1)
 
-    scores = data[0][np.arange(10_000_000 // n_labels) % n_cases]
-    models = [Shortlister("exact", expert_model=name).fit(*data) for name in ("confusion", "contextual")]
-    plain, contextual, chosen = fastest(
-        *(partial(model.predict, scores) for model in [*models, default]), repeats=2
-    )
-    parts = f"{default.method_}, {default.expert_model_}, {default.calibration_}"
-    ratios = f"{contextual / plain:.2f}", f"{chosen / plain:.2f}"
-    return [f"{n_cases:,}", f"{n_labels:,}", parts, f"{seconds:.1f}", f"{gigabytes:.2f}", *ratios]
+
+def few_cases(n_labels: int, n_cases: int) -> Task:
+    """With no matrix of the labels, which would take more memory than what is measured."""
+    rng = np.random.default_rng(0)
+    truth, scores = rng.integers(n_labels, size=n_cases), rng.dirichlet(np.full(n_labels, 0.01), n_cases)
+    scores[np.arange(n_cases), truth] += rng.exponential(0.1, n_cases)
+    picks = np.where(rng.random(n_cases) < 0.8, truth, rng.integers(n_labels, size=n_cases))
+    return scores / scores.sum(axis=1, keepdims=True), truth, picks
+
+
+def measure(make: Callable[[], Task]) -> list[float]:
+    """The seconds of `fit`, `evaluate`'s time in runs of it, the peak in GB, and the model's MB."""
+    warnings.simplefilter("ignore")
+    Shortlister().fit(*task(10, 200))  # This loads the compiled code.
+    data = make()
+    labels = range(data[0].shape[1])
+    start = time.perf_counter()
+    model = Shortlister().fit(*data, labels=labels)
+    seconds = time.perf_counter() - start
+    model.predict(data[0][:1000])
+    gigabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    with TemporaryDirectory() as folder:
+        model.save(path := Path(folder, "model.shortlist"))
+        megabytes = path.stat().st_size / 1e6
+    if data[0].size > 500_000 or len(labels) > 100:
+        return [seconds, np.nan, gigabytes, megabytes]
+    start = time.perf_counter()
+    evaluate(*data, labels=labels)
+    return [seconds, (time.perf_counter() - start) / seconds, gigabytes, megabytes]
 
 
 def main() -> None:
-    ratios = "contextual `predict` / plain", "default `predict` / plain"
-    print_header("cases", "labels", "chosen", "`fit`, seconds", "peak GB, with the data", *ratios)
-    for size in ((16, 1000), (1000, 50_000)):
+    tasks: dict[str, Callable[[], Task]] = {
+        "`clustered`, 5,000 cases of 100 labels": partial(with_one_pick, clustered, 100, 5000),
+        "`diffuse`, 5,000 cases of 1,000 labels": partial(with_one_pick, diffuse, 1000, 5000),
+        "biased scores, 1,000 cases of 16 labels": partial(task, 16, 1000),
+        "biased scores, 50,000 cases of 1,000 labels": partial(task, 1000, 50_000),
+        "40 cases of 10,000 labels": partial(few_cases, 10_000, 40),
+    }
+    costs = "`evaluate`, in runs of `fit`", "peak GB of `fit` and `predict`, with the data", "model, MB"
+    print_header("work", "`fit`, seconds", "against the first row", *costs)
+    first = None
+    for name, make in tasks.items():
         # A process for each, so that each has its own peak.
         with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
-            print_row(pool.submit(measure, *size).result())
+            seconds, runs, gigabytes, megabytes = pool.submit(measure, make).result()
+        first = first or seconds
+        times = f"{seconds:.1f}", f"{seconds / first:.1f}", "" if np.isnan(runs) else f"{runs:.1f}"
+        print_row([name, *times, f"{gigabytes:.2f}", f"{megabytes:.2f}"])
 
 
 if __name__ == "__main__":

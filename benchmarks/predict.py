@@ -68,7 +68,8 @@ def search_quality(model: Shortlister, scores: Floats) -> list[str]:
         return ["", "", ""]
     longer = replace(policy, rule=replace(policy.rule, budget=100 * policy.rule.budget))
     gain = longer.run(scores[:_LONGER_CASES])[1] - sets.expected_accuracy[:_LONGER_CASES]
-    return [f"{(sets.gap == 0).mean():.1%}", f"{sets.gap.mean():.6f}", f"{gain.mean():.6f}"]
+    proved = f"{(sets.gap == 0).mean():.2%}" if sets.gap.any() else "all"
+    return [proved, f"{sets.gap.mean():.6f}", f"{gain.mean():.6f}"]
 
 
 def measure(task: Task) -> list[object]:
@@ -79,7 +80,7 @@ def measure(task: Task) -> list[object]:
         for batch in batches:
             predict(batch)
 
-    ours, aps, lac = fastest(*(partial(job, each) for each in (task.model.predict, *peers)), repeats=7)
+    ours, aps, lac = fastest(*(partial(job, each) for each in (task.model.predict, *peers)), repeats=15)
     missed = " (missed)" if task.must is not None and aps / ours < task.must else ""
     return [
         task.name,

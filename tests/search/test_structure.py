@@ -11,6 +11,7 @@ from shortlist.search.objective import set_values
 from shortlist.search.odds import Odds, _listed
 from shortlist.search.problem import Cases, Problem
 from shortlist.search.solver import Solver
+from shortlist.search.sure import sure_limits
 
 
 def structured(seed, n_cases, n_labels):
@@ -78,3 +79,19 @@ def test_among_many_labels_the_default_stops_early_and_a_larger_budget_buys_the_
     missed = longer.expected_accuracy - default.expected_accuracy
     assert (missed <= default.gap + 1e-11).all()
     assert missed.mean() < 0.0005
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_a_sure_case_is_best_served_by_one_label_right_up_to_the_limit(seed):
+    rng = np.random.default_rng(seed)
+    odds = Odds(np.full((4, 4), 10 ** rng.uniform(-2.5, 0)))
+    powers = rng.uniform(-1, 0.5), rng.uniform(-0.5, 0.7)
+    rest = np.geomspace(1e-9, 0.5, 600)[:, None]
+    p = np.hstack([1 - rest, rest * rng.dirichlet(np.full(3, 0.2), len(rest))])
+    cases = Cases(p, p, *powers)
+    mask, best, _ = Solver("brute_force").run(len(p), odds, cases.take)
+    limit = sure_limits(Problem.of(cases, odds.table, 4, 0.0, np.zeros(1, bool)))[0]
+    sure, sizes = rest[:, 0] / p[:, 0] <= limit, mask.sum(axis=1)
+    assert sure.any()
+    assert (sizes[sure] == 1).all()
+    np.testing.assert_allclose(search(cases, odds.table, (4, 0), 10**9)[0], best, atol=1e-12)

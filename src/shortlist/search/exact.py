@@ -7,8 +7,9 @@ from shortlist.search.arithmetic import SPAN, largest_of, reaching
 from shortlist.search.branching import BRANCH, branch_and_bound
 from shortlist.search.compiling import kernel, step
 from shortlist.search.lanes import lowest_bit
-from shortlist.search.problem import NOISE, Problem
+from shortlist.search.problem import NOISE, Problem, take_powers
 from shortlist.search.screen import Sieve, screen
+from shortlist.search.sure import is_sure, sure_limits
 from shortlist.search.workspace import Case, Row, Workspace, keep_as_best, load_label, open_case, workspace
 
 # A leader with less than this share of the worth screens out too few labels. The rest is then one search.
@@ -22,9 +23,9 @@ def exact(problem: Problem, mask: Bools, budget: int) -> tuple[Floats, Floats]:
     n_cases, n_labels = mask.shape
     values, gap = np.empty(n_cases), np.zeros(n_cases)
     scratch = workspace(n_labels), Row.of(n_labels), Sieve.of(problem.odds), np.empty(n_labels, BRANCH)
-    n_done = 0
+    n_done, limits = 0, sure_limits(problem)
     while n_done < n_cases and not problem.stop[0]:
-        n_done = _exact(problem, n_done, mask, values, gap, min(budget, 1 << 62), *scratch)
+        n_done = _exact(problem, n_done, mask, values, gap, min(budget, 1 << 62), limits, *scratch)
     return values, gap
 
 
@@ -36,6 +37,7 @@ def _exact(
     values: Floats,
     gap: Floats,
     budget: int,
+    limits: Floats,
     space: Workspace,
     row: Row,
     sieve: Sieve,
@@ -46,12 +48,20 @@ def _exact(
     state, work = case.state, 0
     while index < len(mask) and work < _SPELL and not problem.stop[0]:
         worth_left = open_case(problem, index, case, row)
-        state.budget = state.rationed_from = budget
-        leader = _place_required(case, row, mask[index]) if problem.has_required else 0
-        has_required = state.n_inside > 0
         lead = 1.0 if worth_left > 0 else 0.0
-        if not has_required:
-            case.inside[0] = leader = _first_with(row.waiting, lead)
+        leader = _first_with(row.waiting, lead)
+        if lead > 0 and is_sure(state.unit, worth_left - lead, limits[leader]):
+            mask[index, leader], values[index] = True, state.unit
+            index += 1
+            continue
+        take_powers(problem, index, row.scale, row.pull)
+        state.budget = state.rationed_from = budget
+        likeliest_required = _place_required(case, row, mask[index]) if problem.has_required else 0
+        has_required = state.n_inside > 0
+        if has_required:
+            leader = likeliest_required
+        else:
+            case.inside[0] = leader
             keep_as_best(case, lead - state.label_cost, 1)
 
         while True:

@@ -4,7 +4,7 @@ import numpy as np
 
 from shortlist.base.arrays import Bools
 from shortlist.search.compiling import kernel, step
-from shortlist.search.problem import NOISE, Problem
+from shortlist.search.problem import NOISE, Problem, take_powers
 from shortlist.search.workspace import (
     Case,
     Row,
@@ -68,6 +68,7 @@ def _polish(problem: Problem, mask: Bools, required: Bools, space: Workspace, ro
     case, n_labels = Case(problem.odds, space[0][0], *space[1:]), mask.shape[1]
     for index in range(len(mask)):
         open_case(problem, index, case, row)
+        take_powers(problem, index, row.scale, row.pull)
         size = 0
         for label in range(n_labels):
             load_label(case, row, label)

@@ -9,7 +9,7 @@ from shortlist.search.arithmetic import largest_of
 from shortlist.search.compiling import step
 from shortlist.search.lanes import WIDTH, load, repeated, store, total
 from shortlist.search.odds import OddsTable
-from shortlist.search.problem import TIE, Problem, take_powers
+from shortlist.search.problem import TIE, Problem
 
 MOST_PAIRED = 64
 
@@ -113,9 +113,8 @@ class Row(NamedTuple):
 
 @step
 def open_case(problem: Problem, index: int, case: Case, row: Row) -> float:
-    """Returns the worth of all the labels."""
+    """Returns the worth of all the labels. The row's powers are still to be taken."""
     state, worth, sums = case.state, problem.worth[index], repeated(0.0)
-    take_powers(problem, index, row.scale, row.pull)
     largest = largest_of(worth)
     state.unit = unit = largest if largest > 0 else 1.0
     for at in range(0, len(worth), WIDTH):
