@@ -22,7 +22,7 @@ Task = tuple[Floats, Ints, Ints]
 
 def task(n_labels: int, n_cases: int) -> Task:
     """Overconfident, biased scores, and one pick a case by a simulated expert whom the scores sway."""
-    scores, truth, confusion = clustered(-(-n_labels // 10) * 10, 2 * n_cases if n_labels % 10 else n_cases)
+    scores, truth, confusion = clustered(-(-n_labels // 10) * 10, 4 * n_cases if n_labels % 10 else n_cases)
     if n_labels % 10:
         kept = np.flatnonzero(truth < n_labels)[:n_cases]
         scores, truth, confusion = scores[kept, :n_labels], truth[kept], confusion[:n_labels, :n_labels]
