@@ -40,12 +40,7 @@ class PickLog:
         """Build a log from checked numbers. A pick made with every label shown counts as unaided."""
         cases = np.asarray(case, dtype=np.int64)
         counts = np.ones(len(cases)) if count is None else np.asarray(count, dtype=np.float64)
-        sets = sparse.csr_array((len(cases), n_labels) if shown is None else shown, dtype=bool, copy=True)
-        sets.sum_duplicates()
-        sets.eliminate_zeros()
-        sizes = np.diff(sets.indptr)
-        sets.data[np.repeat(sizes == n_labels, sizes)] = False
-        sets.eliminate_zeros()
+        sets = _unaided(len(cases), n_labels) if shown is None else _tidied(shown, n_labels)
         who = np.full(len(cases), -1) if expert is None else np.asarray(expert, dtype=np.int64)
         return cls(
             n_cases, n_labels, cases, np.asarray(label, dtype=np.int64), counts, sets, who, tuple(experts)
@@ -78,7 +73,7 @@ class PickLog:
 
     def offers(self, labels: Ints) -> np.ndarray:
         """bool[entries]: whether each pick could have been the label given for it."""
-        entry, member = self.shown.nonzero()
+        entry, member = np.repeat(np.arange(len(labels)), self.n_shown), self.shown.indices
         return self.unaided | (np.bincount(entry, member == labels[entry], len(labels)) > 0)
 
     def select(self, entries: np.ndarray) -> "PickLog":
@@ -138,6 +133,16 @@ class PickLog:
         position[cases] = np.arange(len(cases))
         kept = self.select(position[self.case] >= 0)
         return replace(kept, n_cases=len(cases), case=position[kept.case])
+
+
+def _tidied(shown: sparse.csr_array, n_labels: int) -> sparse.csr_array:
+    sets = sparse.csr_array(shown, dtype=bool, copy=True)
+    sets.sum_duplicates()
+    sets.eliminate_zeros()
+    sizes = np.diff(sets.indptr)
+    sets.data[np.repeat(sizes == n_labels, sizes)] = False
+    sets.eliminate_zeros()
+    return sets
 
 
 def _unaided(n_picks: int, n_labels: int) -> sparse.csr_array:

@@ -85,12 +85,20 @@ def decide(model: Model, scores: np.ndarray, picks: PickLog | None) -> Decision:
     n_cases, n_labels = scores.shape
     log = PickLog.empty(n_cases, n_labels) if picks is None else picks.by_case()
     policy, weigher, confusion = model.fitted.policy, model.fitted.weigher or Weigher(), _confusion(model)
-    probabilities, columns = np.empty(scores.shape), np.empty(n_cases, np.int64)
+    probabilities, columns, confidence = (
+        np.empty(scores.shape),
+        np.empty(n_cases, np.int64),
+        np.empty(n_cases),
+    )
+    # The shortlists are found when asked for, and by then the caller may have changed their array.
+    kept = np.empty(scores.shape, scores.dtype)
 
     def work(rows: slice) -> None:
-        calibrated = policy.calibrator.apply(policy.reader.read(scores[rows], rows.start))
-        probabilities[rows] = weigher.weigh(calibrated, log.of_rows(rows), confusion)
-        columns[rows] = probabilities[rows].argmax(axis=1)
+        kept[rows] = scores[rows]
+        calibrated = policy.calibrator.apply(policy.reader.read(kept[rows], rows.start))
+        probabilities[rows] = chances = weigher.weigh(calibrated, log.of_rows(rows), confusion)
+        columns[rows] = best = chances.argmax(axis=1)
+        confidence[rows] = chances[np.arange(len(best)), best]
 
     parts = blocks(n_cases, n_labels, _CELLS_IN_A_BLOCK)
     if len(parts) == 1:  # Starting a thread would take longer than a few cases do.
@@ -98,10 +106,7 @@ def decide(model: Model, scores: np.ndarray, picks: PickLog | None) -> Decision:
     else:
         with ThreadPoolExecutor(thread_count()) as pool:
             list(pool.map(work, parts))
-    # The shortlists are found when asked for, and by then the caller may have changed their array.
-    return Decision(
-        probabilities, columns, probabilities[np.arange(n_cases), columns], model, scores.copy(), log
-    )
+    return Decision(probabilities, columns, confidence, model, kept, log)
 
 
 def rough_because(fitted: Fitted) -> str | None:

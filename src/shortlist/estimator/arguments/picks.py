@@ -8,9 +8,11 @@ import numpy as np
 from scipy import sparse
 
 from shortlist.base import checks, frames
+from shortlist.base.arrays import Ints
 from shortlist.base.checks import BadCase
 from shortlist.base.names import Names
 from shortlist.base.picks import PickLog
+from shortlist.estimator.arguments.distinct import Distinct, is_collection, numbers_below
 from shortlist.estimator.arguments.forms import LONG_FORMS
 from shortlist.estimator.arguments.labels import LabelColumns, aligned, as_list, is_missing
 from shortlist.files.columns import names as column_names
@@ -33,14 +35,14 @@ def read_picks(picks: Any, shown: Any, columns: LabelColumns, index: Any, n_case
         if case_column in names and pick_column in names:
             if shown is None and "shown" in names:
                 shown = picks["shown"]
-            cases = _case_rows(as_list(picks[case_column], "picks"), index, n_cases)
+            cases = _case_rows(picks[case_column], index, n_cases)
             who = column_names.expert_column(map(str, names))
-            experts = as_list(picks[who], "picks") if who else [None] * len(cases)
-            labels = as_list(picks[pick_column], "picks")
+            labels, experts = picks[pick_column], picks[who] if who else None
             if log := _one_label_each(labels, 1, columns, n_cases, shown, cases, experts):
                 return log
             sets = _shown_rows(shown, columns, frames.row_names(picks), len(cases))
-            rows = enumerate(zip(cases, labels, sets, experts, strict=True))
+            people = as_list(experts, "picks") if who else [None] * len(cases)
+            rows = enumerate(zip(cases.tolist(), as_list(labels, "picks"), sets, people, strict=True))
             entries = ((row, case, pick, 1.0, seen, expert) for row, (case, pick, seen, expert) in rows)
             return _log(entries, columns, n_cases)
     if "shown" in names:
@@ -48,12 +50,11 @@ def read_picks(picks: Any, shown: Any, columns: LabelColumns, index: Any, n_case
             "picks has a 'shown' column, but no columns 'case' and 'pick'. Add them, or use shown=."
         )
     picks = aligned(picks, index, "picks", may_lack=True)
+    shape = getattr(picks, "shape", ())
+    if shape == (n_cases,) and (log := _one_label_each(picks, 1, columns, n_cases, shown)):
+        return log
     is_matrix = isinstance(picks, np.ndarray) and picks.ndim == 2 and len(picks) == n_cases and picks.size
-    if (
-        shown is None
-        and is_matrix
-        and (log := _one_label_each(picks.ravel().tolist(), picks.shape[1], columns, n_cases))
-    ):
+    if shown is None and is_matrix and (log := _one_label_each(picks.ravel(), shape[1], columns, n_cases)):
         return log
     by_case = as_list(picks, "picks")
     if len(by_case) != n_cases:
@@ -61,7 +62,7 @@ def read_picks(picks: Any, shown: Any, columns: LabelColumns, index: Any, n_case
             f"picks has {len(by_case):,} rows, but the scores have {n_cases:,}. Give one row for each case "
             "(None where there is no pick), or a frame with the columns 'case' and 'pick'."
         )
-    if not names and (log := _one_label_each(by_case, 1, columns, n_cases, shown)):
+    if not shape and (log := _one_label_each(by_case, 1, columns, n_cases, shown)):
         return log
     experts = [] if frames.unnamed(names, []) else names
     return _log(_entries(by_case, _shown_rows(shown, columns, index, n_cases), experts), columns, n_cases)
@@ -90,40 +91,32 @@ def read_votes(votes: Any, shown: Any, columns: LabelColumns, index: Any, n_case
 
 
 def _one_label_each(
-    picks: list[Any],
+    picks: Any,
     width: int,
     columns: LabelColumns,
     n_cases: int,
     shown: Any = None,
-    cases: list[int] | None = None,
-    experts: list[Any] | None = None,
+    cases: Ints | None = None,
+    experts: Any = None,
 ) -> PickLog | None:
-    """The quick way for single labels, `width` to a row: each distinct one is looked up once."""
+    """The quick way for a column of single labels, `width` to a row."""
     sets = None if shown is None else _as_sets(shown, columns, len(picks))
-    if shown is not None and sets is None:
+    if (shown is not None and sets is None) or (distinct := Distinct.of(picks)) is None:
         return None
-    try:
-        # The earliest place of each, to name in an error.
-        first = dict(zip(reversed(picks), range(len(picks) - 1, -1, -1), strict=True))
-    except TypeError:
-        return None
-    if any(map(_is_collection, first)):
-        return None
-    label_of = {
-        pick: -1 if is_missing(pick) else columns.of(pick, "picks", first[pick] // width)
-        for pick in sorted(first, key=first.__getitem__)
-    }
-    label = np.fromiter(map(label_of.__getitem__, picks), np.int64, len(picks))
-    case = np.arange(len(picks)) // width if cases is None else np.array(cases, np.int64)
+    label = distinct.numbered(
+        lambda pick, first: -1 if is_missing(pick) else columns.of(pick, "picks", first // width)
+    )
+    case = np.arange(len(label)) // width if cases is None else cases
     names: dict[str, int] = {}
-    place = {
-        expert: -1 if is_missing(expert) else names.setdefault(_expert_name(expert), len(names))
-        for expert in dict.fromkeys(experts or ())
-    }
-    kept = label >= 0
-    who = np.fromiter(map(place.__getitem__, experts), np.int64)[kept] if experts else None
-    sets = None if sets is None else sets[np.flatnonzero(kept)]
-    log = PickLog.of(n_cases, len(columns.labels), case[kept], label[kept], None, sets, who, list(names))
+    who = None
+    if experts is not None:
+        if (people := Distinct.of(experts)) is None:
+            return None
+        who = people.numbered(
+            lambda name, _: -1 if is_missing(name) else names.setdefault(_expert_name(name), len(names))
+        )
+    log = PickLog.of(n_cases, len(columns.labels), case, label, None, sets, who, list(names))
+    log = log.select(label >= 0)
     return log if log.offers(log.label).all() else None  # The slow way names the pick at fault.
 
 
@@ -133,7 +126,9 @@ def _as_sets(shown: Any, columns: LabelColumns, n_rows: int) -> sparse.csr_array
     if isinstance(shown, Shortlists) and shown.classes.tolist() == columns.labels:
         shown = shown.mask
     if isinstance(shown, np.ndarray) and shown.dtype == bool and shown.shape == shape:
-        return sparse.csr_array(shown)
+        cells = np.flatnonzero(shown)  # SciPy's own way takes several times as long.
+        ends = np.append(0, np.count_nonzero(shown, axis=1).cumsum())
+        return sparse.csr_array((np.ones(len(cells), bool), cells % shape[1], ends), shape=shape)
     if not (isinstance(shown, list) or type(shown).__module__.startswith("polars.series")):
         return None
     rows = as_list(shown, "shown")
@@ -148,15 +143,13 @@ def _as_sets(shown: Any, columns: LabelColumns, n_rows: int) -> sparse.csr_array
     return sparse.csr_array((np.ones(len(members), bool), members, ends), shape=shape)
 
 
-def _is_collection(value: Any) -> bool:
-    return hasattr(value, "__iter__") and not isinstance(value, str | bytes)
-
-
-def _case_rows(cases: list[Any], index: Any, n_cases: int) -> list[int]:
+def _case_rows(column: Any, index: Any, n_cases: int) -> Ints:
     if index is not None and not index.is_unique:
         raise ValueError("The scores' index repeats, so picks cannot name their cases by it. Make it unique.")
-    if index is None and set(map(type, cases)) == {int} and min(cases) >= 0 and max(cases) < n_cases:
-        return cases
+    is_numbered = index is None or (index.dtype.kind in "iu" and np.array_equal(index, np.arange(n_cases)))
+    if is_numbered and (numbers := numbers_below(column, n_cases)) is not None:
+        return numbers
+    cases = as_list(column, "picks")
     rows = Names(range(n_cases) if index is None else index.tolist())
     found = [max(rows.find(case), -1) for case in cases]
     if -1 in found:
@@ -165,7 +158,7 @@ def _case_rows(cases: list[Any], index: Any, n_cases: int) -> list[int]:
         known_as = "row number" if index is None else "the scores' index"
         advice = f"Name cases by {known_as}. For cross-validation, give a row of picks for each case."
         raise BadCase("picks", row, None, f"{cause}: {cases[row]!r} is unknown. {advice}")
-    return found
+    return np.array(found, np.int64)
 
 
 def _shown_rows(shown: Any, columns: LabelColumns, index: Any, n_rows: int) -> list[Any]:
@@ -188,7 +181,7 @@ def _shown_rows(shown: Any, columns: LabelColumns, index: Any, n_rows: int) -> l
 
 
 def _is_mask(rows: list[Any], n_labels: int) -> bool:
-    if not rows or not all(_is_collection(row) and len(row) == n_labels for row in rows):
+    if not rows or not all(is_collection(row) and len(row) == n_labels for row in rows):
         return False
     if all(isinstance(cell, bool | np.bool_) for row in rows for cell in row):
         return True
@@ -201,8 +194,8 @@ def _is_mask(rows: list[Any], n_labels: int) -> bool:
 
 def _entries(by_case: list[Any], sets: list[Any], experts: list[Any]) -> Iterator[Entry]:
     for case, (picks, shown) in enumerate(zip(by_case, sets, strict=True)):
-        picks = list(picks) if _is_collection(picks) else [picks]
-        one_each = _is_collection(shown) and any(_is_collection(item) or is_missing(item) for item in shown)
+        picks = list(picks) if is_collection(picks) else [picks]
+        one_each = is_collection(shown) and any(is_collection(item) or is_missing(item) for item in shown)
         if one_each and len(shown) != len(picks):
             raise BadCase(
                 "shown", case, None, f"{len(shown)} shortlists for {len(picks)} picks. Give one for each."
@@ -227,7 +220,7 @@ def _log(entries: Iterator[Entry], columns: LabelColumns, n_cases: int) -> PickL
             continue
         label = columns.of(pick, "picks", row)
         if not is_missing(shown):
-            if not _is_collection(shown):
+            if not is_collection(shown):
                 raise BadCase("shown", row, None, f"{shown!r} is not a list of labels. Give a list, or None.")
             seen = {columns.of(each, "shown", row) for each in shown}
             if seen and label not in seen:

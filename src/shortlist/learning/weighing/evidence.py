@@ -87,16 +87,17 @@ class _Cases:
     stands_for: Floats
     """How many labels each column stands for, where only a sample of them is kept."""
 
-    def priors(self, weights: Weights, n_labels: int) -> Floats:
-        """The probabilities, flattened among the labels compared. The others keep their share."""
+    def log_priors(self, weights: Weights, n_labels: int) -> Floats:
+        """Of the probabilities, flattened among the labels compared. The others keep their share."""
         priors = self.probabilities + np.exp(weights.log_doubt) / n_labels
-        power = weights.scores * self.n_picks**-weights.fading
-        flattened = np.exp(power * np.log(priors)) * self.stands_for
+        logs, power = np.log(priors), weights.scores * self.n_picks**-weights.fading
         if self.compared.all():
-            return flattened
-        priors *= self.stands_for
-        flattened *= (row_sums(priors * self.compared) / row_sums(flattened * self.compared))[:, None]
-        return np.where(self.compared, flattened, priors)
+            logs *= power
+        else:
+            flattened, weight = power * logs, self.stands_for * self.compared
+            flattened += np.log(row_sums(priors * weight) / row_sums(np.exp(flattened) * weight))[:, None]
+            logs = np.where(self.compared, flattened, logs)
+        return logs if self.stands_for.shape[1] == 1 else logs + np.log(self.stands_for)
 
 
 Rows = TypeVar("Rows", _Picks, _Cases)
@@ -154,7 +155,7 @@ class Evidence:
         return cls(each_case, each_pick, picks.case, n_labels)
 
     def log_priors(self, weights: Weights) -> Floats:
-        return np.log(self.cases.priors(weights, self.n_labels))
+        return self.cases.log_priors(weights, self.n_labels)
 
     def log_likelihoods(self, weights: Weights) -> Floats:
         each = self.picks.log_likelihoods(weights, self.n_labels)
@@ -163,9 +164,15 @@ class Evidence:
     def power_of_picks(self, weights: Weights) -> Floats:
         return weights.picks * self.cases.n_picks**-weights.picks_fading
 
-    def logits(self, weights: Weights) -> Floats:
-        """The log of each label's chance of being the truth, up to a constant for each case."""
-        return self.log_priors(weights) + self.power_of_picks(weights) * self.log_likelihoods(weights)
+    def logits(self, weights: Weights, probabilities: Floats, like: Ints) -> Floats:
+        """The log of each label's chance of being the truth, up to a constant for each case.
+
+        It is for cases with these probabilities, each of which has the picks of our case `like`.
+        """
+        cases = _Cases(probabilities, self.cases.compared[like], self.cases.n_picks[like], np.ones((1, 1)))
+        result = cases.log_priors(weights, self.n_labels)
+        result += (self.power_of_picks(weights) * self.log_likelihoods(weights)).take(like, axis=0)
+        return result
 
     def idle_weights(self) -> list[str]:
         """The names of the weights that make no difference to these cases."""

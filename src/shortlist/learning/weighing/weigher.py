@@ -5,13 +5,17 @@ from typing import ClassVar
 
 import numpy as np
 
-from shortlist.base.arrays import Floats, row_sums, softmax_in_place
+from shortlist.base.arrays import Floats, Ints, row_sums
 from shortlist.base.picks import PickLog
 from shortlist.learning.calibration import Temperature
+from shortlist.learning.calibration.kernels import softmax
 from shortlist.learning.weighing.evidence import Evidence
 from shortlist.learning.weighing.team import Team
 from shortlist.learning.weighing.weights import Weights
 from shortlist.search.compact import Matrix
+
+# A shortlist of these many labels fits, a bit for each, into one number with the pick and the expert.
+_MOST_LABELS_AS_BITS = 32
 
 
 @dataclass(frozen=True)
@@ -40,9 +44,15 @@ class Weigher:
         """Each label's chance of being the truth, for a block of cases."""
         chances = self.priors(calibrated)
         cases, picks = telling(picks)
-        if len(cases):
-            evidence = Evidence.of(chances[cases], picks, confusion, self.team)
-            chances[cases] = softmax_in_place(evidence.logits(self.weights))
+        if not len(cases):
+            return chances
+        priors = chances if len(cases) == len(chances) else chances[cases]
+        examples, like = _alike(picks)
+        evidence = Evidence.of(priors[examples], picks.take(examples), confusion, self.team)
+        weighed = softmax(evidence.logits(self.weights, priors, like))
+        if len(cases) == len(chances):
+            return weighed
+        chances[cases] = weighed
         return chances
 
     def suits(self, n_labels: int) -> bool:
@@ -55,3 +65,22 @@ def telling(picks: PickLog) -> tuple[np.ndarray, PickLog]:
     picks = picks.select((picks.n_shown != 1) & (picks.count > 0))
     cases = np.flatnonzero(picks.per_case)
     return cases, picks if len(cases) == picks.n_cases else picks.take(cases)
+
+
+def _alike(picks: PickLog) -> tuple[Ints, Ints]:
+    """One case of each kind, and each case's place among those. Every case must have a pick.
+
+    Many cases have the same single pick by the same expert, and its likelihood need be found only once.
+    """
+    key = picks.expert * picks.n_labels + picks.label + picks.n_labels
+    is_simple = (np.bincount(picks.case)[picks.case] == 1) & (picks.count == 1)
+    if picks.shown.nnz and picks.n_labels <= _MOST_LABELS_AS_BITS:
+        key = key << picks.n_labels | picks.shown @ (1 << np.arange(picks.n_labels))
+    else:
+        is_simple &= picks.unaided
+    kind = -1 - np.arange(picks.n_cases)
+    kind[picks.case[is_simple]] = key[is_simple]
+    kinds, like = np.unique(kind, return_inverse=True)
+    examples = np.empty(len(kinds), np.int64)
+    examples[like] = np.arange(picks.n_cases)
+    return examples, like
