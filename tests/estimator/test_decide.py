@@ -7,6 +7,7 @@ import polars as pl
 import pytest
 
 import shortlist
+from benchmarks import workloads
 from benchmarks.final_labels_simulated import World, fitted, run_loop
 from shortlist import Shortlister
 
@@ -181,3 +182,20 @@ def test_picks_from_shortlists_by_experts_who_err_together_give_honest_confidenc
     assert abs((course.confidence - course.right).mean(axis=1)).max() < 0.03
     end = course.stopped_at(0.95)
     assert end.right[end.confidence >= 0.95].mean() > 0.945
+
+
+@pytest.mark.parametrize("n_labels", [4, 40])
+def test_a_case_is_decided_alike_alone_and_among_others_with_the_same_pick(n_labels):
+    rng = np.random.default_rng(0)
+    scores, truth, chances = workloads.team(n_labels, 300)
+    picks = rng.multinomial(1, chances).argmax(axis=1)
+    frame = pl.DataFrame({"case": range(300), "expert": rng.choice(["a", "b"], 300), "pick": picks})
+    model = Shortlister("exact").fit(scores, truth, frame, labels=range(n_labels))
+    frame = pl.concat([frame, frame[::9].with_columns(expert=pl.lit(None, pl.String))])
+    shown = np.tile(np.arange(n_labels) < 2, (len(frame), 1)) | (rng.random((len(frame), 1)) < 0.5)
+    shown[np.arange(len(frame)), frame["pick"]] = True
+    together = model.decide(scores, frame, shown=shown).probabilities
+    for case in range(0, 300, 4):
+        own = (frame["case"] == case).to_numpy()
+        alone = model.decide(scores[[case]], frame.filter(own).with_columns(case=0), shown=shown[own])
+        np.testing.assert_allclose(alone.probabilities[0], together[case], rtol=1e-9)

@@ -70,6 +70,12 @@ def test_useless_picks_are_not_advised(task):
 
 
 @pytest.mark.filterwarnings("ignore")
+def test_few_cases_do_not_make_picks_look_useless(task):
+    staffing = quick(task.scores[:25], task.truth[:25], task.picks[:25, 0]).staffing
+    assert staffing.advised is None and "too few to tell" in staffing.sentence
+
+
+@pytest.mark.filterwarnings("ignore")
 def test_nothing_is_claimed_without_picks_or_from_a_truth_that_they_gave(task, picks, tmp_path):
     for arguments in ({"confusion": task.confusion}, {"picks": picks, "truth_estimated": True}):
         result = quick(task.scores, task.truth, **arguments)

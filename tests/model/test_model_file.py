@@ -4,6 +4,7 @@ import zipfile
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 import pytest
 from sklearn.linear_model import LogisticRegression
 
@@ -73,6 +74,9 @@ def test_files_of_every_format_version_still_open(path):
     assert sets.labels == expected["labels"]
     assert sets.expected_accuracy == pytest.approx(expected["expected_accuracy"])
     assert [model.method_, model.calibration_, model.expert_model_] == expected["parts"]
+    if "picks" in expected:
+        final = model.decide(expected["scores"], pl.DataFrame(expected["picks"]))
+        assert final.confidence == pytest.approx(expected["confidence"])
 
 
 def test_the_current_format_version_has_fixtures():

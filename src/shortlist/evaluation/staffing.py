@@ -13,6 +13,7 @@ import numpy as np
 from shortlist.base.arrays import Floats, Ints, blocks
 from shortlist.base.messages import counted
 from shortlist.base.picks import PickLog
+from shortlist.evaluation.verdict import GAIN_THAT_MATTERS
 from shortlist.fitting.data import FittingData
 from shortlist.learning.intervals import Estimate, paired_gain, share
 from shortlist.learning.weighing.majority import Majority
@@ -58,6 +59,8 @@ class Staffing:
     """By rising confidence, from 0, at which nobody is asked."""
     advised: Point | None
     """The cheapest point with nearly all the gain; None where picks brought no clear gain."""
+    most_gain: float
+    """The most that all the picks could add to the calibrated scores, by the 95% interval."""
     from_shortlists: bool
     """Whether some of the picks were made from shortlists."""
 
@@ -70,9 +73,14 @@ class Staffing:
             f"{people} gets {vote.accuracy.value:.1%}, and the classifier alone {self.classifier.value:.1%}"
         )
         if point is None:
+            finding = (
+                "These cases are too few to tell how much picks add to"
+                if self.most_gain > GAIN_THAT_MATTERS
+                else "Picks brought no clear gain over"
+            )
             return (
-                f"Picks brought no clear gain over the calibrated scores, which get "
-                f"{self.curve[0].accuracy.value:.1%} of final labels right with nobody asked. {others}."
+                f"{finding} the calibrated scores, which get {self.curve[0].accuracy.value:.1%} of final "
+                f"labels right with nobody asked. {others}."
             )
         return (
             f"Asking about a case only while it is below --confidence {point.confidence:g} "
@@ -216,4 +224,7 @@ class StaffingTrial:
         distinct = [curve[0], *(b for a, b in pairwise(curve) if b.picks_a_case > a.picks_a_case)]
         classifier = accuracy(self._cases.scores.argmax(axis=1) == self._cases.truth)
         from_shortlists = not self._picks.unaided.all()
-        return Staffing(len(rows), self._most, classifier, majorities, distinct, advised, from_shortlists)
+        most_gain = 1.0 if gain is None else gain.high
+        return Staffing(
+            len(rows), self._most, classifier, majorities, distinct, advised, most_gain, from_shortlists
+        )

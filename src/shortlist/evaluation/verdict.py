@@ -26,7 +26,7 @@ _IN_WORDS = {
 }
 _ROUNDING = 1e-12
 # Going without shortlists is called best only where the cases rule out a gain of this size.
-_GAIN_THAT_MATTERS = 0.02
+GAIN_THAT_MATTERS = 0.02
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,7 @@ def judge(accuracy: dict[str, CaseAccuracy], planned: str, caveat: Caveat | None
     gain, unclear = gains[baseline], [name for name in BASELINES if gains[name].low <= 0]
 
     outcome: Outcome = "within_noise" if unclear else "helps"
-    if gain.value <= _ROUNDING and gain.high < _GAIN_THAT_MATTERS:
+    if gain.value <= _ROUNDING and gain.high < GAIN_THAT_MATTERS:
         outcome = "expert_best" if baseline == EXPERT else "classifier_best"
 
     calibrated = (

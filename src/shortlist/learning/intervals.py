@@ -10,7 +10,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import betaincinv, ndtri
+from scipy.special import betaincinv
 
 from shortlist.base.arrays import Floats, Ints
 
@@ -107,17 +107,3 @@ def difference(first: Estimate, second: Estimate) -> Estimate:
     below = math.hypot(first.value - first.low, second.high - second.value)
     above = math.hypot(first.high - first.value, second.value - second.low)
     return Estimate(value, value - below, value + above)
-
-
-def wilson(value: float, n_cases: float) -> Estimate:
-    """Wilson's interval for a share of so many cases.
-
-    >>> estimate = wilson(0.8, 70)
-    >>> round(estimate.low, 3), round(estimate.high, 3)
-    (0.692, 0.877)
-    """
-    bound = value * (1 - value)
-    spread = float(ndtri(1 - _TAIL)) ** 2 / n_cases
-    centre = (value + spread / 2) / (1 + spread)
-    half = float(np.sqrt(spread * bound + spread**2 / 4)) / (1 + spread)
-    return Estimate(value, min(value, max(0.0, centre - half)), max(value, min(1.0, centre + half)))
