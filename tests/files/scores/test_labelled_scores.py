@@ -424,3 +424,18 @@ def test_a_single_plain_row_is_not_taken_for_a_list(write, text, labels, scores)
 )
 def test_one_or_two_cases_read_as_many_do(save, rows, scores):
     np.testing.assert_allclose(ScoreFlags().read(save("few.jsonl", rows), ["0", "1"]).scores, scores)
+
+
+def test_a_name_that_stands_once_is_pointed_out(tickets, read, save, caplog):
+    rows = records(tickets, SHAPES["objects"])
+    rows[7]["scores"][0]["label"] = "<b>login</b>"
+    assert len(read(scores=save("a.jsonl", rows), truth="truth.csv").labels) == 5
+    assert "row 8: no other case, truth or pick names '<b>login</b>'" in caplog.text
+
+
+def test_a_score_without_its_label_is_not_passed_over(tickets, read, save):
+    table = pd.DataFrame(records(tickets, SHAPES["numbered columns"], 3))
+    with pytest.raises(ValueError, match="no column says which label 'score_1' is the score of"):
+        read(scores=table.drop(columns="label_1").to_csv(index=False), truth="truth.csv")
+    renamed = table.rename(columns={"label_1": "prediction"}).to_csv(index=False)
+    np.testing.assert_allclose(read(scores=renamed, truth="truth.csv").scores, tickets.scores, atol=0.02)

@@ -1,5 +1,6 @@
 """The layout of scores that carry their labels in each row."""
 
+import re
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass, replace
@@ -103,6 +104,8 @@ def listed_layout(table: Table, source: Source, wanted: Wanted, case_column: str
             f"{table.name}: a low {quoted(key)} is good, but scores must be highest for the likeliest label. "
             "Change their sign and call them 'score'."
         )
+    if isinstance(source, ColumnPairs):
+        _refuse_unpaired_scores(table, source)
     # A model's labels are known, so its first cases settle the rest.
     sample = table.head(2_000) if wanted.closed else table
     entries = source.entries(sample)
@@ -115,6 +118,8 @@ def listed_layout(table: Table, source: Source, wanted: Wanted, case_column: str
         spellings = replace(spellings, labels=Names(_all_labels(table, names, spellings, complete)))
     labels = spellings.labels.names
     label = spellings.find_all(entries.name)
+    if not wanted.closed:
+        _warn_of_slips(table, entries, label, labels, wanted.labels)
     if spellings.tokens:
         _check_tokens(sample, entries, label, spellings)
     elif complete and len(sample) >= _ENOUGH_CASES and (label >= 0).all():
@@ -136,6 +141,29 @@ def listed_layout(table: Table, source: Source, wanted: Wanted, case_column: str
         most_listed=int(sizes.max()),
         as_logits=wanted.kind == "logits" and scale in ("log probabilities", "logits"),
     )
+
+
+def _refuse_unpaired_scores(table: Table, pairs: ColumnPairs) -> None:
+    """Without `score_1`, the second best label would pass for the best."""
+    stems = {re.sub(r"\d+", "#", column) for column in pairs.scores} - {"#"}
+    for column in table.columns if table.has_header else ():
+        if column not in pairs.columns(table) and re.sub(r"\d+", "#", column) in stems:
+            raise ValueError(
+                f"{table.name}: no column says which label {quoted(column)} is the score of, as "
+                f"{quoted(pairs.labels[-1])} does for {quoted(pairs.scores[-1])}. Add one, or remove it."
+            )
+
+
+def _warn_of_slips(table: Table, entries: Entries, label: Ints, labels: list[str], known: Names) -> None:
+    """Among few labels and many cases, a name that stands only once is seldom a label."""
+    if len(table) < 10 * len(labels):
+        return
+    for index in np.flatnonzero(np.bincount(label[label >= 0]) == 1):
+        if not known.alike(labels[index]):
+            log.warning(
+                f"Warning: {table.place(entries.row[np.argmax(label == index)])}: no other case, truth or "
+                f"pick names {quoted(labels[index])}. It is read as a label; correct it if it is a slip."
+            )
 
 
 def _names_in(entries: Entries, keep_rare_spellings: bool) -> list[str]:
@@ -174,6 +202,8 @@ def _spellings(table: Table, names: list[str], wanted: Wanted, source: Source, l
     )
     if tokens and not len(known):
         raise ValueError(f"{table.name} holds a language model's tokens. Name the labels with --labels.")
+    if not names:
+        raise ValueError(f"{table.name} has scores, but their labels are empty. Fill them in.")
     if not matched and not tokens and len(known):
         numbered = len(numbers) == len(names)
         way_out = "Name them in the order of their numbers with --labels" if numbered else "Spell both alike"
