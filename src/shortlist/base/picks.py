@@ -124,8 +124,7 @@ class PickLog:
     def votes(self) -> sparse.csr_array:
         """The unaided picks, counted per case and label."""
         keep = self.unaided
-        entries = (self.count[keep], (self.case[keep], self.label[keep]))
-        return sparse.csr_array(entries, shape=(self.n_cases, self.n_labels))
+        return summed(self.count[keep], self.case[keep], self.label[keep], (self.n_cases, self.n_labels))
 
     def take(self, cases: Ints) -> "PickLog":
         """The picks on these distinct cases, renumbered in the order given."""
@@ -133,6 +132,13 @@ class PickLog:
         position[cases] = np.arange(len(cases))
         kept = self.select(position[self.case] >= 0)
         return replace(kept, n_cases=len(cases), case=position[kept.case])
+
+
+def summed(
+    values: np.ndarray, rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]
+) -> sparse.csr_array:
+    """A table in which values for the same cell are added up. `csr_array` fails to do that in SciPy 1.13.0."""
+    return sparse.coo_array((values, (rows, columns)), shape=shape).tocsr()
 
 
 def _tidied(shown: sparse.csr_array, n_labels: int) -> sparse.csr_array:

@@ -48,19 +48,19 @@ def progress_bar(title: str) -> Iterator[Callable[[float, float | None], None]]:
 
     console = Console(stderr=True)
     last_line = time.monotonic()
-    with Progress(
-        console=console, transient=True, disable=not console.is_terminal, redirect_stdout=False
-    ) as bar:
-        task = bar.add_task(title, total=None)
+    if console.is_terminal:
+        with Progress(console=console, transient=True, redirect_stdout=False) as bar:
+            task = bar.add_task(title, total=None)
+            yield lambda done, total: bar.update(task, completed=done, total=total)
+        return
 
-        def report(done: float, total: float | None) -> None:
-            nonlocal last_line
-            bar.update(task, completed=done, total=total)
-            if not console.is_terminal and time.monotonic() - last_line >= 10:
-                last_line = time.monotonic()
-                notice(f"{title}: {done / total:.0%}" if total else f"{title}: {done:,.0f}")
+    def report(done: float, total: float | None) -> None:
+        nonlocal last_line
+        if time.monotonic() - last_line >= 10:
+            last_line = time.monotonic()
+            notice(f"{title}: {done / total:.0%}" if total else f"{title}: {done:,.0f}")
 
-        yield report
+    yield report
 
 
 def results_table(title: str, first: str, heads: list[str]) -> "Table":

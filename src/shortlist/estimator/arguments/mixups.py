@@ -4,11 +4,11 @@ import warnings
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from shortlist.base.arrays import Ints
 from shortlist.base.checks import refuse_ranks
 from shortlist.base.messages import quoted, some
+from shortlist.base.picks import summed
 
 # How many standard errors the other order must lead by.
 _CLEAR_LEAD = 3
@@ -19,7 +19,7 @@ def check_columns(scores: np.ndarray, truth: Ints, labels: list[Any]) -> None:
     # With two labels, sorted rows are also what a rare label gives. The truth tells the two apart.
     if len(labels) == 2 and len(truth) >= 50 and np.mean(best == truth) < 0.7:
         refuse_ranks(scores, "scores", suspect=True)
-    table = sparse.csr_array((np.ones(len(truth)), (truth, best)), shape=(len(labels), len(labels)))
+    table = summed(np.ones(len(truth)), truth, best, (len(labels), len(labels)))
     own, most = table.diagonal(), table.max(axis=1).toarray().ravel()
     favourite = np.where(most > own, np.asarray(table.argmax(axis=1)).ravel(), np.arange(len(labels)))
     for cycle in _cycles(favourite):

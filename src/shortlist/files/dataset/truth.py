@@ -3,13 +3,12 @@
 from collections.abc import Collection, Sequence
 
 import numpy as np
-from scipy import sparse
 
 from shortlist.base.arrays import Bools, Ints
 from shortlist.base.column_labels import label_affixes, without_affix
 from shortlist.base.messages import counted, log, quoted, some
 from shortlist.base.names import EMPTY, Names
-from shortlist.base.picks import PickLog
+from shortlist.base.picks import PickLog, summed
 from shortlist.files.columns import names
 from shortlist.files.columns.case_ids import CaseIndex
 from shortlist.files.columns.choosing import has_fractions, numeric_columns, select_one
@@ -119,7 +118,7 @@ def fill_by_majority(truth: Ints, picks: PickLog | None) -> tuple[Bools, str]:
 
 def majority(picks: PickLog) -> tuple[Ints, np.ndarray]:
     """The label picked most on each case, EMPTY after a tie or a single pick; and each case's picks."""
-    votes = sparse.csr_array((picks.count, (picks.case, picks.label)), shape=(picks.n_cases, picks.n_labels))
+    votes = summed(picks.count, picks.case, picks.label, (picks.n_cases, picks.n_labels))
     votes.sum_duplicates()
     totals = votes.sum(axis=1)
     entries = votes.tocoo()

@@ -150,8 +150,9 @@ class _Regression:
                 gradient += _sums(errors, self.x[rows], self.logs[rows])
             return float(loss), gradient * unit
 
-        bounds = optimize.Bounds(np.full(len(start), -np.inf), np.inf)
-        bounds.lb[0] = (0.2 - start[0]) / unit[0]  # A power of 0 would bring back labels that score 0.
+        least = np.full(len(start), -np.inf)
+        least[0] = (0.2 - start[0]) / unit[0]  # A power of 0 would bring back labels that score 0.
+        bounds = optimize.Bounds(least, np.inf)
         options = {"maxiter": 40, "gtol": 0.01}
         fit = optimize.minimize(
             objective, 0 * start, (), "L-BFGS-B", jac=True, bounds=bounds, options=options

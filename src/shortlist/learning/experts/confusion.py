@@ -11,7 +11,7 @@ import numpy as np
 from scipy import optimize, sparse
 
 from shortlist.base.arrays import Floats, Ints
-from shortlist.base.picks import PickLog
+from shortlist.base.picks import PickLog, summed
 from shortlist.base.splits import by_first_appearance
 from shortlist.search.compact import CompactMatrix, Matrix
 
@@ -105,7 +105,7 @@ class Tally:
         accuracy = _average_accuracy(truth, picks)
         n, n_labels = picks.n_cases, picks.n_labels
         of_truth = sparse.csr_array((np.ones(n), (truth, np.arange(n))), shape=(n_labels, n))
-        picked = sparse.csr_array((picks.count, (picks.case, picks.label)), shape=(n, n_labels))
+        picked = summed(picks.count, picks.case, picks.label, (n, n_labels))
         unaided = np.bincount(picks.case, picks.count * picks.unaided, n).astype(np.float64)
         totals = _Evidence(of_truth @ picked, of_truth @ unaided, sparse.csr_array((n_labels, n_labels)))
 
@@ -205,4 +205,4 @@ def _exposure(
         rates, before = picked / (unaided + each @ holds), rates
         if np.allclose(rates, before, rtol=1e-5, atol=0):
             break
-    return sparse.csr_array((each[entry], (picks.case[entry], member)), shape=(picks.n_cases, n_labels))
+    return summed(each[entry], picks.case[entry], member, (picks.n_cases, n_labels))

@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from shortlist.base.arrays import Bools, Ints
-from shortlist.base.picks import PickLog
+from shortlist.base.picks import PickLog, summed
 
 
 @dataclass(frozen=True)
@@ -20,7 +19,7 @@ class Majority:
     @classmethod
     def of(cls, picks: PickLog) -> "Majority":
         shape = picks.n_cases, picks.n_labels
-        votes = sparse.csr_array((picks.count, (picks.case, picks.label)), shape=shape).tocoo()
+        votes = summed(picks.count, picks.case, picks.label, shape).tocoo()
         most = np.zeros(picks.n_cases)
         np.maximum.at(most, votes.row, votes.data)
         leads = (votes.data == most[votes.row]) & (votes.data > 0)

@@ -5,10 +5,9 @@ from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
-from scipy import sparse
 
 from shortlist.base.arrays import Floats, Ints
-from shortlist.base.picks import PickLog
+from shortlist.base.picks import PickLog, summed
 from shortlist.learning.weighing.skill import Skills
 from shortlist.search.compact import Matrix
 
@@ -89,7 +88,7 @@ def _habits(picks: PickLog, truths: Ints, right_chance: Floats, confusion: Matri
     wrong_rate = np.bincount(entry, rates, n_picks) + picks.unaided * (1 - confusion.diagonal()[truths])
     exposure = picks.count * (1 - right_chance) / np.maximum(wrong_rate, 1e-9)
     _, pair = np.unique(right, return_inverse=True)  # Each pick's pair of an expert and a truth.
-    when_shown = sparse.csr_array((exposure[entry], (pair[entry], member)), shape=(n_picks, n_labels))
+    when_shown = summed(exposure[entry], pair[entry], member, (n_picks, n_labels))
     when_unaided = np.bincount(pair, exposure * picks.unaided)
 
     label, truth, pairs = cells // n_labels % n_labels, cells % n_labels, pair[first % n_picks]
