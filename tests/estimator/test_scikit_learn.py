@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import sklearn
+from packaging.version import Version
 from sklearn.base import clone
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GridSearchCV, KFold, cross_val_score
@@ -67,7 +68,14 @@ def test_routing_takes_the_picks_through_a_pipeline_to_fit_and_to_score(task):
     ]
     with sklearn.config_context(enable_metadata_routing=True):
         pipeline = make_pipeline(FunctionTransformer(), Shortlister("exact"))
+        by_hand = [
+            pipeline.fit(scores[a], truth[a], picks=picks[a]).score(scores[b], truth[b], picks=picks[b])
+            for a, b in KFold(3).split(scores)
+        ]
         found = cross_val_score(pipeline, scores, truth, cv=3, params={"picks": picks}, error_score="raise")
+    assert by_hand == expected
+    if Version(sklearn.__version__) < Version("1.8"):
+        pytest.skip("Before 1.8, scikit-learn's default scorer hands a pipeline no metadata.")
     assert found.tolist() == expected
 
 

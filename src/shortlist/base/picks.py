@@ -137,7 +137,7 @@ class PickLog:
 def summed(
     values: np.ndarray, rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]
 ) -> sparse.csr_array:
-    """A table in which values for the same cell are added up. `csr_array` fails to do that in SciPy 1.13.0."""
+    """A table in which values for the same cell are added up. `csr_array` does not in SciPy 1.13.0."""
     return sparse.coo_array((values, (rows, columns)), shape=shape).tocsr()
 
 
