@@ -50,7 +50,7 @@ def read_picks(picks: Any, shown: Any, columns: LabelColumns, index: Any, n_case
             "picks has a 'shown' column, but no columns 'case' and 'pick'. Add them, or use shown=."
         )
     picks = aligned(picks, index, "picks", may_lack=True)
-    shape = getattr(picks, "shape", ())
+    shape: tuple[int, ...] = getattr(picks, "shape", ())
     if shape == (n_cases,) and (log := _one_label_each(picks, 1, columns, n_cases, shown)):
         return log
     is_matrix = isinstance(picks, np.ndarray) and picks.ndim == 2 and len(picks) == n_cases and picks.size
