@@ -1,5 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Only what is imported gets compiled, on first use. That saves a minute of each set-up.
+INSTALL := -m pip install --quiet --no-compile
+unexport PYTHONDONTWRITEBYTECODE
+# The two workers already fill two cores.
+ONE_THREAD := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
 
 .PHONY: demo test test-lowest lint bench docs
 
@@ -7,10 +12,10 @@ demo: .venv/demo-ready
 	$(BIN)/shortlist demo
 
 test: .venv/dev-ready
-	$(BIN)/pytest -q -n 2
+	$(ONE_THREAD) $(BIN)/pytest -q -n 2 --dist worksteal
 
 test-lowest: .venv-lowest/ready
-	.venv-lowest/bin/pytest -q -n 2
+	$(ONE_THREAD) .venv-lowest/bin/pytest -q -n 2 --dist worksteal
 
 lint: .venv/dev-ready
 	$(BIN)/ruff check .
@@ -29,15 +34,15 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/demo-ready: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[review]'
+	$(BIN)/python $(INSTALL) --editable '.[review]'
 	touch $@
 
 .venv/dev-ready: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	$(BIN)/python $(INSTALL) --editable '.[dev]'
 	touch $@
 
 .venv-lowest/ready: pyproject.toml
 	$(PYTHON) -m venv --clear .venv-lowest
 	.venv-lowest/bin/python -m tools.lowest_versions > .venv-lowest/pins.txt
-	.venv-lowest/bin/python -m pip install --quiet --constraint .venv-lowest/pins.txt --editable '.[test]'
+	.venv-lowest/bin/python $(INSTALL) --constraint .venv-lowest/pins.txt --editable '.[test]'
 	touch $@
