@@ -10,3 +10,5 @@ if __name__ == "__main__":
     for requirement in (*project["dependencies"], *extras["review"], *extras["dask"]):
         name, lowest = re.findall(r"([\w-]+).*>=([\d.]+)", requirement)[0]
         print(f"{name}=={lowest}")
+    # That Typer sets no upper bound on Click, and with the newest it loses the help of arguments.
+    print("click<8.3")
