@@ -3,8 +3,6 @@ BIN := .venv/bin
 # Only what is imported gets compiled, on first use. That saves a minute of each set-up.
 INSTALL := -m pip install --quiet --no-compile
 unexport PYTHONDONTWRITEBYTECODE
-# The two workers already fill two cores.
-ONE_THREAD := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
 
 .PHONY: demo test test-lowest lint bench docs
 
@@ -12,10 +10,10 @@ demo: .venv/demo-ready
 	$(BIN)/shortlist demo
 
 test: .venv/dev-ready
-	$(ONE_THREAD) $(BIN)/pytest -q -n 2 --dist worksteal
+	$(BIN)/pytest -q -n 2 --dist worksteal
 
 test-lowest: .venv-lowest/ready
-	$(ONE_THREAD) .venv-lowest/bin/pytest -q -n 2 --dist worksteal
+	.venv-lowest/bin/pytest -q -n 2 --dist worksteal
 
 lint: .venv/dev-ready
 	$(BIN)/ruff check .

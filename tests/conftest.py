@@ -28,7 +28,9 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session", autouse=True)
 def one_blas_thread():
     """The tests run in as many processes as there are cores, where BLAS threads only wait for each other."""
-    with threadpool_limits(1, user_api="blas"):
+    with threadpool_limits(1, user_api="blas"), pytest.MonkeyPatch.context() as patch:
+        for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):  # for the commands that tests start
+            patch.setenv(name, "1")
         yield
 
 

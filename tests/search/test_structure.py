@@ -33,7 +33,7 @@ def search(cases, table, limits, budget):
     problem = Problem.of(cases, table, *limits, np.zeros(1, bool))
     mask = np.zeros(cases.worth.shape, bool) if cases.required is None else cases.required.copy()
     values, gap = exact(problem, mask, budget)
-    np.testing.assert_allclose(values, set_values(problem, mask), rtol=1e-12, atol=1e-15)
+    np.testing.assert_allclose(values, set_values(problem, mask), rtol=1e-12)
     assert (mask.sum(axis=1) <= limits[0]).all() or cases.required is not None
     return values - limits[1] * mask.sum(axis=1), gap
 

@@ -163,7 +163,7 @@ def block_values(cases: Cases, odds: Odds, mask: Bools, stop: Bools) -> Floats:
 
 
 def compile_kernels() -> None:
-    """Load or compile now what the default method needs, so that no later run does."""
+    """Load or compile now what every run of the default method needs. The local search waits for its use."""
     _compile("exact")
 
 

@@ -47,7 +47,7 @@ def aligned(values: Any, index: Any, name: str, may_lack: bool = False) -> Any:
     own = frames.row_names(values)
     if own is None or index is None or own.equals(index):
         return values
-    by_position = len(own) == len(index) and (_is_default(own) or _is_default(index))
+    by_position = len(own) == len(index) and (is_row_numbers(own) or is_row_numbers(index))
     if own.is_unique and index.isin(own).all():
         if by_position:
             warnings.warn(
@@ -70,7 +70,7 @@ def aligned(values: Any, index: Any, name: str, may_lack: bool = False) -> Any:
     )
 
 
-def _is_default(index: Any) -> bool:
+def is_row_numbers(index: Any) -> bool:
     return bool(index.dtype.kind in "iu" and (index == np.arange(len(index))).all())
 
 

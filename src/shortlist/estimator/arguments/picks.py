@@ -14,7 +14,7 @@ from shortlist.base.names import Names
 from shortlist.base.picks import PickLog
 from shortlist.estimator.arguments.distinct import Distinct, is_collection, numbers_below
 from shortlist.estimator.arguments.forms import LONG_FORMS
-from shortlist.estimator.arguments.labels import LabelColumns, aligned, as_list, is_missing
+from shortlist.estimator.arguments.labels import LabelColumns, aligned, as_list, is_missing, is_row_numbers
 from shortlist.files.columns import names as column_names
 from shortlist.search import Shortlists
 
@@ -51,6 +51,9 @@ def read_picks(picks: Any, shown: Any, columns: LabelColumns, index: Any, n_case
         )
     picks = aligned(picks, index, "picks", may_lack=True)
     shape: tuple[int, ...] = getattr(picks, "shape", ())
+    if not shape:
+        picks = as_list(picks, "picks")
+        shape = (len(picks),)
     if shape == (n_cases,) and (log := _one_label_each(picks, 1, columns, n_cases, shown)):
         return log
     is_matrix = isinstance(picks, np.ndarray) and picks.ndim == 2 and len(picks) == n_cases and picks.size
@@ -62,8 +65,6 @@ def read_picks(picks: Any, shown: Any, columns: LabelColumns, index: Any, n_case
             f"picks has {len(by_case):,} rows, but the scores have {n_cases:,}. Give one row for each case "
             "(None where there is no pick), or a frame with the columns 'case' and 'pick'."
         )
-    if not shape and (log := _one_label_each(by_case, 1, columns, n_cases, shown)):
-        return log
     experts = [] if frames.unnamed(names, []) else names
     return _log(_entries(by_case, _shown_rows(shown, columns, index, n_cases), experts), columns, n_cases)
 
@@ -146,8 +147,7 @@ def _as_sets(shown: Any, columns: LabelColumns, n_rows: int) -> sparse.csr_array
 def _case_rows(column: Any, index: Any, n_cases: int) -> Ints:
     if index is not None and not index.is_unique:
         raise ValueError("The scores' index repeats, so picks cannot name their cases by it. Make it unique.")
-    is_numbered = index is None or (index.dtype.kind in "iu" and np.array_equal(index, np.arange(n_cases)))
-    if is_numbered and (numbers := numbers_below(column, n_cases)) is not None:
+    if (index is None or is_row_numbers(index)) and (numbers := numbers_below(column, n_cases)) is not None:
         return numbers
     cases = as_list(column, "picks")
     rows = Names(range(n_cases) if index is None else index.tolist())

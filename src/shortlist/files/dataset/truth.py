@@ -8,13 +8,14 @@ from shortlist.base.arrays import Bools, Ints
 from shortlist.base.column_labels import label_affixes, without_affix
 from shortlist.base.messages import counted, log, quoted, some
 from shortlist.base.names import EMPTY, Names
-from shortlist.base.picks import PickLog, summed
+from shortlist.base.picks import PickLog
 from shortlist.files.columns import names
 from shortlist.files.columns.case_ids import CaseIndex
 from shortlist.files.columns.choosing import has_fractions, numeric_columns, select_one
 from shortlist.files.columns.matching import label_numbers
 from shortlist.files.formats.nested import nested_columns
 from shortlist.files.formats.table import UNNAMED, Table
+from shortlist.learning.weighing.majority import Majority
 
 
 def named_truth_column(table: Table, given: str | None) -> str | None:
@@ -95,7 +96,8 @@ def fill_by_majority(truth: Ints, picks: PickLog | None) -> tuple[Bools, str]:
     """Fill the gaps in `truth`. Returns the cases that were filled, and a line for the account."""
     if picks is None:
         raise ValueError("--estimate-truth needs several picks a case. Give --picks.")
-    estimate, totals = majority(picks)
+    winners, totals = Majority.of(picks).winners, picks.per_case
+    estimate = np.where((winners >= 0) & (totals >= 2), winners, EMPTY)
     filled = (truth == EMPTY) & (estimate != EMPTY)
     truth[filled] = estimate[filled]
     if (truth == EMPTY).all():
@@ -114,19 +116,6 @@ def fill_by_majority(truth: Ints, picks: PickLog | None) -> tuple[Bools, str]:
         filled,
         f"Truth: estimated for {counted(filled.sum(), 'case')} as the majority of their picks{rest}.",
     )
-
-
-def majority(picks: PickLog) -> tuple[Ints, np.ndarray]:
-    """The label picked most on each case, EMPTY after a tie or a single pick; and each case's picks."""
-    votes = summed(picks.count, picks.case, picks.label, (picks.n_cases, picks.n_labels))
-    votes.sum_duplicates()
-    totals = votes.sum(axis=1)
-    entries = votes.tocoo()
-    leads = entries.data == votes.max(axis=1).toarray().ravel()[entries.row]
-    truth = np.full(picks.n_cases, EMPTY)
-    truth[entries.row[leads]] = entries.col[leads]
-    truth[(np.bincount(entries.row[leads], minlength=picks.n_cases) != 1) | (totals < 2)] = EMPTY
-    return truth, totals
 
 
 def _only(table: Table, columns: list[str]) -> str:

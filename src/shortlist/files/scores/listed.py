@@ -146,8 +146,9 @@ def listed_layout(table: Table, source: Source, wanted: Wanted, case_column: str
 def _refuse_unpaired_scores(table: Table, pairs: ColumnPairs) -> None:
     """Without `score_1`, the second best label would pass for the best."""
     stems = {re.sub(r"\d+", "#", column) for column in pairs.scores} - {"#"}
+    paired = set(pairs.columns(table))
     for column in table.columns if table.has_header else ():
-        if column not in pairs.columns(table) and re.sub(r"\d+", "#", column) in stems:
+        if column not in paired and re.sub(r"\d+", "#", column) in stems:
             raise ValueError(
                 f"{table.name}: no column says which label {quoted(column)} is the score of, as "
                 f"{quoted(pairs.labels[-1])} does for {quoted(pairs.scores[-1])}. Add one, or remove it."
