@@ -45,7 +45,8 @@ def decide(
         from shortlist.files.writing import refuse_to_overwrite, table_writer
         from shortlist.model.decision import caveat
         from shortlist.model.storage import archive
-        from shortlist.streaming.deciding import decided_batches, read_backlog
+        from shortlist.streaming.backlog import read_backlog
+        from shortlist.streaming.deciding import decided_batches
 
     refuse_to_overwrite(out, model, scores, *(flags.picks or ()))
     _, fitted = archive.read(model)

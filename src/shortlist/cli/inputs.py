@@ -12,6 +12,8 @@ import typer
 from shortlist.cli.terminal import notice
 
 if TYPE_CHECKING:
+    from shortlist.base.arrays import Ints
+    from shortlist.base.picks import PickLog
     from shortlist.files.columns.choosing import Choices
     from shortlist.files.dataset.joining import Dataset
     from shortlist.files.dataset.without_truth import PickFiles
@@ -70,6 +72,12 @@ class ScoreFlags:
 
         texts = None if labels is None else [str(label) for label in labels]
         return read_scores(path, texts, self.choices(), self.options("scores"), kind)
+
+    def read_truth(self, path: Path, column: str | None, file: str, case_ids: list[str]) -> list[str | None]:
+        """The truth of the cases of `file`, as it is spelt, where the labels are not known."""
+        from shortlist.files.dataset.cases import truth_as_spelt
+
+        return truth_as_spelt(path, column, file, case_ids, self.choices().case, self.options("truth"))
 
     def choices(self) -> "Choices":
         from shortlist.files.columns.choosing import Choices
@@ -138,6 +146,36 @@ class PickFlags(ScoreFlags, _PickFiles):
 
 
 @dataclass(frozen=True, kw_only=True)
+class AnswerFlags(PickFlags):
+    """For a command that takes the picks and the known truths of cases that come from elsewhere."""
+
+    truth: Annotated[Path | None, _file("The right label of the cases for which it is known.")] = None
+    truth_column: Annotated[str | None, _unclear("The column of the truth.", "COLUMN")] = None
+
+    def open_picks(self, scores: Path | str, labels: Iterable[object]) -> "PickFiles":
+        from shortlist.files.formats.reader import read_table
+
+        files = super().open_picks(scores, labels)
+        options = replace(self.options("truth"), labels=tuple(files.labels.names))
+        truth = read_table(self.truth, options) if self.truth else None
+        return replace(files, truth=truth, choices=replace(files.choices, truth=self.truth_column))
+
+    def read_answers(
+        self, file: str, case_ids: list[str], labels: list[str]
+    ) -> "tuple[Ints, PickLog | None]":
+        """The truth, with -1 for a gap, and the picks of the cases of `file`."""
+        from shortlist.files.dataset.cases import id_table
+        from shortlist.files.scores.layout import ScoreLayout
+
+        truth, picks, account = self.open_picks("", labels).joined_to(
+            id_table(file, case_ids), ScoreLayout("case", [], labels), ()
+        )
+        for line in account:
+            notice(line)
+        return truth, picks
+
+
+@dataclass(frozen=True, kw_only=True)
 class _DataFiles:
     scores: Annotated[Path, _file("The classifier's scores, as a table or as it wrote them. - is stdin.")]
     truth: Annotated[Path | None, _file("The right label of each case, unless the scores have it.")] = None
@@ -174,7 +212,7 @@ class _DataFiles:
 @dataclass(frozen=True, kw_only=True)
 class DataFlags(ScoreFlags, _PickFiles, _DataFiles):
     def read(  # type: ignore[override]
-        self, group_column: str | None = None, need_picks: bool = False
+        self, group_column: str | None = None, need_picks: bool = False, gaps: bool = False
     ) -> "Dataset":
         """Read and join the files, and say on stderr what was understood."""
         from shortlist.files.dataset.beside_scores import FlagsNeeded
@@ -192,7 +230,7 @@ class DataFlags(ScoreFlags, _PickFiles, _DataFiles):
         inputs = read_inputs(self._single_paths(), self._pick_paths(), self.options, choices)
         try:
             dataset = join(
-                inputs, choices, self.estimate_truth, self.confusion_rows, group_column, need_picks
+                inputs, choices, self.estimate_truth, self.confusion_rows, group_column, need_picks, gaps
             )
         except FlagsNeeded as fault:
             command = shlex.join(["shortlist", *sys.argv[1:], *fault.flags])

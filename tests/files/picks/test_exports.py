@@ -216,7 +216,7 @@ def test_every_export_gives_the_picks_that_stand(join, save, tickets, answers, t
     assert "counts once" in left_out(twice)[-1]
     files = PickFlags(picks=[Path(f"export.{ending}")]).open_picks("scores.csv", tickets.labels)
     scores = ScoreFlags().read("scores.csv", tickets.labels)
-    assert_all_picks(files.joined_to(scores.table, scores.layout, [])[0], tickets)
+    assert_all_picks(files.joined_to(scores.table, scores.layout, [])[1], tickets)
 
 
 @pytest.mark.parametrize("name", ["person", "rater", "reviewer", "Annotator ID", "annotated_by", "who"])

@@ -54,7 +54,9 @@ def read_data(
     labels: Any,
     classifier: Any,
     seed: int = 0,
+    gaps: bool = False,
 ) -> Data:
+    """With `gaps`, a case with no truth stays, and its truth is -1."""
     sources = {"picks": picks, "votes": votes, "confusion": confusion}
     given = [name for name, value in sources.items() if value is not None]
     if len(given) > 1:
@@ -62,17 +64,19 @@ def read_data(
 
     if classifier is None:
         scores = forms.whole(scores)
-        array, labels, column_names, cases = _scores_to_fit(scores, truth, picks, labels)
+        array, labels, column_names, cases = _scores_to_fit(scores, truth, picks, labels, gaps)
     else:
-        truths = truth_values(truth, frames.row_names(scores), _count(scores))
+        truths = truth_values(truth, frames.row_names(scores), _count(scores), gaps)
         classifier, found = fitted_classifier(classifier, scores, truths, seed)
-        array, labels, column_names = named_scores(found, truths, _classifier_labels(classifier, labels))
+        array, labels, column_names = named_scores(
+            found, forms.mentioned(truths), _classifier_labels(classifier, labels)
+        )
         cases = None
     rows = _rows(scores, len(array), [*labels, *column_names], cases, classifier)
-    known = _with_answers(array, rows, labels, column_names, truth, picks, votes, shown)
+    known = _with_answers(array, rows, labels, column_names, truth, picks, votes, shown, gaps)
     assert known.truth is not None
     if classifier is None:
-        check_columns(known.scores, known.truth, labels)
+        check_columns(known.scores[known.truth >= 0], known.truth[known.truth >= 0], labels)
     if confusion is not None:
         confusion = frames.square_by_label(confusion, labels, "confusion")
         confusion = checks.checked_confusion(confusion, len(labels))
@@ -89,11 +93,22 @@ def read_new_cases(
     picks: Any = None,
     votes: Any = None,
     shown: Any = None,
+    gaps: bool = False,
 ) -> NewCases:
     """The cases that a fitted model is judged on or decides, with whatever is known of them."""
     array, cases = scores_and_cases(model, classifier, scores)
     rows = _rows(scores, len(array), [*model.labels, *model.column_names], cases, classifier)
-    return _with_answers(array, rows, model.labels, model.column_names, truth, picks, votes, shown)
+    return _with_answers(array, rows, model.labels, model.column_names, truth, picks, votes, shown, gaps)
+
+
+def read_answers(
+    cases: Any, n_cases: int, labels: list[Any], truth: Any = None, picks: Any = None, shown: Any = None
+) -> tuple[Ints, PickLog | None]:
+    """The truth, with -1 for a gap, and the picks of cases that have no scores."""
+    rows = Rows.of(cases, n_cases, labels, None)
+    found = _with_answers(np.zeros((n_cases, 0)), rows, labels, labels, truth, picks, None, shown, True)
+    assert found.truth is not None
+    return found.truth, found.picks
 
 
 def _count(scores: Any) -> int:
@@ -104,7 +119,7 @@ def _count(scores: Any) -> int:
 
 
 def _scores_to_fit(
-    scores: Any, truth: Any, picks: Any, labels: Any
+    scores: Any, truth: Any, picks: Any, labels: Any, gaps: bool
 ) -> "tuple[np.ndarray, list[Any], list[Any], CaseIndex | None]":
     """The numbers, their labels, a frame's names for those, and the cases if the reader found them."""
     labels = None if labels is None else checked_labels(labels)
@@ -116,7 +131,7 @@ def _scores_to_fit(
             table = tables.TruthTable.of(truth, frames.column_names(scores) or [])
         seen = table.values()
     else:
-        seen = forms.mentioned(as_list(truth, "truth"))
+        seen = [] if truth is None and gaps else forms.mentioned(as_list(truth, "truth"))
     if forms.scores_need_reader(scores, labels or seen, labels is not None):
         from shortlist.estimator.arguments import tables
 
@@ -135,7 +150,9 @@ def _scores_to_fit(
         checks.refuse_ranks(scores, "scores")  # before any advice to name the columns
     _count(scores)
     if table is None and not (frames.is_frame(scores) and frames.other_than_floats(scores)):
-        seen = truth_values(truth, index, len(scores))  # only those of these cases, and checked
+        seen = forms.mentioned(truth_values(truth, index, len(scores), gaps))
+    if not seen and not forms.picks_are_table(picks, []):
+        seen = forms.mentioned(picks)
     array, labels, column_names = named_scores(scores, seen, labels)
     checks.refuse_ranks(array, "scores")
     return array, labels, column_names, None
@@ -159,12 +176,15 @@ def _with_answers(
     picks: Any,
     votes: Any,
     shown: Any,
+    gaps: bool,
 ) -> NewCases:
     """Join the truth and the picks with the scores. Cases that a table of truth lacks are left out."""
     if truth is not None:
-        rows, truth = rows.with_truth(truth, labels, column_names)
+        rows, truth = rows.with_truth(truth, labels, column_names, gaps)
     log = read_log(picks, votes, shown, labels, column_names, rows, every_case=truth is None)
-    if truth is None or (truth >= 0).all():
+    if gaps and truth is None:
+        truth = np.full(len(array), -1)
+    if truth is None or gaps or (truth >= 0).all():
         return NewCases(array, truth, log, rows)
     used = np.flatnonzero(truth >= 0)
     return NewCases(

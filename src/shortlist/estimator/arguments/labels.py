@@ -74,14 +74,18 @@ def is_row_numbers(index: Any) -> bool:
     return bool(index.dtype.kind in "iu" and (index == np.arange(len(index))).all())
 
 
-def truth_values(truth: Any, index: Any, n_cases: int) -> list[Any]:
-    values = as_list(aligned(truth, index, "truth"), "truth")
+def truth_values(truth: Any, index: Any, n_cases: int, gaps: bool) -> list[Any]:
+    if truth is None and gaps:
+        return [None] * n_cases
+    values = as_list(aligned(truth, index, "truth", gaps), "truth")
     if len(values) != n_cases:
         raise ValueError(
             f"truth has {len(values):,} entries, but the scores have {n_cases:,} rows. Give one for each."
         )
     values = [value[0] if isinstance(value, list) and len(value) == 1 else value for value in values]
     for row, value in enumerate(values):
+        if is_missing(value) and gaps:
+            continue
         if is_missing(value):
             raise BadCase("truth", row, None, "the truth is missing. Fit only on cases whose truth is known.")
         if not isinstance(value, str | Real | np.bool_):
@@ -103,6 +107,8 @@ def checked_labels(labels: Any) -> list[Any]:
 def labels_from_truth(truth: list[Any], n_labels: int) -> list[Any]:
     """The labels of unnamed columns, where the truth leaves no doubt about them."""
     seen = {frames.plain(value) for value in truth}
+    if not seen:
+        return list(range(n_labels))
     if seen == {False, True} and all(isinstance(value, bool) for value in seen) and n_labels == 2:
         return [False, True]
     if all(isinstance(value, int | float) and float(value).is_integer() for value in seen):
@@ -147,4 +153,7 @@ class LabelColumns:
         return self._found[value]
 
     def of_each(self, values: list[Any], name: str) -> Ints:
-        return np.array([self.of(value, name, row) for row, value in enumerate(values)], dtype=np.int64)
+        return np.array(
+            [-1 if is_missing(value) else self.of(value, name, row) for row, value in enumerate(values)],
+            dtype=np.int64,
+        )

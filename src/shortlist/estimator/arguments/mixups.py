@@ -15,6 +15,8 @@ _CLEAR_LEAD = 3
 
 
 def check_columns(scores: np.ndarray, truth: Ints, labels: list[Any]) -> None:
+    if not len(truth):
+        return
     best = scores.argmax(axis=1)
     # With two labels, sorted rows are also what a rare label gives. The truth tells the two apart.
     if len(labels) == 2 and len(truth) >= 50 and np.mean(best == truth) < 0.7:

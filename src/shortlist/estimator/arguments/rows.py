@@ -75,7 +75,9 @@ class Rows:
 
         return pd.Index([spelt.get(case, case) for case in self.cases.ids.names])
 
-    def with_truth(self, truth: Any, labels: list[Any], column_names: list[Any]) -> tuple["Rows", Ints]:
+    def with_truth(
+        self, truth: Any, labels: list[Any], column_names: list[Any], gaps: bool
+    ) -> tuple["Rows", Ints]:
         """The rows, with any ids that the truth lent; and each case's column, negative if it has none."""
         if forms.truth_is_table(truth):
             from shortlist.estimator.arguments import tables
@@ -86,7 +88,7 @@ class Rows:
             if joined is not None:
                 return replace(self, cases=joined[0] if joined[0].column else None), joined[1]
             truth = truth[table.column] if frames.is_frame(truth) else table.table.text(table.column)
-        values = truth_values(truth, self.index_for(truth), self.n_given)
+        values = truth_values(truth, self.index_for(truth), self.n_given, gaps)
         return self, LabelColumns(labels).of_each(values, "truth")
 
     def as_cases(self) -> "CaseIndex":

@@ -9,10 +9,10 @@ from shortlist.files.picks.joining import Picks
 
 
 def tally(
-    case_ids: list[str], labels: list[str], truth: Ints, picks: Picks | None, unread: list[str]
+    case_ids: list[str], labels: list[str], truth: Ints, picks: Picks | None, unread: list[str], gaps: bool
 ) -> list[str]:
     """The closing lines of the account. `unread` is what was left out while reading."""
-    known = truth != EMPTY
+    known = gaps | (truth != EMPTY)
     used = [counted(known.sum(), "case"), counted(len(labels), "label")]
     left_out = list(unread)
     if not known.all():

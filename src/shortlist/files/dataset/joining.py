@@ -61,6 +61,7 @@ def join(
     confusion_rows: Rows | None = None,
     group_column: str | None = None,
     need_picks: bool = False,
+    gaps: bool = False,
 ) -> Dataset:
     """Join the tables by case. One table may play several parts."""
     roles = Roles(inputs, choices, estimate_truth, need_picks)
@@ -69,14 +70,14 @@ def join(
     picks = joined.read_picks()
     joined.add_marked_truth(truth)
     estimated = np.zeros(len(truth), bool)
-    if estimate_truth:
+    if estimate_truth and not gaps:
         estimated, line = fill_by_majority(truth, picks.log if picks else None)
         joined.lines.append(line)
     confusion = None
     if inputs.confusion is not None:
         confusion, line = read_confusion(inputs.confusion, joined.labels, confusion_rows)
         joined.lines.append(f"Confusion: {line}")
-    used, ids = np.flatnonzero(truth != EMPTY), joined.cases.ids.names
+    used, ids = np.flatnonzero(gaps | (truth != EMPTY)), joined.cases.ids.names
     if not len(used):
         raise ValueError(f"{(roles.truth or roles.scores).name}: no scored case has a truth. Fill some in.")
     rows = joined.first_rows[used]
@@ -97,7 +98,7 @@ def join(
         groups=None if groups is None else groups[used].tolist(),
         related=None if related is None else [related[case] or f"(only case {ids[case]})" for case in used],
         estimated=estimated[used],
-        account=joined.lines + tally(ids, joined.labels.names, truth, picks, joined.left_out),
+        account=joined.lines + tally(ids, joined.labels.names, truth, picks, joined.left_out, gaps),
         naming_rows=partial(joined.scores.layout.naming_rows, roles.scores, rows),
     )
 

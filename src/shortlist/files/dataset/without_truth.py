@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from shortlist.base.messages import counted
+from shortlist.base.arrays import Ints
 from shortlist.base.names import ManyNames, Names
 from shortlist.base.picks import PickLog
 from shortlist.files.columns.case_ids import CaseIndex, check_given, given_column, read_ids, refuse_repeats
 from shortlist.files.columns.choosing import Choices, joined_list
 from shortlist.files.dataset.beside_scores import named_pick_columns
 from shortlist.files.dataset.inputs import pick_files
+from shortlist.files.dataset.truth import require_truth_column, truth_by_case
 from shortlist.files.formats.reader import read_table
 from shortlist.files.formats.sources import FilePath
 from shortlist.files.formats.table import ReadOptions, Table, check_where, unwanted_rows
@@ -33,6 +34,7 @@ class PickFiles:
     """Whether --picks names the scores' own file."""
     left_out: list[str]
     as_read: list[Table]
+    truth: Table | None = None
 
     @classmethod
     def open(
@@ -65,7 +67,7 @@ class PickFiles:
 
     def joined_to(
         self, table: Table, layout: ScoreLayout, scores_left_out: Sequence[str], every_case: bool = False
-    ) -> tuple[PickLog | None, list[str]]:
+    ) -> tuple[Ints, PickLog | None, list[str]]:
         """The picks on the rows of the scores' table, which need not hold the scores; and the account."""
         ids = read_ids(table, layout.case_column)
         refuse_repeats(table, ids)
@@ -81,14 +83,20 @@ class PickFiles:
             [],
             [*self.left_out, *scores_left_out, *unwanted_rows([table, *self.as_read])],
         )
+        cases = CaseIndex(table.name, ManyNames(ids), layout.case_column, choices.case)
         if files:
             check_given(
                 [choices.expert] if choices.expert else [], [each.table for each in files], "--expert-column"
             )
-            cases = CaseIndex(table.name, ManyNames(ids), layout.case_column, choices.case)
             own_rows = None if self.files else np.arange(len(table))
             picks = join_picks(files, self.labels, cases, choices, taken, own_rows, every_case)
             log, account, left_out = picks.log, picks.lines, left_out + picks.left_out
-            if marked := sum(len(answers.truth) for answers in files if answers.truth is not None):
-                left_out.append(f"{counted(marked, 'answer')} marked as ground truth, and so not picks")
-        return log, account + [f"Left out: {reason}." for reason in left_out or ["nothing"]]
+        truth = np.full(len(ids), -1)
+        sources = [(each.truth, each.pick) for each in files if each.truth is not None and each.pick]
+        if self.truth is not None:
+            sources.append((self.truth, require_truth_column(self.truth, choices.truth, self.labels.names)))
+        for source, column in sources:
+            rows = cases.rows_of(source, cases.key_of(source, {column}, self.labels))
+            known = truth_by_case(source, column, self.labels, rows, len(ids))
+            truth = np.where(known >= 0, known, truth)
+        return truth, log, account + [f"Left out: {reason}." for reason in left_out or ["nothing"]]
