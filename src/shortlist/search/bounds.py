@@ -21,7 +21,7 @@ import numpy as np
 
 from shortlist.search.compiling import step
 from shortlist.search.problem import NOISE
-from shortlist.search.workspace import Case, label_in_play, move_inside, note_odds
+from shortlist.search.scratch import Case, label_in_play, move_inside, note_odds
 
 
 @step

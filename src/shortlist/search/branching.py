@@ -22,7 +22,7 @@ from shortlist.search.floors import cut_by_floors
 from shortlist.search.lanes import WIDTH
 from shortlist.search.local_search import try_likeliest
 from shortlist.search.problem import NOISE
-from shortlist.search.workspace import MOST_PAIRED, Case, drop, keep_as_best, move_inside
+from shortlist.search.scratch import MOST_PAIRED, Case, drop, keep_as_best, move_inside
 
 BRANCH = np.dtype([("n_inside", np.int64), ("n_free", np.int64), ("bound", float)])
 """The side of a branch that is still to search: the one without its label."""

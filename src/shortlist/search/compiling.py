@@ -9,7 +9,7 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.core import compiler, compiler_machinery, event, lowering, typed_passes
+from numba.core import event
 
 from shortlist.base.arrays import Floats
 
@@ -19,29 +19,6 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 with suppress(AttributeError):
     if numba.core.cpu.CPUTargetOptions._nrt:
         _OPTIONS["_nrt"] = False
-
-# LLVM would unroll and vectorise every loop. That doubles the wait for the first run and gains nothing, as
-# the loops that suit it use `lanes`. Numba has no switch for this, so here too its insides may be missing.
-with suppress(AttributeError):
-
-    class _CompactLower(lowering.Lower):
-        def setup_function(self, description: Any) -> None:
-            super().setup_function(description)
-            self.function.attributes.add("optsize")
-
-    @compiler_machinery.register_pass(mutates_CFG=True, analysis_only=False)
-    class _CompactLowering(typed_passes.NativeLowering):
-        _name, lowering_class = "shortlist_lowering", _CompactLower
-
-    class _CompactCompiler(compiler.CompilerBase):
-        def define_pipelines(self) -> list[Any]:
-            pipeline = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
-            swap = {typed_passes.NativeLowering: _CompactLowering}
-            pipeline.passes = [(swap.get(each, each), text) for each, text in pipeline.passes]
-            pipeline.finalize()
-            return [pipeline]
-
-    _OPTIONS["pipeline_class"] = _CompactCompiler
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -16,7 +16,7 @@ import numpy as np
 
 from shortlist.search.compiling import step
 from shortlist.search.problem import NOISE
-from shortlist.search.workspace import Case, drop, label_in_play, move_inside, sort_free
+from shortlist.search.scratch import Case, drop, label_in_play, move_inside, sort_free
 
 # Over one stretch, a typical crowd grows by this share.
 _GROWTH = 0.08

@@ -8,9 +8,9 @@ from shortlist.search.branching import BRANCH, branch_and_bound
 from shortlist.search.compiling import kernel, step
 from shortlist.search.lanes import lowest_bit
 from shortlist.search.problem import NOISE, Problem, take_powers
+from shortlist.search.scratch import Case, Row, Scratch, keep_as_best, load_label, new_scratch, open_case
 from shortlist.search.screen import Sieve, screen
 from shortlist.search.sure import is_sure, sure_limits
-from shortlist.search.workspace import Case, Row, Workspace, keep_as_best, load_label, open_case, workspace
 
 # A leader with less than this share of the worth screens out too few labels. The rest is then one search.
 _LEAST_LEAD = 0.2
@@ -22,10 +22,10 @@ def exact(problem: Problem, mask: Bools, budget: int) -> tuple[Floats, Floats]:
     """Fill the mask with the best sets found. Returns their values, and the most that any set could add."""
     n_cases, n_labels = mask.shape
     values, gap = np.empty(n_cases), np.zeros(n_cases)
-    scratch = workspace(n_labels), Row.of(n_labels), Sieve.of(problem.odds), np.empty(n_labels, BRANCH)
+    arrays = new_scratch(n_labels), Row.of(n_labels), Sieve.of(problem.odds), np.empty(n_labels, BRANCH)
     n_done, limits = 0, sure_limits(problem)
     while n_done < n_cases and not problem.stop[0]:
-        n_done = _exact(problem, n_done, mask, values, gap, min(budget, 1 << 62), limits, *scratch)
+        n_done = _exact(problem, n_done, mask, values, gap, min(budget, 1 << 62), limits, *arrays)
     return values, gap
 
 
@@ -38,13 +38,13 @@ def _exact(
     gap: Floats,
     budget: int,
     limits: Floats,
-    space: Workspace,
+    scratch: Scratch,
     row: Row,
     sieve: Sieve,
     branches: np.ndarray,
 ) -> int:
     """Solve the cases from `index` on, for a spell. Returns the first that is left."""
-    case = Case(problem.odds, space[0][0], *space[1:])
+    case = Case(problem.odds, scratch[0][0], *scratch[1:])
     state, work = case.state, 0
     while index < len(mask) and work < _SPELL and not problem.stop[0]:
         worth_left = open_case(problem, index, case, row)

@@ -3,7 +3,7 @@
 from shortlist.search.compiling import step
 from shortlist.search.lanes import WIDTH, count_bits, load, places, repeated, store, total, where
 from shortlist.search.problem import NOISE
-from shortlist.search.workspace import Case, note_odds
+from shortlist.search.scratch import Case, note_odds
 
 
 @step

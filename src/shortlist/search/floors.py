@@ -8,7 +8,7 @@ of their terms' sum over the sum of `worth / f`. In a set that beats the best so
 from shortlist.search.bounds import enter_node, leave_node, weigh_inside
 from shortlist.search.compiling import step
 from shortlist.search.problem import NOISE
-from shortlist.search.workspace import Case, keep_as_best, label_in_play
+from shortlist.search.scratch import Case, keep_as_best, label_in_play
 
 # The share of all the worth that a good set is guessed to earn.
 _USUAL_SHARE = 0.9

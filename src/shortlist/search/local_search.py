@@ -5,16 +5,16 @@ import numpy as np
 from shortlist.base.arrays import Bools
 from shortlist.search.compiling import kernel, step
 from shortlist.search.problem import NOISE, Problem, take_powers
-from shortlist.search.workspace import (
+from shortlist.search.scratch import (
     Case,
     Row,
-    Workspace,
+    Scratch,
     keep_as_best,
     load_label,
+    new_scratch,
     note_odds,
     open_case,
     sort_free,
-    workspace,
 )
 
 _MOST_SWEEPS = 19
@@ -60,12 +60,12 @@ def _join(case: Case, size: int, label: int) -> float:
 
 def polish(problem: Problem, mask: Bools, required: Bools) -> None:
     """Add or remove one label at a time while that helps. Huge odds can mislead it: check the result."""
-    _polish(problem, mask, required, workspace(mask.shape[1]), Row.of(mask.shape[1]))
+    _polish(problem, mask, required, new_scratch(mask.shape[1]), Row.of(mask.shape[1]))
 
 
 @kernel
-def _polish(problem: Problem, mask: Bools, required: Bools, space: Workspace, row: Row) -> None:
-    case, n_labels = Case(problem.odds, space[0][0], *space[1:]), mask.shape[1]
+def _polish(problem: Problem, mask: Bools, required: Bools, scratch: Scratch, row: Row) -> None:
+    case, n_labels = Case(problem.odds, scratch[0][0], *scratch[1:]), mask.shape[1]
     for index in range(len(mask)):
         open_case(problem, index, case, row)
         take_powers(problem, index, row.scale, row.pull)

@@ -25,7 +25,7 @@ from shortlist.search.lanes import (
 )
 from shortlist.search.odds import OddsTable
 from shortlist.search.problem import NOISE
-from shortlist.search.workspace import Case, Row
+from shortlist.search.scratch import Case, Row
 
 # With no more labels left than this, trying all their sets is cheaper than another cut.
 _FEW = 3

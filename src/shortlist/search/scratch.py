@@ -71,7 +71,7 @@ _STATE = np.dtype(
 class Case(NamedTuple):
     odds: OddsTable
     state: Any
-    """One record. A kernel takes it from the workspace, since no step can return one."""
+    """One record. A kernel takes it from the scratch arrays, since no step can return one."""
     labels: np.ndarray
     """A record for each label."""
     inside: np.ndarray
@@ -83,10 +83,10 @@ class Case(NamedTuple):
     """For any step to use while it runs."""
 
 
-Workspace = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray, Floats]
+Scratch = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray, Floats]
 
 
-def workspace(n_labels: int) -> Workspace:
+def new_scratch(n_labels: int) -> Scratch:
     """The fields of a `Case` from `state` on, with that as an array of one."""
     return (
         np.zeros(1, _STATE),
