@@ -30,6 +30,10 @@ class Shortlists:
         ends = np.cumsum(self.mask.sum(axis=1)).tolist()
         return [shown[start:end] for start, end in pairwise([0, *ends])]
 
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        """The mask, which is what scikit-learn's `cross_val_predict` gathers."""
+        return self.mask.astype(dtype or bool, copy=bool(copy))
+
     def __len__(self) -> int:
         return len(self.mask)
 
