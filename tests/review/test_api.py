@@ -77,3 +77,4 @@ def test_openapi_describes_the_routes_and_the_token(make_app, make_plan):
     assert set(description["paths"]) == {"/api/model", "/api/shortlists"}
     assert description["paths"]["/api/shortlists"]["post"]["security"] == [{"HTTPBearer": []}]
     assert description["components"]["schemas"]["Scores"]["required"] == ["scores"]
+    assert description["components"]["schemas"]["Model"]["required"] == ["model", "labels"]

@@ -1,6 +1,8 @@
 import os
+import shutil
 import signal
 import sqlite3
+import tempfile
 from contextlib import closing
 from pathlib import Path
 
@@ -171,3 +173,22 @@ def test_a_second_server_is_refused_by_any_name_and_disturbs_nothing(tmp_path, s
         with pytest.raises(ValueError, match="already being served"):
             Queue(path, LABELS)
     assert answer(queue, "a", "cat").case_id == "c0"
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*fork.*")
+def test_a_closed_database_is_read_in_a_read_only_folder(start, make_plan, answer):
+    answer(queue := start(make_plan(1)), "a", "owl")
+    queue.close()
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(shutil.copy(queue.path, folder))
+        path.parent.chmod(0o555)
+        if not (child := os.fork()):
+            try:
+                if os.geteuid() == 0:  # who may write anywhere
+                    os.setuid(65534)
+                with snapshot(path) as connection:
+                    os._exit(connection.execute("SELECT label FROM turns").fetchone()[0] != "owl")
+            finally:
+                os._exit(2)
+        assert os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == 0

@@ -102,9 +102,9 @@ def serve(
     source: CaseFlags, db: Database, flags: QueueFlags, network: NetworkFlags, reading: ScoreFlags
 ) -> None:
     """Serve the cases, each with its shortlist. With no model, show all labels and collect picks for fit."""
-    if not (find_spec("fastapi") and find_spec("uvicorn")):
+    if not all(map(find_spec, ("fastapi", "uvicorn", "python_multipart"))):
         raise ValueError(
-            "The review app needs FastAPI and Uvicorn, which come with the extra 'review'. "
+            "The review app needs FastAPI, Uvicorn and python-multipart, which come with the extra 'review'. "
             "In a clone of shortlist, run: pip install '.[review]'"
         )
     from shortlist.files.content import checked_origin
@@ -119,7 +119,7 @@ def serve(
     origins = tuple(map(checked_origin, network.media_origin or ()))
     hosts, prefix = tuple(network.allow_host or ()), network.path_prefix.removesuffix("/")
     access = Access(network.host, network.token, hosts, network.lead_token, prefix, origins)
-    media = inputs.Media(source.cases and source.cases.parent.resolve(), origins)
+    media = inputs.Media(source.cases and _media_folder(source.cases), origins)
     cases = source.read(reading, media)
     inputs.check_media(cases.content)
     labels, truth = cases.plan.labels, _read_truth(cases, db, flags, reading)
@@ -143,6 +143,10 @@ def serve(
         _announce(workspace, address, "" if network.lead_token else f"?token={workspace.made_token}")
         print(address, flush=True)
         server.run(site, listener)
+
+
+def _media_folder(cases: Path) -> Path:
+    return (cases if cases.is_dir() else cases.parent).resolve()
 
 
 def _checked(source: CaseFlags, flags: QueueFlags) -> CaseFlags:

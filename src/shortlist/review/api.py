@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from fastapi import APIRouter, HTTPException, Request
 from fastapi.exceptions import RequestValidationError
-from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError, create_model
 from starlette.responses import JSONResponse, Response
 
 from shortlist.base.checks import BadCase
@@ -44,9 +44,12 @@ class Shortlists(BaseModel):
     shortlists: list[Shortlist] = Field(description="One for each case, in the order posted.")
 
 
-class Model(BaseModel):
-    model: str | None = Field(description="The model's identity; null in a cold start.")
-    labels: list[str]
+# Clients that were generated from /openapi.json know this schema as "Model".
+ModelDescription = create_model(
+    "Model",
+    model=(str | None, Field(description="The model's identity; null in a cold start.")),
+    labels=(list[str], ...),
+)
 
 
 class Problem(BaseModel):
@@ -67,11 +70,11 @@ def json_routes(served: Callable[[], tuple["Shortlister | None", str | None, lis
     # One prediction already uses every core, and the experts' pages need their share.
     one_at_a_time = threading.Lock()
 
-    @router.get("/model", operation_id="model")
-    def describe_model() -> Model:
+    @router.get("/model", operation_id="model", response_model=ModelDescription)
+    def describe_model() -> BaseModel:
         """The model being served, and the order of its labels."""
         _, identity, labels = served()
-        return Model(model=identity, labels=labels)
+        return ModelDescription(model=identity, labels=labels)
 
     @router.post("/shortlists", operation_id="shortlists", responses=_PROBLEMS)
     def shortlists(posted: Scores) -> Shortlists:

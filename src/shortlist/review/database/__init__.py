@@ -9,6 +9,7 @@ from shortlist.review.database.opening import (
     stored_labels,
     transaction,
 )
+from shortlist.review.database.state import read_state, write_state
 from shortlist.review.database.versions import SCHEMA_VERSION
 
 __all__ = [
@@ -16,8 +17,10 @@ __all__ = [
     "case_names",
     "file_uri",
     "open_for_serving",
+    "read_state",
     "snapshot",
     "sole_server",
     "stored_labels",
     "transaction",
+    "write_state",
 ]

@@ -41,7 +41,7 @@ def snapshot(path: Path) -> Iterator[sqlite3.Connection]:
     """Read the database as it stands at one moment, even while it is being served."""
     if not path.is_file():
         raise ValueError(f"{path}: no such file. Give --db the file that `shortlist review serve` was given.")
-    with explained(path), closing(_connect(path, "rw")) as connection:
+    with explained(path), closing(_connect_to_read(path)) as connection:
         connection.execute("PRAGMA query_only = ON")
         connection.execute("BEGIN")
         _check_version(connection, path)
@@ -90,6 +90,15 @@ def _connect(path: Path, mode: str) -> sqlite3.Connection:
     connection = sqlite3.connect(address, uri=True, timeout=30, isolation_level=None, check_same_thread=False)
     connection.row_factory = sqlite3.Row
     return connection
+
+
+def _connect_to_read(path: Path) -> sqlite3.Connection:
+    """SQLite makes files beside a database even to read it. A closed one can do without them."""
+    logs = [Path(f"{path.resolve()}-{kind}") for kind in ("wal", "journal")]
+    is_closed = not any(log.exists() and log.stat().st_size for log in logs)
+    if is_closed and not os.access(path.resolve().parent, os.W_OK):
+        return _connect(path, "ro&immutable=1")
+    return _connect(path, "rw")
 
 
 @contextmanager

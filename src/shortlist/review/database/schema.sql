@@ -1,3 +1,5 @@
+-- The tables of version 2. to_3.sql adds to them.
+
 -- One row. `labels` is a JSON array in the order shown. The counts keep the progress bar free of scans.
 -- `given_model` is the model that the command named at the last start, which the lead may have replaced.
 CREATE TABLE queue (

@@ -21,6 +21,7 @@ from shortlist.review.queue.refusals import Refused
 from shortlist.review.workspace import Workspace
 
 MIN_CASES_TO_FIT = 20
+_KILLED = -9
 
 
 class Material(NamedTuple):
@@ -91,9 +92,8 @@ class Refitter:
                 job = _job(connection, cases, running)
             result = self._in_own_process(job)
             result.report["fitted_on"] = cases
-        except (OSError, EOFError, ValueError, pickle.UnpicklingError) as error:
-            reason = f"The fit was cut short ({error}). The machine may have run out of memory."
-            result = Result(None, {"error": reason})
+        except Exception as error:  # A refit that stayed "running" would block every later one.
+            result = Result(None, {"error": f"The fit failed ({type(error).__name__}: {error})."})
         if self._closed:
             return
         with self._queue.writing() as connection:
@@ -125,7 +125,15 @@ class Refitter:
             with suppress(BrokenPipeError):
                 pickle.dump(tuple(job), process.stdin)
                 process.stdin.flush()
-            return Result(*pickle.load(process.stdout))
+            with suppress(EOFError, pickle.UnpicklingError):
+                return Result(*pickle.load(process.stdout))
+        return Result(None, {"error": _why_it_ended(process.returncode)})
+
+
+def _why_it_ended(status: int) -> str:
+    if status == _KILLED:
+        return "The system stopped the fit, as it does when memory runs out. Free some, and fit again."
+    return f"The fit's process ended with status {status}. The server's terminal may say why."
 
 
 def _running(connection: sqlite3.Connection) -> int | None:

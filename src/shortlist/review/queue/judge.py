@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from shortlist.estimator.shortlister import Shortlister
 
 
-class Verdict(NamedTuple):
+class Assessment(NamedTuple):
     label: str
     confidence: float
     is_sure: bool
@@ -43,14 +43,14 @@ class Judge:
         The model's forecast is for its plain shortlists, and so is left out.
         """
         pairs = zip(self._unanswered.values(), plain.shortlists, strict=True)
-        shortlists = [verdict.shortlist or shortlist for verdict, shortlist in pairs]
+        shortlists = [assessment.shortlist or shortlist for assessment, shortlist in pairs]
         return replace(plain, shortlists=shortlists, forecasts=[np.nan] * len(shortlists))
 
-    def verdicts(self, cases: Mapping[str, Sequence[Answer]]) -> dict[str, Verdict]:
+    def assessments(self, cases: Mapping[str, Sequence[Answer]]) -> dict[str, Assessment]:
         unanswered = {name: self._unanswered[name] for name, answers in cases.items() if not answers}
         return unanswered | dict(self._weigh({name: answers for name, answers in cases.items() if answers}))
 
-    def _weigh(self, cases: Mapping[str, Sequence[Answer]]) -> Iterator[tuple[str, Verdict]]:
+    def _weigh(self, cases: Mapping[str, Sequence[Answer]]) -> Iterator[tuple[str, Assessment]]:
         all_names = list(cases)
         for block in blocks(len(all_names), len(self._labels)):
             names = all_names[block]
@@ -61,7 +61,7 @@ class Judge:
             found = zip(names, final.columns.tolist(), final.confidence.tolist(), sure.tolist(), strict=True)
             for name, column, confidence, is_sure in found:
                 shortlist = None if is_sure else list(map(str, next(shortlists)))
-                yield name, Verdict(self._labels[column], confidence, is_sure, shortlist)
+                yield name, Assessment(self._labels[column], confidence, is_sure, shortlist)
 
 
 def _may_close(answers: Sequence[Answer]) -> bool:

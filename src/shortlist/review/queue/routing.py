@@ -20,22 +20,24 @@ def reroute(connection: sqlite3.Connection, plan: Plan, case_numbers: list[int])
     ).fetchall()
     answers_to, sets = answers_by_case(connection, case_numbers), LabelSets(connection)
     by_name = {case["name"]: answers_to.get(case["id"], ()) for case in cases}
-    verdicts = plan.judge.verdicts(by_name) if plan.judge else {}
+    assessments = plan.judge.assessments(by_name) if plan.judge else {}
     updates, reopened, more_wanted = [], [], 0
     for number, name, position, arm, label_set, was_wanted, is_resolved in cases:
-        answers, verdict, is_aided = by_name[name], verdicts.get(name), arm == "shortlist"
+        answers, assessment, is_aided = by_name[name], assessments.get(name), arm == "shortlist"
         given, most = len(answers), plan.experts_per_case
         # A control case always gets an expert.
-        is_sure = verdict is not None and verdict.is_sure and (given > 0 or is_aided)
-        next_wanted = given + 1 if verdict else most
+        is_sure = assessment is not None and assessment.is_sure and (given > 0 or is_aided)
+        next_wanted = given + 1 if assessment else most
         wanted = given if is_resolved or is_sure or given >= most else next_wanted
         next_set = None
         if is_aided and 0 < given < wanted:
             # A suggested label joins the set, or no later expert could agree with it.
             suggested = [answer.suggestion for answer in answers if answer.suggestion is not None]
-            next_set = sets.number([*((verdict and verdict.shortlist) or sets.labels(label_set)), *suggested])
+            next_set = sets.number(
+                [*((assessment and assessment.shortlist) or sets.labels(label_set)), *suggested]
+            )
         saved = max(most - given, 0) if is_sure else 0
-        judged = (verdict.label, verdict.confidence, saved) if verdict else (None, None, None)
+        judged = (assessment.label, assessment.confidence, saved) if assessment else (None, None, None)
         updates.append((wanted, next_set, is_sure, *judged, number))
         more_wanted += wanted - was_wanted
         if wanted > was_wanted:

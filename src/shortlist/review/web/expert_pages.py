@@ -110,8 +110,8 @@ class ExpertPages:
             [f"image/{ticket}/{n}" for n, each in media if each.kind == "image" and each.source]
         )
 
-    def medium(self, request: Request, ticket: str, number: int) -> Response:
-        return medium_response(request, self._shown(ticket), number)
+    def medium(self, ticket: str, number: int) -> Response:
+        return medium_response(self._shown(ticket), number)
 
     def status(self, request: Request) -> Response:
         """Totals that move with each pick can give a truth away, so audits count for the lead alone."""

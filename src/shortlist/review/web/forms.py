@@ -1,7 +1,6 @@
 """Reading what a page posts."""
 
 import re
-from email.parser import HeaderParser
 from pathlib import PureWindowsPath
 from typing import Annotated, NamedTuple
 from urllib.parse import parse_qsl
@@ -20,18 +19,16 @@ async def _read_form(request: Request) -> dict[str, str]:
 
 async def _read_uploads(request: Request) -> dict[str, Upload]:
     """The files of a multipart form, by the name of their field. A field left empty is left out."""
-    boundary = HeaderParser().parsestr(f"Content-Type: {request.headers.get('content-type')}").get_boundary()
-    if not boundary:
-        return {}
-    uploads = {}
-    for part in (b"\r\n" + await request.body()).split(f"\r\n--{boundary}".encode())[1:-1]:
-        head, _, content = part.partition(b"\r\n\r\n")
-        headers = HeaderParser().parsestr(head.decode(errors="replace").strip())
-        field = headers.get_param("name", header="content-disposition")
-        if name := headers.get_filename():
-            plain = re.sub(r"[^\w .()-]", "_", PureWindowsPath(name).name)[-60:].strip(". ")
-            uploads[str(field)] = Upload(plain or "upload", content)
-    return uploads
+    async with request.form() as form:
+        return {
+            field: Upload(_plain_name(file.filename), await file.read())
+            for field, file in form.items()
+            if not isinstance(file, str) and file.filename
+        }
+
+
+def _plain_name(sent: str) -> str:
+    return re.sub(r"[^\w .()-]", "_", PureWindowsPath(sent).name)[-60:].strip(". ") or "upload"
 
 
 def whole_number(text: str | None) -> int:

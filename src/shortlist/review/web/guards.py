@@ -101,7 +101,7 @@ class Guards:
         message = "That is not the token." if typed is not None else None
         refusal = (
             _refuse(request, 401, "Send the token in the header 'Authorization: Bearer TOKEN'.")
-            if _is_api(request)
+            if is_api(request)
             else page(request, "token.html", 401, message=message, for_lead=for_lead(request))
         )
         refusal.headers["WWW-Authenticate"] = "Bearer"
@@ -109,7 +109,7 @@ class Guards:
 
 
 def for_lead(request: Request) -> bool:
-    return request.scope["path"].startswith("/lead")
+    return request.scope["path"].startswith(("/lead", "/api/lead/"))
 
 
 def cookie_name(request: Request, role: str) -> str:
@@ -133,7 +133,7 @@ def _knows(request: Request, secret: Secret, role: str) -> bool:
 def _body_limit(request: Request) -> int:
     if request.scope["path"] == "/lead/add":
         return MAX_UPLOAD_BYTES
-    return MAX_JSON_BYTES if _is_api(request) else MAX_FORM_BYTES
+    return MAX_JSON_BYTES if is_api(request) else MAX_FORM_BYTES
 
 
 def _check_site(request: Request) -> Response | None:
@@ -164,9 +164,9 @@ async def _read_body(request: Request, limit: int) -> bytes | None:
     return bytes(body)
 
 
-def _is_api(request: Request) -> bool:
+def is_api(request: Request) -> bool:
     return request.scope["path"].startswith(("/api/", "/openapi.json"))
 
 
 def _refuse(request: Request, status: int, reason: str) -> Response:
-    return JSONResponse({"detail": reason}, status) if _is_api(request) else PlainTextResponse(reason, status)
+    return JSONResponse({"detail": reason}, status) if is_api(request) else PlainTextResponse(reason, status)

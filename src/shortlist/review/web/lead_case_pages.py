@@ -44,6 +44,7 @@ class LeadCasePages:
 
     def overview(self, request: Request) -> Response:
         with snapshot(self.queue.path) as connection:
+            extensions = request.app.state.extensions
             states = Counter(outcome.state for outcome in outcomes(connection))
             return page(
                 request,
@@ -54,6 +55,8 @@ class LeadCasePages:
                 material=material(connection),
                 min_to_fit=MIN_CASES_TO_FIT,
                 workspace=self.workspace,
+                needs=sorted((need for each in extensions for need in each.needs(connection)), reverse=True),
+                summaries=[(each.tab, words) for each in extensions if (words := each.summary(connection))],
             )
 
     def cases(self, request: Request) -> Response:
@@ -137,7 +140,7 @@ class LeadCasePages:
         case, number = (whole_number(request.query_params.get(name)) for name in ("case", "number"))
         with snapshot(self.queue.path) as connection:
             found = connection.execute("SELECT name FROM cases WHERE id = ?", [case]).fetchone()
-        response = medium_response(request, self._shown(found["name"] if found else ""), number)
+        response = medium_response(self._shown(found["name"] if found else ""), number)
         # Another database on this port would number other cases alike.
         response.headers["Cache-Control"] = "no-store"
         return response

@@ -55,5 +55,6 @@ def go_to(request: Request, path: str = "") -> RedirectResponse:
 
 
 def page(request: Request, template: str, status_code: int = 200, **values: Any) -> HTMLResponse:
-    shared = {"message": None, "root": root_of(request), "is_lead": is_lead(request)}
+    tabs = [extension.tab for extension in request.app.state.extensions if extension.tab]
+    shared = {"message": None, "root": root_of(request), "is_lead": is_lead(request), "more_tabs": tabs}
     return HTMLResponse(_templates.get_template(template).render(shared | values), status_code)

@@ -3,14 +3,14 @@
 import logging
 import socket
 import sqlite3
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from collections.abc import AsyncIterator, Callable, Sequence
+from contextlib import ExitStack, asynccontextmanager
 
 import uvicorn
 from fastapi import Depends, FastAPI, Request
 from fastapi.exceptions import RequestValidationError
 from fastapi.security import HTTPBearer
-from starlette.responses import PlainTextResponse, Response
+from starlette.responses import JSONResponse, PlainTextResponse, Response
 from starlette.staticfiles import StaticFiles
 
 from shortlist import __version__
@@ -20,7 +20,8 @@ from shortlist.review.guidelines import Guidelines
 from shortlist.review.lead.refit import Refitter
 from shortlist.review.queue.refusals import Refused
 from shortlist.review.web.expert_pages import ExpertPages
-from shortlist.review.web.guards import Guards, cookie_name, for_lead
+from shortlist.review.web.extensions import Extension
+from shortlist.review.web.guards import Guards, cookie_name, for_lead, is_api
 from shortlist.review.web.lead_case_pages import LeadCasePages
 from shortlist.review.web.lead_setup_pages import LeadSetupPages, ReadBatch
 from shortlist.review.web.rendering import go_to, page
@@ -29,14 +30,30 @@ from shortlist.review.workspace import Workspace
 logger = logging.getLogger("shortlist")
 
 
-def build_app(workspace: Workspace, access: Access, guidelines: Guidelines, read_batch: ReadBatch) -> FastAPI:
+# Makes a part of the app. Those in _PARTS are always there, and the command may add others.
+Part = Callable[[Workspace, Refitter], Extension]
+_PARTS: list[Part] = []
+
+
+def build_app(
+    workspace: Workspace,
+    access: Access,
+    guidelines: Guidelines,
+    read_batch: ReadBatch,
+    parts: Sequence[Part] = (),
+) -> FastAPI:
     refitter = Refitter(workspace)
+    extensions = [part(workspace, refitter) for part in (*parts, *_PARTS)]
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
-        refitter.resume()
-        yield
-        refitter.close()
+        with ExitStack() as running:
+            refitter.resume()
+            for extension in extensions:
+                running.enter_context(extension.running())
+            # First of all, so that no part waits for a fit while it stops.
+            running.callback(refitter.close)
+            yield
 
     # FastAPI's documentation pages load their scripts from a CDN, so only /openapi.json is served.
     app = FastAPI(title="shortlist", version=__version__, docs_url=None, redoc_url=None, lifespan=lifespan)
@@ -48,10 +65,15 @@ def build_app(workspace: Workspace, access: Access, guidelines: Guidelines, read
     # Guards checks the token. This only tells OpenAPI of it.
     security = [Depends(HTTPBearer(auto_error=False))] if access.token else []
     app.include_router(json_routes(workspace.served), dependencies=security)
+    app.state.extensions = extensions
+    for extension in extensions:
+        app.include_router(extension.router, dependencies=[Depends(HTTPBearer(auto_error=False))])
     app.mount("/static", StaticFiles(packages=[("shortlist.review.web", "static")]))
 
     def refused(request: Request, error: Exception) -> Response:
         assert isinstance(error, Refused)
+        if is_api(request):
+            return JSONResponse({"detail": str(error)}, error.status)
         if for_lead(request):
             return page(request, "lead/refused.html", error.status, reason=str(error))
         return experts.refused(request, error)
