@@ -3,9 +3,9 @@
 import io
 import re
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from typing import TYPE_CHECKING
+
+from shortlist.base.progress import progress_bar as progress_bar
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -36,31 +36,6 @@ def results_console() -> "Console":
 
     width = None if sys.stdout.isatty() else 160
     return Console(markup=False, highlight=False, emoji=False, width=width)
-
-
-@contextmanager
-def progress_bar(title: str) -> Iterator[Callable[[float, float | None], None]]:
-    """Yield `report(done, total)`. A terminal gets a bar; a log gets a line every ten seconds."""
-    import time
-
-    from rich.console import Console
-    from rich.progress import Progress
-
-    console = Console(stderr=True)
-    last_line = time.monotonic()
-    if console.is_terminal:
-        with Progress(console=console, transient=True, redirect_stdout=False) as bar:
-            task = bar.add_task(title, total=None)
-            yield lambda done, total: bar.update(task, completed=done, total=total)
-        return
-
-    def report(done: float, total: float | None) -> None:
-        nonlocal last_line
-        if time.monotonic() - last_line >= 10:
-            last_line = time.monotonic()
-            notice(f"{title}: {done / total:.0%}" if total else f"{title}: {done:,.0f}")
-
-    yield report
 
 
 def results_table(title: str, first: str, heads: list[str]) -> "Table":

@@ -156,8 +156,7 @@ def choose_columns(frame: pl.DataFrame, labels: list[str], show: list[str], name
             raise ValueError(f"{name} has no column {column!r} to show. Give --show one of {frame.columns}.")
     if show:
         return pl.DataFrame([frame[column] for column in dict.fromkeys(show)])
-    folded = {label.strip().lower() for label in labels}
-    hidden = [column.name for column in frame if _gives_answer_away(column, folded)]
+    hidden = revealing_columns(frame, labels)
     if hidden:
         logger.info(
             "%s: experts will not see %s%s, which may give away the truth or the scores. "
@@ -167,6 +166,12 @@ def choose_columns(frame: pl.DataFrame, labels: list[str], show: list[str], name
             f" and {len(hidden) - 8} more" if len(hidden) > 8 else "",
         )
     return pl.DataFrame([column for column in frame if column.name not in hidden])
+
+
+def revealing_columns(frame: pl.DataFrame, labels: list[str]) -> list[str]:
+    """The columns that seem to give away the truth or the scores."""
+    folded = {label.strip().lower() for label in labels}
+    return [column.name for column in frame if _gives_answer_away(column, folded)]
 
 
 def _filled(column: pl.Series) -> pl.Series:
