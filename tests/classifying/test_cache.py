@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 
-from shortlist.classifying import classify
-from shortlist.classifying import encoders
+from shortlist.classifying import classify, encoders
 from shortlist.classifying.cache import cache_file
 
 
