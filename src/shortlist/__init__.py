@@ -6,18 +6,29 @@ from typing import TYPE_CHECKING, Any
 from shortlist.model.storage import first_pickles as _first_pickles
 
 if TYPE_CHECKING:
+    from shortlist.classifying import classify
     from shortlist.estimator.shortlister import Shortlister, load
     from shortlist.evaluation import evaluate
     from shortlist.learning.accuracy import replay_accuracy
     from shortlist.search import Shortlists, expected_accuracy, solve
 
 __version__ = "0.1.0"
-__all__ = ["Shortlister", "Shortlists", "evaluate", "expected_accuracy", "load", "replay_accuracy", "solve"]
+__all__ = [
+    "Shortlister",
+    "Shortlists",
+    "classify",
+    "evaluate",
+    "expected_accuracy",
+    "load",
+    "replay_accuracy",
+    "solve",
+]
 
 # Imported on first use, so that `shortlist --help` does not wait for Numba and scikit-learn.
 _HOMES = {
     "Shortlister": "estimator.shortlister",
     "Shortlists": "search",
+    "classify": "classifying",
     "evaluate": "evaluation",
     "expected_accuracy": "search",
     "load": "estimator.shortlister",

@@ -10,7 +10,18 @@ from typing import Annotated
 import typer
 
 from shortlist import __version__
-from shortlist.cli import decide, demo, evaluate, explain, fit, label_studio, predict, reproduce, review
+from shortlist.cli import (
+    classify,
+    decide,
+    demo,
+    evaluate,
+    explain,
+    fit,
+    label_studio,
+    predict,
+    reproduce,
+    review,
+)
 from shortlist.cli.flag_groups import EachFlagOnce
 from shortlist.cli.terminal import allow_any_text, notice
 
@@ -19,6 +30,7 @@ app = typer.Typer(
 )
 for _command in (
     demo.demo,
+    classify.classify,
     fit.fit,
     predict.predict,
     decide.decide,

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from shortlist.files.formats.table import ReadOptions
     from shortlist.files.scores.known_labels import ScoreTable
 
-_ROLES = ("scores", "truth", "picks", "confusion", "cases")
+_ROLES = ("scores", "truth", "picks", "confusion", "cases", "features")
 
 
 def _file(help: str) -> Any:
