@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from shortlist.model.storage import first_pickles as _first_pickles
 
 if TYPE_CHECKING:
+    from shortlist.certifying.api import certify
     from shortlist.classifying import classify
     from shortlist.estimator.shortlister import Shortlister, load
     from shortlist.evaluation import evaluate
@@ -16,6 +17,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Shortlister",
     "Shortlists",
+    "certify",
     "classify",
     "evaluate",
     "expected_accuracy",
@@ -28,6 +30,7 @@ __all__ = [
 _HOMES = {
     "Shortlister": "estimator.shortlister",
     "Shortlists": "search",
+    "certify": "certifying.api",
     "classify": "classifying",
     "evaluate": "evaluation",
     "expected_accuracy": "search",

@@ -11,6 +11,7 @@ import typer
 
 from shortlist import __version__
 from shortlist.cli import (
+    certify,
     classify,
     decide,
     demo,
@@ -34,6 +35,7 @@ for _command in (
     fit.fit,
     predict.predict,
     decide.decide,
+    certify.certify,
     explain.explain,
     evaluate.evaluate,
     reproduce.reproduce,

@@ -1,0 +1,146 @@
+"""The final labels and the lead's truths, from files."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import polars as pl
+
+from shortlist.base.messages import counted, log, quoted, some
+from shortlist.base.names import EMPTY, UNKNOWN, ManyNames, Names
+from shortlist.certifying.audit import TRUTHS
+from shortlist.files.columns.case_ids import find_case_column, read_ids, refuse_repeats
+from shortlist.files.columns.choosing import select_one
+from shortlist.files.formats.numbers import read_numbers
+from shortlist.files.formats.table import Table
+
+CANNOT_TELL = "?"
+
+_NAMES = {
+    "label": ("label", "final_label", "prediction", "predicted_label", "predicted"),
+    "confidence": ("confidence", "probability", "score"),
+}
+_EXPORT_COLUMNS = {"state", "picks", "agreeing"}
+_STATES_OF_THE_LEAD = ("audited", "resolved")
+
+
+def final_labels(
+    table: Table, case_columns: Sequence[str], label_column: str | None, confidence_column: str | None
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The final labels, and the truths that the lead gave in the review app if they come from there."""
+    if not len(table):
+        raise ValueError(f"{table.name} has no rows. Give a table of cases, labels and confidences.")
+    is_export = set(table.columns) >= _EXPORT_COLUMNS
+    label = _column(table, "label", label_column)
+    has_none = is_export and confidence_column is None and "confidence" not in table.columns
+    confidence = None if has_none else _column(table, "confidence", confidence_column)
+    case = find_case_column(table, case_columns, [label, confidence or label])
+    ids = read_ids(table, case)
+    refuse_repeats(table, ids)
+    final = pl.DataFrame({"case": ids, "label": _labels(table, label)}).with_columns(
+        confidence=np.nan if confidence is None else _confidences(table, confidence)
+    )
+    named = f"named in {table.title(case)}" if case else "numbered from 0"
+    ranked = f"in {table.title(confidence)}" if confidence else "from the share of picks that agree"
+    log.info(
+        f"{table.name}: {counted(len(table), 'case')} {named}, with labels in {table.title(label)} and "
+        f"confidences {ranked}."
+    )
+    if not is_export:
+        return final, pl.DataFrame(schema=TRUTHS)
+    picks, agreeing = map(pl.Series, read_numbers(table, ["picks", "agreeing"]).T)
+    return from_review(final.with_columns(picks=picks, agreeing=agreeing, state=table.text("state")))
+
+
+def from_review(export: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The same, from the review app's final table. Where no model gave a confidence, the picks do."""
+    stated = (
+        pl.col("confidence").fill_nan(None) if "confidence" in export.columns else pl.lit(None, pl.Float64)
+    )
+    by_picks = (pl.col("agreeing") + 1) / (pl.col("picks") + 2)
+    ruled = export.filter(pl.col("state").is_in(_STATES_OF_THE_LEAD)).select("case", truth="label")
+    return export.select("case", "label", confidence=pl.coalesce(stated, by_picks)), ruled
+
+
+def sheet_truths(sheet: Table, cases: pl.Series) -> pl.DataFrame:
+    """The answers in one of the command's own sheets."""
+    if not {"case", "truth"} <= set(sheet.columns):
+        raise ValueError(
+            f"{sheet.name} has lost its columns 'case' and 'truth'. Put them back, or move the file to "
+            "another folder and give it as --truth."
+        )
+    ids, truths = read_ids(sheet, "case"), _labels(sheet, "truth")
+    rows = ManyNames(cases).find_all(ids)
+    if (strays := ids.filter(rows < 0)).len():
+        log.warning(
+            f"Warning: left out {counted(len(strays), 'row')} of {sheet.name} whose case is not among the "
+            f"labels, such as {quoted(strays[0])}. If a spreadsheet changed the ids, import them as text."
+        )
+    return pl.DataFrame(
+        {"case": cases.gather(rows[rows >= 0]), "truth": truths.filter(rows >= 0)}
+    ).drop_nulls()
+
+
+def merged_truths(files: Mapping[str, pl.DataFrame], labels: pl.Series) -> pl.DataFrame:
+    """The truths of several files, spelt as the labels are. The files must agree."""
+    parts = [truths.with_columns(file=pl.lit(name)) for name, truths in files.items()]
+    if not parts:
+        return pl.DataFrame(schema=TRUTHS)
+    truths = pl.concat(parts)
+    names = Names(labels.drop_nulls().unique().sort().to_list())
+    found = {text: names.find(text) for text in truths["truth"].unique().sort()}
+    if new := [text for text, place in found.items() if place == UNKNOWN and text != CANNOT_TELL]:
+        log.warning(
+            f"Warning: no case was labelled {some(new)}, so each such truth counts as an error and is "
+            "delivered as it is spelt. If it is a typing mistake, correct it and run this again."
+        )
+    spelt = {text: names.names[place] if place >= 0 else text for text, place in found.items()}
+    if found.get(CANNOT_TELL, 0) < 0:
+        spelt[CANNOT_TELL] = None
+    gaps = [text for text, place in found.items() if place == EMPTY]
+    truths = truths.filter(~pl.col("truth").is_in(gaps)).with_columns(pl.col("truth").replace(spelt))
+    distinct = truths.drop_nulls().unique(["case", "truth"], maintain_order=True)
+    if len(clashes := distinct.filter(pl.col("case").is_duplicated()).sort("case", maintain_order=True)):
+        (case, truth, file), (_, other, other_file) = clashes.head(2).rows()
+        raise ValueError(
+            f"The case {quoted(case)} is {quoted(truth)} in {file} but {quoted(other)} in {other_file}. "
+            "Correct one of them."
+        )
+    return latest_truths(truths.drop("file"))
+
+
+def latest_truths(*tables: pl.DataFrame) -> pl.DataFrame:
+    """A later truth replaces an earlier one, and any truth replaces a "cannot tell"."""
+    truths = pl.concat(tables).sort(pl.col("truth").is_not_null(), maintain_order=True)
+    return truths.unique("case", keep="last", maintain_order=True)
+
+
+def _column(table: Table, role: str, given: str | None) -> str:
+    flag = f"--{role}-column"
+    if given is not None:
+        return select_one(table, given, flag)
+    by_name = {column.strip().casefold().replace(" ", "_"): column for column in table.columns}
+    found = [by_name[name] for name in _NAMES[role] if name in by_name]
+    if len(found) != 1:
+        doubt = (
+            f"{some(found)} could each be"
+            if found
+            else f"none of the columns {some(table.columns, 8)} is named as"
+        )
+        raise ValueError(f"{table.name}: {doubt} the {role}. Give {flag}.")
+    return found[0]
+
+
+def _labels(table: Table, column: str) -> pl.Series:
+    cells = table.text(column)
+    return cells.set(cells.str.strip_chars() == "", None)
+
+
+def _confidences(table: Table, column: str) -> np.ndarray:
+    """NaN for an empty cell."""
+    cells = table.frame[column]
+    if cells.dtype.is_numeric():
+        return cells.cast(pl.Float64).to_numpy()
+    filled = ~table.text(column).str.contains(r"(?i)^\s*(na|nan|null)?\s*$").fill_null(True).to_numpy()
+    confidence = np.full(len(table), np.nan)
+    confidence[filled] = read_numbers(table.keep(filled), [column])[:, 0]
+    return confidence
