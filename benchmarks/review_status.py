@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from shortlist.review.figures.accuracy import Comparison, compare
-from shortlist.review.queue.plan import Advice, Plan
+from shortlist.review.queue.plan import Advice, Offer, Plan
 from shortlist.review.queue.turns import Queue
 
 LABELS = ["right", "wrong", "other"]
@@ -22,6 +22,18 @@ STARTS = [
     ("second", {"settle": True, "control": 0.5, "shuffle": True}, 60),
     ("third", {"control": 0.3}, 60),
 ]
+
+
+def given_advice(
+    identity: str,
+    name: str,
+    shortlists: list[list[str]],
+    forecasts: list[float],
+    fitted_on: list[bool] | None,
+) -> Advice:
+    """Stands in for a model."""
+    offers = list(map(Offer, shortlists, forecasts, fitted_on or [False] * len(shortlists)))
+    return Advice(identity, name, lambda rows: [offers[row] for row in rows], fitted_on is not None)
 
 
 def simulate(database: Path, seed: int, gain: float) -> Comparison:
@@ -42,7 +54,7 @@ def simulate(database: Path, seed: int, gain: float) -> Comparison:
         for case, easy in zip(case_ids, is_easy, strict=True)
     ]
     for model, options, answers in STARTS:
-        advice = Advice(model, model, shortlists, chance.tolist(), fitted_on.tolist())
+        advice = given_advice(model, model, shortlists, chance.tolist(), fitted_on.tolist())
         with closing(Queue(database, LABELS)) as queue:
             queue._db.execute("PRAGMA synchronous = OFF")
             queue.adopt(replace(Plan(LABELS, case_ids, advice), **options))

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import polars as pl
 import pytest
 
+from benchmarks.review_status import given_advice
 from shortlist.files.content import Content
 from shortlist.review.access import Access
 from shortlist.review.database import snapshot
 from shortlist.review.export import final_table, picks_table
-from shortlist.review.guidelines import Guidelines
 from shortlist.review.inputs import Caseload, Media
 from shortlist.review.models import ServedModel
-from shortlist.review.queue.plan import Advice, Plan
+from shortlist.review.queue.plan import Plan
 from shortlist.review.queue.turns import Queue
 from shortlist.review.workspace import Workspace
 
@@ -36,10 +36,10 @@ def clock():
 def make_plan():
     """A plan for cases c0, c1, ...: a cold start for a number of cases, else with the shortlists given."""
 
-    def make(cases, labels=LABELS, model="first", forecast=0.8, **options):
+    def make(cases, labels=LABELS, model="first", forecast=0.8, fitted_on=None, **options):
         if isinstance(cases, int):
             return Plan(labels, [f"c{row}" for row in range(cases)], **options)
-        advice = Advice(model, f"{model}.shortlist", cases, [forecast] * len(cases))
+        advice = given_advice(model, f"{model}.shortlist", cases, [forecast] * len(cases), fitted_on)
         return Plan(labels, [f"c{row}" for row in range(len(cases))], advice, **options)
 
     return make
@@ -105,8 +105,10 @@ def make_app(open_queue, tmp_path):
         content = Content(plan.case_ids, frame, tmp_path / "cases", access.media_origins)
         served = model and ServedModel(plan.advice.identity, plan.advice.name, model, b"")
         cases = Caseload(plan, content, None, None, model=served)
-        workspace = Workspace(open_queue(plan.labels), cases, Media(tmp_path / "cases"), truth=truth)
-        app = build_app(workspace, access, guidelines or Guidelines(), None)
+        workspace = Workspace(
+            open_queue(plan.labels), cases, Media(tmp_path / "cases"), truth=truth, guidelines=guidelines
+        )
+        app = build_app(workspace, access, None)
         app.state.workspace = workspace
         return app
 

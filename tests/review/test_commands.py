@@ -230,14 +230,14 @@ def test_each_case_gets_its_own_shortlist_whatever_the_order(project, tmp_path, 
     predicted = {row["case"]: row["labels"] for row in rows}
     cases = read_cases(project, tmp_path, "case,text\nc7,seven\nunscored,x\nc2,two\nc40,forty\n")
     assert cases.plan.case_ids == ["c7", "c2", "c40"]
-    assert cases.plan.advice.shortlists == [predicted[case] for case in cases.plan.case_ids]
+    assert cases.plan.offers() == {case: predicted[case] for case in cases.plan.case_ids}
     assert cases.content.view("c2").texts == {"text": "two"}
 
 
 def test_scores_without_ids_line_up_with_cases_numbered_from_one(project, tmp_path):
     cases = read_cases(project, tmp_path, "case,text\n3,third\n1,first\n2,second\n", UNNAMED_SCORES)
     assert cases.plan.case_ids == ["3", "1", "2"]
-    assert all(map(list.__contains__, cases.plan.advice.shortlists, ["fox", "cat", "dog"]))
+    assert all(map(list.__contains__, cases.plan.offers().values(), ["fox", "cat", "dog"]))
     (tmp_path / "truth.csv").write_text("truth\ncat\ndog\nfox\n")
     assert truth_of(cases, read_table(tmp_path / "truth.csv"), None) == {"1": "cat", "2": "dog", "3": "fox"}
 

@@ -112,8 +112,4 @@ def test_without_the_flag_no_pick_is_overruled_and_no_column_is_added(judged, ex
         (tmp_path / "out-final.csv").read_text().startswith("case,label,state,picks,agreeing,flags,model\n")
     )
     assert sorted(path.name for path in tmp_path.glob("out*")) == ["out-final.csv", "out.csv"]
-    released = exported("label", "state", final=True)
-    assert released[0] == (turn.labels[-1], "picked")
-    judged(confidence=0.5)
-    judged(confidence=None, experts=1)
-    assert exported("label", "state", final=True) == released
+    assert exported("label", "state", final=True)[0] == (turn.labels[-1], "picked")

@@ -231,20 +231,21 @@ def test_each_experts_accuracy_agreement_and_pace(make_app, make_plan, visit, an
             clock.now += seconds[number % 2]
             answer(app.state.workspace.queue, name, "cat" if number < right else "dog")
     with snapshot(tmp_path / "review.db") as connection:
-        good, poor = expert_records(connection, None)
+        good, poor = expert_records(connection, app.state.workspace.lineup)
     assert poor.accuracy.estimate.low < 16 / 40 < poor.accuracy.estimate.high < good.accuracy.estimate.low
     assert (good.agreement.cases, good.agreement.estimate.value) == (40, pytest.approx(18 / 40))
     assert good.seconds.estimate.low < good.seconds.estimate.value == pytest.approx(4)
     assert "45.0%" in visit(app, lead=True).words("/lead/experts")
 
 
-def test_a_suggestion_counts_for_an_experts_accuracy_only_where_a_pick_would(start, make_plan):
-    queue = start(make_plan([PAIR] * 10 + [["fox", "owl"]] * 10))
+def test_a_suggestion_counts_for_an_experts_accuracy_only_where_a_pick_would(make_app, make_plan):
+    workspace = make_app(make_plan([PAIR] * 10 + [["fox", "owl"]] * 10)).state.workspace
+    queue = workspace.queue
     for label in ["cat"] * 6 + ["fox"] * 4 + ["cat", "fox"] * 5:
         queue.suggest("a", queue.desk("a").turn.ticket, label)
     with queue.writing() as connection:
         keep_truth(connection, dict.fromkeys(queue.plan.case_ids, "cat"))
-        (record,) = expert_records(connection, None)
+        (record,) = expert_records(connection, workspace.lineup)
     assert (record.accuracy.cases, record.accuracy.estimate.value) == (10, pytest.approx(0.6, abs=0.01))
 
 
@@ -277,14 +278,14 @@ def test_a_batch_joins_the_running_queue_outlasts_a_restart_and_can_be_removed(
     )
     assert expert.ticket() == held
     assert upload(lead, project, slice(1, 4)).status_code == 409
-    added = app.state.workspace.queue.plan.offers()
+    added = app.state.workspace.lineup.plan().offers()
 
     app = serve(*two_cases)
-    assert app.state.workspace.queue.plan.offers() == added
+    assert app.state.workspace.lineup.plan().offers() == added
     assert app.state.workspace.content_of("c3").view("c3").texts == {"text": "Text of c3."}
     visit(app, lead=True).post("/lead/remove", data={"batch": 1})
     assert serve(*two_cases).state.workspace.queue.plan.case_ids == ["c0", "c1"]
-    assert serve(*two_cases[:2]).state.workspace.queue.plan.offers().items() > added.items()
+    assert serve(*two_cases[:2]).state.workspace.lineup.plan().offers().items() > added.items()
 
 
 @pytest.mark.parametrize(
@@ -319,13 +320,13 @@ def test_the_leads_choice_of_model_holds_until_the_command_names_another(serve, 
     app = serve(*first)
     wide, lead = app.state.workspace.queue.plan, visit(app, lead=True)
     lead.post("/lead/switch", data={"model": narrow.advice.identity}).raise_for_status()
-    assert app.state.workspace.queue.plan.offers() == narrow.offers() != wide.offers()
+    assert app.state.workspace.lineup.plan().offers() == narrow.offers() != wide.offers()
     assert lead.get("/api/model").json() == {"model": narrow.advice.identity, "labels": scores.columns}
     download = lead.get("/lead/download", params={"model": narrow.advice.identity})
     assert download.content == (tmp_path / "other").read_bytes()
-    assert serve(*first).state.workspace.queue.plan.offers() == narrow.offers()
+    assert serve(*first).state.workspace.lineup.plan().offers() == narrow.offers()
     assert serve("--scores", project / "scores.csv").state.workspace.model is None
-    assert serve(*first).state.workspace.queue.plan.offers() == wide.offers()
+    assert serve(*first).state.workspace.lineup.plan().offers() == wide.offers()
 
 
 def test_a_refit_uses_earlier_batches_and_compares_on_cases_new_to_the_running_model(
@@ -348,7 +349,7 @@ def test_a_refit_uses_earlier_batches_and_compares_on_cases_new_to_the_running_m
             turn = workspace.queue.desk("a").turn
             workspace.queue.suggest("a", turn.ticket, truth[turn.case_id])
     with snapshot(tmp_path / "review.db") as connection:
-        job = refit._job(connection, refit.material(connection).cases, workspace.model)
+        job = refit._job(connection, refit.material(connection, workspace.lineup), workspace.lineup)
     assert job.scores.tolist() == scores.drop("case").head(45).to_numpy().tolist()
     assert [job.labels[label] for label in job.truth] == list(truth.values())[:45]
     assert job.seen.tolist() == [True] * 20 + [False] * 25

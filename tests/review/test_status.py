@@ -150,8 +150,8 @@ def test_cases_that_the_model_was_fitted_on_are_left_out_and_the_page_says_so(ma
     client = visit(make_app(make_plan(30), truth=truth), "a")
     for _ in range(12):
         client.post("/pick", data={"ticket": client.ticket(), "label": "0"})
-    plan = make_plan([PAIR] * 30, control=0.5)
-    client = visit(make_app(replace(plan, advice=replace(plan.advice, fitted_on=[True] * 30))), "a")
+    plan = make_plan([PAIR] * 30, control=0.5, fitted_on=[True] * 30)
+    client = visit(make_app(plan), "a")
     for _ in range(15):
         client.post("/pick", data={"ticket": client.ticket(), "label": "0"})
     words = client.words("/status")

@@ -110,6 +110,7 @@ def serve(
     from shortlist.files.content import checked_origin
     from shortlist.review import inputs
     from shortlist.review.access import Access
+    from shortlist.review.database import label_names
     from shortlist.review.guidelines import Guidelines, read_guidelines
     from shortlist.review.queue.turns import Queue
     from shortlist.review.web import server
@@ -122,23 +123,33 @@ def serve(
     media = inputs.Media(source.cases and _media_folder(source.cases), origins)
     cases = source.read(reading, media)
     inputs.check_media(cases.content)
-    labels, truth = cases.plan.labels, _read_truth(cases, db, flags, reading)
+    labels = cases.plan.labels
+    # The files of truth and of guidelines may also use the names that the lead has given.
+    names = list(dict.fromkeys([*labels, *label_names(db)]))
+    truth = _read_truth(replace(cases, plan=replace(cases.plan, labels=names)), db, flags, reading)
     encoding = reading.options("guidelines").encoding
-    guidelines = read_guidelines(flags.guidelines, labels, encoding) if flags.guidelines else Guidelines()
+    guidelines = read_guidelines(flags.guidelines, names, encoding) if flags.guidelines else Guidelines()
     plan = replace(
         cases.plan, experts_per_case=flags.experts_per_case, settle=flags.settle, shuffle=flags.shuffle
     )
 
     def read_batch(scores: Path | None, table: Path | None) -> "Caseload":
-        return replace(source, scores=scores, cases=table).read_files(reading, labels, media)
+        """The files may have the labels as they are now, or as the command's files have them."""
+        files = replace(source, scores=scores, cases=table, show=source.show if table else None)
+        try:
+            return files.read_files(reading, queue.labels, media)
+        except ValueError:
+            if queue.labels == labels:
+                raise
+            return files.read_files(reading, labels, media)
 
     with (
         server.bind(network.host, network.port) as listener,
         closing(Queue(db, labels, flags.hold_minutes * 60)) as queue,
         suppress(KeyboardInterrupt),
     ):
-        workspace = Workspace(queue, replace(cases, plan=plan), media, flags.confidence, truth)
-        site = server.build_app(workspace, access, guidelines, read_batch)
+        workspace = Workspace(queue, replace(cases, plan=plan), media, flags.confidence, truth, guidelines)
+        site = server.build_app(workspace, access, read_batch)
         address = server.address_of(listener) + f"{prefix}/"[1:]
         _announce(workspace, address, "" if network.lead_token else f"?token={workspace.made_token}")
         print(address, flush=True)
@@ -182,17 +193,23 @@ def _announce(workspace: "Workspace", address: str, lead_query: str) -> None:
     from shortlist.base.messages import counted
 
     plan, db = workspace.queue.plan, workspace.queue.path
-    if workspace.confidence is not None and plan.judge is None:
+    if workspace.lineup.model_is_stale:
+        notice(
+            "The model was fitted on earlier scores, so it closes no case. The app fits a new one if it has "
+            "enough audits; switch to that on the lead's Model page."
+        )
+    elif workspace.settings.confidence is not None and plan.judge is None:
         notice("--confidence takes effect once the lead has fitted a model and switched to it.")
     if plan.judge:
+        picks = "once it has a pick" if plan.judge.needs_expert else "even with no pick"
         notice(
-            f"A case closes at a confidence of {plan.judge.bound:g}, even with no pick. One less sure "
+            f"A case closes at a confidence of {plan.judge.bound:g}, {picks}. One less sure "
             f"after {counted(plan.experts_per_case, 'expert')} (--experts-per-case) goes to the lead."
         )
         if plan.settle:
             notice("--settle has no effect, since --confidence decides which cases need no expert.")
-        if plan.judge.caveat:
-            notice(plan.judge.caveat)
+        if caveat := plan.judge.caveat():
+            notice(caveat)
     shown = f"with shortlists from {plan.advice.identity}" if plan.advice else "with all labels (cold start)"
     notice(f"Serving {counted(len(plan.case_ids), 'case')} {shown}. Ctrl-C stops; answers are in {db}.")
     notice(f"Status page: {address}status")

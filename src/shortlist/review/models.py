@@ -2,6 +2,7 @@
 
 import hashlib
 import sqlite3
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -11,13 +12,13 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from shortlist.base.arrays import blocks
-from shortlist.base.checks import BadCase
 from shortlist.base.messages import log
-from shortlist.review.queue.plan import Advice
+from shortlist.review.queue.plan import Advice, Offer
 
 if TYPE_CHECKING:
     from shortlist.estimator.shortlister import Shortlister
 
+MIN_TRUTHS = 20
 # SQLite takes at most 1 GB in a cell.
 _LARGEST_KEPT_FILE = 900 * 10**6
 
@@ -28,6 +29,8 @@ class ServedModel:
     name: str
     shortlister: "Shortlister"
     file: bytes = field(repr=False)
+    truths: int | None = None
+    """How many known truths it was fitted on, where the app fitted it."""
 
     @classmethod
     def from_file(cls, path: Path) -> Self:
@@ -51,21 +54,43 @@ class ServedModel:
         """A model of the first release does not record which cases it was fitted on."""
         return self.shortlister._model.fingerprints is not None
 
-    def advice(self, scores: np.ndarray) -> Advice:
-        """The columns of `scores` are in the order of `labels`."""
-        shortlists: list[list[str]] = []
-        forecasts: list[float] = []
-        for rows in blocks(len(scores), len(self.labels), cells=1 << 22):
-            try:
-                sets = self.shortlister.predict(scores[rows])
-            except BadCase as error:
-                raise BadCase(error.name, rows.start + error.row, error.column, error.problem) from None
-            shortlists += [list(map(str, shown)) for shown in sets.labels]
-            forecasts += sets.expected_accuracy.tolist()
-        return Advice(self.identity, self.name, shortlists, forecasts, self._fitted_on(scores))
+    @property
+    def is_tested(self) -> bool:
+        """Whether known truths stand behind its confidence."""
+        return self.truths is None or self.truths >= MIN_TRUTHS
 
-    def _fitted_on(self, scores: np.ndarray) -> list[bool] | None:
-        return self.shortlister._model.fitted_on(scores).tolist() if self.knows_its_cases else None
+    def check(self, scores: np.ndarray) -> None:
+        """Refuse scores that the model cannot read. Their columns are in the order of `labels`."""
+        reader = self.shortlister._model.fitted.policy.reader
+        reader.refuse_other_kind(scores)
+        for rows in blocks(*scores.shape):
+            reader.read(scores[rows], rows.start)
+
+    def advice(self, scores: np.ndarray) -> Advice:
+        self.check(scores)
+        return self.advice_on(lambda rows: scores[list(rows)], self.labels)
+
+    def advice_on(
+        self, scores_in: Callable[[Sequence[int]], np.ndarray], names: list[str], always: Sequence[str] = ()
+    ) -> Advice:
+        """`names` are what its labels are called now. Those in `always` join every shortlist."""
+        labels, extra = np.array(names, object), np.isin(names, always)
+
+        def offers(rows: Sequence[int]) -> list[Offer | None]:
+            found: list[Offer | None] = [None] * len(rows)
+            for block in blocks(len(rows), len(names), cells=1 << 22):
+                scores = scores_in(rows[block])
+                scored = np.flatnonzero(~np.isnan(scores).all(axis=1))
+                if not len(scored):
+                    continue
+                sets = self.shortlister.predict(scores[scored])
+                fitted_on = self.shortlister._model.fitted_on(scores[scored]).tolist()
+                parts = sets.mask | extra, sets.expected_accuracy.tolist(), fitted_on
+                for row, mask, forecast, seen in zip(scored.tolist(), *parts, strict=True):
+                    found[block.start + row] = Offer(labels[mask].tolist(), forecast, seen)
+            return found
+
+        return Advice(self.identity, self.name, offers, self.knows_its_cases)
 
 
 def identity_of(file: bytes) -> str:
@@ -85,6 +110,18 @@ def keep_model(connection: sqlite3.Connection, name: str, file: bytes) -> str:
 
 def kept_model(connection: sqlite3.Connection, identity: str) -> ServedModel | None:
     kept = connection.execute(
-        "SELECT name, file FROM models JOIN model_files USING (identity) WHERE identity = ?", [identity]
+        """SELECT name, file, (SELECT json_extract(report, '$.cases') FROM refits WHERE model = identity)
+           FROM models JOIN model_files USING (identity) WHERE identity = ?""",
+        [identity],
     ).fetchone()
-    return kept and ServedModel.from_bytes(*kept)
+    return kept and replace(ServedModel.from_bytes(kept[0], kept[1]), truths=kept[2])
+
+
+def scores_version_of(connection: sqlite3.Connection, identity: str) -> int | None:
+    """The version of the scores that a model is for."""
+    kept = connection.execute("SELECT scores_version FROM models WHERE identity = ?", [identity]).fetchone()
+    return kept and kept[0]
+
+
+def tie_to_scores(connection: sqlite3.Connection, identity: str, version: int) -> None:
+    connection.execute("UPDATE models SET scores_version = ? WHERE identity = ?", [version, identity])

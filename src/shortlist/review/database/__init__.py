@@ -1,12 +1,13 @@
 """A review database: one SQLite file, marked as ours and with its schema's version."""
 
+from shortlist.review.database.labels import KnownLabels, stored_labels
 from shortlist.review.database.lock import sole_server
 from shortlist.review.database.opening import (
     case_names,
     file_uri,
+    label_names,
     open_for_serving,
     snapshot,
-    stored_labels,
     transaction,
 )
 from shortlist.review.database.state import read_state, write_state
@@ -14,8 +15,10 @@ from shortlist.review.database.versions import SCHEMA_VERSION
 
 __all__ = [
     "SCHEMA_VERSION",
+    "KnownLabels",
     "case_names",
     "file_uri",
+    "label_names",
     "open_for_serving",
     "read_state",
     "snapshot",

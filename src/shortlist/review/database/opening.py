@@ -1,14 +1,14 @@
 """Opening a review database, to serve it or to read it."""
 
-import json
 import os
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path, PurePath
 from urllib.parse import quote
 
 from shortlist.base.messages import log
+from shortlist.review.database.labels import KnownLabels
 from shortlist.review.database.versions import APPLICATION_ID, SCHEMA_VERSION, create, migrate, version_of
 
 
@@ -22,11 +22,12 @@ def open_for_serving(path: Path, labels: list[str]) -> sqlite3.Connection:
             # With these, a commit is on disk before it returns.
             connection.execute("PRAGMA synchronous = FULL")
             connection.execute("PRAGMA fullfsync = ON")  # On macOS, a plain sync leaves the disk's cache.
+            connection.execute("PRAGMA secure_delete = FAST")  # or dropping a table would write all its pages
             with transaction(connection):
                 if not connection.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]:
                     create(connection, labels)
                 _check_version(connection, path)
-                _check_labels(stored_labels(connection), labels, path)
+                _check_labels(KnownLabels.read(connection), labels, path)
             if version_of(connection) < SCHEMA_VERSION:
                 _upgrade(connection, path)
             connection.execute("PRAGMA journal_mode = WAL")  # so that an export does not block the experts
@@ -64,19 +65,24 @@ def transaction(connection: sqlite3.Connection) -> Iterator[None]:
         yield
 
 
-def stored_labels(connection: sqlite3.Connection) -> list[str]:
-    return json.loads(connection.execute("SELECT labels FROM queue").fetchone()[0])
-
-
 def case_names(path: Path) -> list[str]:
     """Every case that the database knows; none if it is yet to be made."""
+    return _peek(path, lambda connection: [name for (name,) in connection.execute("SELECT name FROM cases")])
+
+
+def label_names(path: Path) -> list[str]:
+    """Every name that a label has had; none if the database is yet to be made."""
+    return _peek(path, lambda connection: list(KnownLabels.read(connection).meaning))
+
+
+def _peek(path: Path, read: Callable[[sqlite3.Connection], list[str]]) -> list[str]:
     if not path.is_file() or not path.stat().st_size:
         return []
     with explained(path), closing(_connect(path, "rw")) as connection:
         if not connection.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]:
             return []
         _check_version(connection, path)
-        return [name for (name,) in connection.execute("SELECT name FROM cases")]
+        return read(connection)
 
 
 def file_uri(path: PurePath) -> str:
@@ -144,14 +150,16 @@ def _check_version(connection: sqlite3.Connection, path: Path) -> None:
         )
 
 
-def _check_labels(stored: list[str], given: list[str], path: Path) -> None:
+def _check_labels(known: KnownLabels, given: list[str], path: Path) -> None:
+    named = {known.meaning.get(name, name) for name in given}
+    missing, unknown = set(known.present) - set(known.added) - named, named - set(known.present)
     differences = [
         f"{side} {', '.join(map(repr, sorted(labels)[:5]))}{', ...' if len(labels) > 5 else ''}"
-        for side, labels in (("it has", set(stored) - set(given)), ("it lacks", set(given) - set(stored)))
+        for side, labels in (("it has", missing), ("it lacks", unknown))
         if labels
     ]
     if differences:
         raise ValueError(
             f"{path} was made for other labels: {'; '.join(differences)}. "
-            "Serve it with its own labels, or give --db a new file."
+            "Serve it with its own labels, which the lead can change in the app, or give --db a new file."
         )

@@ -6,6 +6,70 @@ CREATE TABLE state (
     value TEXT NOT NULL
 );
 
+-- What each start and each change of the lead's did to the queue, in words.
+CREATE TABLE changes (
+    id INTEGER PRIMARY KEY,
+    made_at REAL NOT NULL,
+    words TEXT NOT NULL
+);
+
+-- `confidence` rests on this many answers, and was given by the model `judged_by`.
+ALTER TABLE cases RENAME COLUMN picks_saved TO weighed;
+ALTER TABLE cases ADD COLUMN judged_by TEXT REFERENCES models;
+UPDATE cases SET judged_by = model,
+    weighed = (SELECT count(*) FROM turns WHERE case_id = cases.id AND state IN ('picked', 'flagged'))
+WHERE confidence IS NOT NULL;
+
+-- The version of the classifier's scores counts from 0. A model may close cases only on its own version.
+-- Stored scores have their columns in the order of the set `score_labels`.
+ALTER TABLE stretches ADD COLUMN scores_version INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE models ADD COLUMN scores_version INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE batches ADD COLUMN scores_version INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE kept_scores ADD COLUMN scores_version INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE batches ADD COLUMN score_labels INTEGER REFERENCES label_sets;
+ALTER TABLE kept_scores ADD COLUMN score_labels INTEGER REFERENCES label_sets;
+INSERT OR IGNORE INTO label_sets (labels) SELECT labels FROM queue WHERE EXISTS (
+    SELECT 1 FROM batches UNION ALL SELECT 1 FROM kept_scores);
+UPDATE batches SET score_labels = (SELECT id FROM label_sets JOIN queue USING (labels));
+UPDATE kept_scores SET score_labels = (SELECT id FROM label_sets JOIN queue USING (labels));
+
+-- Tables of scores, in parts small enough to be written while experts work. `state` names those in use.
+CREATE TABLE score_parts (
+    id INTEGER PRIMARY KEY,
+    score_table INTEGER NOT NULL,
+    case_ids TEXT NOT NULL,
+    scores BLOB NOT NULL
+);
+
+-- The cases whose truth a model was fitted on. Its file knows them by their scores, which may change.
+CREATE TABLE fitted_cases (
+    model TEXT NOT NULL REFERENCES models,
+    name TEXT NOT NULL,
+    PRIMARY KEY (model, name)
+) WITHOUT ROWID;
+INSERT OR IGNORE INTO fitted_cases SELECT model, name FROM cases WHERE fitted_on AND model IS NOT NULL;
+INSERT OR IGNORE INTO fitted_cases SELECT refits.model, name
+FROM refits, json_each(report, '$.fitted_on') JOIN cases ON cases.id = value WHERE state = 'done';
+
+ALTER TABLE trials ADD COLUMN reached_at REAL;
+UPDATE trials SET reached_at = coalesce(
+    (SELECT min(answered_at) FROM turns WHERE case_id = trials.case_id AND expert_id IS NOT NULL),
+    (SELECT started_at FROM stretches WHERE id = stretch));
+
+-- A row with `same_as` is a former name. `link` is the secret of a personal link, and empty once revoked.
+ALTER TABLE experts ADD COLUMN same_as INTEGER REFERENCES experts;
+ALTER TABLE experts ADD COLUMN link TEXT;
+ALTER TABLE experts ADD COLUMN paused INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE experts ADD COLUMN set_aside INTEGER NOT NULL DEFAULT 0;
+
+-- Why an answer was struck: 'set_aside' with all of its expert's, or as one person's 'repeat'. Else NULL.
+ALTER TABLE turns ADD COLUMN struck_as TEXT;
+
+-- Resolutions made in one step share a `step`, and are undone together. That brings back those they replaced.
+ALTER TABLE rulings ADD COLUMN step INTEGER;
+ALTER TABLE rulings ADD COLUMN replaced INTEGER REFERENCES rulings;
+UPDATE rulings SET step = id WHERE kind = 'resolved';
+
 -- Each time that --learn learnt from the answers. `report` is JSON.
 CREATE TABLE rounds (
     id INTEGER PRIMARY KEY,

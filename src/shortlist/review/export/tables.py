@@ -1,6 +1,5 @@
 """A review database's picks, suggestions, final labels and audits as tables."""
 
-import json
 import sqlite3
 from collections import Counter
 from datetime import UTC, datetime
@@ -8,6 +7,7 @@ from datetime import UTC, datetime
 import polars as pl
 
 from shortlist.review.database import stored_labels
+from shortlist.review.queue.label_sets import LabelSets
 from shortlist.review.queue.outcomes import Outcome, outcomes
 
 # Past this, an unaided pick's `shown` is left empty, which means the same and keeps the file small.
@@ -88,7 +88,9 @@ def _final_row(outcome: Outcome) -> tuple[object, ...]:
 
 
 def _label_sets(connection: sqlite3.Connection) -> dict[int, list[str]]:
-    return {number: json.loads(text) for number, text in connection.execute("SELECT * FROM label_sets")}
+    sets = LabelSets(connection)
+    used = connection.execute("SELECT DISTINCT label_set FROM turns WHERE expert_id IS NOT NULL")
+    return {number: sets.labels(number) for (number,) in used}
 
 
 def _table(rows: list, *columns: str) -> pl.DataFrame:

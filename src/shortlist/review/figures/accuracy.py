@@ -156,7 +156,8 @@ def _gain(arms: Mapping[str, Measured]) -> Estimate | None:
 def _final_labels(connection: sqlite3.Connection, truth: Mapping[int, str]) -> Measured:
     fair = connection.execute(
         """SELECT id FROM cases JOIN trials ON case_id = id
-           WHERE NOT trials.fitted_on AND NOT (cases.fitted_on AND confidence IS NOT NULL)"""
+           WHERE NOT trials.fitted_on AND NOT EXISTS (
+               SELECT 1 FROM fitted_cases WHERE model = judged_by AND name = cases.name)"""
     )
     closed = outcomes(connection, [case for (case,) in fair if case in truth], with_rulings=False)
     return _measure(

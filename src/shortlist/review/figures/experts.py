@@ -9,11 +9,11 @@ from statistics import fmean
 import numpy as np
 
 from shortlist.learning.intervals import Estimate, mean, share
-from shortlist.review.database import stored_labels
 from shortlist.review.figures.accuracy import MIN_CASES
-from shortlist.review.lead.truth import known_truth, scores_kept
-from shortlist.review.models import ServedModel
+from shortlist.review.lead.truth import known_truth
+from shortlist.review.lineup import Lineup
 from shortlist.review.queue.answers import Answer, answers_by_case, pick_log
+from shortlist.review.queue.records import LISTED, listed
 
 _SHORTEST_TIME = 0.05
 
@@ -35,10 +35,10 @@ class Record:
     seconds: Figure
 
 
-def expert_records(connection: sqlite3.Connection, model: ServedModel | None) -> list[Record]:
+def expert_records(connection: sqlite3.Connection, lineup: Lineup) -> list[Record]:
     """The model tells how hard each expert's cases were. Struck answers count, as on the status page."""
     answers = answers_by_case(connection, struck_too=True)
-    figures = _accuracy(connection, answers, model), _agreement(answers), _pace(connection)
+    figures = _accuracy(connection, answers, lineup), _agreement(answers), _pace(connection)
     own = defaultdict(list)
     for given in answers.values():
         for answer in given:
@@ -51,11 +51,11 @@ def expert_records(connection: sqlite3.Connection, model: ServedModel | None) ->
 
 
 def _accuracy(
-    connection: sqlite3.Connection, answers: dict[int, list[Answer]], model: ServedModel | None
+    connection: sqlite3.Connection, answers: dict[int, list[Answer]], lineup: Lineup
 ) -> dict[str, Figure]:
     from shortlist.learning.weighing.skill import expert_accuracies
 
-    truth, labels = known_truth(connection), model.labels if model else stored_labels(connection)
+    truth, labels = known_truth(connection), lineup.model_labels
     cases = [case for case in truth if case in answers]
     # Picks count only where they could be right or wrong. So must suggestions, or they would tilt the figure.
     fair = [
@@ -66,7 +66,10 @@ def _accuracy(
     if not len(picks.case):
         return {}
     column = {label: number for number, label in enumerate(labels)}
-    scores = scores_kept(connection, cases, labels)
+    names = dict(
+        connection.execute(f"SELECT id, name FROM cases WHERE id IN {LISTED}", listed(cases)).fetchall()
+    )
+    model, scores = lineup.model, lineup.scores_for_model([names[case] for case in cases])
     probabilities = model.shortlister.predict_proba(scores) if model and not np.isnan(scores).any() else None
     rows = expert_accuracies(probabilities, np.array([column[truth[case]] for case in cases]), picks)
     return {row.expert: Figure(row.picks, row.accuracy if row.picks >= MIN_CASES else None) for row in rows}

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from statistics import median
 
 from shortlist.review.figures.accuracy import Comparison, compare
-from shortlist.review.queue.outcomes import outcomes
+from shortlist.review.queue.outcomes import PICKS_SAVED, outcomes
 from shortlist.review.queue.trials import PRESENT_STRETCH
 
 _FLAGS_LISTED = 50
@@ -30,7 +30,7 @@ class Flag:
 
 @dataclass(frozen=True)
 class Savings:
-    """The cases that --confidence closed."""
+    """The cases that --confidence closed, as far as the queue has come."""
 
     cases: int
     picks_saved: int
@@ -85,9 +85,8 @@ def read_status(connection: sqlite3.Connection, truth: Mapping[int, str] | None)
 
 def _savings(connection: sqlite3.Connection) -> Savings | None:
     closed = connection.execute(
-        """SELECT count(*), sum(picks_saved), avg(confidence), sum((
-               SELECT count(*) FROM turns WHERE case_id = cases.id AND state IN ('picked', 'flagged')))
-           FROM cases WHERE sure"""
+        f"""SELECT count(*), sum({PICKS_SAVED}), avg(confidence), sum(weighed)
+            FROM cases WHERE sure AND reached"""
     ).fetchone()
     return Savings(*closed) if closed[0] else None
 

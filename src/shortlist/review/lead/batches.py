@@ -1,5 +1,6 @@
 """Batches of cases. Those that the lead adds are kept in the database, to outlast a restart."""
 
+import hashlib
 import io
 import json
 import sqlite3
@@ -12,8 +13,12 @@ import polars as pl
 
 from shortlist.base.messages import counted, log, some
 from shortlist.files.content import Content
-from shortlist.review.inputs import Media
+from shortlist.review.database import KnownLabels, stored_labels
+from shortlist.review.inputs import Caseload, Media
+from shortlist.review.queue.label_sets import LabelSets
 from shortlist.review.queue.refusals import Refused
+from shortlist.review.queue.staging import Store
+from shortlist.review.scores import in_present_columns
 
 
 @dataclass(frozen=True)
@@ -21,13 +26,26 @@ class Batch:
     case_ids: list[str]
     content: Content
     scores: np.ndarray | None
-    """The columns are in the database's order of labels."""
+    """The columns are in the database's order of labels. A row is NaN where a case has none."""
     number: int | None = None
     """None for the files that the command named."""
 
     @cached_property
     def rows(self) -> dict[str, int]:
         return {case_id: row for row, case_id in enumerate(self.case_ids)}
+
+    @cached_property
+    def digest(self) -> str:
+        """Of the ids and the scores."""
+        digest = hashlib.sha256(json.dumps(self.case_ids).encode())
+        if self.scores is not None:
+            digest.update(np.ascontiguousarray(self.scores, "<f8").data)
+        return digest.hexdigest()
+
+    @cached_property
+    def leading_columns(self) -> set[int]:
+        """The labels that have the highest score of some case."""
+        return set() if self.scores is None else set(np.unique(self.scores.argmax(axis=1)).tolist())
 
     def without(self, others: Sequence["Batch"]) -> "Batch":
         rows = [row for case, row in self.rows.items() if not any(case in other.rows for other in others)]
@@ -38,6 +56,25 @@ class Batch:
             content=Content(case_ids, content.frame[rows], content.folder, content.origins),
             scores=None if self.scores is None else self.scores[rows],
         )
+
+
+def batch_of(cases: Caseload, known: KnownLabels) -> Batch:
+    scores = None if cases.scores is None else in_present_columns(cases.scores, cases.plan.labels, known)
+    return Batch(cases.plan.case_ids, cases.content, scores)
+
+
+def with_own_ids(batch: Batch, served: Sequence[Batch]) -> Batch:
+    """For a batch whose cases are known only by their rows, which say nothing of the cases before it."""
+    for other in served:
+        same_scores = (
+            batch.scores is None or other.scores is None or np.array_equal(batch.scores, other.scores)
+        )
+        if same_scores and batch.content.frame.equals(other.content.frame):
+            raise Refused("Nothing was added, because every one of these cases is already in the queue.")
+    case_ids, content = [f"batch-{batch.number}-{row}" for row in batch.case_ids], batch.content
+    return replace(
+        batch, case_ids=case_ids, content=Content(case_ids, content.frame, content.folder, content.origins)
+    )
 
 
 def new_part(connection: sqlite3.Connection, batch: Batch, served: Sequence[Batch]) -> Batch:
@@ -76,21 +113,30 @@ def next_number(connection: sqlite3.Connection) -> int:
     return connection.execute("SELECT coalesce(max(id), 0) + 1 FROM batches").fetchone()[0]
 
 
-def keep_batch(connection: sqlite3.Connection, batch: Batch, name: str, now: float) -> None:
+def keeping(batch: Batch, name: str, now: float, version: int) -> Store:
+    """What stores a batch. It is made ready here, since experts wait while it runs."""
     batch.content.frame.write_parquet(content := io.BytesIO())
     scores = None if batch.scores is None else batch.scores.astype("<f8").tobytes()
-    connection.execute(
-        "INSERT INTO batches (id, name, added_at, case_ids, content, scores) VALUES (?, ?, ?, ?, ?, ?)",
-        [batch.number, name, now, json.dumps(batch.case_ids), content.getvalue(), scores],
+    row = [batch.number, name, now, json.dumps(batch.case_ids), content.getvalue(), scores, version]
+    return lambda connection: connection.execute(
+        """INSERT INTO batches (id, name, added_at, case_ids, content, scores, scores_version, score_labels)
+           VALUES (?, ?, ?, ?, ?, ?, ?, ?)""",
+        [*row, LabelSets(connection).number(stored_labels(connection))],
     )
 
 
-def kept_batches(connection: sqlite3.Connection, media: Media) -> list[Batch]:
-    batches = []
+def kept_batches(connection: sqlite3.Connection, media: Media, version: int) -> list[Batch]:
+    """Scores of another version than this are left out."""
+    batches, known = [], KnownLabels.read(connection)
     for kept in connection.execute("SELECT * FROM batches WHERE removed_at IS NULL ORDER BY id"):
         case_ids = json.loads(kept["case_ids"])
         content = Content(case_ids, pl.read_parquet(kept["content"]), media.folder, media.origins)
-        scores = kept["scores"] and np.frombuffer(kept["scores"], "<f8").reshape(len(case_ids), -1)
+        scores = None
+        if kept["scores"] and kept["scores_version"] == version:
+            labels = LabelSets(connection).as_stored(kept["score_labels"])
+            scores = in_present_columns(
+                np.frombuffer(kept["scores"], "<f8").reshape(len(case_ids), -1), labels, known
+            )
         batches.append(Batch(case_ids, content, scores, kept["id"]))
     return batches
 

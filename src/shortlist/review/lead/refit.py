@@ -7,39 +7,71 @@ import subprocess
 import sys
 import threading
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from shortlist.base.messages import counted, log
-from shortlist.review.database import snapshot, stored_labels
+from shortlist.base.messages import log
+from shortlist.review.database import snapshot
 from shortlist.review.lead.refit_worker import Job, Result
 from shortlist.review.lead.truth import known_truth, scores_kept
-from shortlist.review.models import ServedModel, keep_model
+from shortlist.review.lineup import Lineup
+from shortlist.review.models import (
+    MIN_TRUTHS,
+    ServedModel,
+    identity_of,
+    keep_model,
+    scores_version_of,
+    tie_to_scores,
+)
 from shortlist.review.queue.answers import answers_by_case, pick_log
+from shortlist.review.queue.records import LISTED, listed
 from shortlist.review.queue.refusals import Refused
-from shortlist.review.workspace import Workspace
+from shortlist.review.scores import Scores, reordered
+from shortlist.review.workspace import NO_SCORES, Workspace
 
-MIN_CASES_TO_FIT = 20
+MIN_CASES_TO_FIT = MIN_TRUTHS
 _KILLED = -9
+_NOT_YET_SERVED = -1
 
 
 class Material(NamedTuple):
     """The cases that a refit would learn from."""
 
     cases: list[int]
+    scores: np.ndarray
     with_picks: int
 
+    @property
+    def is_enough(self) -> bool:
+        return self.with_picks >= MIN_CASES_TO_FIT
 
-def material(connection: sqlite3.Connection) -> Material:
+
+class Fit(NamedTuple):
+    identity: str | None
+    """None if it failed. The report then holds the `error`."""
+    report: dict[str, Any]
+
+
+def material(connection: sqlite3.Connection, lineup: Lineup, new: Scores | None = None) -> Material:
     """Cases that the queue has yet to reach are spared, so that they can still measure the new model."""
-    truth = known_truth(connection)
     reached = connection.execute(
-        """SELECT id, EXISTS (SELECT 1 FROM turns WHERE turns.case_id = cases.id AND state = 'picked')
-           FROM kept_scores JOIN cases ON cases.id = case_id WHERE reached ORDER BY id"""
+        f"""SELECT id, name, EXISTS (SELECT 1 FROM turns WHERE case_id = cases.id AND state = 'picked')
+            FROM cases WHERE reached AND id IN {LISTED} ORDER BY id""",
+        listed(known_truth(connection)),
+    ).fetchall()
+    names = [name for _, name, _ in reached]
+    if new:
+        scores = new.under(lineup.labels).of(names)
+    else:
+        scores = lineup.scores_of(names)
+        gone = np.flatnonzero(np.isnan(scores).all(axis=1))
+        if len(gone):
+            scores[gone] = scores_kept(connection).of([names[row] for row in gone])
+    usable = np.flatnonzero(~np.isnan(scores).all(axis=1))
+    return Material(
+        [reached[row][0] for row in usable], scores[usable], sum(reached[row][2] for row in usable)
     )
-    usable = {case: picked for case, picked in reached if case in truth}
-    return Material(list(usable), sum(usable.values()))
 
 
 class Refitter:
@@ -50,30 +82,37 @@ class Refitter:
         self._process: subprocess.Popen[bytes] | None = None
         self._closed = False
         self._starting = threading.Lock()
+        self._fitting = threading.Lock()
 
     def start(self) -> None:
-        """Does nothing while a refit is running."""
+        """Fit in the background, on the present scores. Does nothing while a refit is running."""
         if not self._workspace.has_scores:
-            raise Refused("A model needs the classifier's scores. Restart the app with --scores.")
+            raise Refused(NO_SCORES)
+        self._require_material()
         with self._queue.writing() as connection:
             if _running(connection):
                 return
-            if (usable := material(connection).with_picks) < MIN_CASES_TO_FIT:
-                raise Refused(
-                    f"A fit needs at least {MIN_CASES_TO_FIT} cases that have both a pick and a known truth, "
-                    f"and there are {usable}. Audit more cases first."
-                )
-            now = self._queue.clock()
-            connection.execute("INSERT INTO refits (started_at, state) VALUES (?, 'running')", [now])
+            _begin(connection, self._queue.clock())
         self.resume()
 
+    def run(self, new: Scores) -> Fit:
+        """Fit on scores that are not served yet, and wait for it. `Workspace.rescore` then serves both."""
+        self._require_material(new)
+        return self._fit(None, new)
+
     def resume(self) -> None:
-        """Run the refit that was asked for, also if that was before the last stop."""
+        """Run the refit that was asked for before the last stop, or that new scores call for."""
         with snapshot(self._queue.path) as connection:
             number = _running(connection)
+            is_due = self._workspace.lineup.model_is_stale and not waiting_fit(
+                connection, self._workspace.lineup
+            )
         if number:
-            self._thread = threading.Thread(target=self._run, args=[number], daemon=True)
+            self._thread = threading.Thread(target=self._fit, args=[number], daemon=True)
             self._thread.start()
+        elif is_due:
+            with suppress(Refused):
+                self.start()
 
     def close(self) -> None:
         """A refit that is cut short begins again at the next start."""
@@ -84,34 +123,60 @@ class Refitter:
         if self._thread:
             self._thread.join()
 
-    def _run(self, number: int) -> None:
-        running = self._workspace.model
-        try:
-            with snapshot(self._queue.path) as connection:
-                cases = material(connection).cases
-                job = _job(connection, cases, running)
-            result = self._in_own_process(job)
-            result.report["fitted_on"] = cases
-        except Exception as error:  # A refit that stayed "running" would block every later one.
-            result = Result(None, {"error": f"The fit failed ({type(error).__name__}: {error})."})
+    def _require_material(self, new: Scores | None = None) -> None:
+        with snapshot(self._queue.path) as connection:
+            found = material(connection, self._workspace.lineup, new)
+        if not found.is_enough:
+            raise Refused(
+                f"A fit needs at least {MIN_CASES_TO_FIT} cases that have both a pick and a known truth, "
+                f"and there are {found.with_picks}. Audit more cases first."
+            )
+
+    def _fit(self, number: int | None, new: Scores | None = None) -> Fit:
+        with self._fitting:
+            started, (lineup, result) = self._queue.clock(), self._attempt(new)
+            # The scores were replaced while it ran, so its model would be of no use.
+            while (
+                not new
+                and lineup.scores_version != self._workspace.lineup.scores_version
+                and not self._closed
+            ):
+                lineup, result = self._attempt(new)
         if self._closed:
-            return
+            return Fit(None, {"error": "The app was stopped."})
+        is_compared = lineup.model and not (new or lineup.model_is_stale)
         with self._queue.writing() as connection:
-            identity = result.file and keep_model(connection, f"refit-{number}", result.file)
+            number = number or _begin(connection, started)
+            version = _NOT_YET_SERVED if new else lineup.scores_version
+            identity = _keep(connection, f"refit-{number}", result, version) if result.file else None
             connection.execute(
                 "UPDATE refits SET state = ?, model = ?, compared_with = ?, report = ? WHERE id = ?",
                 [
                     "done" if identity else "failed",
                     identity,
-                    running and running.identity,
+                    lineup.model.identity if lineup.model and is_compared else None,
                     json.dumps(result.report),
                     number,
                 ],
             )
-        if identity:
+        if identity and not new:
             log.info(
-                f"Fitted refit-{number} on {counted(len(job.truth), 'case')}. The lead can switch to it."
+                f"Fitted refit-{number}. The lead can switch to it."
             )
+        return Fit(identity, result.report)
+
+    def _attempt(self, new: Scores | None) -> tuple[Lineup, Result]:
+        try:
+            with self._queue.changing, snapshot(self._queue.path) as connection:
+                lineup = self._workspace.lineup
+                found = material(connection, lineup, new)
+                job = _job(connection, found, lineup, compares=not (new or lineup.model_is_stale))
+            result = self._in_own_process(job)
+            result.report["fitted_on"] = found.cases
+        except Exception as error:  # A refit that stayed "running" would block every later one.
+            lineup = self._workspace.lineup
+            result = Result(None, {"error": f"The fit failed ({type(error).__name__}: {error})."})
+        return lineup, result
 
     def _in_own_process(self, job: Job) -> Result:
         # With -P, no file in the user's folder can stand in for a module.
@@ -140,16 +205,47 @@ def _running(connection: sqlite3.Connection) -> int | None:
     return connection.execute("SELECT max(id) FROM refits WHERE state = 'running'").fetchone()[0]
 
 
-def _job(connection: sqlite3.Connection, cases: list[int], running: ServedModel | None) -> Job:
-    labels = running.labels if running else stored_labels(connection)
+def waiting_fit(connection: sqlite3.Connection, lineup: Lineup) -> sqlite3.Row | None:
+    """The latest refit, if it is for the present scores and has never run."""
+    return connection.execute(
+        """SELECT name, report, compared_with FROM refits JOIN models ON identity = model
+           WHERE id = (SELECT max(id) FROM refits) AND scores_version = ?
+           AND NOT EXISTS (SELECT 1 FROM stretches WHERE model = identity)""",
+        [lineup.scores_version],
+    ).fetchone()
+
+
+def _begin(connection: sqlite3.Connection, now: float) -> int:
+    return (
+        connection.execute("INSERT INTO refits (started_at, state) VALUES (?, 'running')", [now]).lastrowid
+        or 0
+    )
+
+
+def _keep(connection: sqlite3.Connection, name: str, result: Result, scores_version: int) -> str:
+    assert result.file
+    is_new = scores_version_of(connection, identity_of(result.file)) is None
+    identity = keep_model(connection, name, result.file)
+    if is_new or scores_version != _NOT_YET_SERVED:
+        tie_to_scores(connection, identity, scores_version)
+    connection.execute(
+        f"INSERT OR IGNORE INTO fitted_cases SELECT :model, name FROM cases WHERE id IN {LISTED}",
+        listed(result.report["fitted_on"]) | {"model": identity},
+    )
+    return identity
+
+
+def _job(connection: sqlite3.Connection, found: Material, lineup: Lineup, compares: bool = True) -> Job:
+    running, labels, cases = lineup.model, lineup.model_labels, found.cases
     truth, answers = known_truth(connection), answers_by_case(connection, cases)
+    column = {label: number for number, label in enumerate(labels)}
     return Job(
         labels,
-        scores_kept(connection, cases, labels),
-        np.array([labels.index(truth[case]) for case in cases]),
+        reordered(found.scores, lineup.labels.present, labels),
+        np.array([column[truth[case]] for case in cases]),
         pick_log([answers.get(case, ()) for case in cases], labels),
         running.file if running else None,
-        np.isin(cases, _possibly_fitted_on(connection, running) if running else []),
+        np.isin(cases, _possibly_fitted_on(connection, running)) if running and compares else None,
     )
 
 

@@ -3,6 +3,7 @@
 import logging
 import os
 import pickle
+import re
 import signal
 import sys
 import threading
@@ -17,6 +18,8 @@ import numpy as np
 
 from shortlist.base.picks import PickLog
 
+_FIRST_SENTENCE = re.compile(r"(?<=\.) (?=[A-Z])")
+
 
 class Job(NamedTuple):
     labels: list[str]
@@ -25,8 +28,9 @@ class Job(NamedTuple):
     picks: PickLog
     running: bytes | None
     """The file of the model being served. The new one takes its settings."""
-    seen: np.ndarray
-    """Cases that the running model may have been fitted on, besides those that it knows of."""
+    seen: np.ndarray | None
+    """Cases that the running model may have been fitted on, besides those that it knows of.
+    None where it is for other scores, and so is not compared."""
 
 
 class Result(NamedTuple):
@@ -38,6 +42,7 @@ def refit(job: Job) -> Result:
     from sklearn.base import clone
 
     from shortlist import Shortlister
+    from shortlist.fitting.wording import TOO_FEW_PICKS
     from shortlist.review.models import ServedModel
 
     running = ServedModel.from_bytes("", job.running).shortlister if job.running else None
@@ -51,11 +56,15 @@ def refit(job: Job) -> Result:
         "cases": len(job.truth),
         "picks": len(job.picks.case),
         "without_picks": len(job.truth) - len(np.unique(job.picks.case)),
-        "choice": model.choice_,
+        "choice": _FIRST_SENTENCE.split(model.choice_)[0],
         "warnings": [str(each.message) for each in caught if issubclass(each.category, UserWarning)],
     }
-    report |= _comparison(new, running, *data, labels, job.seen)
-    report["warnings"] = list(dict.fromkeys(report["warnings"] + report.pop("notes")))
+    report |= _comparison(new, None if job.seen is None else running, *data, labels, job.seen)
+    cautions = dict.fromkeys(report["warnings"] + report.pop("notes"))
+    # The page gives one verdict: the comparison's, or none where the fit had too few picks to judge by.
+    report["warnings"] = [caution for caution in cautions if caution != TOO_FEW_PICKS]
+    if TOO_FEW_PICKS in cautions:
+        report["accuracy"], report["gain"] = {}, {}
     with TemporaryDirectory() as folder:
         model.save(path := Path(folder, "model"))
         return Result(path.read_bytes(), report)

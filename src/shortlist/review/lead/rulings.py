@@ -25,7 +25,7 @@ def resolve(queue: Queue, case: int, label: str | None, note: str | None = None)
             [case, label, note, queue.clock()],
         )
         reroute(connection, queue.plan, [case])
-        reach_the_end(connection)
+        reach_the_end(connection, queue.clock())
 
 
 def reopen(queue: Queue, case: int) -> None:
@@ -53,14 +53,9 @@ def strike(queue: Queue, case: int, turn: int) -> None:
                WHERE id = (SELECT expert_id FROM turns WHERE id = ?)""",
             [turn],
         )
-        if position is None:
-            # Its scores are gone, so the model cannot weigh the answers that remain.
-            connection.execute(
-                "UPDATE cases SET likeliest = NULL, confidence = NULL, sure = 0 WHERE id = ?", [case]
-            )
-        else:
+        reroute(connection, queue.plan, [case])
+        if position is not None:
             connection.execute("UPDATE queue SET answered = answered - 1")
-            reroute(connection, queue.plan, [case])
             offer_again(connection, position)
 
 

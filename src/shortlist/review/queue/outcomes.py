@@ -1,13 +1,18 @@
 """Where each case stands, and its final label."""
 
-import json
 import sqlite3
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from shortlist.review.queue.answers import Answer, answers_by_case
+from shortlist.review.queue.records import LISTED, Progress, listed
 
+# Against the experts allowed when the queue reached the case, so that no later option moves the figure.
+PICKS_SAVED = """CASE WHEN sure THEN coalesce((
+        SELECT max(experts_per_case - weighed, 0) FROM trials JOIN stretches ON stretches.id = stretch
+        WHERE case_id = cases.id), 0)
+    WHEN cases.confidence IS NOT NULL THEN 0 END"""
 FOR_THE_LEAD = ("flagged", "tied", "doubtful")
 STATE_NAMES = {
     "open": "Open",
@@ -39,50 +44,55 @@ def outcomes(
     connection: sqlite3.Connection, cases: list[int] | None = None, with_rulings: bool = True
 ) -> Iterator[Outcome]:
     """One for each case that is in the queue or ever had an answer or a label, in order of arrival."""
-    answers = answers_by_case(connection, cases)
+    answers, chosen = answers_by_case(connection, cases), listed(cases or ())
+
+    def among(column: str) -> str:
+        return "1" if cases is None else f"{column} IN {LISTED}"
+
     settled = {
         case: (label, model)
         for case, label, model in connection.execute(
-            "SELECT case_id, label, model FROM turns WHERE state = 'settled'"
+            f"SELECT case_id, label, model FROM turns WHERE state = 'settled' AND {among('case_id')}", chosen
         )
     }
-    rulings = _last_rulings(connection) if with_rulings else {}
-    chosen = "" if cases is None else "WHERE id IN (SELECT value FROM json_each(?))"
-    for case in connection.execute(
-        f"""SELECT id, name, position, wanted, model, likeliest, confidence, sure, picks_saved
-            FROM cases {chosen} ORDER BY id""",
-        [] if cases is None else [json.dumps(cases)],
+    rulings = {
+        case: (label, kind)
+        for case, label, kind in connection.execute(
+            f"""SELECT case_id, label, kind FROM rulings WHERE withdrawn_at IS NULL AND {among("case_id")}
+                AND (kind = 'resolved' OR label IS NOT NULL) ORDER BY id""",
+            chosen,
+        )
+        if with_rulings
+    }
+    for number, name, position, saved, *columns in connection.execute(
+        f"""SELECT id, name, position, {PICKS_SAVED}, {", ".join(Progress._fields)}
+            FROM cases WHERE {among("id")} ORDER BY id""",
+        chosen,
     ):
-        number, name, given = case["id"], case["name"], answers.get(case["id"], ())
+        given, progress = answers.get(number, ()), Progress(*columns)
         if number in rulings:
-            yield Outcome(number, name, *rulings[number], given, picks_saved=case["picks_saved"])
+            yield Outcome(number, name, *rulings[number], given, picks_saved=saved)
         elif number in settled:
             yield Outcome(number, name, settled[number][0], "settled", given, settled[number][1])
-        elif given or case["position"] is not None or case["sure"]:
-            label, state = _by_majority(case, given) if case["confidence"] is None else _by_model(case, given)
-            model = case["model"] if case["sure"] else None
-            yield Outcome(number, name, label, state, given, model, case["confidence"], case["picks_saved"])
+        elif given or position is not None or progress.sure:
+            model = progress.judged_by if progress.sure else None
+            yield Outcome(
+                number, name, *conclusion(progress, given), given, model, progress.confidence, saved
+            )
 
 
-def _last_rulings(connection: sqlite3.Connection) -> dict[int, tuple[str | None, str]]:
-    rulings = connection.execute(
-        """SELECT case_id, label, kind FROM rulings
-           WHERE withdrawn_at IS NULL AND (kind = 'resolved' OR label IS NOT NULL) ORDER BY id"""
-    )
-    return {case: (label, kind) for case, label, kind in rulings}
-
-
-def _by_model(case: sqlite3.Row, answers: Sequence[Answer]) -> tuple[str | None, str]:
-    if case["sure"]:
-        return case["likeliest"], "confident" if answers else "settled"
-    if not answers or len(answers) < case["wanted"]:
+def conclusion(progress: Progress, answers: Sequence[Answer]) -> tuple[str | None, str]:
+    """The label and the state of a case that is neither settled nor ruled on."""
+    if progress.sure:
+        return progress.likeliest, "confident" if answers else "settled"
+    if not answers or len(answers) < progress.wanted:
         return None, "open"
+    if progress.confidence is None:
+        return by_majority(answers)
     return None, "flagged" if answers[-1].pick is None else "doubtful"
 
 
-def _by_majority(case: sqlite3.Row, answers: Sequence[Answer]) -> tuple[str | None, str]:
-    if not answers or len(answers) < case["wanted"]:
-        return None, "open"
+def by_majority(answers: Sequence[Answer]) -> tuple[str | None, str]:
     votes = Counter(answer.named for answer in answers)
     blank = votes.pop(None, 0)
     most = max(votes.values(), default=0)

@@ -1,24 +1,29 @@
 """What each case is to be shown with, and under which settings."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
-if TYPE_CHECKING:
-    from shortlist.review.queue.judge import Judge
+from shortlist.review.queue.judge import Judge
+
+
+class Offer(NamedTuple):
+    shortlist: Sequence[str]
+    forecast: float
+    fitted_on: bool
 
 
 @dataclass(frozen=True)
 class Advice:
-    """A model's shortlist and forecast for each case of a plan."""
+    """What a model makes of the cases of a plan. It is worked out only for those asked about."""
 
     identity: str
     name: str
-    shortlists: Sequence[Sequence[str]]
-    forecasts: Sequence[float]
-    fitted_on: Sequence[bool] | None = None
-    """None where the model does not know which cases it was fitted on."""
+    offers: Callable[[Sequence[int]], Sequence[Offer | None]]
+    """For these rows of the plan; None for a case that has no scores."""
+    knows_its_cases: bool = False
+    """Whether the model can tell which cases it was fitted on."""
 
 
 @dataclass(frozen=True)
@@ -31,15 +36,19 @@ class Plan:
     control: float = 0.0
     settle: bool = False
     shuffle: bool = False
-    judge: "Judge | None" = None
+    judge: Judge | None = None
     """Set under --confidence, once there is a model."""
+    scores_version: int = 0
+    digest: str | None = None
+    """Of all that the plan was made from. A database that was last given the same needs no work."""
 
     def offers(self) -> dict[str, Sequence[str]]:
         """The labels that each case is shown with."""
-        shortlists = self.advice.shortlists if self.advice else [self.labels] * len(self.case_ids)
+        rows = range(len(self.case_ids))
+        offers = self.advice.offers(rows) if self.advice else [None] * len(rows)
         return {
-            case_id: self.labels if is_control(case_id, self.control) else shortlist
-            for case_id, shortlist in zip(self.case_ids, shortlists, strict=True)
+            case_id: self.labels if offer is None or is_control(case_id, self.control) else offer.shortlist
+            for case_id, offer in zip(self.case_ids, offers, strict=True)
         }
 
 

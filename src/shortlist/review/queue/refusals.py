@@ -15,6 +15,10 @@ class Refused(Exception):
         self.status = status
 
 
+class Paused(Refused):
+    """The expert may not work just now."""
+
+
 def clean_name(typed: str) -> str:
     name = _tidied(typed)
     if not 0 < len(name) <= MAX_NAME_LENGTH or any(map(_is_control, name)):

@@ -8,44 +8,54 @@ case after it in the queue, and both arms always cover the same part of the queu
 import sqlite3
 
 PRESENT_STRETCH = "(SELECT max(id) FROM stretches)"
-_AHEAD = "FROM cases INDEXED BY cases_ahead WHERE reached = 0 AND wanted > 0"
+_AHEAD = "FROM cases WHERE reached = 0 AND wanted > 0"
 
 
-def reach(connection: sqlite3.Connection, turn: sqlite3.Row) -> None:
+def reach(connection: sqlite3.Connection, turn: sqlite3.Row, now: float) -> None:
     """Note that this turn was answered."""
     case = connection.execute("SELECT * FROM cases WHERE id = ?", [turn["case_id"]]).fetchone()
     if case["reached"]:
         return
     connection.execute(
-        "INSERT INTO trials (case_id, stretch, arm, fitted_on) VALUES (?, ?, ?, ?)",
-        [case["id"], turn["stretch"], turn["arm"], case["fitted_on"]],
+        "INSERT INTO trials (case_id, stretch, arm, fitted_on, reached_at) VALUES (?, ?, ?, ?, ?)",
+        [case["id"], turn["stretch"], turn["arm"], case["fitted_on"], now],
     )
     connection.execute("UPDATE cases SET reached = 1 WHERE id = ?", [case["id"]])
     before = connection.execute(f"SELECT max(position) {_AHEAD} AND position < ?", [case["position"]])
     previous = before.fetchone()[0]
-    _reach_closed(connection, 0 if previous is None else previous, case["position"], turn["stretch"])
-    reach_the_end(connection)
+    between = {"first": previous or 0, "last": case["position"]}
+    _reach_closed(connection, now, between, turn["stretch"])
+    reach_the_end(connection, now)
 
 
-def reach_the_end(connection: sqlite3.Connection) -> None:
-    """Once no case waits for its first answer, the queue has reached them all."""
-    if not connection.execute(f"SELECT 1 {_AHEAD} LIMIT 1").fetchone():
-        _reach_closed(connection, 0, 2**62)
+def reach_the_end(connection: sqlite3.Connection, now: float, most: int = -1) -> int:
+    """Once no case waits for its first answer, the queue has reached them all. Returns how many it noted."""
+    if connection.execute(f"SELECT 1 {_AHEAD} ORDER BY position LIMIT 1").fetchone():
+        return 0
+    return _reach_closed(connection, now, {"first": 0, "last": 2**62}, most=most)
 
 
-def _reach_closed(connection: sqlite3.Connection, first: int, last: int, stretch: int | None = None) -> None:
+def _reach_closed(
+    connection: sqlite3.Connection,
+    now: float,
+    between: dict[str, int],
+    stretch: int | None = None,
+    most: int = -1,
+) -> int:
     """A turn may be from an earlier `stretch`. A label that a later model gave is no part of that one."""
-    closed = "reached = 0 AND wanted = 0 AND position BETWEEN :first AND :last"
+    closed = """(SELECT id FROM cases WHERE reached = 0 AND wanted = 0 AND position BETWEEN :first AND :last
+                 ORDER BY position, id LIMIT :most)"""
     own = f"coalesce(:stretch, {PRESENT_STRETCH})"
-    values = {"first": first, "last": last, "stretch": stretch}
+    values = {**between, "stretch": stretch, "most": most, "now": now}
     noted = connection.execute(
-        f"""INSERT INTO trials (case_id, stretch, arm, fitted_on, model_label, forecast)
+        f"""INSERT INTO trials (case_id, stretch, arm, fitted_on, model_label, forecast, reached_at)
             SELECT cases.id, {own}, cases.arm, fitted_on,
                    coalesce(turns.label, CASE WHEN sure AND {own} = {PRESENT_STRETCH} THEN likeliest END),
-                   turns.forecast
+                   turns.forecast, :now
             FROM cases LEFT JOIN turns ON case_id = cases.id AND state = 'settled' AND stretch <= {own}
-            WHERE {closed}""",
+            WHERE cases.id IN {closed}""",
         values,
     )
     if noted.rowcount:
-        connection.execute(f"UPDATE cases SET reached = 1 WHERE {closed}", values)
+        connection.execute(f"UPDATE cases SET reached = 1 WHERE id IN {closed}", values)
+    return noted.rowcount

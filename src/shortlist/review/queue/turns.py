@@ -5,18 +5,21 @@ import sqlite3
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from shortlist.review.database import open_for_serving, sole_server, stored_labels, transaction
-from shortlist.review.queue.applying import apply_plan
+from shortlist.review.database import KnownLabels, open_for_serving, sole_server, transaction
+from shortlist.review.queue import next_cases
+from shortlist.review.queue.applying import has_new_judge, is_in_force, put_in_force, update_holds
+from shortlist.review.queue.experts import enrol
 from shortlist.review.queue.label_sets import LabelSets
 from shortlist.review.queue.plan import Plan
-from shortlist.review.queue.refusals import Refused
+from shortlist.review.queue.refusals import Paused, Refused
 from shortlist.review.queue.routing import offer_again, reroute
-from shortlist.review.queue.trials import PRESENT_STRETCH, reach
+from shortlist.review.queue.staging import Change, Staging
+from shortlist.review.queue.trials import PRESENT_STRETCH, reach, reach_the_end
 
 # A case has a slot for the expert :expert if it wants another answer and has none of theirs.
 _HAS_SLOT = """taken < wanted AND NOT EXISTS (SELECT 1 FROM turns
@@ -72,21 +75,65 @@ class Queue:
             opened.enter_context(sole_server(path))
             self._db = opened.enter_context(closing(open_for_serving(path, labels)))
             self._opened = opened.pop_all()
-        self.labels = stored_labels(self._db)
+        self.known_labels = KnownLabels.read(self._db)
         self.plan = Plan(self.labels, [])
+        self.changing = threading.RLock()
+        """Held by whoever is working out a change, from reading the present state to putting it in force."""
+        self._is_running = False
+
+    @property
+    def labels(self) -> list[str]:
+        return self.known_labels.present
 
     def close(self) -> None:
         with self._lock:
             self._opened.close()
 
-    def adopt(self, plan: Plan, also: Callable[[sqlite3.Connection], object] | None = None) -> None:
-        """Serve this plan from now on. `also` stores what must stand or fall with it."""
+    def adopt(self, plan: Plan) -> str:
+        return self.apply(Change(plan))
+
+    def apply(self, change: Change, then: Callable[[], object] = lambda: None) -> str:
+        """Make a change, whole or not at all, while the experts work. Returns what it did, in words.
+
+        `then` runs once it is stored, and before any expert's next step.
+        """
+        with self.changing:
+            with self.writing() as connection:
+                is_idle, afresh = is_in_force(connection, change), has_new_judge(connection, change.plan)
+            try:
+                staging = None if is_idle else Staging(change, self.writing, afresh)
+                if staging:
+                    staging.prepare()
+                words = self._commit(change, staging, then)
+            except Exception:
+                with suppress(sqlite3.Error), self.writing() as connection:
+                    next_cases.discard(connection)
+                raise
+            while self._reach_some_more():
+                time.sleep(0.001)
+        return words
+
+    def _commit(self, change: Change, staging: Staging | None, then: Callable[[], object]) -> str:
         with self._lock:
             with transaction(self._db):
-                apply_plan(self._db, plan, self.clock(), is_running=bool(self.plan.case_ids))
-                if also:
-                    also(self._db)
-            self.plan = plan
+                now, effect = self.clock(), ""
+                if staging:
+                    put_in_force(self._db, change, staging, now)
+                    effect = staging.effect.in_words()
+                elif change.store:
+                    change.store(self._db)
+                if change.is_whole:
+                    update_holds(self._db, change.plan, self._is_running)
+                if words := f"{change.words} {effect}".strip():
+                    self._db.execute("INSERT INTO changes (made_at, words) VALUES (?, ?)", [now, words])
+            self.plan, self.known_labels = change.plan, change.labels or self.known_labels
+            self._is_running = True
+            then()
+        return words
+
+    def _reach_some_more(self) -> int:
+        with self.writing() as connection:
+            return reach_the_end(connection, self.clock(), most=2000)
 
     @contextmanager
     def writing(self) -> Iterator[sqlite3.Connection]:
@@ -150,7 +197,7 @@ class Queue:
             )
 
     def leave(self, name: str) -> None:
-        with self._step(name) as expert:
+        with self._step(name, even_if_paused=True) as expert:
             self._put_back(self._held(expert))
 
     def book_next(self, name: str) -> str | None:
@@ -171,17 +218,16 @@ class Queue:
             return case and case[0]
 
     @contextmanager
-    def _step(self, name: str) -> Iterator[int]:
+    def _step(self, name: str, even_if_paused: bool = False) -> Iterator[int]:
         """Begin a transaction, return abandoned cases to the queue, and yield the expert's id."""
         with self.writing():
             overdue = "SELECT * FROM turns WHERE state = 'held' AND held_until <= ?"
             for turn in self._db.execute(overdue, [self.clock()]).fetchall():
                 self._put_back(turn)
-            folded = name.casefold()
-            self._db.execute(
-                "INSERT OR IGNORE INTO experts (folded_name, name) VALUES (?, ?)", [folded, name]
-            )
-            yield self._row("SELECT id FROM experts WHERE folded_name = ?", folded)[0]
+            expert = enrol(self._db, name)
+            if expert["paused"] and not even_if_paused:
+                raise Paused("The lead has paused your work, so nothing was recorded.", 403)
+            yield expert["id"]
 
     def _record(
         self,
@@ -205,7 +251,7 @@ class Queue:
             [state, pick, none_fits, suggestion, note, self.clock(), turn["id"]],
         )
         self._count_answers(expert, +1)
-        reach(self._db, turn)
+        reach(self._db, turn, self.clock())
         reroute(self._db, self.plan, [turn["case_id"]])
         if not self._held(expert):
             self._take_next(expert)

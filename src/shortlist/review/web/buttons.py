@@ -4,6 +4,9 @@ import re
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
+from shortlist.review.database import KnownLabels
+from shortlist.review.workspace import Workspace
+
 _NUMBER_KEYS = "1234567890"
 # The most characters that fit a button in two, and in wider, columns.
 _SHORT_LABEL, _LONG_WORD = 11, 22
@@ -14,6 +17,7 @@ class Button(NamedTuple):
     label: str
     key: str
     description: str | None
+    is_marked: bool
 
 
 class Choice(NamedTuple):
@@ -33,12 +37,15 @@ def key_style(labels: list[str]) -> str:
 
 
 class Buttons:
-    def __init__(self, labels: list[str], descriptions: Mapping[str, str]) -> None:
+    def __init__(self, known: KnownLabels, descriptions: Mapping[str, str]) -> None:
+        labels = known.present
         self._descriptions = descriptions
         self._key_style = key_style(labels)
-        # Forms post a label's number, since browsers rewrite the line breaks in a value.
-        self._numbers = {label: str(number) for number, label in enumerate(labels)}
-        self.labels = {number: label for label, number in self._numbers.items()}
+        # Forms post a label's number, since browsers rewrite the line breaks in a value. A number keeps
+        # its meaning when the labels change, for the sake of pages that are open just then.
+        self._numbers = {name: str(number) for number, name in enumerate(known.meaning)}
+        self.labels = {number: known.meaning[name] for name, number in self._numbers.items()}
+        self._meaning = known.meaning
         # One width for the whole queue, so that the panes stay put from case to case.
         if any(len(word) > _LONG_WORD for label in labels for word in re.split(r"[\s_/.-]", label)):
             self._width = "longest"
@@ -46,11 +53,18 @@ class Buttons:
             self._width = "long" if descriptions or max(map(len, labels)) > _SHORT_LABEL else "short"
 
     def choice(self, shown: list[str], first: Collection[str | None] = ()) -> Choice:
-        """In a list too long to take in at a glance, the labels in `first` go to the top."""
+        """The labels in `first` are marked, and go to the top of a list too long to take in at a glance."""
+        shown = list(dict.fromkeys(self._meaning[label] for label in shown))
         if first and len(shown) > len(_NUMBER_KEYS):
             shown = sorted(shown, key=lambda label: label not in first)
         buttons = [
-            Button(self._numbers[label], label, self._key(place, label), self._descriptions.get(label))
+            Button(
+                self._numbers[label],
+                label,
+                self._key(place, label),
+                self._descriptions.get(label),
+                label in first,
+            )
             for place, label in enumerate(shown)
         ]
         searchable = len(shown) > len(_NUMBER_KEYS) or self._key_style == "search"
@@ -58,3 +72,7 @@ class Buttons:
 
     def _key(self, place: int, label: str) -> str:
         return {"label": label, "place": _NUMBER_KEYS[place : place + 1], "search": ""}[self._key_style]
+
+
+def buttons_of(workspace: Workspace) -> Buttons:
+    return Buttons(workspace.queue.known_labels, workspace.guidelines.descriptions)

@@ -8,10 +8,9 @@ from starlette.responses import JSONResponse, Response
 
 from shortlist.review.database import snapshot
 from shortlist.review.figures.status import read_status
-from shortlist.review.guidelines import Guidelines
 from shortlist.review.lead.truth import known_truth
 from shortlist.review.queue.refusals import MAX_NAME_LENGTH, Refused, clean_name, clean_note
-from shortlist.review.web.buttons import Buttons
+from shortlist.review.web.buttons import buttons_of
 from shortlist.review.web.forms import Form
 from shortlist.review.web.media import Shown, medium_response, shown_of
 from shortlist.review.web.rendering import go_to, is_lead, page
@@ -37,11 +36,9 @@ Expert = Annotated[str, Depends(_require_name)]
 
 
 class ExpertPages:
-    def __init__(self, workspace: Workspace, guidelines: Guidelines, accuracy_is_public: bool) -> None:
+    def __init__(self, workspace: Workspace, accuracy_is_public: bool) -> None:
         self.workspace = workspace
         self.queue = workspace.queue
-        self.guidelines = guidelines
-        self.buttons = Buttons(self.queue.labels, guidelines.descriptions)
         self.accuracy_is_public = accuracy_is_public
 
     def router(self) -> APIRouter:
@@ -121,9 +118,9 @@ class ExpertPages:
             return page(request, "status.html", status=read_status(connection, truth), may_see=may_see)
 
     def _label(self, form: dict[str, str]) -> str:
-        if form.get("label") not in self.buttons.labels:
+        if form.get("label") not in buttons_of(self.workspace).labels:
             raise Refused("That label was not among those shown.", 422)
-        return self.buttons.labels[form["label"]]
+        return buttons_of(self.workspace).labels[form["label"]]
 
     def _shown(self, ticket: str) -> Shown:
         case = self.queue.case_of(ticket) or ""
@@ -137,7 +134,7 @@ class ExpertPages:
         message: str | None = None,
         template: str = "case.html",
     ) -> Response:
-        values = {"message": message, "guidelines": self.guidelines}
+        values = {"message": message, "guidelines": self.workspace.guidelines}
         if name is None:
             return page(request, "welcome.html", status, **values, max_length=MAX_NAME_LENGTH)
         desk = self.queue.desk(name)
@@ -152,6 +149,8 @@ class ExpertPages:
             name=name,
             desk=desk,
             shown=shown_of(self.workspace.content_of(case), case),
-            choice=self.buttons.choice(desk.turn.labels if template == "case.html" else self.queue.labels),
+            choice=buttons_of(self.workspace).choice(
+                desk.turn.labels if template == "case.html" else self.queue.labels
+            ),
             hold_seconds=self.queue.hold_seconds,
         )

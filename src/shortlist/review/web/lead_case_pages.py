@@ -9,14 +9,13 @@ from starlette.responses import Response
 
 from shortlist.review.database import snapshot
 from shortlist.review.figures.experts import expert_records
-from shortlist.review.guidelines import Guidelines
 from shortlist.review.lead import audit, browsing, rulings
 from shortlist.review.lead.browsing import Search
 from shortlist.review.lead.refit import MIN_CASES_TO_FIT, material
 from shortlist.review.lead.truth import keep_scores, known_truth
 from shortlist.review.queue.outcomes import FOR_THE_LEAD, outcomes
 from shortlist.review.queue.refusals import Refused, clean_note
-from shortlist.review.web.buttons import Buttons
+from shortlist.review.web.buttons import buttons_of
 from shortlist.review.web.forms import Form, whole_number
 from shortlist.review.web.media import Shown, medium_response, shown_of
 from shortlist.review.web.rendering import go_to, page
@@ -26,11 +25,9 @@ _CASES_A_PAGE = 50
 
 
 class LeadCasePages:
-    def __init__(self, workspace: Workspace, guidelines: Guidelines) -> None:
+    def __init__(self, workspace: Workspace) -> None:
         self.workspace = workspace
         self.queue = workspace.queue
-        self.guidelines = guidelines
-        self.buttons = Buttons(self.queue.labels, guidelines.descriptions)
 
     def router(self) -> APIRouter:
         router = APIRouter(prefix="/lead", include_in_schema=False)
@@ -52,7 +49,7 @@ class LeadCasePages:
                 states=states,
                 to_resolve=sum(states[state] for state in FOR_THE_LEAD),
                 audits=audit.audit_desk(connection),
-                material=material(connection),
+                material=material(connection, self.workspace.lineup),
                 min_to_fit=MIN_CASES_TO_FIT,
                 workspace=self.workspace,
                 needs=sorted((need for each in extensions for need in each.needs(connection)), reverse=True),
@@ -115,8 +112,8 @@ class LeadCasePages:
             "lead/audit.html",
             audits=desk,
             shown=desk.case and self._shown(desk.case["name"]),
-            choice=self.buttons.choice(self.queue.labels),
-            guidelines=self.guidelines,
+            choice=buttons_of(self.workspace).choice(self.queue.labels),
+            guidelines=self.workspace.guidelines,
         )
 
     def give_truth(self, request: Request, form: Form) -> Response:
@@ -133,7 +130,7 @@ class LeadCasePages:
 
     def experts(self, request: Request) -> Response:
         with snapshot(self.queue.path) as connection:
-            records = expert_records(connection, self.workspace.model)
+            records = expert_records(connection, self.workspace.lineup)
         return page(request, "lead/experts.html", records=records, judged=self.queue.plan.judge is not None)
 
     def medium(self, request: Request) -> Response:
@@ -161,8 +158,8 @@ class LeadCasePages:
                 truth=known_truth(connection, with_audits=False).get(number),
                 in_queue=self.workspace.content_of(outcome.case) is not None,
                 shown=self._shown(outcome.case),
-                choice=self.buttons.choice(self.queue.labels, first=named),
-                guidelines=self.guidelines,
+                choice=buttons_of(self.workspace).choice(self.queue.labels, first=named),
+                guidelines=self.workspace.guidelines,
                 waiting=waiting,
             )
 
@@ -172,6 +169,6 @@ class LeadCasePages:
     def _label(self, form: dict[str, str]) -> str | None:
         if form.get("label") == "none":
             return None
-        if form.get("label") not in self.buttons.labels:
+        if form.get("label") not in buttons_of(self.workspace).labels:
             raise Refused("That is not one of the labels, so nothing was recorded.", 422)
-        return self.buttons.labels[form["label"]]
+        return buttons_of(self.workspace).labels[form["label"]]

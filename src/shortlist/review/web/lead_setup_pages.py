@@ -54,7 +54,7 @@ class LeadSetupPages:
                 "lead/models.html",
                 workspace=self.workspace,
                 running=self.workspace.model and self.workspace.model.identity,
-                material=material(connection),
+                material=material(connection, self.workspace.lineup),
                 min_to_fit=MIN_CASES_TO_FIT,
                 refit=refit,
                 report=json.loads(refit["report"] or "{}") if refit else {},
@@ -122,7 +122,10 @@ class LeadSetupPages:
 
     def _roles(self) -> list[str]:
         """A batch comes in the same files as the first one did."""
-        needed = {"cases": self.workspace.media.folder is not None, "scores": self.workspace.has_scores}
+        needed = {
+            "cases": self.workspace.media.folder is not None,
+            "scores": self.workspace.has_scores and not self.workspace.learns,
+        }
         return [role for role, is_needed in needed.items() if is_needed]
 
     def _batches(self, request: Request, status: int = 200, **values: object) -> Response:

@@ -1,8 +1,10 @@
 """Putting the app together, and running it."""
 
+import gc
 import logging
 import socket
 import sqlite3
+import sys
 from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import ExitStack, asynccontextmanager
 
@@ -16,7 +18,6 @@ from starlette.staticfiles import StaticFiles
 from shortlist import __version__
 from shortlist.review.access import Access
 from shortlist.review.api import invalid_request, json_routes
-from shortlist.review.guidelines import Guidelines
 from shortlist.review.lead.refit import Refitter
 from shortlist.review.queue.refusals import Refused
 from shortlist.review.web.expert_pages import ExpertPages
@@ -38,7 +39,6 @@ _PARTS: list[Part] = []
 def build_app(
     workspace: Workspace,
     access: Access,
-    guidelines: Guidelines,
     read_batch: ReadBatch,
     parts: Sequence[Part] = (),
 ) -> FastAPI:
@@ -57,9 +57,9 @@ def build_app(
 
     # FastAPI's documentation pages load their scripts from a CDN, so only /openapi.json is served.
     app = FastAPI(title="shortlist", version=__version__, docs_url=None, redoc_url=None, lifespan=lifespan)
-    experts = ExpertPages(workspace, guidelines, accuracy_is_public=not access.lead_token)
+    experts = ExpertPages(workspace, accuracy_is_public=not access.lead_token)
     app.include_router(experts.router())
-    app.include_router(LeadCasePages(workspace, guidelines).router())
+    app.include_router(LeadCasePages(workspace).router())
     app.include_router(LeadSetupPages(workspace, refitter, read_batch).router())
     app.post("/lead/leave", include_in_schema=False)(_sign_the_lead_out)
     # Guards checks the token. This only tells OpenAPI of it.
@@ -106,6 +106,9 @@ def address_of(listener: socket.socket) -> str:
 def run(app: FastAPI, listener: socket.socket) -> None:
     # Accepted sockets inherit this. Without it each reply waits 40 ms for the browser's acknowledgement.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    # A pick gives up the interpreter some hundred times. Behind a busy thread it waits this long each time.
+    sys.setswitchinterval(0.0002)
+    gc.freeze()  # Or each full collection would stop everyone to look through all the cases.
     # No access log: it would hold the token of a link.
     config = uvicorn.Config(
         app,
