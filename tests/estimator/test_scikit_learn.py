@@ -5,7 +5,7 @@ import sklearn
 from packaging.version import Version
 from sklearn.base import clone
 from sklearn.linear_model import LogisticRegression
-from sklearn.model_selection import GridSearchCV, KFold, cross_val_score
+from sklearn.model_selection import GridSearchCV, KFold, cross_val_predict, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 from sklearn.svm import SVC, LinearSVC
@@ -121,3 +121,23 @@ def test_scores_for_pairs_of_labels_are_refused(task):
         Shortlister(classifier=SVC(decision_function_shape="ovo")).fit(
             task.scores, task.truth % 3, task.truth % 3
         )
+
+
+@pytest.mark.parametrize("generator", [np.random.RandomState, np.random.default_rng])
+def test_a_generator_may_be_the_seed(task, generator, tmp_path):
+    data = task.scores, task.truth, task.picks
+    first, again, other = (
+        Shortlister(alpha=0.1, random_state=generator(seed)).fit(*data) for seed in (1, 1, 2)
+    )
+    assert first.choice_ == again.choice_ != other.choice_
+    first.save(tmp_path / "model")
+    assert shortlist.load(tmp_path / "model").predict(task.scores).labels == first.predict(task.scores).labels
+    assert shortlist.evaluate(*data, model=first, methods=["lac"]).cases == 400
+
+
+def test_cross_val_predict_gives_the_masks_of_held_out_cases(task):
+    masks = cross_val_predict(
+        Shortlister("exact"), task.scores, task.truth, cv=2, params={"picks": task.picks}
+    )
+    model = Shortlister("exact").fit(task.scores[200:], task.truth[200:], task.picks[200:])
+    np.testing.assert_array_equal(masks[:200], model.predict(task.scores[:200]).mask)

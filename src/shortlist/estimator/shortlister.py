@@ -19,7 +19,7 @@ from shortlist.estimator.relations import families_of
 from shortlist.estimator.scoring import mean_accuracy
 from shortlist.fitting.data import FittingData
 from shortlist.fitting.fit import Fitter
-from shortlist.fitting.settings import Settings
+from shortlist.fitting.settings import Settings, seed_from
 from shortlist.learning.families import telling_fingerprints
 from shortlist.learning.scores import ScoreReader
 from shortlist.model.decision import Decision
@@ -54,7 +54,7 @@ class Shortlister(ModelEstimator):
     budget : the work that the exact search may spend on one case; see `solve`
     classifier : anything with `predict_proba` or `decision_function`. With it, pass features in place of
         scores.
-    random_state : seed of every random split
+    random_state : seed of every random split, or a NumPy generator to draw one from
     randomised : give "aps", "raps" or "saps" its randomised score, for smaller sets. A row of scores still
         always gets the same set.
 
@@ -99,7 +99,7 @@ class Shortlister(ModelEstimator):
         label_weights: Mapping[Any, float] | None = None,
         budget: int = DEFAULT_BUDGET,
         classifier: Any = None,
-        random_state: int | None = 0,
+        random_state: int | np.random.RandomState | np.random.Generator | None = 0,
         randomised: bool = False,
     ) -> None:
         self.method = method
@@ -149,9 +149,9 @@ class Shortlister(ModelEstimator):
             raise ValueError("Fitting needs a record of how people err. Give picks, votes or confusion.")
         if self.alpha is not None and not is_fitted(self.classifier):
             raise ValueError("The guarantee of alpha needs a classifier already fitted on other cases.")
-        seed = self.random_state or 0
+        seed = seed_from(self.random_state)
         given = read_data(scores, truth, picks, votes, confusion, shown, labels, self.classifier, seed)
-        settings = Settings.of(self.get_params(deep=False), given.labels)
+        settings = Settings.of(self.get_params(deep=False) | {"random_state": seed}, given.labels)
         kind = score_kind_of(given.classifier, settings.score_kind)
         reader = ScoreReader.fit(given.scores, given.truth, kind, settings.calibration != "none")
         probabilities = reader.read_all(given.scores)
@@ -223,6 +223,8 @@ class Shortlister(ModelEstimator):
                 "A model file does not hold the classifier. Loaded without classifier=, it takes scores."
             )
             warnings.warn(message, stacklevel=2)
+        if isinstance(self.random_state, np.random.RandomState | np.random.Generator):
+            parameters["random_state"] = None  # A generator is no data, and gave a new seed each time too.
         archive.write(path, parameters, self._model)
 
     def _numbers(self, scores: Any) -> np.ndarray:

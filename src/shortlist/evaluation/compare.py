@@ -7,10 +7,10 @@ from itertools import count
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from shortlist.base import checks, frames
 from shortlist.base.arrays import Bools, blocks
+from shortlist.base.blas import one_blas_thread
 from shortlist.estimator.arguments.classifier import score_kind_of
 from shortlist.estimator.arguments.data import Rows
 from shortlist.estimator.shortlister import Shortlister
@@ -81,7 +81,7 @@ def evaluate(
         )
     parameters = (Shortlister() if model is None else model).get_params(deep=False)
     classifier = parameters.pop("classifier")
-    with notes.warnings_once() as cautions, threadpool_limits(1, user_api="blas"):
+    with notes.warnings_once() as cautions, one_blas_thread():
         cases, rows = read_cases(scores, truth, picks, votes, confusion, shown, labels, related, classifier)
         estimated = _for_each_case(truth_estimated, rows, len(cases))
         notes.refuse_circular_truth(cases, estimated)

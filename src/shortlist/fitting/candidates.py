@@ -9,7 +9,7 @@ import numpy as np
 from shortlist.base.arrays import Ints
 from shortlist.fitting.data import FittingData
 from shortlist.fitting.settings import Settings
-from shortlist.fitting.thresholds import Judge, best_for_expert, missing_at_most
+from shortlist.fitting.thresholds import SetAccuracy, best_for_expert, missing_at_most
 from shortlist.learning.accuracy import modelled_accuracy, modelled_by_size
 from shortlist.learning.conformal import Score
 from shortlist.learning.experts.confusion import Tally, smoothed
@@ -79,7 +79,7 @@ class Learner:
             return Threshold(Score("top_k"), np.array([float(size)]), settings.max_size), None
         if method == WIDE:
             return missing_at_most(_WIDE_MISSES, self.data.scores, settings.max_size), None
-        return best_for_expert(method, self.data, self._judge, settings)
+        return best_for_expert(method, self.data, self._accuracy_on, settings)
 
     @cached_property
     def _contextual(self) -> Expert:
@@ -98,16 +98,16 @@ class Learner:
     def _places(self) -> Ints:
         return self.part_of[1] if self.part_of else np.arange(len(self.data))
 
-    def _judge(self, cases: Ints) -> Judge:
+    def _accuracy_on(self, cases: Ints) -> SetAccuracy:
         if self.data.picks is None:
             truth, confusion = self.data.truth[cases], self.confusion
             assert confusion is not None
-            return Judge(
+            return SetAccuracy(
                 lambda mask: modelled_accuracy(mask, truth, confusion),
                 lambda order: modelled_by_size(order, truth, confusion),
             )
         block, carry = self.yardstick.block(self._places[cases]), self.yardstick.carry.value
-        return Judge(
+        return SetAccuracy(
             lambda mask: block.read(mask).values(carry),
             lambda order: block.read_by_size(order).values(carry).T,
         )

@@ -5,9 +5,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from shortlist.base.arrays import Bools, blocks
+from shortlist.base.blas import one_blas_thread
 from shortlist.fitting import wording
 from shortlist.fitting.candidates import Candidate, Learner
 from shortlist.fitting.coverage import cover
@@ -63,8 +63,7 @@ class Fitter:
             settings.solver(settings.method).refuse_hours(1, data.scores.shape[1])
         compile_kernels()
         has_expert = data.picks is not None or data.confusion is not None
-        # The products are small, and on one thread they come out the same whatever the number of cores.
-        with threadpool_limits(1, user_api="blas"):
+        with one_blas_thread():
             if settings.alpha is not None and (settings.method in CONFORMAL or not has_expert):
                 plan = self._bare_threshold(settings, measured)
             else:
@@ -78,7 +77,7 @@ class Fitter:
     def calibrated(self, name: str, settings: Settings) -> Calibrated:
         key = name, settings.smoothing, settings.random_state
         if key not in self._calibrated:
-            with threadpool_limits(1, user_api="blas"):
+            with one_blas_thread():
                 calibrator, data, remark = calibrate(self._data, name, settings.random_state)
             learner = Learner(data, settings.smoothing, settings.random_state)
             self._calibrated[key] = Calibrated(calibrator, learner, remark)

@@ -46,8 +46,7 @@ class Settings:
         values: dict[str, Any] = parameters | {"controls": controls}
         if values["calibration"] is None:
             values["calibration"] = "none"
-        if values["random_state"] is None:
-            values["random_state"] = int(np.random.default_rng().integers(2**32))
+        values["random_state"] = seed_from(values["random_state"])
         return cls(**{field.name: values[field.name] for field in fields(cls)})
 
     def __post_init__(self) -> None:
@@ -55,7 +54,6 @@ class Settings:
         check_choice("calibration", self.calibration, CALIBRATIONS)
         check_choice("expert_model", self.expert_model, EXPERT_MODELS)
         check_choice("score_kind", self.score_kind, SCORE_KINDS)
-        check_whole("random_state", self.random_state, least=0)
         self.solver("exact")
         if self.smoothing is not None:
             check_amount("smoothing", self.smoothing)
@@ -91,6 +89,16 @@ class Settings:
 
     def solver(self, method: str) -> Solver:
         return Solver(method, self.max_size, self.size_cost, self.budget)
+
+
+def seed_from(random_state: Any) -> int:
+    """A number is the seed. A generator gives a new one each time, as in scikit-learn, and so does None."""
+    if isinstance(random_state, np.random.RandomState):
+        return int(random_state.randint(2**31 - 1))
+    if random_state is None or isinstance(random_state, np.random.Generator):
+        return int(np.random.default_rng(random_state).integers(2**32))
+    check_whole("random_state", random_state, least=0)
+    return random_state
 
 
 def _by_column(name: str, numbers: Any, labels: list[Any], otherwise: float, most: float) -> Floats | None:

@@ -17,7 +17,7 @@ _FEWEST_CASES = 200
 _MOST_LEVELS = 2000
 
 
-class Judge(NamedTuple):
+class SetAccuracy(NamedTuple):
     """The accuracy on some cases: of a mask, and of the first k labels of an order as [case, k - 1]."""
 
     of_sets: Callable[[Bools], Floats]
@@ -25,7 +25,7 @@ class Judge(NamedTuple):
 
 
 def best_for_expert(
-    method: str, data: FittingData, judge_of: Callable[[Ints], Judge], settings: Settings
+    method: str, data: FittingData, accuracy_on: Callable[[Ints], SetAccuracy], settings: Settings
 ) -> tuple[Threshold, float]:
     """The rule under which the expert does best on these cases, and the alpha that it amounts to."""
     n_labels = data.scores.shape[1]
@@ -36,8 +36,8 @@ def best_for_expert(
     probabilities, truth = data.scores[cases], data.truth[cases]
     order = conformal.ranking(probabilities)
     ranked = np.take_along_axis(probabilities, order, axis=1)
-    judge = judge_of(cases)
-    accuracy = judge.by_size(order[:, : settings.max_size])
+    measure = accuracy_on(cases)
+    accuracy = measure.by_size(order[:, : settings.max_size])
     worth = settings.worth(accuracy.T, truth, np.arange(1, accuracy.shape[1] + 1)[:, None]).T
     worth = np.pad(worth, ((0, 0), (0, n_labels - worth.shape[1])), mode="edge")
 
@@ -62,7 +62,7 @@ def best_for_expert(
 
     def worth_at(alpha: float) -> float:
         mask = at(alpha).sets(probabilities)
-        return float(settings.worth(judge.of_sets(mask), truth, mask.sum(axis=1)).mean())
+        return float(settings.worth(measure.of_sets(mask), truth, mask.sum(axis=1)).mean())
 
     alpha = max(np.geomspace(0.95, 0.002, 40), key=worth_at)
     return at(alpha), float(alpha)

@@ -7,9 +7,9 @@ import numpy as np
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import confusion_matrix
 from sklearn.multiclass import OneVsRestClassifier
-from threadpoolctl import threadpool_limits
 
 from shortlist.base.arrays import Floats, Ints
+from shortlist.base.blas import one_blas_thread
 
 LABEL_COUNTS = (10, 25, 50)
 TASKS = (0.3, 0.5, 0.7, 0.9)
@@ -98,5 +98,5 @@ def _draw_task(labels: int, task: float, run: int) -> tuple[_Sample, _Sample, li
 
 
 def _train(features: Floats, truth: Ints) -> OneVsRestClassifier:
-    with threadpool_limits(1):  # on matrices this small, threads only wait for each other
+    with one_blas_thread():  # on matrices this small, threads only wait for each other
         return OneVsRestClassifier(LogisticRegression(solver="newton-cholesky")).fit(features, truth)
