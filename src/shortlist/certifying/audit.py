@@ -14,6 +14,7 @@ import numpy as np
 import polars as pl
 
 from shortlist.base.arrays import Bools
+from shortlist.base.messages import counted
 from shortlist.certifying.bound import MARGIN, hypergeometric_cdf
 from shortlist.certifying.lots import draw, ranking
 from shortlist.certifying.planning import Forecast, audit_size, forecasts
@@ -138,9 +139,23 @@ class Progress:
         """Whether the lead may have learnt anything from this draw."""
         return bool((self.audit.sample.drawn & ~self.proof.to_audit).any())
 
-    def without_checks(self) -> float:
-        """The accuracy that the audit would prove if no target had been named."""
-        return prove(self.proof.sample._replace(accuracy=None), self.proof.answers).accuracy
+    def n_changed(self) -> int:
+        """The cases whose label has changed since the draw, and that the lead has not yet answered."""
+        answers = self.proof.answers
+        return int((answers.changed & ~answers.given & ~answers.skipped).sum())
+
+    def audit_result(self) -> str:
+        sample, answers = self.proof.sample, self.proof.answers
+        if sample.drawn.any():
+            errors = counted((answers.wrong & sample.drawn).sum(), "error")
+            as_they_are = prove(sample._replace(accuracy=None), answers).accuracy
+            return (
+                f"The audit found {errors} in {counted(sample.drawn.sum(), 'case')}. With no more checking, "
+                f"that points to an accuracy of at least {percent(as_they_are)}."
+            )
+        if self.proof.n_trusted:
+            return "An audit would save no work here."
+        return "Only checking every case can reach this target."
 
     def delivered(self) -> pl.DataFrame:
         answers, drawn = self.proof.answers, self.audit.sample.drawn

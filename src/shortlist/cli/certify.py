@@ -191,7 +191,7 @@ def _account(progress: "Progress") -> None:
         notice(
             f"The truth of {counted(others, 'case')} outside the draw mends their labels, but is no evidence."
         )
-    if changed := (answers.changed & ~answers.given).sum():
+    if changed := progress.n_changed():
         notice(
             f"The label of {counted(changed, 'case')} has changed since the draw, so the audit cannot "
             "speak for it. Such a case must be checked, or counts as wrong. If there are many, --again "
@@ -216,25 +216,10 @@ def _next_step(progress: "Progress", work: "Folder", out: Path | None) -> None:
     else:
         cases, target = progress.to_check(), percent(audit.accuracy or 0)
         lines = [
-            _audit_result(progress),
+            progress.audit_result(),
             f"Next: to promise {target}, check the {counted(len(cases), 'case')} in "
             f"{work.write_sheet('check', cases)}. {how}",
         ]
         if proof.n_unproved:
             lines.insert(1, "Each skipped case counts as wrong, until one more error is found and put right.")
     print(*map(printable, lines), sep="\n")
-
-
-def _audit_result(progress: "Progress") -> str:
-    from shortlist.certifying.statement import percent
-
-    proof, drawn = progress.proof, progress.audit.sample.drawn
-    if drawn.any():
-        errors = counted((proof.answers.wrong & drawn).sum(), "error")
-        return (
-            f"The audit found {errors} in {counted(drawn.sum(), 'case')}. With no more checking, that points "
-            f"to an accuracy of at least {percent(progress.without_checks())}."
-        )
-    if proof.n_trusted:
-        return "An audit would save no work here."
-    return "Only checking every case can reach this target."
