@@ -37,7 +37,7 @@ def test_the_main_job_on_real_files(command, real_data):
     scores = folder / "models/noise110/vgg19.csv"
     truth, picks = folder / "imagenet16H.csv", folder / "users/noise110/predictions.csv"
     fitted = command("fit", "--scores", scores, "--truth", truth, "--picks", picks, "-o", "m.shortlist")
-    assert "1,200 cases, 16 labels, 145 experts, 7,261 picks" in fitted.err
+    assert "1,200 cases, 16 labels, 145 experts, 7,259 picks" in fitted.err
     assert command("predict", "m.shortlist", scores, "-o", "sets.jsonl").code == 0
     rows = [json.loads(line) for line in Path("sets.jsonl").read_text().splitlines()]
     assert list(rows[0]) == ["case", "labels", "expected_accuracy"]
@@ -72,7 +72,9 @@ def test_predict_streams_to_the_result_of_the_library(command, simulated, small_
         getattr(simulated.frame.select(reversed(simulated.frame.columns)), f"write_{source}")(f"in.{source}")
     assert command("predict", simulated.path, f"in.{source}", "-o", f"out.{target}").code == 0
     found, sets = read_table(f"out.{target}").frame, simulated.model.predict(simulated.scores)
-    assert found["labels"].to_list() == sets.labels
+    assert [
+        json.loads(cell) if isinstance(cell, str) else cell for cell in found["labels"].to_list()
+    ] == sets.labels
     assert found["expected_accuracy"].cast(float).to_list() == pytest.approx(
         sets.expected_accuracy, abs=1e-12
     )

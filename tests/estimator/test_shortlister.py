@@ -53,7 +53,7 @@ def test_a_case_gets_the_same_result_alone_and_on_any_thread_count(task, monkeyp
 
 
 def long_form(task, case="case", pick="pick"):
-    return {case: np.repeat(np.arange(400), 3), "worker": ["w"] * 1200, pick: task.picks.ravel()}
+    return {case: np.repeat(np.arange(400), 3), "worker": list("xyz") * 400, pick: task.picks.ravel()}
 
 
 @pytest.mark.parametrize(
@@ -218,7 +218,7 @@ def with_cell(array, value):
         (lambda t: {"picks": with_cell(t.picks, 10)}, "picks, row 5: unknown label: 10"),
         (lambda t: {"picks": t.picks[1:]}, "399 rows"),
         (lambda t: {"picks": [None] * 400}, "no picks on any case"),
-        (lambda t: {"picks": pd.DataFrame({"case": ["x"], "pick": [1]})}, "no cases are in common"),
+        (lambda t: {"picks": pd.DataFrame({"case": ["x"], "pick": [1]})}, "no cases in common"),
         (lambda t: {"picks": None}, "Give picks, votes or confusion"),
         (lambda t: {"votes": t.votes}, "not picks and votes"),
         (lambda t: {"picks": None, "votes": t.votes[:, 1:]}, "9 columns"),

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 
+from shortlist.base.faults import InputError
 from shortlist.base.messages import some
 from shortlist.base.names import Names
 
@@ -43,9 +44,10 @@ def labels_in_names(
         groups = real or groups
     rivals = list(dict.fromkeys(named_columns(group)[0] for group in groups if group))
     if len(rivals) > 1:
-        raise ValueError(
-            f"{where} has more than one set of scores, such as {some(rivals)}. "
-            "Choose one with --score-columns, as in 'prob_*'. In Python, pass only its columns."
+        raise InputError(
+            f"{where} has more than one set of scores, such as {some(rivals)}.",
+            "Choose one with --score-columns, as in 'prob_*'.",
+            "Pass only the columns of one.",
         )
     return groups[0]
 

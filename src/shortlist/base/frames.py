@@ -29,6 +29,10 @@ def row_names(table: Any) -> Any:
     return table.index if is_pandas(table) else None
 
 
+def is_row_numbers(index: Any) -> bool:
+    return bool(index.dtype.kind in "iu" and (index == np.arange(len(index))).all())
+
+
 def other_than_floats(frame: Any) -> list[Any]:
     """The names of the columns that hold whole numbers, text or anything else but floats."""
     return [

@@ -135,7 +135,6 @@ class ManyNames(Names):
 
     def __init__(self, texts: "pl.Series") -> None:
         self.texts, self._aliases = texts, ()
-        self._last: tuple[pl.Series, Ints] | None = None
 
     @cached_property
     def names(self) -> list[str]:  # type: ignore[override]
@@ -145,10 +144,7 @@ class ManyNames(Names):
         return len(self.texts)
 
     def find_all(self, cells: "pl.Series", where: str | None = None) -> Ints:
-        # A column is looked up to learn whether it holds ids, and then again to use them.
-        if self._last is None or not self._last[0].equals(cells):
-            self._last = cells, self._find_exactly(cells)
-        found = self._last[1].copy()
+        found = self._find_exactly(cells).copy()
         if (others := np.flatnonzero(found < 0)).size:
             found[others] = super().find_all(cells.gather(others), where)
         return found
@@ -159,3 +155,29 @@ class ManyNames(Names):
         known = self.texts.to_frame("name").with_row_index("place")
         found = cells.to_frame("name").join(known, on="name", how="left", maintain_order="left")["place"]
         return found.cast(int).fill_null(UNKNOWN).to_numpy()
+
+
+class RowNumbers(ManyNames):
+    """The ids of cases that have none: 0, 1, 2 and so on."""
+
+    def __init__(self, count: int) -> None:
+        self._count, self._aliases = count, ()
+
+    @cached_property
+    def texts(self) -> "pl.Series":
+        import polars as pl
+
+        return pl.int_range(self._count, eager=True).cast(pl.String)
+
+    def __len__(self) -> int:
+        return self._count
+
+    def alike(self, value: Any) -> list[int]:
+        text = loose(str(value))
+        is_number = text.isascii() and text.isdecimal() and len(text) < 19 and str(int(text)) == text
+        return [int(text)] if is_number and int(text) < self._count else []
+
+    def _find_exactly(self, cells: "pl.Series") -> Ints:
+        numbers = cells.cast(int, strict=False)
+        fits = (numbers.cast(str) == cells) & numbers.is_between(0, self._count - 1)
+        return numbers.set(~fits.fill_null(False), UNKNOWN).to_numpy()

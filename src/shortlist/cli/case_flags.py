@@ -1,5 +1,6 @@
 """The arguments that say which cases go before experts, shared by `review` and `label-studio`."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -25,7 +26,8 @@ class CaseFlags:
     cases: Annotated[
         Path | None,
         typer.Option(
-            metavar="FILE", help="What experts see of each case: image paths, text or other fields."
+            metavar="FILE",
+            help="What experts see: a table of texts, image paths or other fields, or a folder of images.",
         ),
     ] = None
     labels: Annotated[
@@ -42,7 +44,9 @@ class CaseFlags:
         float, typer.Option(metavar="SHARE", help="The random share of cases to show with all labels.")
     ] = 0.0
 
-    def read(self, reading: ScoreFlags, media: "Media | None" = None) -> "Caseload":
+    def read(
+        self, reading: ScoreFlags, media: "Media | None" = None, earlier: Sequence[str] = ()
+    ) -> "Caseload":
         from shortlist.review.inputs import Media
         from shortlist.review.models import ServedModel
 
@@ -58,24 +62,28 @@ class CaseFlags:
             raise ValueError("Give MODEL and SCORES; or, for a cold start, --labels and --cases.")
         model = ServedModel.from_file(self.model) if self.model else None
         labels = model.labels if model else self._named_labels(reading)
-        cases = self.read_files(reading, labels, media or Media(), model)
+        cases = self.read_files(reading, labels, media or Media(), model, earlier)
         return replace(cases, plan=replace(cases.plan, control=self.control))
 
     def read_files(
-        self, reading: ScoreFlags, labels: list[str], media: "Media", model: "ServedModel | None" = None
+        self,
+        reading: ScoreFlags,
+        labels: list[str],
+        media: "Media",
+        model: "ServedModel | None" = None,
+        earlier: Sequence[str] = (),
     ) -> "Caseload":
         """The scores, the cases table or both. With no `labels`, the scores must name their own."""
-        from shortlist.files.dataset.cases import read_cases
-        from shortlist.files.formats.reader import read_table
+        from shortlist.files.dataset.cases import open_cases, read_cases
         from shortlist.review.inputs import for_cold_start, for_scores
 
         keys, show = reading.choices().case, self.show or []
         if self.scores:
             scores = reading.read(self.scores, labels) if labels else reading.read(self.scores)
-            table = read_table(self.cases, reading.options("cases")) if self.cases else None
+            table = open_cases(self.cases, reading.options("cases")) if self.cases else None
             return for_scores(scores, table, show, keys, media, model)
         assert self.cases
-        case_ids, frame = read_cases(self.cases, next(iter(keys), None), reading.options("cases"))
+        case_ids, frame = read_cases(self.cases, next(iter(keys), None), reading.options("cases"), earlier)
         return for_cold_start(labels, self.cases, case_ids, frame, show, keys, media)
 
     def _named_labels(self, reading: ScoreFlags) -> list[str]:

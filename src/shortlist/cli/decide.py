@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from shortlist.cli.flag_groups import with_flag_groups
-from shortlist.cli.inputs import PickFlags
+from shortlist.cli.inputs import AnswerFlags
 from shortlist.cli.predict import importing
 from shortlist.cli.terminal import notice, progress_bar
 
@@ -22,7 +22,7 @@ def decide(
         Path,
         typer.Argument(help="A file of scores, a folder of Parquet files, or - for stdin.", metavar="SCORES"),
     ],
-    flags: PickFlags,
+    flags: AnswerFlags,
     confidence: Annotated[
         float | None,
         typer.Option(

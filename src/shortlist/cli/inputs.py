@@ -9,15 +9,16 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
+from shortlist.base.faults import InputError
 from shortlist.cli.terminal import notice
 
 if TYPE_CHECKING:
     from shortlist.base.arrays import Ints
     from shortlist.base.picks import PickLog
     from shortlist.files.columns.choosing import Choices
+    from shortlist.files.dataset.answer_files import AnswerFiles
     from shortlist.files.dataset.joining import Dataset
-    from shortlist.files.dataset.without_truth import PickFiles
-    from shortlist.files.formats.table import ReadOptions
+    from shortlist.files.formats.table import Condition, ReadOptions
     from shortlist.files.scores.known_labels import ScoreTable
 
 _ROLES = ("scores", "truth", "picks", "confusion", "cases", "features")
@@ -45,7 +46,10 @@ class ScoreFlags:
     ] = None
     where: Annotated[
         list[str] | None,
-        _unclear("Use only these rows, in each file that has the column. Repeatable.", "COLUMN=VALUE"),
+        _unclear(
+            "Use only these rows, or with != all others, in each file that has the column. Repeatable.",
+            "COLUMN=VALUE",
+        ),
     ] = None
     header_row: Annotated[
         list[str] | None, _unclear("The row of the header, or 0 for none; picks=0 for one file.", "ROW")
@@ -75,9 +79,20 @@ class ScoreFlags:
 
     def read_truth(self, path: Path, column: str | None, file: str, case_ids: list[str]) -> list[str | None]:
         """The truth of the cases of `file`, as it is spelt, where the labels are not known."""
-        from shortlist.files.dataset.cases import truth_as_spelt
+        from shortlist.base.names import Names
+        from shortlist.files.columns.case_index import CaseIndex
+        from shortlist.files.dataset.answers import Joined
+        from shortlist.files.dataset.cases import id_table
+        from shortlist.files.dataset.truth import open_truth
+        from shortlist.files.formats.reader import read_table
 
-        return truth_as_spelt(path, column, file, case_ids, self.choices().case, self.options("truth"))
+        truth = open_truth(read_table(path, self.options("truth")), column, Names([]))
+        cases = CaseIndex.of(file, id_table(file, case_ids).text("case"), "case", self.choices().case)
+        joined = Joined.of(cases, Names(truth.spellings))
+        joined.add_truth(truth)
+        for reason in joined.left_out:
+            notice(f"Left out: {reason}.")
+        return [None if label < 0 else truth.spellings[label] for label in joined.truth.tolist()]
 
     def choices(self) -> "Choices":
         from shortlist.files.columns.choosing import Choices
@@ -87,12 +102,13 @@ class ScoreFlags:
     def options(self, role: str) -> "ReadOptions":
         """How to read the file that plays `role`: scores, truth, picks, confusion or cases."""
         from shortlist.files.formats.table import ReadOptions
+        from shortlist.files.hints import hints_for
 
         header_row = _for_role("--header-row", self.header_row, role)
         if header_row is not None and not header_row.isdecimal():
             raise ValueError(f"--header-row takes a row number, as in 0 or picks=3; got {header_row!r}.")
         return ReadOptions(
-            role=role,
+            hints=hints_for(role),
             encoding=_for_role("--encoding", self.encoding, role),
             header_row=None if header_row is None else int(header_row),
             sheet=_for_role("--sheet", self.sheet, role),
@@ -100,11 +116,16 @@ class ScoreFlags:
             where=self._conditions(),
         )
 
-    def _conditions(self) -> tuple[tuple[str, str], ...]:
+    def _conditions(self) -> "tuple[Condition, ...]":
+        from shortlist.files.formats.table import Condition
+
         for condition in self.where or ():
             if "=" not in condition:
                 raise ValueError(f"--where takes COLUMN=VALUE, as in model_name=vgg19; got {condition!r}.")
-        return tuple(condition.partition("=")[::2] for condition in self.where or ())
+        sides = [condition.partition("=")[::2] for condition in self.where or ()]
+        return tuple(
+            Condition(left.removesuffix("!"), value, not left.endswith("!")) for left, value in sides
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -115,7 +136,10 @@ class _PickFiles:
     ] = None
     pick_columns: Annotated[
         str | None,
-        _unclear("The column of picks, or one for each expert, or an export's question.", "COLUMNS"),
+        _unclear(
+            "The column of picks, or one for each expert or list of answers, or an export's question.",
+            "COLUMNS",
+        ),
     ] = None
     vote_columns: Annotated[str | None, _unclear("The columns that count each label's picks.", "COLUMNS")] = (
         None
@@ -123,6 +147,13 @@ class _PickFiles:
     expert_column: Annotated[str | None, _unclear("The column that says who made each pick.", "COLUMN")] = (
         None
     )
+    no_answer: Annotated[
+        list[str] | None, _unclear("A pick that means no answer, as in --no-answer=-1. Repeatable.", "VALUE")
+    ] = None
+    pick_separator: Annotated[
+        str | None,
+        _unclear("A cell holds several picks, and another their experts, with this between them.", "MARK"),
+    ] = None
 
     def _pick_paths(self) -> list[Path]:
         return [self.picks] if isinstance(self.picks, str | Path) else list(self.picks or ())
@@ -130,49 +161,49 @@ class _PickFiles:
     def _with_picks(self, choices: "Choices") -> "Choices":
         if self.pick_columns and self.vote_columns:
             raise ValueError("Give --pick-columns or --vote-columns, not both.")
-        return replace(choices, picks=self.pick_columns, votes=self.vote_columns, expert=self.expert_column)
+        if self.pick_separator == "":
+            raise ValueError("--pick-separator is empty. Give the mark between the picks, as in '|'.")
+        return replace(
+            choices,
+            picks=self.pick_columns,
+            votes=self.vote_columns,
+            expert=self.expert_column,
+            no_answer=tuple(self.no_answer or ()),
+            separator=self.pick_separator,
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
-class PickFlags(ScoreFlags, _PickFiles):
-    """For a command that takes a model, its scores and picks, and no truth."""
-
-    def open_picks(self, scores: Path | str, labels: Iterable[object]) -> "PickFiles":
-        """The picks alone, for a command that streams the scores."""
-        from shortlist.files.dataset.without_truth import PickFiles
-
-        texts, choices = [str(label) for label in labels], self._with_picks(self.choices())
-        return PickFiles.open(scores, self._pick_paths(), texts, self.options, choices)
-
-
-@dataclass(frozen=True, kw_only=True)
-class AnswerFlags(PickFlags):
+class AnswerFlags(ScoreFlags, _PickFiles):
     """For a command that takes the picks and the known truths of cases that come from elsewhere."""
 
     truth: Annotated[Path | None, _file("The right label of the cases for which it is known.")] = None
     truth_column: Annotated[str | None, _unclear("The column of the truth.", "COLUMN")] = None
 
-    def open_picks(self, scores: Path | str, labels: Iterable[object]) -> "PickFiles":
-        from shortlist.files.formats.reader import read_table
+    def open_picks(self, scores: Path | str, labels: Iterable[object]) -> "AnswerFiles":
+        """The answers alone, for a command that streams the scores."""
+        from shortlist.files.dataset.answer_files import AnswerFiles
 
-        files = super().open_picks(scores, labels)
-        options = replace(self.options("truth"), labels=tuple(files.labels.names))
-        truth = read_table(self.truth, options) if self.truth else None
-        return replace(files, truth=truth, choices=replace(files.choices, truth=self.truth_column))
+        choices = replace(self._with_picks(self.choices()), truth=self.truth_column)
+        return AnswerFiles.open(
+            scores, self._pick_paths(), self.truth, list(map(str, labels)), self.options, choices
+        )
 
     def read_answers(
         self, file: str, case_ids: list[str], labels: list[str]
     ) -> "tuple[Ints, PickLog | None]":
         """The truth, with -1 for a gap, and the picks of the cases of `file`."""
+        from shortlist.files.dataset.account import left_out
         from shortlist.files.dataset.cases import id_table
-        from shortlist.files.scores.layout import ScoreLayout
 
-        truth, picks, account = self.open_picks("", labels).joined_to(
-            id_table(file, case_ids), ScoreLayout("case", [], labels), ()
-        )
-        for line in account:
+        if self.truth_column and not self.truth:
+            raise ValueError(
+                "--truth-column names a column of --truth. Give that too; it may be the cases' own file."
+            )
+        joined = self.open_picks("", labels).joined_to(id_table(file, case_ids), "case")
+        for line in joined.lines + left_out(joined.left_out):
             notice(line)
-        return truth, picks
+        return joined.truth, joined.picks
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -215,7 +246,6 @@ class DataFlags(ScoreFlags, _PickFiles, _DataFiles):
         self, group_column: str | None = None, need_picks: bool = False, gaps: bool = False
     ) -> "Dataset":
         """Read and join the files, and say on stderr what was understood."""
-        from shortlist.files.dataset.beside_scores import FlagsNeeded
         from shortlist.files.dataset.inputs import read_inputs, read_labels
         from shortlist.files.dataset.joining import join
 
@@ -232,7 +262,9 @@ class DataFlags(ScoreFlags, _PickFiles, _DataFiles):
             dataset = join(
                 inputs, choices, self.estimate_truth, self.confusion_rows, group_column, need_picks, gaps
             )
-        except FlagsNeeded as fault:
+        except InputError as fault:
+            if not fault.flags:
+                raise
             command = shlex.join(["shortlist", *sys.argv[1:], *fault.flags])
             raise ValueError(f"{fault.problem} If that is right, run:\n  {command}") from None
         for line in dataset.account:

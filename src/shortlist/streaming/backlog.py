@@ -16,7 +16,8 @@ import polars as pl
 from shortlist.base.arrays import Ints, blocks
 from shortlist.base.picks import PickLog
 from shortlist.files.columns.case_ids import read_ids
-from shortlist.files.dataset.without_truth import PickFiles
+from shortlist.files.dataset.account import left_out
+from shortlist.files.dataset.answer_files import AnswerFiles
 from shortlist.files.formats.reader import as_one
 from shortlist.files.formats.table import Table
 from shortlist.files.scores.finding import layout_for_labels
@@ -42,7 +43,7 @@ class Backlog:
 def read_backlog(
     model: Model,
     batches: Iterator[Table],
-    files: PickFiles,
+    files: AnswerFiles,
     spool: IO[bytes],
     progress: Callable[[float], None],
 ) -> Backlog:
@@ -54,6 +55,7 @@ def read_backlog(
     first = next(tables)
     layout = layout_for_labels(first, labels, choices, reader.kind, files.tables)
     layout.refuse_ranks(first, layout.read(first.head(1_000))[0])
+    files = files.beside(first, layout)
 
     remainders = []
     strays: Strays = Counter()
@@ -65,21 +67,28 @@ def read_backlog(
                 reader.read(scores[rows], rows.start)
         np.save(spool, scores)
         strays += stray
-        remainders.append(_without_scores(table, layout, may_hold_picks=not files.tables))
+        remainders.append(
+            _without_scores(table, layout, may_hold_answers=not files.picks or bool(files.choices.truth))
+        )
         progress(table.progress)
 
     cases = as_one(remainders, first.name)
-    ids = read_ids(cases, layout.case_column)
-    truth, picks, account = files.joined_to(cases, layout, stray_tokens(strays), every_case=True)
-    log = PickLog.empty(len(ids), len(labels)) if picks is None else picks.by_case()
-    return Backlog(ids.alias("case"), log, truth, [f"Scores: {layout.describe(first)}", *account], spool)
+    joined = files.joined_to(cases, layout.case_column, every_case=True)
+    ids = read_ids(cases, layout.case_column).alias("case")
+    picks = PickLog.empty(len(ids), len(labels)) if joined.picks is None else joined.picks.by_case()
+    account = [
+        f"Scores: {layout.describe(first)}",
+        *joined.lines,
+        *left_out(joined.left_out + stray_tokens(strays)),
+    ]
+    return Backlog(ids, picks, joined.truth, account, spool)
 
 
-def _without_scores(table: Table, layout: ScoreLayout, may_hold_picks: bool) -> Table:
+def _without_scores(table: Table, layout: ScoreLayout, may_hold_answers: bool) -> Table:
     kept = [
         column
         for column in table.columns
-        if column == layout.case_column or (may_hold_picks and column not in layout.columns)
+        if column == layout.case_column or (may_hold_answers and column not in layout.columns)
     ]
     # A frame with no columns would have no rows either.
     blank = pl.repeat(None, len(table), dtype=pl.Boolean, eager=True).alias(layout.columns[0])

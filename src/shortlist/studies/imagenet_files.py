@@ -10,7 +10,7 @@ import polars as pl
 from shortlist.base.arrays import Floats, Ints
 from shortlist.base.picks import PickLog
 from shortlist.files.formats.reader import read_table
-from shortlist.files.formats.table import Table
+from shortlist.files.formats.table import ReadOptions, Table
 
 NOISE_LEVELS = (80, 95, 110, 125)
 LABELS = (
@@ -41,7 +41,7 @@ class Sheet(NamedTuple):
 
     @classmethod
     def read(cls, path: Path) -> "Sheet":
-        return cls(read_table(path))
+        return cls(read_table(path, ReadOptions(header_row=1)))
 
     def text(self, column: str) -> pl.Series:
         if column not in self.table.columns:

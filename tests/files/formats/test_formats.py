@@ -228,7 +228,7 @@ def test_batches_may_end_anywhere(write, monkeypatch, rows, size, line_end):
     monkeypatch.setattr(delimited, "_BATCH_CHARACTERS", size)
     rows = [(f"c{n}", "x", *row) for n, row in enumerate(rows)]
     text = pl.DataFrame(rows, ["case", "kind", "a", "b"], orient="row").write_csv(line_terminator=line_end)
-    table = read_table(write("t.csv", text))
+    table = read_table(write("t.csv", text), ReadOptions(header_row=1))
     assert table.frame.rows() == rows
     assert table.rows.tolist() == list(range(2, len(rows) + 2))
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from shortlist.cli.inputs import PickFlags, ScoreFlags
+from shortlist.cli.inputs import AnswerFlags, ScoreFlags
 
 WHO = ("expert-1", "expert-2")
 
@@ -104,7 +104,7 @@ def buttons(pick):
 
 def unknown_list(case, picks, wrong):
     states = zip([*picks, wrong], [*WHO, "expert-3"], ("done", "done", "draft"), strict=True)
-    judgements = [{"who": who, "verdict": {"name": pick}, "phase": state} for pick, who, state in states]
+    judgements = [{"who": who, "verdict": {"name": pick}, "status": state} for pick, who, state in states]
     yield {"ref": case, "label": wrong, "model_output": [{"name": wrong}], "judgements": judgements}
 
 
@@ -136,7 +136,7 @@ def marked(column, standing, void, pick="category"):
 
 
 def skip_as_a_pick(case, picks, wrong):
-    for pick, who in zip([*picks, "Skip"], [*WHO, "x"], strict=True):
+    for pick, who in zip([*picks, "Skip"], [*WHO, WHO[0]], strict=True):
         order = ("open", "closed", "cancelled")[int(case[1:]) % 3]
         yield {"case": case, "rater": who, "pick": pick, "order_status": order}
 
@@ -214,9 +214,9 @@ def test_every_export_gives_the_picks_that_stand(join, save, tickets, answers, t
     twice = join(save(f"export.{ending}", rows + rows[:30]))
     assert_all_picks(twice.picks, tickets)
     assert "counts once" in left_out(twice)[-1]
-    files = PickFlags(picks=[Path(f"export.{ending}")]).open_picks("scores.csv", tickets.labels)
+    files = AnswerFlags(picks=[Path(f"export.{ending}")]).open_picks("scores.csv", tickets.labels)
     scores = ScoreFlags().read("scores.csv", tickets.labels)
-    assert_all_picks(files.joined_to(scores.table, scores.layout, [])[1], tickets)
+    assert_all_picks(files.joined_to(scores.table, "case").picks, tickets)
 
 
 @pytest.mark.parametrize("name", ["person", "rater", "reviewer", "Annotator ID", "annotated_by", "who"])
@@ -288,12 +288,11 @@ def test_an_id_tells_a_copy_only_if_it_is_the_answers_own(join, save, answers):
     assert join(save("picks.csv", rows[:60] + rows[:9])).picks.count.sum() == 60
 
 
-def test_a_model_among_the_experts_is_left_out(join):
-    data = join("case,user,label\nt00,expert-1,login\nt00,model-v2,refund\n")
-    assert (data.picks.experts, left_out(data)) == (
-        ("expert-1",),
-        ["1 model's suggestion, by the column 'user'."],
-    )
+def test_an_expert_with_a_models_name_counts_until_where_says_otherwise(join, caplog):
+    picks = "case,user,label\nt00,expert-1,login\nt00,model-v2,refund\n"
+    assert join(picks).picks.experts == ("expert-1", "model-v2")
+    assert "whose 'user' is 'model-v2' are counted" in caplog.text
+    assert join(picks, where=["user!=model-v2"]).picks.experts == ("expert-1",)
 
 
 def test_a_tools_own_numbers_are_not_taken_for_numbered_cases(read):

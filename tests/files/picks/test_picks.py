@@ -118,7 +118,7 @@ def test_thousands_marks(read, decimal, count):
 def test_our_own_log_of_shown_sets(read, ending):
     shown = [["cat", "fox"], [], ["fox", "dog", "cat"], None]
     log = pl.DataFrame(
-        {"case": list("abcc"), "expert": "demo", "pick": "fox", "shown": shown, "seconds": 1.5}
+        {"case": list("abcc"), "expert": list("wxyz"), "pick": "fox", "shown": shown, "seconds": 1.5}
     )
     write_table(log, f"log.{ending}")
     picks = read(picks=f"log.{ending}").picks

@@ -227,7 +227,7 @@ def test_truth_and_cases_on_their_own(write):
 def test_real_scores_with_their_truth_inside(read, real_data):
     picks = str(real_data / "imagenet16h/users/noise110/predictions.csv")
     data = read(scores=str(real_data / "imagenet16h_ps/vgg19_epoch10_preds.csv"), picks=picks)
-    assert (data.scores.shape, data.picks.count.sum()) == ((1200, 16), 7261)
+    assert (data.scores.shape, data.picks.count.sum()) == ((1200, 16), 7259)
     assert (data.scores.argmax(axis=1) == data.truth).mean() == pytest.approx(0.847, abs=0.001)
 
 

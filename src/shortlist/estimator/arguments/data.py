@@ -1,23 +1,24 @@
 """All the data arguments of `fit` and `evaluate`, read together."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from shortlist.base import checks, frames
 from shortlist.base.arrays import Floats, Ints
+from shortlist.base.faults import worded_for_python
+from shortlist.base.messages import counted, log, quoted
 from shortlist.base.picks import PickLog
 from shortlist.estimator.arguments import forms
+from shortlist.estimator.arguments.answers import read_log, read_truth
 from shortlist.estimator.arguments.classifier import fitted_classifier
 from shortlist.estimator.arguments.labels import as_list, checked_labels, truth_values
 from shortlist.estimator.arguments.mixups import check_columns
-from shortlist.estimator.arguments.rows import Rows, read_log
+from shortlist.estimator.arguments.rows import Ids, Rows
 from shortlist.estimator.arguments.scores import both_labels, named_scores, scores_and_cases
+from shortlist.files.picks.people import warn_of_echoes
 from shortlist.model.fitted import Model
-
-if TYPE_CHECKING:
-    from shortlist.files.columns.case_ids import CaseIndex
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,7 @@ class Data:
     rows: Rows
 
 
+@worded_for_python
 def read_data(
     scores: Any,
     truth: Any,
@@ -77,6 +79,8 @@ def read_data(
     assert known.truth is not None
     if classifier is None:
         check_columns(known.scores[known.truth >= 0], known.truth[known.truth >= 0], labels)
+    if known.picks is not None and known.picks.experts:
+        warn_of_echoes(known.picks, known.scores.argmax(axis=1), known.truth)
     if confusion is not None:
         confusion = frames.square_by_label(confusion, labels, "confusion")
         confusion = checks.checked_confusion(confusion, len(labels))
@@ -85,6 +89,7 @@ def read_data(
     )
 
 
+@worded_for_python
 def read_new_cases(
     model: Model,
     classifier: Any,
@@ -98,9 +103,12 @@ def read_new_cases(
     """The cases that a fitted model is judged on or decides, with whatever is known of them."""
     array, cases = scores_and_cases(model, classifier, scores)
     rows = _rows(scores, len(array), [*model.labels, *model.column_names], cases, classifier)
-    return _with_answers(array, rows, model.labels, model.column_names, truth, picks, votes, shown, gaps)
+    return _with_answers(
+        array, rows, model.labels, model.column_names, truth, picks, votes, shown, gaps, gaps or truth is None
+    )
 
 
+@worded_for_python
 def read_answers(
     cases: Any, n_cases: int, labels: list[Any], truth: Any = None, picks: Any = None, shown: Any = None
 ) -> tuple[Ints, PickLog | None]:
@@ -120,48 +128,62 @@ def _count(scores: Any) -> int:
 
 def _scores_to_fit(
     scores: Any, truth: Any, picks: Any, labels: Any, gaps: bool
-) -> "tuple[np.ndarray, list[Any], list[Any], CaseIndex | None]":
-    """The numbers, their labels, a frame's names for those, and the cases if the reader found them."""
+) -> tuple[np.ndarray, list[Any], list[Any], Ids | None]:
+    """The numbers, their labels, a frame's names for those, and the cases' ids if the reader found them."""
     labels = None if labels is None else checked_labels(labels)
-    table, index = None, frames.row_names(scores)
-    if forms.truth_is_table(truth):
-        from shortlist.estimator.arguments import tables
-
-        with tables.in_python():
-            table = tables.TruthTable.of(truth, frames.column_names(scores) or [])
-        seen = table.values()
+    truth_table = truth if forms.truth_is_table(truth) else None
+    if truth_table is not None:
+        seen = _tables().truth_labels(truth, frames.column_names(scores) or [])
     else:
         seen = [] if truth is None and gaps else forms.mentioned(as_list(truth, "truth"))
+    picks_table = picks if forms.picks_are_table(picks, labels or seen) else None
     if forms.scores_need_reader(scores, labels or seen, labels is not None):
-        from shortlist.estimator.arguments import tables
-
-        with tables.in_python():
-            files = (
-                tables.answer_tables(picks, "picks", labels or seen)
-                if forms.picks_are_table(picks, labels or seen)
-                else []
-            )
-            seen += [] if files else forms.mentioned(picks)
-            array, labels, cases = tables.scores_to_fit(scores, seen, labels, table, files)
-        return array, labels, labels, cases
+        seen += forms.mentioned(picks) if picks_table is None else []
+        array, labels, ids = _tables().scores_to_fit(scores, truth_table, picks_table, seen, labels)
+        return array, labels, labels, ids
+    if truth_table is None and not (frames.is_frame(scores) and frames.other_than_floats(scores)):
+        index = frames.row_names(scores)  # Only these cases' truths count, and they are checked.
+        seen = (
+            forms.mentioned(truth_values(truth, index, _count(scores), gaps)) if _is_matrix(scores) else seen
+        )
+    if gaps and labels is None:
+        seen = list(dict.fromkeys(seen + _picked(picks, seen, scores)))
     scores = both_labels(scores) if len(labels or seen) == 2 else scores
     if not frames.is_frame(scores):
         scores = checks.numeric_matrix(scores, "scores")
         checks.refuse_ranks(scores, "scores")  # before any advice to name the columns
     _count(scores)
-    if table is None and not (frames.is_frame(scores) and frames.other_than_floats(scores)):
-        seen = forms.mentioned(truth_values(truth, index, len(scores), gaps))
-    if not seen and not forms.picks_are_table(picks, []):
-        seen = forms.mentioned(picks)
     array, labels, column_names = named_scores(scores, seen, labels)
     checks.refuse_ranks(array, "scores")
     return array, labels, column_names, None
 
 
-def _rows(scores: Any, n_cases: int, names: list[Any], cases: "CaseIndex | None", classifier: Any) -> Rows:
+def _picked(picks: Any, seen: list[Any], scores: Any) -> list[Any]:
+    """The labels that the picks mention, where a few truths may not name all the scores' columns."""
+    shape = np.shape(scores) if hasattr(scores, "shape") else np.shape(scores[:1])
+    if len(seen) >= max(2, *shape[1:], 0) or (
+        seen and frames.is_frame(scores) and not frames.unnamed(list(scores.columns), [])
+    ):
+        return []
+    if form := forms.long_form(picks):
+        return forms.mentioned(picks[form[1]])
+    return [] if forms.picks_are_table(picks, seen) else forms.mentioned(picks)
+
+
+def _is_matrix(scores: Any) -> bool:
+    return hasattr(scores, "__len__") and not isinstance(scores, str) and getattr(scores, "ndim", 1) > 0
+
+
+def _tables() -> Any:
+    from shortlist.estimator.arguments import tables
+
+    return tables
+
+
+def _rows(scores: Any, n_cases: int, names: list[Any], ids: Ids | None, classifier: Any) -> Rows:
     """A classifier's features are all its own, so none of them names the cases."""
     return (
-        Rows.of(scores, n_cases, names, cases)
+        Rows.of(scores, n_cases, names, ids)
         if classifier is None
         else Rows(n_cases, frames.row_names(scores))
     )
@@ -177,19 +199,21 @@ def _with_answers(
     votes: Any,
     shown: Any,
     gaps: bool,
+    every_case: bool = False,
 ) -> NewCases:
-    """Join the truth and the picks with the scores. Cases that a table of truth lacks are left out."""
-    if truth is not None:
-        rows, truth = rows.with_truth(truth, labels, column_names, gaps)
-    log = read_log(picks, votes, shown, labels, column_names, rows, every_case=truth is None)
-    if gaps and truth is None:
-        truth = np.full(len(array), -1)
-    if truth is None or gaps or (truth >= 0).all():
-        return NewCases(array, truth, log, rows)
-    used = np.flatnonzero(truth >= 0)
-    return NewCases(
-        array[used], truth[used], None if log is None else log.take(used), replace(rows, used=used)
-    )
+    """Join the truth and the picks with the scores. Without `gaps`, cases that a table lacks are left out."""
+    rows, known = read_truth(truth, rows, labels, column_names, gaps)
+    found, known = read_log(picks, votes, shown, rows, labels, column_names, known, every_case)
+    if gaps or (known >= 0).all():
+        return NewCases(array, known, found, rows)
+    if truth is None:
+        return NewCases(array, None, found, rows)
+    used = np.flatnonzero(known >= 0)
+    if not len(used):
+        raise ValueError("truth: no scored case has a truth. Fill some in.")
+    example = quoted((rows.ids or range(len(known)))[int(known.argmin())])
+    log.warning(f"Left out: {counted(len(known) - len(used), 'case')} with no truth, such as {example}.")
+    return NewCases(array[used], known[used], found and found.take(used), replace(rows, used=used))
 
 
 def _classifier_labels(classifier: Any, labels: Any) -> Any:

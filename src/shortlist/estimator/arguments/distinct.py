@@ -39,7 +39,7 @@ def is_collection(value: Any) -> bool:
     return hasattr(value, "__iter__") and not isinstance(value, str | bytes)
 
 
-def numbers_below(column: Any, limit: int) -> Ints | None:
+def _numbers_below(column: Any, limit: int) -> Ints | None:
     """The column as an array, if its type is that of whole numbers and all of them count from 0."""
     if not str(getattr(column, "dtype", "")).lower().startswith(("int", "uint")):
         return None
@@ -49,7 +49,7 @@ def numbers_below(column: Any, limit: int) -> Ints | None:
 
 
 def _factorised(column: Any) -> tuple[list[Any], Ints]:
-    if (numbers := numbers_below(column, 1 << 16)) is not None:
+    if (numbers := _numbers_below(column, 1 << 16)) is not None:
         return list(range(numbers.max() + 1)), numbers
     if frames.is_pandas(column) and not frames.is_frame(column):
         places, values = column.factorize()

@@ -9,11 +9,12 @@ import numpy as np
 from shortlist.base import frames
 from shortlist.base.names import UNKNOWN, Names
 from shortlist.base.picks import PickLog
+from shortlist.base.titles import named
 from shortlist.estimator.arguments.labels import as_list, is_missing
 from shortlist.files.columns import names
 
 # The case and pick columns of a frame in long form: ours, and crowd-kit's.
-LONG_FORMS = (("case", "pick"), ("task", "label"))
+_LONG_FORMS = (("case", "pick"), ("task", "label"))
 
 
 def whole(scores: Any) -> Any:
@@ -65,7 +66,7 @@ def truth_is_table(truth: Any) -> bool:
 
 def long_form(picks: Any) -> tuple[str, str] | None:
     columns = frames.column_names(picks) or []
-    return next((form for form in LONG_FORMS if set(form) <= set(columns)), None)
+    return next((form for form in _LONG_FORMS if set(form) <= set(columns)), None)
 
 
 def picks_are_table(picks: Any, labels: list[Any]) -> bool:
@@ -75,20 +76,29 @@ def picks_are_table(picks: Any, labels: list[Any]) -> bool:
         return _are_records(picks) or (
             isinstance(picks, list | tuple) and any(map(frames.is_frame, picks[:1]))
         )
-    known = Names(list(dict.fromkeys(labels)))
-    titles = [str(column) for column in columns if not known.alike(column)]
     if len(columns) < 2 or frames.unnamed(columns, []) or ("shown" in columns and len(columns) == 2):
         return False
-    is_long = names.named(titles, names.EXPERT) and names.named(titles, names.PICK, names.PICK_FALLBACK)
-    if is_long or any(names.of_a_model(title) for title in titles):
+    known = Names(list(dict.fromkeys(labels)))
+    titles = [str(column) for column in columns if not known.alike(column)]
+    is_long = named(titles, names.EXPERT) and named(titles, names.PICK, names.PICK_FALLBACK)
+    if long_form(picks) or is_long or any(_is_no_expert(title, titles) for title in titles):
         return True
-    if names.ending(titles, names.CASE) or any(title.startswith("Unnamed: ") for title in titles):
-        return True
-    for cells in zip(*as_list(picks.head(50), "picks"), strict=True):
-        texts = [cell for cell in cells if isinstance(cell, str)]
-        if 2 * sum(known.find(text) == UNKNOWN for text in texts) > len(texts):
-            return True
-    return False
+    return any(_are_not_labels(cells, known) for cells in zip(*as_list(picks.head(50), "picks"), strict=True))
+
+
+def _is_no_expert(title: str, titles: list[str]) -> bool:
+    is_id = names.ends_among(title, names.CASE) or title.startswith("Unnamed: ")
+    return (
+        is_id
+        or names.is_among(title, names.TRUTH)
+        or names.of_an_outcome(title)
+        or names.of_a_model(title, titles)
+    )
+
+
+def _are_not_labels(cells: tuple[Any, ...], labels: Names) -> bool:
+    texts = [cell for cell in cells if isinstance(cell, str)]
+    return 2 * sum(labels.find(text) == UNKNOWN for text in texts) > len(texts)
 
 
 def mentioned(picks: Any) -> list[Any]:

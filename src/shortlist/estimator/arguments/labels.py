@@ -47,7 +47,7 @@ def aligned(values: Any, index: Any, name: str, may_lack: bool = False) -> Any:
     own = frames.row_names(values)
     if own is None or index is None or own.equals(index):
         return values
-    by_position = len(own) == len(index) and (is_row_numbers(own) or is_row_numbers(index))
+    by_position = len(own) == len(index) and (frames.is_row_numbers(own) or frames.is_row_numbers(index))
     if own.is_unique and index.isin(own).all():
         if by_position:
             warnings.warn(
@@ -68,10 +68,6 @@ def aligned(values: Any, index: Any, name: str, may_lack: bool = False) -> Any:
         f"{name} has {cause}: its index lacks {some(lacking, 3)}. "
         "Give both the same index, or pass an array to match by position."
     )
-
-
-def is_row_numbers(index: Any) -> bool:
-    return bool(index.dtype.kind in "iu" and (index == np.arange(len(index))).all())
 
 
 def truth_values(truth: Any, index: Any, n_cases: int, gaps: bool) -> list[Any]:

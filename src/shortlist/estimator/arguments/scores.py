@@ -1,20 +1,19 @@
 """The table of scores, and the labels of its columns."""
 
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from shortlist.base import checks, frames
 from shortlist.base.column_labels import labels_in_names
+from shortlist.base.faults import worded_for_python
 from shortlist.base.names import Names
 from shortlist.estimator.arguments import forms
 from shortlist.estimator.arguments.classifier import scores_of
 from shortlist.estimator.arguments.labels import as_list, checked_labels, labels_from_truth
+from shortlist.estimator.arguments.rows import Ids
 from shortlist.model.fitted import Model
-
-if TYPE_CHECKING:
-    from shortlist.files.columns.case_ids import CaseIndex
 
 _COLUMNS = "The columns of the scores"
 
@@ -79,9 +78,10 @@ def scores_for(model: Model, classifier: Any, scores: Any) -> np.ndarray:
     return scores_and_cases(model, classifier, scores)[0]
 
 
-def scores_and_cases(model: Model, classifier: Any, scores: Any) -> "tuple[np.ndarray, CaseIndex | None]":
+@worded_for_python
+def scores_and_cases(model: Model, classifier: Any, scores: Any) -> tuple[np.ndarray, Ids | None]:
     """As `scores_for`, with the cases where the reader of tables found them along the way."""
-    reader, cases = model.fitted.policy.reader, None
+    reader = model.fitted.policy.reader
     if classifier is not None:
         array = _by_label(model, scores_of(classifier, scores))
     elif type(scores) is np.ndarray and scores.dtype.kind == "f" and scores.shape[1:] == (len(model.labels),):
@@ -89,14 +89,15 @@ def scores_and_cases(model: Model, classifier: Any, scores: Any) -> "tuple[np.nd
     elif forms.scores_need_reader(scores := forms.whole(scores), _names_for(model, scores), True):
         from shortlist.estimator.arguments import tables
 
-        with tables.in_python():
-            array, cases = tables.scores_for_labels(scores, model.labels, reader.kind)
+        array, cases = tables.scores_for_labels(scores, model.labels, reader.kind)
+        reader.refuse_other_kind(array)
+        return array, cases
     else:
         array = _by_label(model, both_labels(scores) if len(model.labels) == 2 else scores)
-    if classifier is None and cases is None:
+    if classifier is None:
         checks.refuse_ranks(array, "scores")
     reader.refuse_other_kind(array)
-    return array, cases
+    return array, None
 
 
 def _names_for(model: Model, scores: Any) -> list[Any]:

@@ -1,21 +1,17 @@
-"""Columns that the user named, and what a column's cells say about it."""
+"""Columns that the user named."""
 
 import csv
 import io
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
 import polars as pl
 
+from shortlist.base.faults import InputError
 from shortlist.base.messages import quoted, some
 from shortlist.base.names import Names
-from shortlist.files.columns import names
-from shortlist.files.formats.numbers import to_floats
-from shortlist.files.formats.table import Table, numbered_names, once_a_table
-
-SAMPLE_ROWS = 1_000
-_SAMPLE_CELLS = 500_000
+from shortlist.files.formats.table import Table, numbered_names
 
 
 @dataclass(frozen=True)
@@ -30,6 +26,11 @@ class Choices:
     labels: tuple[str, ...] = ()
     related: str | None = None
     expert: str | None = None
+    picks_were_found: bool = False
+    """Whether `picks` is the reader's own finding, and so may be doubted."""
+    no_answer: tuple[str, ...] = ()
+    separator: str | None = None
+    """What stands between several picks in one cell."""
 
 
 def split_list(text: str) -> list[str]:
@@ -61,7 +62,7 @@ def select(table: Table, wanted: str, flag: str) -> list[str]:
             chosen += table.columns[start:stop]
     if not chosen or len(set(chosen)) < len(chosen):
         fault = "names a column twice" if chosen else "names no column"
-        raise ValueError(f"{table.name}: {flag} {quoted(wanted)} {fault}. It has {some(table.columns, 8)}.")
+        raise InputError(f"{table.name}: {flag} {quoted(wanted)} {fault}. It has {some(table.columns, 8)}.")
     return chosen
 
 
@@ -76,7 +77,7 @@ def _position(table: Table, wanted: str, flag: str, by_name: bool) -> int:
             return found
     if wanted.isdecimal() and 1 <= int(wanted) <= len(table.columns):
         return int(wanted) - 1
-    raise ValueError(
+    raise InputError(
         f"{table.name} has no column {quoted(wanted)}. Give {flag} one of {some(table.columns, 8)}, "
         f"or a position from 1 to {len(table.columns)}."
     )
@@ -91,34 +92,18 @@ def spread(table: Table) -> Table:
     return replace(table, frame=frame, has_header=False)
 
 
-@once_a_table
-def numeric_columns(table: Table) -> dict[str, np.ndarray]:
-    """The first rows of each column that holds mostly numbers, with NaN for its other cells."""
-    sample = table.head(min(SAMPLE_ROWS, max(100, _SAMPLE_CELLS // max(1, table.frame.width))))
-    typed = [name for name, dtype in sample.frame.schema.items() if dtype.is_float() or dtype.is_integer()]
-    texts = [name for name, dtype in sample.frame.schema.items() if dtype in (pl.String, pl.Decimal)]
-    found = {}
-    for group in filter(None, (typed, texts)):
-        for name, values in zip(group, to_floats(sample, group).T, strict=True):
-            filled = len(sample) - sample.frame.get_column(name).null_count()
-            if group is typed or 2 * np.count_nonzero(~np.isnan(values)) >= max(1, filled):
-                found[name] = values
-    return {name: found[name] for name in table.columns if name in found}
+def stated(table: Table, given: Sequence[str], flag: str) -> str | None:
+    """Each file takes the first of a flag's values that it has, also as an inner key."""
+    found = Names(table.columns)
+    for wanted in given:
+        if found.find(wanted) < 0 and (inner := [c for c in table.columns if c.endswith(f".{wanted}")]):
+            return inner[0]
+        if found.find(wanted) >= 0 or (wanted.isdecimal() and 1 <= int(wanted) <= len(table.columns)):
+            return select_one(table, wanted, flag)
+    return None
 
 
-def has_fractions(values: np.ndarray) -> bool:
-    finite = values[np.isfinite(values)]
-    return bool((finite != np.round(finite)).any())
-
-
-def fractional_columns(numeric: dict[str, np.ndarray]) -> set[str]:
-    return {column for column, values in numeric.items() if has_fractions(values)}
-
-
-def possible_scores(numeric: dict[str, np.ndarray]) -> set[str]:
-    """The columns with fractions. On a few sure cases there are none, and then the names must tell."""
-    return fractional_columns(numeric) or {
-        column
-        for column, values in numeric.items()
-        if np.isin(values, (0, 1)).all() and set(names.words(column)) & set(names.SCORE)
-    }
+def check_stated(given: Sequence[str], tables: Sequence[Table], flag: str) -> None:
+    for wanted in given:
+        if not any(stated(table, [wanted], flag) for table in tables):
+            select_one(tables[0], wanted, flag)

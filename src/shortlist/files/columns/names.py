@@ -1,8 +1,8 @@
 """What people call the columns that play each part."""
 
-import re
 from collections.abc import Iterable
-from functools import lru_cache
+
+from shortlist.base.titles import folded, places, words
 
 OWN_ID = (
     *("case", "case_id", "task", "task_id", "item", "item_id", "image_name", "image_id", "sample_id"),
@@ -15,6 +15,7 @@ CASE = (*OWN_ID, *GENERIC_ID)
 CASE_FIELDS = ("data.", "meta.", "metadata.", "fields.", "Input.", "input.", "inputs.", "INPUT:")
 # These may as well hold a case's content or a running number, so the names above come first.
 CASE_FALLBACK = ("filename", "file_name", "file", "image", "sample", "name", "path", "key", "index", "idx")
+CONTENT = ("text", "sentence", "content", "body", "message", "comment", "review", "tweet", "query", "prompt")
 TRUTH = (
     *("truth", "ground_truth", "true_label", "true_class", "true", "y_true", "gold", "gold_label", "gt"),
     *("actual", "correct_label"),
@@ -40,93 +41,79 @@ SCORE = (
     *("log_probability", "logit", "certainty", "value"),
 )
 LABEL = ("label", "class", "category", "name", "tag", "prediction", "predicted", "pred", "variable", "token")
-_PEOPLE = {
-    *(name for name in EXPERT if "_" not in name),
-    "human",
-    "reader",
-    "author",
-    "grader",
-    "tagger",
-    "agent",
+FAMILIAR = (*CASE, *CASE_FALLBACK, *TRUTH, *TRUTH_FALLBACK, *EXPERT, *PICK, *PICK_FALLBACK, *SHOWN)
+
+_ANSWERERS = {name for name in EXPERT if "_" not in name} | {
+    *("human", "reader", "grader", "tagger", "contributor", "analyst", "assessor", "respondent", "turker"),
+    *("evaluator", "moderator"),
 }
-_PEOPLE |= {"contributor", "analyst", "assessor", "respondent", "turker", "evaluator", "moderator"}
-_OF_A_PERSON = {*_PEOPLE, *(f"{word}s" for word in _PEOPLE), "id", "ids", "by", "name", "email", "login"}
+_PEOPLE = {*_ANSWERERS, "author", "agent"}
+_ANSWERED_BY = {"annotated", "labeled", "labelled", "answered", "completed", "picked", "rated", "coded"}
+_OF_A_PERSON = {*_PEOPLE, "id", "by", "name", "email", "login"}
 _MODELS = {
     *("suggestion", "suggested", "prediction", "predicted", "pred", "model", "classifier", "machine", "auto"),
-    *("llm", "gpt", "ai", "ml", "pre", "prelabel", "preannotation", "proposal", "proposed", "recommended"),
+    *("llm", "gpt", "pre", "prelabel", "preannotation", "proposal", "proposed", "recommended"),
 }
+# These are also somebody's initials.
+_INITIALS = {"ai", "ml"}
 
 
-def folded(name: str) -> str:
-    """`Case ID`, `caseId` and `case_id` are one name."""
-    return re.sub(r"[\s_\-.]+", "", name).casefold()
+def inner(column: str) -> str:
+    """The last key of a name such as `meta.case`."""
+    return column.rpartition(".")[2]
 
 
-def named(columns: Iterable[str], *names: tuple[str, ...]) -> list[str]:
-    """The columns that bear one of the names, in the order of the names."""
-    rank = _ranks(sum(names, ()))
-    return sorted((column for column in columns if folded(column) in rank), key=lambda c: rank[folded(c)])
+def is_among(column: str, *usual: tuple[str, ...]) -> bool:
+    return folded(column) in places(sum(usual, ()))
 
 
-def ending(columns: Iterable[str], *names: tuple[str, ...]) -> list[str]:
-    """As `named`, and after those the columns whose inner key is a name, as in `meta.case`."""
-    columns = list(columns)
-    rank = _ranks(sum(names, ()))
-    inner = [column for column in columns if folded(column.rpartition(".")[2]) in rank]
-    inner.sort(key=lambda column: rank[folded(column.rpartition(".")[2])])
-    return list(dict.fromkeys(named(columns, *names) + inner))
+def ends_among(column: str, *usual: tuple[str, ...]) -> bool:
+    return is_among(column, *usual) or is_among(inner(column), *usual)
 
 
-@lru_cache(maxsize=1 << 15)
-def words(name: str) -> tuple[str, ...]:
-    """The words of a name, in lower case.
-
-    >>> words("Answer.workerId_2")
-    ('answer', 'worker', 'id', '2')
-    """
-    return tuple(re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold()))
+def _singulars(column: str) -> list[str]:
+    return [word.removesuffix("s") for word in words(column)]
 
 
 def of_people(column: str) -> bool:
-    """Whether a name speaks of people, as `expert1` and `annotated_by` do."""
-    own = words(column)
-    return "by" in own[1:] or any(word in _PEOPLE or word.removesuffix("s") in _PEOPLE for word in own)
+    """Whether a name speaks of people, as `expert1` and `flagged_by` do."""
+    return "by" in words(column)[1:] or not _PEOPLE.isdisjoint(_singulars(column))
 
 
-def expert_column(columns: Iterable[str]) -> str | None:
-    """The column that says who gave each answer. An author among the case's own fields did not."""
-    columns = [column for column in columns if not column.startswith(CASE_FIELDS)]
-    likely = [
-        column
-        for column in columns
-        if of_people(column) and words(column)[-1] in _OF_A_PERSON
-        if not _MODELS & set(words(column)) and folded(column) != "useragent"
+def names_a_person(column: str) -> bool:
+    """Whether its cells say who somebody is, as under `author` and unlike under `reviewer_note`."""
+    own = _singulars(column)
+    return (
+        of_people(column) and own[-1] in _OF_A_PERSON and _MODELS.isdisjoint(own) and own != ["user", "agent"]
+    )
+
+
+def names_the_answerer(column: str) -> bool:
+    """Whether they say who gave the answer, as under `Reviewer Name` and unlike under `author`."""
+    return names_a_person(column) and not (_ANSWERERS | _ANSWERED_BY).isdisjoint(_singulars(column))
+
+
+def of_a_model(column: str, beside: Iterable[str] = ()) -> bool:
+    """Whether a name speaks of a model's answer, as `label.suggestion` does.
+
+    `ML` is a person, and so is `ML_label` where `JS_label` stands `beside` it.
+    """
+    own = _singulars(column)
+    if (of_people(column) or "crowd" in own) and "suggestion" not in column:
+        return False
+    if _INITIALS.isdisjoint(own) or len(own) == 1:
+        return not _MODELS.isdisjoint(own)
+    twins = [
+        other for other in beside if other != column and _without_initials(other) == _without_initials(column)
     ]
-    return next(iter(ending(columns, EXPERT) + likely), None)
+    return not twins or not _MODELS.isdisjoint(own)
 
 
-def of_a_model(column: str) -> bool:
-    """Whether a name speaks of a model's answer, as `label.suggestion` does."""
-    by_people = (of_people(column) or "crowd" in words(column)) and "suggestion" not in column
-    return not by_people and any(word.removesuffix("s") in _MODELS for word in words(column))
+def _without_initials(column: str) -> list[str]:
+    return ["" if len(word) == 2 else word for word in words(column)]
 
 
-def of_the_truth(column: str) -> bool:
-    """Whether a name speaks of the right answer, as `topic_gold` does."""
-    return bool({"truth", "gold", "golden"} & set(words(column)))
-
-
-def of_a_consensus(column: str) -> bool:
-    """Whether a name speaks of what several picks come to, as `majority_label` does."""
-    return bool({"consensus", "majority", "aggregated", "agreed", "mode"} & set(words(column)))
-
-
-@lru_cache
-def _ranks(names: tuple[str, ...]) -> dict[str, int]:
-    return {folded(name): index for index, name in reversed(list(enumerate(names)))}
-
-
-def familiar(cells: Iterable[str]) -> list[str]:
-    """The cells that read like the name of a column."""
-    parts = (CASE, CASE_FALLBACK, TRUTH, TRUTH_FALLBACK, EXPERT, PICK, PICK_FALLBACK, SHOWN)
-    return named(cells, *parts)
+def of_an_outcome(column: str) -> bool:
+    """Whether a name speaks of the truth or of what several picks come to, as `majority_label` does."""
+    usual = {"truth", "gold", "golden", "consensus", "majority", "aggregated", "agreed", "mode"}
+    return not usual.isdisjoint(words(column))

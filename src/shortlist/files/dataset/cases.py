@@ -1,65 +1,130 @@
 """The table of what an expert is shown of each case: an image's path, a text, other fields."""
 
+from collections.abc import Collection, Sequence
 from dataclasses import replace
+from pathlib import Path
 
-import numpy as np
 import polars as pl
 
-from shortlist.base.messages import log, some
-from shortlist.base.names import ManyNames, Names
-from shortlist.files.columns.case_ids import (
-    CaseIndex,
-    check_given,
-    find_case_column,
-    read_ids,
-    refuse_repeats,
-)
-from shortlist.files.dataset.truth import require_truth_column, truth_by_case
+from shortlist.base.arrays import Ints
+from shortlist.base.faults import InputError
+from shortlist.base.messages import counted, log, some
+from shortlist.base.names import Names
+from shortlist.files.columns import names
+from shortlist.files.columns.case_ids import find_case_column, read_ids, refuse_repeats
+from shortlist.files.columns.case_index import CaseIndex
+from shortlist.files.columns.choosing import check_stated, stated
+from shortlist.files.columns.profile import Column, columns_but, profile
+from shortlist.files.columns.ranking import CASE, first
+from shortlist.files.content import IMAGE_TYPES
 from shortlist.files.formats.reader import read_table
-from shortlist.files.formats.sources import FilePath
-from shortlist.files.formats.table import UNNAMED, ReadOptions, Table
-from shortlist.files.picks.columns import spellings
+from shortlist.files.formats.sources import PARQUET_ENDINGS, FilePath, files_in
+from shortlist.files.formats.table import UNNAMED, ReadOptions, Table, numbered
+from shortlist.files.hints import hints_for
+
+# A folder of images is a table of these columns. Scores may know an image by any of them.
+_PATH, _FILE_NAMES = "image", (f"{UNNAMED}name", f"{UNNAMED}stem")
+
+
+def open_cases(path: FilePath, options: ReadOptions | None = None) -> Table:
+    """A table, or a folder of images."""
+    files = files_in(path) if Path(path).is_dir() else []
+    images = [file for file in files if file.suffix.lower() in IMAGE_TYPES]
+    if (
+        not images
+        and Path(path).is_dir()
+        and not any(file.suffix.lower() in PARQUET_ENDINGS for file in files)
+    ):
+        raise InputError(
+            f"{path} is a folder with no images. Their names must end in {', '.join(IMAGE_TYPES)}."
+        )
+    if not images:
+        return read_table(path, replace(options or ReadOptions(), hints=hints_for("cases")))
+    if others := [file.name for file in files if file.suffix.lower() not in IMAGE_TYPES]:
+        log.info(
+            f"{path}: left out {counted(len(others), 'file')} that no browser shows as an image: "
+            f"{some(others)}."
+        )
+    columns = {_PATH: [image.relative_to(path).as_posix() for image in images]}
+    columns |= zip(
+        _FILE_NAMES, ([image.name for image in images], [image.stem for image in images]), strict=True
+    )
+    return Table(str(path), pl.DataFrame(columns), numbered(1, len(images)))
 
 
 def read_cases(
-    path: FilePath, case_column: str | None = None, options: ReadOptions | None = None
+    path: FilePath,
+    case_column: str | None = None,
+    options: ReadOptions | None = None,
+    earlier: Collection[str] = (),
 ) -> tuple[list[str], pl.DataFrame]:
-    """The case ids, and the other columns as text."""
-    table = read_table(path, replace(options or ReadOptions(), role="cases"))
+    """The case ids, and the other columns as text. `earlier` are ids that these cases may have had before."""
+    table = open_cases(path, options)
     given = [case_column] if case_column else []
-    check_given(given, [table])
-    column = find_case_column(table, given)
-    if column is None:
-        raise ValueError(
-            f"{table.name}: none of the columns {some(table.columns, 6)} holds a distinct id for each case. "
-            "Add one named 'case', or name it with --case-column."
+    check_stated(given, [table], CASE.flag)
+    key = stated(table, given, CASE.flag) or _own_key(table, Names(list(earlier)))
+    if key is None:
+        log.info(
+            f"{table.name} has no case ids, so its rows are numbered from 0. Add new rows only at the end."
         )
-    if column not in ("case", case_column):
-        log.info(f"{table.name}: case ids in {table.title(column)}.")
-    ids = read_ids(table, column)
+    elif key not in ("case", case_column):
+        log.info(f"{table.name}: case ids in {table.title(key)}.")
+    ids = read_ids(table, key)
     refuse_repeats(table, ids)
-    fields = [name for name in table.columns if name != column and name != f"{UNNAMED}0"]
-    return ids.to_list(), pl.DataFrame([table.text(name).str.strip_chars(" ") for name in fields])
+    return ids.to_list(), _fields(table, key).select(pl.all().str.strip_chars(" "))
+
+
+def _own_key(table: Table, earlier: Names) -> str | None:
+    prose = [column for column in columns_but(table) if column.is_prose and not column.is_among(names.CASE)]
+    if column := first(prose, lambda column: column.share_of(earlier) and column.n_distinct == len(table)):
+        return column.name
+    key = find_case_column(table, (), [column.name for column in prose])
+    # A few repeats are a fault in the ids, and many mean that these are no ids.
+    is_id = key is not None and (
+        names.is_among(key, names.CASE) or profile(table)[key].n_distinct > 0.9 * len(table)
+    )
+    return key if is_id else None
+
+
+def _fields(table: Table, key: str | None) -> pl.DataFrame:
+    def is_shown(column: Column) -> bool:
+        is_content = (column.is_prose and not column.is_among(names.CASE)) or _FILE_NAMES[0] in table.columns
+        return column.name not in (f"{UNNAMED}0", *_FILE_NAMES) and (column.name != key or is_content)
+
+    return pl.DataFrame([column.text for column in columns_but(table) if is_shown(column)])
+
+
+def beside_scores(
+    table: Table, index: CaseIndex, labels: Sequence[str]
+) -> tuple[list[str], Ints, pl.DataFrame]:
+    """The ids of the table's cases that have scores, their rows in the scores, and their other columns."""
+    key = index.key_of(table, (), Names(labels), sure=True) or _own_key(table, Names([]))
+    lent = index
+    if index.is_renumbered_by(table, key):
+        log.warning(
+            f"Warning: {index.file} has no case ids, so {table.title(key or '')} of {table.name} is taken "
+            "for its row numbers. If the two files match row by row instead, add those ids to the scores."
+        )
+    else:
+        lent = index.lent_by(table, key)
+    rows = lent.rows_of(table, key, one_row_a_case=True)
+    if key is None or lent is not index:
+        log.info(f"{table.name} and {index.file} share no case ids, so they are matched by row order.")
+    # The table's own spelling, which a cold start on the same database also used.
+    own = _PATH if _FILE_NAMES[0] in table.columns else key
+    ids = read_ids(table, own) if own else index.ids.texts.gather(rows)
+    refuse_repeats(table, ids)
+    scored = rows >= 0
+    refuse_repeats(table.keep(scored), lent.ids.texts.gather(rows[scored]))
+    if len(unscored := ids.filter(~scored)):
+        log.info(
+            f"{table.name}: left out {counted(len(unscored), 'case')} with no scores: {some(unscored, 2)}."
+        )
+    if absent := len(index.ids) - int(scored.sum()):
+        log.info(f"{index.file}: left out {counted(absent, 'case')} with no row in {table.name}.")
+    frame = _fields(table, own)
+    return ids.filter(scored).to_list(), rows[scored], frame.filter(scored) if frame.width else frame
 
 
 def id_table(file: str, case_ids: list[str]) -> Table:
-    return Table(file, pl.DataFrame({"case": case_ids}), np.arange(1, len(case_ids) + 1))
-
-
-def truth_as_spelt(
-    path: FilePath,
-    column: str | None,
-    file: str,
-    case_ids: list[str],
-    keys: tuple[str, ...],
-    options: ReadOptions,
-) -> list[str | None]:
-    table = read_table(path, options)
-    column = require_truth_column(table, column, [])
-    labels, cases = (
-        Names(spellings(table, column)),
-        CaseIndex(file, ManyNames(pl.Series(case_ids)), "case", keys),
-    )
-    rows = cases.rows_of(table, cases.key_of(table, {column}, labels), True)
-    found = truth_by_case(table, column, labels, rows, len(case_ids))
-    return [None if at < 0 else labels.names[at] for at in found.tolist()]
+    return Table(file, pl.DataFrame({"case": case_ids}, {"case": pl.String}), numbered(1, len(case_ids)))

@@ -9,14 +9,16 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from shortlist.base.column_labels import labels_in_names
+from shortlist.base.faults import InputError
 from shortlist.base.messages import counted, some
 from shortlist.base.names import Names
-from shortlist.files.columns.choosing import Choices, fractional_columns, numeric_columns, split_list, spread
+from shortlist.files.columns.choosing import Choices, split_list, spread
+from shortlist.files.columns.profile import fractional_columns
 from shortlist.files.formats.decoding import open_text
 from shortlist.files.formats.reader import read_table
-from shortlist.files.formats.sources import FilePath, files_in, has_parts, open_source
+from shortlist.files.formats.sources import PARQUET_ENDINGS, FilePath, files_in, has_parts, open_source
 from shortlist.files.formats.table import ReadOptions, Table, check_where, unwanted_rows
-from shortlist.files.scores.entries import Source
+from shortlist.files.scores.entries import Listing
 from shortlist.files.scores.one_column import lone_pair
 from shortlist.files.scores.shapes import find_source
 from shortlist.files.tools import fasttext
@@ -28,12 +30,11 @@ _ENDINGS = (
     ".json",
     ".jsonl",
     ".ndjson",
-    ".parquet",
-    ".pq",
-    ".parq",
+    ".manifest",
     ".xlsx",
     ".npy",
     ".npz",
+    *PARQUET_ENDINGS,
 )
 # How Dask, Spark and Hugging Face name the pieces of one table.
 _PIECE = re.compile(r"(part[._-]\d|.*-\d+-of-\d+|\d+\.).*(parquet|pq|parq)")
@@ -80,7 +81,7 @@ def read_inputs(
     tables = [table for table in (scores, truth, confusion) if table is not None]
     for table in tables + list(inputs.picks) * (len(paths) == 1):
         if not len(table):
-            raise ValueError(f"{table.name} has a header and no rows. Give a table with a row for each case.")
+            raise InputError(f"{table.name} has a header and no rows. Give a table with a row for each case.")
     check_where(options_for("scores"), [*tables, *inputs.picks])
     return replace(inputs, left_out=left_out + unwanted_rows([*tables, *inputs.picks]))
 
@@ -99,7 +100,7 @@ def pick_files(given: Sequence[FilePath]) -> tuple[list[FilePath], list[str]]:
         ]
         tables = [file for file in tables if not file.name.lower().startswith("readme")]
         if not tables:
-            raise ValueError(f"{path} is a folder with no tables. Put files of picks in it, or name a file.")
+            raise InputError(f"{path} is a folder with no tables. Put files of picks in it, or name a file.")
         others += [str(file) for file in inside if file not in tables]
         found += [path] if all(_PIECE.fullmatch(file.name) for file in tables) else tables
     once = list({Path(path).resolve(): path for path in found}.values())
@@ -117,17 +118,16 @@ def read_labels(listed: str, options: ReadOptions) -> list[str]:
     else:
         labels = split_list(listed)
     if len(labels) < 2 or "" in labels:
-        raise ValueError(f"--labels {some([listed])} is neither a file of labels nor a list such as cat,dog.")
+        raise InputError(f"--labels {some([listed])} is neither a file of labels nor a list such as cat,dog.")
     if twice := [label for label, count in Counter(labels).items() if count > 1]:
-        raise ValueError(f"--labels has {some(twice)} twice. Name each label once.")
+        raise InputError(f"--labels has {some(twice)} twice. Name each label once.")
     return labels
 
 
 def likely_labels(scores: Table) -> tuple[str, ...]:
     """What the scores' columns suggest, before the truth and the picks have had their say."""
-    numeric = numeric_columns(scores.head(20)) if scores.has_header else {}
-    fractional = fractional_columns(numeric)
-    columns = [column for column in numeric if column in fractional]
+    fractional = fractional_columns(scores.head(20)) if scores.has_header else set()
+    columns = [column for column in scores.columns if column in fractional]
     if (source := _any_source(scores)) is not None:
         listed = source.entries(scores.head(2_000)).name.drop_nulls().unique(maintain_order=True)
         return tuple(dict.fromkeys(fasttext.without_prefix(name).strip() for name in listed))
@@ -136,7 +136,7 @@ def likely_labels(scores: Table) -> tuple[str, ...]:
     return tuple(columns)
 
 
-def _any_source(scores: Table) -> Source | None:
+def _any_source(scores: Table) -> Listing | None:
     with suppress(ValueError):
         return find_source(scores, Names([]), None) or lone_pair(scores, Names([]), Choices())
     return None

@@ -16,14 +16,15 @@ import polars as pl
 from numpy.lib import format as npy
 
 from shortlist.base.arrays import blocks
-from shortlist.files.columns import names
+from shortlist.base.faults import InputError
+from shortlist.base.titles import named
 from shortlist.files.formats import limits
 from shortlist.files.formats.parts import choose_part
 from shortlist.files.formats.sources import Source, check_unpacked_size, damaged
 from shortlist.files.formats.table import ReadOptions, Table, column_names, numbered, numbered_names
 
-_LABELS = ("classes", "class_names", "label_names", "columns", "labels")
-_CASES = ("cases", "case_ids", "ids")
+_COLUMN_NAMES = ("classes", "class_names", "label_names", "columns", "labels")
+_ROW_NAMES = ("cases", "case_ids", "ids")
 
 
 @dataclass(frozen=True)
@@ -55,23 +56,23 @@ class _Array:
 
 
 def read_batches(source: Source, options: ReadOptions) -> Iterator[Table]:
+    hints = options.hints
     with ExitStack() as stack:
         if source.kind == "npy":
             yield from _batches(source.name, _open(source.name, source.file), {}, None, options)
             return
         arrays = _unpack(source, stack)
         matrices = [key for key, array in arrays.items() if len(array.shape) == 2]
-        key = choose_part(source.name, "array", list(arrays), matrices * (options.role != "truth"), options)
+        key = choose_part(source.name, "array", list(arrays), [] if hints.one_column else matrices, options)
         main = arrays.pop(key)
         vectors = {name: array for name, array in arrays.items() if len(array.shape) == 1}
-        naming = [name for name in names.named(vectors, _LABELS) if vectors[name].shape == main.shape[1:]]
+        naming = [name for name in named(vectors, _COLUMN_NAMES) if vectors[name].shape == main.shape[1:]]
         header = [str(label) for label in vectors.pop(naming[0]).read()] if naming else None
+        kept = vectors if hints.numbers else named(vectors, hints.keys, _ROW_NAMES) if hints.keys else []
         beside = {
-            "case" if name in _CASES else name: array
-            for name, array in vectors.items()
-            if array.shape == main.shape[:1]
-            and (options.role == "scores" or names.named([name], names.CASE, _CASES))
-            and options.role != "confusion"
+            hints.keys[0] if hints.keys and name in _ROW_NAMES else name: vectors[name]
+            for name in kept
+            if vectors[name].shape == main.shape[:1]
         }
         if len(main.shape) == 1:
             header = [key]
@@ -82,12 +83,14 @@ def _batches(
     file: str, main: _Array, beside: dict[str, _Array], header: list[str] | None, options: ReadOptions
 ) -> Iterator[Table]:
     if len(main.shape) not in (1, 2) or 0 in main.shape:
-        raise ValueError(f"{file} holds an array of shape {main.shape}. Save one with a row for each case.")
+        raise InputError(f"{file} holds an array of shape {main.shape}. Save one with a row for each case.")
     width = math.prod(main.shape[1:])
     limits.check_width(file, width)
-    # Thousands of columns are slow to split up and join again, so bare scores stay in one column.
-    as_vector = options.role == "scores" and header is None and main.dtype.kind in "fiu" and width > 1
-    columns = column_names(file, [*beside, *(["scores"] if as_vector else header or numbered_names(width))])
+    # Thousands of columns are slow to split up and join again, so bare numbers stay in one column.
+    as_vector = options.hints.numbers and header is None and main.dtype.kind in "fiu" and width > 1
+    columns = column_names(
+        file, [*beside, *([options.hints.bare] if as_vector else header or numbered_names(width))]
+    )
     for rows in blocks(main.shape[0], width, limits.BATCH_CELLS):
         values = main.read(rows).reshape(-1, width)
         cells = [array.read(rows) for array in beside.values()] + ([values] if as_vector else list(values.T))
@@ -127,7 +130,7 @@ def _open(name: str, file: IO[bytes]) -> _Array:
         raise damaged(name, ".npy file", error) from None
     if dtype.kind not in "fiubUS" or not 0 < dtype.itemsize <= 4 * limits.MAX_CELL_CHARACTERS:
         what = "Python objects, which could run code" if dtype.hasobject else f"values of type {dtype}"
-        raise ValueError(f"{name} holds {what}. Save it as array.astype(float) or array.astype(str).")
+        raise InputError(f"{name} holds {what}. Save it as array.astype(float) or array.astype(str).")
     if min(shape, default=0) < 0 or file.tell() + math.prod(shape) * dtype.itemsize > size:
         raise damaged(name, ".npy file", ValueError(f"too short for the shape {shape}"))
     return _Array(file, file.tell(), shape, by_column, dtype)

@@ -5,6 +5,7 @@ import io
 import re
 from typing import TextIO
 
+from shortlist.base.faults import InputError
 from shortlist.base.messages import log, quoted
 from shortlist.files.formats.limits import MIB
 from shortlist.files.formats.sources import Source
@@ -37,7 +38,7 @@ def _encoding(source: Source, given: str | None) -> str:
         try:
             "".encode(given)
         except LookupError:
-            raise ValueError(
+            raise InputError(
                 f"--encoding {quoted(given)} is unknown. Try cp1252, cp1251 or utf-16."
             ) from None
     source.file.seek(0)
@@ -45,20 +46,20 @@ def _encoding(source: Source, given: str | None) -> str:
     marked = next((name for mark, name in _MARKS if start.startswith(mark)), None) or _bare_utf16(start)
     if not marked and b"\0" in start and not given:
         line = start.partition(b"\0")[0].count(b"\n") + 1
-        raise ValueError(
+        raise InputError(
             f"{source.name}, line {line}: a NUL byte, as in binary data. Remove it, or give a table."
         )
     fault = _first_fault(source, marked or "utf-8")
     if fault is None and (marked or b"\0" not in start):
         return marked or "utf-8"
     if marked:
-        raise ValueError(
+        raise InputError(
             f"{source.name}, line {fault}: cut off, or not valid {marked}. Save it again as UTF-8."
         )
     if not given:
         return _western(source, fault)
     if fault := _first_fault(source, given):
-        raise ValueError(f"{source.name}, line {fault}: the text is not {given}. {_WAY_OUT}")
+        raise InputError(f"{source.name}, line {fault}: the text is not {given}. {_WAY_OUT}")
     return given
 
 
@@ -92,11 +93,11 @@ def _western(source: Source, line: int | None) -> str:
             continue
         text = block.decode("cp1252", "replace")
         if _UTF8_LETTER.search(block) and not _NOT_WESTERN.search(block.decode("utf-8", "replace")):
-            raise ValueError(
+            raise InputError(
                 f"{source.name}, line {line}: UTF-8 mixed with another encoding. Retype that line."
             )
         if "\ufffd" in text or _NOT_WESTERN.search(text) or _UTF8_LETTER.search(block):
-            raise ValueError(f"{source.name}, line {line}: the text is not UTF-8. {_WAY_OUT}")
+            raise InputError(f"{source.name}, line {line}: the text is not UTF-8. {_WAY_OUT}")
         example = example or re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)
     log.warning(
         f"{source.name} is not UTF-8, so it is read as Windows-1252, which gives "

@@ -14,7 +14,8 @@ import polars as pl
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
-from shortlist.files.columns import names
+from shortlist.base.faults import InputError
+from shortlist.base.titles import named
 from shortlist.files.formats.formulas import unguard, unguard_cell
 from shortlist.files.formats.header import SAMPLE_ROWS, Head, find_head
 from shortlist.files.formats.limits import MAX_CELL_CHARACTERS, MAX_ROW_CHARACTERS, MIB, too_long
@@ -35,7 +36,7 @@ class _Dialect:
 
 
 def read_batches(source: Source, text: TextIO, options: ReadOptions) -> Iterator[Table]:
-    dialect = _find_dialect(text.read(MIB))
+    dialect = _find_dialect(text.read(MIB), options.hints.titles)
     text.seek(0)
     sample = _records(source.name, text, dialect, 1, at_least=SAMPLE_ROWS + (options.header_row or 0))
     head = find_head(source.name, [[unguard_cell(cell) for cell in row] for row in sample], options)
@@ -57,10 +58,10 @@ def read_batches(source: Source, text: TextIO, options: ReadOptions) -> Iterator
         yield head.table([], row, 1.0)
 
 
-def _find_dialect(start: str) -> _Dialect:
+def _find_dialect(start: str, titles: tuple[str, ...]) -> _Dialect:
     if declared := re.match(r'"?sep=(.)"?[\r\n]', start):
         return _Dialect(declared[1])
-    separator = max(_SEPARATORS, key=lambda separator: _agreement(_sample(start, _Dialect(separator, True))))
+    separator = max(_SEPARATORS, key=lambda mark: _agreement(_sample(start, _Dialect(mark, True)), titles))
     rows = _sample(start, _Dialect(separator))
     if sum(len(row) > 1 for row in rows) * 3 < len(rows) or not rows:
         last = rows[-1][0].split() if rows else []
@@ -88,13 +89,13 @@ def _cell_limit() -> Iterator[None]:
         csv.field_size_limit(former)
 
 
-def _agreement(rows: list[list[str]]) -> tuple[bool, float]:
+def _agreement(rows: list[list[str]], titles: tuple[str, ...]) -> tuple[bool, float]:
     """Whether a separator lays bare a familiar header, and the share of rows that it cuts alike."""
     widths = Counter(len(row) for row in rows if len(row) > 1)
     if not widths:
         return False, 0.0
     width, count = widths.most_common(1)[0]
-    headed = any(names.familiar(row) for row in rows[:10] if len(row) >= width)
+    headed = any(named(row, titles) for row in rows[:10] if len(row) >= width)
     return headed, count / len(rows)
 
 
@@ -124,7 +125,7 @@ def _records(
         row = first_row + len(records)
         if "field limit" in str(error):
             raise too_long(file, row) from None
-        raise ValueError(
+        raise InputError(
             f"{file}, row {row}: a quoted cell is not closed, or has text after its closing quote. "
             'Close the quote, and write a quote inside a quoted cell as "".'
         ) from None

@@ -9,12 +9,15 @@ from typing import Any, TextIO
 
 import numpy as np
 
+from shortlist.base.faults import InputError
 from shortlist.base.messages import quoted
+from shortlist.base.titles import named
 from shortlist.files.formats import limits
+from shortlist.files.formats.documents import is_one_record, rows_in
 from shortlist.files.formats.json_uniform import Number, parse_uniform
-from shortlist.files.formats.nested import is_one_case, rows_in, table_of
+from shortlist.files.formats.nested import table_of
 from shortlist.files.formats.sources import Source
-from shortlist.files.formats.table import ReadOptions, Table
+from shortlist.files.formats.table import Hints, ReadOptions, Table
 
 _BATCH_CHARACTERS = 8 * limits.MIB
 
@@ -42,19 +45,24 @@ def read_batches(source: Source, text: TextIO, options: ReadOptions) -> Iterator
     if _is_one_document(text):
         yield _read_document(source, text, options)
         return
+    hints = options.hints
     for lines in _blocks(source.name, text):
         sample = [_decode(source.name, line, row) for row, line in islice(lines.items(), 50)]
-        frame = parse_uniform(source.name, list(lines.values()), sample) if options.role == "scores" else None
+        frame = (
+            parse_uniform(source.name, list(lines.values()), sample, hints.titles) if hints.numbers else None
+        )
         if frame is None:
             records = [_decode(source.name, line, row) for row, line in lines.items()]
-            table = table_of(source.name, records, list(lines), options.role)
+            table = table_of(source.name, records, list(lines), hints)
         else:
             table = Table(source.name, frame, np.array(list(lines)))
         yield replace(table, progress=source.file.tell() / source.size)
 
 
-def read_lines(source: Source, text: TextIO, record: Callable[[str], dict[str, Any]]) -> Iterator[Table]:
-    """A tool's own lines of scores. `record` raises a ValueError that says what is wrong with one."""
+def read_lines(
+    source: Source, text: TextIO, record: Callable[[str], dict[str, Any]], hints: Hints
+) -> Iterator[Table]:
+    """A tool's own lines. `record` raises a ValueError that says what is wrong with one."""
     last = 0
     for lines in _blocks(source.name, text):
         records = []
@@ -62,14 +70,14 @@ def read_lines(source: Source, text: TextIO, record: Callable[[str], dict[str, A
             try:
                 records.append(record(line))
             except ValueError as error:
-                raise ValueError(f"{source.name}, row {row}: {error}.") from None
-            if last and row > last + 1 and "case" not in records[-1]:
-                raise ValueError(
+                raise InputError(f"{source.name}, row {row}: {error}.") from None
+            if last and row > last + 1 and not named(records[-1], hints.keys):
+                raise InputError(
                     f"{source.name}, row {last + 1}: this case has no scores, and later ones would take its "
                     "place. Score every case, or put an id at the start of each line."
                 )
             last = row
-        table = table_of(source.name, records, list(lines), "scores")
+        table = table_of(source.name, records, list(lines), hints)
         yield replace(table, progress=source.file.tell() / source.size)
 
 
@@ -111,19 +119,20 @@ def _decode(file: str, text: str, row: int | None = None) -> Any:
         place, cause = f"{file}, line {row or error.lineno}", error.msg
     except (ValueError, RecursionError) as error:
         place, cause = f"{file}, line {row}" if row else file, str(error)
-    raise ValueError(
+    raise InputError(
         f"{place}: not valid JSON ({cause}). Give one whole object a line, or one array of them."
     )
 
 
 def _read_document(source: Source, text: TextIO, options: ReadOptions) -> Table:
     if source.size > limits.MAX_JSON_BYTES:
-        raise ValueError(
+        raise InputError(
             f"{source.name} is a JSON array of more than {limits.MAX_JSON_BYTES // limits.MIB:,} MiB, "
             "which is the limit. Save it as JSON Lines."
         )
     document = _decode(source.name, text.read())
-    records = rows_in(document, options.role)
-    if options.role == "scores" and source.name.endswith((".jsonl", ".ndjson")) and is_one_case(records):
+    hints = options.hints
+    records = rows_in(document, hints)
+    if hints.numbers and source.name.endswith((".jsonl", ".ndjson")) and is_one_record(records, hints):
         records = [records]
-    return table_of(source.name, records, range(1, len(records) + 1), options.role)
+    return table_of(source.name, records, range(1, len(records) + 1), hints)

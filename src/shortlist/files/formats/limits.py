@@ -1,5 +1,6 @@
 """How much a table may hold. Each limit is checked before the memory for it is taken."""
 
+from shortlist.base.faults import InputError
 from shortlist.base.limits import MAX_LABELS
 
 MIB = 1 << 20
@@ -22,14 +23,14 @@ def max_unpacked_bytes(packed_bytes: int) -> int:
 
 def check_width(name: str, n_columns: int) -> None:
     if n_columns > MAX_COLUMNS:
-        raise ValueError(
+        raise InputError(
             f"{name} has {n_columns:,} columns; the limits are {MAX_LABELS:,} labels and {MAX_COLUMNS:,} "
             "columns. Check that each row is a case, or merge rare labels."
         )
 
 
-def too_long(name: str, row: int) -> ValueError:
-    return ValueError(
+def too_long(name: str, row: int) -> InputError:
+    return InputError(
         f"{name}, row {row}: too long. The limits are {MAX_CELL_CHARACTERS:,} characters a cell and "
         f"{MAX_ROW_CHARACTERS:,} a row. Look for a quote that is never closed, or shorten the cell."
     )

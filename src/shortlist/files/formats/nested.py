@@ -3,140 +3,43 @@
 import ast
 import json
 import re
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from itertools import chain
 from typing import Any
 
 import numpy as np
 import polars as pl
 
+from shortlist.base.faults import InputError
 from shortlist.base.messages import quoted
-from shortlist.files.columns import names
 from shortlist.files.formats import limits
 from shortlist.files.formats.json_uniform import Number
-from shortlist.files.formats.table import Table, column_names, once_a_table
+from shortlist.files.formats.table import Hints, Table, column_names, once_a_table
 
-# What the column is called when a row is nothing but its scores.
-WHOLE_ROW = "scores"
 _DEEPEST_COLUMN = 8
 _MOST_SPARSE_COLUMNS = 100
 
 
-def table_of(name: str, records: list[Any], rows: Sequence[int], role: str) -> Table:
+def table_of(name: str, records: list[Any], rows: Sequence[int], hints: Hints) -> Table:
     """A column for each key of the objects, or for each position of the lists."""
     has_header = not records or isinstance(records[0], dict)
     for index, record in enumerate(records):
         if not isinstance(record, dict if has_header else list):
-            raise ValueError(f"{name}, row {rows[index]}: not an object like the others. Remove it.")
-    if not has_header and role == "scores" and all(map(is_nested, next(filter(None, records), [0]))):
-        records, has_header = [{WHOLE_ROW: record} for record in records], True
+            raise InputError(f"{name}, row {rows[index]}: not an object like the others. Remove it.")
+    if not has_header and hints.numbers and all(map(is_nested, next(filter(None, records), [0]))):
+        records, has_header = [{hints.bare: record} for record in records], True
     elif not has_header:
         records = [{str(at): cell for at, cell in enumerate(record, 1)} for record in records]
-    columns = dict(_columns(name, records, role == "scores"))
+    columns = dict(_columns(name, records, hints.numbers))
     try:
         header = column_names(name, list(columns))
         frame = pl.DataFrame(
             [cells.alias(title) for title, cells in zip(header, columns.values(), strict=True)]
         )
     except UnicodeError:
-        raise ValueError(f"{name}: a key holds half a Unicode character. Correct it.") from None
+        raise InputError(f"{name}: a key holds half a Unicode character. Correct it.") from None
     return Table(name, frame, np.array(rows, dtype=np.int64), has_header)
-
-
-def rows_in(document: Any, role: str) -> list[Any]:
-    """The rows of one JSON value: an array, an object around one, an object keyed by case, or one row."""
-    if not isinstance(document, dict):
-        return document
-    if names.named(document, names.OWN_ID) and not all(map(is_nested, document.values())):
-        return [document]
-    if (rows := _from_columns(document, role)) is not None:
-        return rows
-    inner = [value for value in document.values() if is_nested(value) and value]
-    is_even = len(inner) == len(document) > 1 and len(set(map(type, inner))) == 1
-    is_even = is_even and not is_one_case([{"label": key, "cell": cell} for key, cell in document.items()])
-    if is_even and len(document) > 2 * max(map(len, inner)) and not names.familiar(document):
-        key = WHOLE_ROW if role == "scores" else "picks"  # many keys with few values each are cases
-        return [{"case": case, key: row} for case, row in document.items()]
-    if isinstance(document.get("data"), dict) and role != "scores":  # one task, with its answers
-        return [document]
-    lists = [rows_in(value, role) if isinstance(value, dict) else value for value in inner]
-    has_id = bool(names.named(document, names.CASE))
-    lists = [items for items in lists if len(items) > 1 and all(map(is_nested, items))]
-    lists = [items for items in lists if not is_one_case(items, has_id)]
-    return lists[0] if len(lists) == 1 else [document]
-
-
-def _from_columns(document: dict[str, Any], role: str) -> list[dict[str, Any]] | None:
-    """The rows of an object that holds a table column by column, as pandas' `to_json` and `to_dict` give."""
-    keys = {tuple(cells) if isinstance(cells, dict) else () for cells in document.values()}
-    rows = keys.pop() if len(keys) == 1 and len(document) > 1 else ()
-    # Cases keyed by id, with labels that are numbers, look the same but have more keys than labels.
-    if {"0", "1"} <= set(rows) and (len(rows) > len(document) or names.familiar(document)):
-        return [{name: cells[row] for name, cells in document.items()} for row in rows]
-    lists = {name: cells for name, cells in document.items() if isinstance(cells, list) and cells}
-    # By its length alone, a list of the columns' names could be one more column, or the longest.
-    header = lists.pop("columns", None) if any(map(_is_matrix, lists.values())) else None
-    n_rows = max(map(len, lists.values()), default=0)
-    columns = {name: cells for name, cells in lists.items() if len(cells) == n_rows}
-    headers = [header] if header else [cells for cells in lists.values() if len(cells) != n_rows]
-    matrices = [name for name, cells in columns.items() if _is_matrix(cells)]
-    # A matrix may come with one list of names for its columns.
-    headed = [
-        (list(map(str, cells)), matrix)
-        for matrix in matrices
-        for cells in headers
-        if len(cells) == len(columns[matrix][0]) and not any(map(is_nested, cells))
-    ]
-    if len(headed) == 1 and len(set(headed[0][0])) == len(headed[0][0]):
-        titles, matrix = headed[0]
-        columns |= zip(titles, map(list, zip(*columns.pop(matrix), strict=True)), strict=True)
-    else:
-        has_ids = len(columns) == len(document) and names.named(columns, names.CASE)
-        has_scores = (
-            role == "scores"
-            and any(_are_vectors(columns[name]) for name in matrices)
-            and 2 * n_rows >= len(columns)
-        )
-        if len(columns) < 2 or not (has_ids or has_scores):
-            return None
-    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
-
-
-def _is_matrix(rows: list[Any]) -> bool:
-    is_even = all(isinstance(row, list) and len(row) == len(rows[0]) for row in rows)
-    return is_even and len(rows[0]) > 1 and _is_number(rows[0][-1]) and not any(map(is_nested, rows[0]))
-
-
-def is_one_case(items: list[Any], has_id: bool = False) -> bool:
-    """Whether these are one case's labels, each with its share of one whole, and not several cases.
-
-    `has_id` says that an id stands beside the list.
-    """
-    fields: dict[tuple[str | int, ...], list[Any]] = defaultdict(list)
-    for path, cell in chain.from_iterable(map(leaves, items[:10_000])):
-        fields[path].append(cell)
-    keys = {str(path[0]) for path in fields if path}
-    if "token" in keys or (len(fields) == len(items) > 2 and all(len(path) == 1 for path in fields)):
-        return True  # a reply's tokens, or an object of one key for each label
-    filled = [cells for cells in fields.values() if len(cells) == len(items)]
-    texts = [cells for cells in filled if all(type(cell) is str for cell in cells)]
-    if len(items) < 2 or names.named(keys, names.OWN_ID) or _holds_lists(fields):
-        return False
-    numbers = [np.array(cells, float) for cells in filled if all(map(_is_number, cells))]
-    shares = [cells for cells in numbers if (cells % 1).any() or (len(numbers) == 1 and cells.sum() == 1)]
-    is_two_labels = len(shares) == 2 and np.allclose(shares[0] + shares[1], 1, atol=0.01)
-    if not 1 <= len(shares) <= 2 or is_two_labels or not any(len(set(each)) == len(each) for each in texts):
-        return False
-    if has_id and len(numbers) == 1 and not names.named(keys, names.CASE):
-        return True
-    return any((np.exp(each) if each.max() < 0 else abs(each)).sum() < 1.01 for each in shares)
-
-
-def _holds_lists(fields: Iterable[tuple[str | int, ...]]) -> bool:
-    return any(len(path) > 1 and any(isinstance(step, int) for step in path) for path in fields)
 
 
 def expanded(table: Table, rows: Sequence[int], kept: Sequence[str], added: list[dict[str, Any]]) -> Table:
@@ -209,17 +112,19 @@ def _columns(
         kinds = set(map(type, cells)) - {type(None)}
         if kinds == {dict} and prefix.count(".") < _DEEPEST_COLUMN and not (vectors and _are_sparse(cells)):
             yield from _columns(file, [cell or {} for cell in cells], vectors, f"{prefix}{key}.")
-        elif vectors and kinds == {list} and _are_vectors(cells):
-            numbers = [[float(x) if _is_number(x) else None for x in cell or ()] for cell in cells]
-            yield f"{prefix}{key}", pl.Series(numbers, dtype=pl.List(pl.Float64))
-        else:
-            texts = cells if kinds <= {str, Number} else [_text(cell) for cell in cells]
-            try:
-                yield f"{prefix}{key}", pl.Series(texts, dtype=pl.String).replace("", None)
-            except UnicodeError:
-                raise ValueError(
-                    f"{file}: {quoted(key)} holds half a Unicode character. Correct it."
-                ) from None
+            continue
+        try:
+            yield f"{prefix}{key}", _series(cells, kinds, vectors)
+        except UnicodeError:
+            raise InputError(f"{file}: {quoted(key)} holds half a Unicode character. Correct it.") from None
+
+
+def _series(cells: list[Any], kinds: set[type], vectors: bool) -> pl.Series:
+    if vectors and kinds == {list} and are_vectors(cells):
+        numbers = [[float(x) if is_number(x) else None for x in cell or ()] for cell in cells]
+        return pl.Series(numbers, dtype=pl.List(pl.Float64))
+    texts = cells if kinds <= {str, Number} else [_text(cell) for cell in cells]
+    return pl.Series(texts, dtype=pl.String).replace("", None)
 
 
 def _are_sparse(objects: list[Any]) -> bool:
@@ -228,12 +133,12 @@ def _are_sparse(objects: list[Any]) -> bool:
     return n_keys > _MOST_SPARSE_COLUMNS and n_keys > 2 * max(len(each or ()) for each in objects)
 
 
-def _is_number(value: Any) -> bool:
+def is_number(value: Any) -> bool:
     return type(value) in (Number, int, float)
 
 
-def _are_vectors(cells: list[Any]) -> bool:
-    return next((_is_number(cell[0]) for cell in cells if cell), False)
+def are_vectors(cells: list[Any]) -> bool:
+    return next((is_number(cell[0]) for cell in cells if cell), False)
 
 
 def _text(cell: Any) -> str | None:

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from shortlist.base.arrays import Floats
+from shortlist.base.faults import InputError
 from shortlist.base.messages import counted, log, quoted
 from shortlist.files.formats.table import Table
 
@@ -43,9 +44,11 @@ def read_counts(table: Table, columns: Sequence[str]) -> Floats:
         grouped = cells.str.contains(r"^[1-9]\d{0,2}([.,]\d{3})+$")
         if grouped.filter(marked).all():
             column, row = divmod(int(marked.arg_true()[0]), len(table))
-            raise ValueError(
+            raise InputError(
                 f"{table.place(row, columns[column])}: {quoted(cells.filter(marked)[0])} may have a decimal "
-                "mark or a thousands mark. Give --decimal point or --decimal comma."
+                "mark or a thousands mark.",
+                "Give --decimal point or --decimal comma.",
+                "Give numbers, not text.",
             )
     values = to_floats(table, columns).copy()
     empty = (cells.fill_null("") == "").to_numpy().reshape(shape).T
@@ -89,6 +92,6 @@ def _refuse_first(table: Table, columns: Sequence[str], bad: np.ndarray, wanted:
         row, column = map(int, np.argwhere(bad)[0])
         cell = table.frame.get_column(columns[column])[row]
         problem = "the cell is empty" if cell is None else f"{quoted(cell)} is not {wanted}"
-        raise ValueError(
+        raise InputError(
             f"{table.place(row, columns[column])}: {problem}. Put {wanted} there, or remove the row."
         )

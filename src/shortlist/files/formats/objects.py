@@ -8,14 +8,15 @@ import numpy as np
 import polars as pl
 
 from shortlist.base import frames
-from shortlist.files.columns import names
-from shortlist.files.formats.nested import WHOLE_ROW, is_one_case, rows_in, table_of
-from shortlist.files.formats.table import UNNAMED, Table, column_names, numbered
+from shortlist.base.titles import named
+from shortlist.files.formats.documents import is_one_record, rows_in
+from shortlist.files.formats.nested import table_of
+from shortlist.files.formats.table import UNNAMED, Hints, Table, column_names, numbered
 
 INDEX = f"{UNNAMED}index"
 
 
-def table_from(value: Any, name: str, role: str) -> Table:
+def table_from(value: Any, name: str, hints: Hints) -> Table:
     """Rows are counted from 0, as in Python."""
     if isinstance(value, pl.DataFrame):
         while structs := [column for column, dtype in value.schema.items() if dtype == pl.Struct]:
@@ -26,14 +27,14 @@ def table_from(value: Any, name: str, role: str) -> Table:
         )
     if frames.is_pandas(value):
         return _from_pandas(
-            value if frames.is_frame(value) else value.to_frame(value.name or WHOLE_ROW), name, role
+            value if frames.is_frame(value) else value.to_frame(value.name or hints.bare), name, hints
         )
     records = plain(value)
     if isinstance(records, dict):
-        records = rows_in(records, role)
-    if role == "scores":
-        records = _one_for_each_case(records)
-    return table_of(name, records, range(len(records)), role)
+        records = rows_in(records, hints)
+    if hints.numbers:
+        records = _as_records(records, hints)
+    return table_of(name, records, range(len(records)), hints)
 
 
 def plain(value: Any, depth: int = 0) -> Any:
@@ -56,7 +57,7 @@ def plain(value: Any, depth: int = 0) -> Any:
     return plain(public, depth + 1) if public else str(value)
 
 
-def _from_pandas(frame: Any, name: str, role: str) -> Table:
+def _from_pandas(frame: Any, name: str, hints: Hints) -> Table:
     index = frame.index
     if index.nlevels > 1 or (index.name is not None and index.name not in frame.columns):
         frame = frame.reset_index()
@@ -69,35 +70,38 @@ def _from_pandas(frame: Any, name: str, role: str) -> Table:
         if isinstance(cells.dtype, np.dtype) and cells.dtype.kind in "fiub":
             columns.append(pl.Series(title, cells.to_numpy(), nan_to_null=True))
             continue
+        if getattr(cells.dtype, "storage", None) == "pyarrow":  # text, which needs no copy
+            columns.append(pl.Series(title, cells.array.__arrow_array__()).replace("", None))
+            continue
         values = cells.to_numpy(dtype=object, na_value=None).tolist()
         if set(map(type, values)) <= {str, type(None)}:
             columns.append(pl.Series(title, values, pl.String).replace("", None))
         else:
             records = [{title: plain(cell)} for cell in values]
-            columns += table_of(name, records, range(len(records)), role).frame.get_columns()
+            columns += table_of(name, records, range(len(records)), hints).frame.get_columns()
     return Table(name, pl.DataFrame(columns), numbered(0, len(frame)))
 
 
-def _one_for_each_case(scores: Any) -> list[Any]:
+def _as_records(results: Any, hints: Hints) -> list[Any]:
     """A pipeline that is given one input leaves out the list around its results."""
-    if is_one_case(scores[:10_001]):
-        scores = [scores]
-    elif len(scores) == 2 and (both := _side_by_side(*scores)):
-        scores = both
-    if all(isinstance(row, dict) and _are_all(row.values(), int | float) for row in scores):
-        keys = {key for row in scores for key in row}
-        return scores if names.named(keys, names.CASE, names.SCORE) else [{WHOLE_ROW: row} for row in scores]
-    return scores
+    if is_one_record(results[:10_001], hints):
+        results = [results]
+    elif len(results) == 2 and (both := _side_by_side(*results)):
+        results = both
+    if all(isinstance(row, dict) and _are_all(row.values(), int | float) for row in results):
+        keys = {key for row in results for key in row}
+        return results if named(keys, hints.keys, hints.values) else [{hints.bare: row} for row in results]
+    return results
 
 
-def _side_by_side(labels: Any, scores: Any) -> list[dict[str, Any]]:
-    """The cases of a pair (labels, scores), which holds either one case or a list of them."""
-    if not (isinstance(labels, list) and isinstance(scores, list) and len(labels) == len(scores)):
+def _side_by_side(names: Any, numbers: Any) -> list[dict[str, Any]]:
+    """The records of a pair of lists, which holds either one record or a list of them."""
+    if not (isinstance(names, list) and isinstance(numbers, list) and len(names) == len(numbers)):
         return []
-    if _are_all(labels, str) and _are_all(scores, int | float):
-        return [{"labels": labels, WHOLE_ROW: scores}]
-    cases = [_side_by_side(*pair) for pair in zip(labels, scores, strict=True)]
-    return [case[0] for case in cases] if all(len(case) == 1 for case in cases) else []
+    if _are_all(names, str) and _are_all(numbers, int | float):
+        return [{"labels": names, "scores": numbers}]
+    records = [_side_by_side(*pair) for pair in zip(names, numbers, strict=True)]
+    return [each[0] for each in records] if all(len(each) == 1 for each in records) else []
 
 
 def _are_all(values: Iterable[Any], kind: Any) -> bool:

@@ -1,14 +1,13 @@
 """The one reader: any supported file as a table, whole or in batches."""
 
-import json
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
+from shortlist.base.faults import InputError
 from shortlist.base.messages import counted, log, quoted, some
 from shortlist.base.names import Names
 from shortlist.files.formats import arrays, decoding, delimited, json_rows, parquet
@@ -16,15 +15,13 @@ from shortlist.files.formats.limits import MAX_CELL_CHARACTERS, too_long
 from shortlist.files.formats.numbers import to_floats
 from shortlist.files.formats.sources import FilePath, display_name, open_source, parquet_files
 from shortlist.files.formats.table import UNNAMED, ReadOptions, Table
-from shortlist.files.tools import fasttext
 
 _DEFAULTS = ReadOptions()
 _TOTALS = ("total", "totals", "grand total", "sum")
-_LIST_COLUMNS = ("labels", "shown")
 
 
 def read_table(path: FilePath, options: ReadOptions = _DEFAULTS) -> Table:
-    """A whole file. Cells of a text file stay text, but for JSON arrays under `labels` or `shown`."""
+    """A whole file. Cells of a text file stay text."""
     return as_one(list(read_batches(path, options)), path)
 
 
@@ -32,13 +29,13 @@ def as_one(batches: list[Table], path: FilePath) -> Table:
     try:
         frame = pl.concat([batch.frame for batch in batches], how="diagonal_relaxed")
     except pl.exceptions.PolarsError:
-        raise ValueError(f"{path}: a column changes its type midway. Give it one type throughout.") from None
+        raise InputError(f"{path}: a column changes its type midway. Give it one type throughout.") from None
     name = batches[0].name if batches[0].name == batches[-1].name else display_name(path)
     rows = np.concatenate([batch.rows for batch in batches])
     if name != batches[0].name:
         rows = np.arange(1, len(rows) + 1)
     padding = [c.name for c in frame if c.name.startswith(UNNAMED) and c.null_count() == len(c) > 0]
-    frame = frame.drop(padding).with_columns(_as_lists(frame[c]) for c in _LIST_COLUMNS if c in frame.columns)
+    frame = frame.drop(padding)
     return replace(
         batches[-1], name=name, frame=frame, rows=rows, n_unwanted=sum(b.n_unwanted for b in batches)
     )
@@ -75,20 +72,19 @@ def _refuse_long_cells(table: Table, column: pl.Series) -> None:
 
 def rows_wanted(table: Table, options: ReadOptions) -> Table:
     """Apply --where, to a table that has the column, and note --decimal."""
-    n_rows = len(table)
-    for column in dict(options.where):
-        if column in table.columns:
-            wanted = Names([value for name, value in options.where if name == column])
-            table = table.keep(wanted.find_all(table.text(column)) >= 0)
-    return replace(
-        table, decimal=options.decimal, n_unwanted=n_rows - len(table), filtered_by=tuple(dict(options.where))
-    )
+    n_rows, columns = len(table), tuple(each.column for each in options.where)
+    for column, equal in {
+        (each.column, each.equal) for each in options.where if each.column in table.columns
+    }:
+        values = Names([each.value for each in options.where if (each.column, each.equal) == (column, equal)])
+        table = table.keep((values.find_all(table.text(column).fill_null("")) >= 0) == equal)
+    return replace(table, decimal=options.decimal, n_unwanted=n_rows - len(table), filtered_by=columns)
 
 
 def report_filter(name: str, n_read: int, n_kept: int, options: ReadOptions) -> None:
     if n_read and not n_kept:
-        wanted = some(f"{column}={value}" for column, value in options.where)
-        raise ValueError(f"{name}: no row has {wanted}. Check the values given to --where.")
+        wanted = some(options.where)
+        raise InputError(f"{name}: no row has {wanted}. Check the values given to --where.")
     if n_kept < n_read:
         log.info(f"{name}: --where kept {n_kept:,} of {counted(n_read, 'row')}.")
 
@@ -134,17 +130,8 @@ def _file_batches(path: FilePath, options: ReadOptions) -> Iterator[Table]:
             with decoding.open_text(source, options.encoding) as text:
                 start = text.read(4096)
                 text.seek(0)
-                if options.role == "scores" and fasttext.is_output(start):
-                    yield from json_rows.read_lines(source, text, fasttext.record)
+                if options.hints.parser and (record := options.hints.parser(start)):
+                    yield from json_rows.read_lines(source, text, record, options.hints)
                 else:
                     reader = json_rows if json_rows.is_json(start) else delimited
                     yield from reader.read_batches(source, text, options)
-
-
-def _as_lists(cells: pl.Series) -> pl.Series:
-    if cells.dtype == pl.String and cells.str.starts_with("[").all():
-        with suppress(ValueError, RecursionError):
-            lists = {text: json.loads(text) for text in cells.drop_nulls().unique()}
-            if all(isinstance(label, str) for labels in lists.values() for label in labels):
-                return pl.Series(cells.name, [lists.get(text) for text in cells], pl.List(pl.String))
-    return cells

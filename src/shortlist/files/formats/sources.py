@@ -14,10 +14,13 @@ from pathlib import Path
 from tempfile import TemporaryFile
 from typing import IO, Literal
 
+from shortlist.base.faults import InputError
 from shortlist.files.formats.limits import MIB, max_unpacked_bytes
 
 FilePath = str | os.PathLike[str]
 Kind = Literal["text", "parquet", "workbook", "npy", "npz"]
+
+PARQUET_ENDINGS = (".parquet", ".pq", ".parq")
 
 _FOREIGN = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
@@ -63,7 +66,7 @@ def open_source(path: FilePath) -> Iterator[Source]:
             _gunzip(name, packed, file)
         size = _size(file)
         if not size:
-            raise ValueError(f"{name} is empty. Give a table with a row for each case.")
+            raise InputError(f"{name} is empty. Give a table with a row for each case.")
         kind = _kind(name, file)
         file.seek(0)
         yield Source(name, file, size, kind)
@@ -86,20 +89,20 @@ def files_in(folder: FilePath) -> list[Path]:
 
 
 def parquet_files(folder: FilePath) -> list[Path]:
-    found = [path for path in files_in(folder) if path.suffix.lower() in (".parquet", ".pq", ".parq")]
+    found = [path for path in files_in(folder) if path.suffix.lower() in PARQUET_ENDINGS]
     if not found:
-        raise ValueError(f"{folder} is a folder with no .parquet files. Name a file, or a folder of those.")
+        raise InputError(f"{folder} is a folder with no .parquet files. Name a file, or a folder of those.")
     return found
 
 
 def check_unpacked_size(name: str, size: int, limit: int, way_out: str) -> None:
     if size > limit:
-        raise ValueError(f"{name} unpacks to more than its limit of {limit // MIB:,} MiB. {way_out}")
+        raise InputError(f"{name} unpacks to more than its limit of {limit // MIB:,} MiB. {way_out}")
 
 
-def damaged(name: str, kind: str, error: Exception) -> ValueError:
+def damaged(name: str, kind: str, error: Exception) -> InputError:
     cause = str(error).strip().partition("\n")[0][:150] or type(error).__name__
-    return ValueError(f"{name} is cut off or is not a valid {kind} ({cause}). Copy or save it again.")
+    return InputError(f"{name} is cut off or is not a valid {kind} ({cause}). Copy or save it again.")
 
 
 def _start(file: IO[bytes]) -> bytes:
@@ -135,7 +138,7 @@ def _kind(name: str, file: IO[bytes]) -> Kind:
         return _archive_kind(name, file)
     for magic, what in _FOREIGN.items():
         if start.startswith(magic):
-            raise ValueError(f"{name} is {what}. {_WAY_OUT}")
+            raise InputError(f"{name} is {what}. {_WAY_OUT}")
     return "text"
 
 
@@ -148,6 +151,6 @@ def _archive_kind(name: str, file: IO[bytes]) -> Kind:
         return "workbook"
     if members and all(member.endswith(".npy") for member in members):
         return "npz"
-    raise ValueError(
+    raise InputError(
         f"{name} is a zip archive or a model file, not a table. Unzip an archive first. {_WAY_OUT}"
     )

@@ -4,12 +4,13 @@ from collections import Counter
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
 from functools import wraps
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
 import polars as pl
 
 from shortlist.base.arrays import Bools, Ints
+from shortlist.base.faults import InputError
 from shortlist.base.messages import counted, quoted, some
 from shortlist.files.formats.limits import check_width
 
@@ -18,18 +19,52 @@ _Found = TypeVar("_Found")
 
 
 @dataclass(frozen=True)
+class Hints:
+    """What the caller expects of a file. It helps to tell a header from data, and one record from many."""
+
+    titles: tuple[str, ...] = ()
+    """What a header is likely to hold."""
+    keys: tuple[str, ...] = ()
+    """What a record's id may be called."""
+    own_keys: tuple[str, ...] = ()
+    """Those of `keys` that an item inside a record would not have."""
+    parts: tuple[str, ...] = ()
+    """What the wanted sheet or array is likely to be called. The first also titles a record with no keys."""
+    numbers: bool = False
+    """Whether each row is mainly a list of numbers, which should then stay in one cell."""
+    values: tuple[str, ...] = ()
+    """What a single such number may be called."""
+    one_column: bool = False
+    parser: Callable[[str], Callable[[str], dict[str, Any]] | None] | None = None
+    """Given the start of a text, what makes a record of each line, if the text is in a tool's own form."""
+
+    @property
+    def bare(self) -> str:
+        return self.parts[0] if self.parts else "value"
+
+
+class Condition(NamedTuple):
+    column: str
+    value: str
+    equal: bool = True
+
+    def __str__(self) -> str:
+        return f"{self.column}{'=' if self.equal else '!='}{self.value}"
+
+
+@dataclass(frozen=True)
 class ReadOptions:
     """What a file may leave open about its own form."""
 
-    role: str = "table"
+    hints: Hints = field(default_factory=Hints)
     encoding: str | None = None
     header_row: int | None = None
     """Counted from 1; 0 for a file with no header."""
     sheet: str | None = None
     decimal: Literal["point", "comma"] | None = None
-    where: tuple[tuple[str, str], ...] = ()
+    where: tuple[Condition, ...] = ()
     labels: tuple[str, ...] = ()
-    """The labels, where they are known. They help to tell a header from a row of data."""
+    """Values that rows of data are known to hold."""
 
 
 @dataclass(frozen=True)
@@ -120,9 +155,9 @@ def unwanted_rows(tables: Sequence[Table]) -> list[str]:
 
 
 def check_where(options: ReadOptions, tables: Sequence[Table]) -> None:
-    for column, _ in options.where:
+    for column, *_ in options.where:
         if not any(column in table.columns for table in tables):
-            raise ValueError(f"--where: no input has a column {quoted(column)}. Check its spelling.")
+            raise InputError(f"--where: no input has a column {quoted(column)}. Check its spelling.")
 
 
 def json_text(cells: pl.Series) -> pl.Series:
@@ -148,8 +183,10 @@ def column_names(file: str, header: Sequence[str]) -> list[str]:
     ]
     for name, count in Counter(names).items():
         if count > 1:
-            raise ValueError(
-                f"{file}: {count} columns are named {quoted(name)}. Rename or remove all but one; "
-                "if that row is not the header, give --header-row (0 for none)."
+            raise InputError(
+                f"{file}: {count} columns are named {quoted(name)}.",
+                "Rename or remove all but one; if that row is not the header, give --header-row (0 for "
+                "none).",
+                "Rename or remove all but one.",
             )
     return names

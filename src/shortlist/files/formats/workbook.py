@@ -11,6 +11,7 @@ from typing import Any
 
 import openpyxl  # type: ignore[import-untyped, unused-ignore]
 
+from shortlist.base.faults import InputError
 from shortlist.files.formats import limits
 from shortlist.files.formats.header import SAMPLE_ROWS, find_head
 from shortlist.files.formats.parts import choose_part
@@ -72,8 +73,8 @@ def _naming_faults(file: str) -> Iterator[None]:
         raise damaged(file, "workbook", error) from None
 
 
-def _too_many_cells(file: str) -> ValueError:
-    return ValueError(f"{file} spans more than the limit of {limits.MAX_WORKBOOK_CELLS:,} cells. {_WAY_OUT}")
+def _too_many_cells(file: str) -> InputError:
+    return InputError(f"{file} spans more than the limit of {limits.MAX_WORKBOOK_CELLS:,} cells. {_WAY_OUT}")
 
 
 def _rows(sheet: Any) -> Iterator[list[str]]:

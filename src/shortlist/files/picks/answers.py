@@ -1,10 +1,14 @@
 """A table of answers, once it is out of a tool's own form."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-from shortlist.base.messages import some
+import polars as pl
+from scipy import sparse
+
+from shortlist.base.faults import InputError
+from shortlist.base.messages import counted, quoted, some
 from shortlist.base.names import Names
 from shortlist.files.formats.nested import is_nested, leaves
 from shortlist.files.formats.table import Table
@@ -27,6 +31,22 @@ class Answers:
     """The column of experts, where the form has settled it."""
     own: tuple[str, ...] = ()
     """The columns that came out of a list of answers, and so do not name the case."""
+    doubts: list[str] = field(default_factory=list)
+    """Warnings, for when the picks are used."""
+    shown: sparse.csr_array | None = None
+    """The shortlist behind each row of a frame, where it is given apart."""
+
+    def without(self, reasons: Sequence[str | None] | pl.Series, mark: str) -> "Answers":
+        """Leave out each row that has a reason, such as "draft answer". `mark` is the column that gave it."""
+        reasons = pl.Series("reason", reasons, pl.String)
+        counts = sorted(reasons.drop_nulls().value_counts().rows())
+        told = [f"{counted(count, reason)}, by the column {quoted(mark)}" for reason, count in counts]
+        return replace(
+            self, table=self.table.keep(reasons.is_null().to_numpy()), left_out=self.left_out + told
+        )
+
+    def doubting(self, doubt: str) -> "Answers":
+        return replace(self, doubts=[*self.doubts, f"{self.table.name}: {doubt}"])
 
 
 def choose_question(
@@ -42,7 +62,10 @@ def choose_question(
         found = found or [name for name, answers in questions.items() if any(answers)] or list(questions)[:1]
     if len(found) != 1:
         fault = f"any of {some(found)} could hold the picks" if found else f"it has no answers to {wanted!r}"
-        raise ValueError(f"{file}: {fault}. Give --pick-columns one of {some(found or questions, 8)}.")
+        offered = some(found or questions, 8)
+        raise InputError(
+            f"{file}: {fault}.", f"Give --pick-columns one of {offered}.", f"Keep one of {offered}."
+        )
     return found[0]
 
 

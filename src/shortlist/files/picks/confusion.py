@@ -5,8 +5,10 @@ from typing import Literal
 import numpy as np
 
 from shortlist.base.arrays import Floats
+from shortlist.base.faults import InputError
 from shortlist.base.messages import counted, log, quoted, some
 from shortlist.base.names import Names
+from shortlist.base.titles import named
 from shortlist.files.columns import names
 from shortlist.files.columns.matching import unknown_label
 from shortlist.files.formats.numbers import read_counts
@@ -23,7 +25,7 @@ def read_confusion(table: Table, labels: Names, rows_are: Rows | None) -> tuple[
         titles = table.text(corner).fill_null("").to_list()
         table = table.keep(np.array([not _is_total(title, labels) for title in titles], dtype=bool))
     if (len(table), len(columns)) != (len(labels), len(labels)):
-        raise ValueError(
+        raise InputError(
             f"{table.name} has {counted(len(table), 'row')} and {counted(len(columns), 'column')} of "
             f"numbers for {len(labels):,} labels. Give a row for each truth and a column for each pick."
         )
@@ -50,21 +52,21 @@ def read_confusion(table: Table, labels: Names, rows_are: Rows | None) -> tuple[
 def _split(table: Table, labels: Names) -> tuple[str | None, list[str]]:
     """The column that names the rows, if there is one, and the columns of numbers."""
     columns = [column for column in table.columns if not _is_total(column, labels)]
-    named = [column for column in columns if table.has_header and labels.alike(column)]
-    others = [column for column in columns if not labels.alike(column)] if named else columns[:1]
+    headed = [column for column in columns if table.has_header and labels.alike(column)]
+    others = [column for column in columns if not labels.alike(column)] if headed else columns[:1]
     corner = None
-    if others and (named or len(columns) > len(labels)):
+    if others and (headed or len(columns) > len(labels)):
         corner = max(others, key=lambda column: labels.share_of(table.text(column)))
-    numbers = named if len(named) == len(labels) else [column for column in columns if column != corner]
+    numbers = headed if len(headed) == len(labels) else [column for column in columns if column != corner]
     if ignored := set(table.columns) - {corner, *numbers}:
         log.info(f"{table.name}: ignored the column {some(sorted(ignored))}.")
-    if len(named) == len(labels) and corner and not labels.share_of(table.text(corner)):
+    if len(headed) == len(labels) and corner and not labels.share_of(table.text(corner)):
         corner = corner if corner == columns[0] else None
     return corner, numbers
 
 
 def _is_total(title: str, labels: Names) -> bool:
-    return bool(names.named([title], _TOTALS)) and not labels.alike(title)
+    return bool(named([title], _TOTALS)) and not labels.alike(title)
 
 
 def _order(table: Table, titles: list[str], labels: Names) -> list[int] | None:
@@ -76,7 +78,7 @@ def _order(table: Table, titles: list[str], labels: Names) -> list[int] | None:
             raise unknown_label(table.name, title, labels)
     if len(set(found)) < len(found):
         twice = {labels.names[label] for label in found if found.count(label) > 1}
-        raise ValueError(f"{table.name} has the label {some(twice)} twice. Give each one row and one column.")
+        raise InputError(f"{table.name} has the label {some(twice)} twice. Give each one row and one column.")
     labels.report(dict(zip(titles, found, strict=True)), table.name)
     return found
 
@@ -86,13 +88,13 @@ def _refuse_if_transposed(table: Table, corner: str | None, matrix: Floats) -> N
         slack = min(0.02, 0.005 * len(sums))
         return any(np.allclose(sums, whole, rtol=slack, atol=0) for whole in (1, 100))
 
-    if corner and names.named([corner], names.PICK, ("predicted", "prediction", "pred")):
+    if corner and named([corner], names.PICK, ("predicted", "prediction", "pred")):
         sign = f"its rows are headed {quoted(corner)}"
     elif are_rates(matrix.sum(axis=0)) and not are_rates(matrix.sum(axis=1)):
         sign = "its columns add up to a whole and its rows do not"
     else:
         return
-    raise ValueError(
+    raise InputError(
         f"{table.name}: rows should be the truth, but {sign}. "
         "Give --confusion-rows picks if it is the other way round, or --confusion-rows truth if it is not."
     )

@@ -6,39 +6,39 @@ from itertools import groupby
 import numpy as np
 
 from shortlist.base.column_labels import labels_in_names
+from shortlist.base.faults import InputError
 from shortlist.base.messages import log, quoted, some
 from shortlist.base.names import Names, loose
+from shortlist.base.titles import named
 from shortlist.files.columns import names
-from shortlist.files.columns.choosing import fractional_columns, has_fractions, numeric_columns
-from shortlist.files.formats.table import UNNAMED, Table
+from shortlist.files.columns.profile import columns_but, fractional_columns, has_fractions, numeric_columns
+from shortlist.files.formats.table import Table
 
 
-def find_score_columns(table: Table, seen: Names, taken: Collection[str]) -> dict[str, str]:
+def find_score_columns(table: Table, seen: Names, taken: Collection[str | None]) -> dict[str, str]:
     """The label of each score column. `seen` holds the labels that the truth and the picks mention."""
-    numeric = numeric_columns(table)
-    free = [column for column in table.columns if column not in taken and not column.startswith(UNNAMED)]
+    numeric, fractional = numeric_columns(table), fractional_columns(table)
+    free = [column.name for column in columns_but(table, taken) if not column.is_unnamed]
     if not table.has_header:
         return {column: column for column in _bare_columns(table, free, numeric)}
     offered = [column for column in free if column in numeric or seen.alike(column)]
-    label_of = labels_in_names(table.name, offered, seen, fractional_columns(numeric))
+    label_of = labels_in_names(table.name, offered, seen, fractional)
     sure = [column for column, label in label_of.items() if seen.alike(label)]
-    fractional = any(has_fractions(numeric[column]) for column in sure or label_of if column in numeric)
-    unsure = [
-        column
-        for column, label in label_of.items()
-        if not seen.alike(label) and (not fractional or _could_be_scores(numeric[column]))
-    ]
-    chosen = {*sure, *_unseen_labels(table, sure, unsure, numeric, label_of)}
+    unsure = [column for column, label in label_of.items() if not seen.alike(label)]
+    if fractional.intersection(sure or label_of):
+        unsure = [column for column in unsure if _could_be_scores(numeric[column])]
+    chosen = {*sure, *_unseen_labels(table, sure, unsure, label_of)}
     return {column: label for column, label in label_of.items() if column in chosen}
 
 
 def number_labels(file: str, n_labels: int, seen: Collection[str]) -> range:
     """The numbers by which the truth and the picks call columns that have no names."""
     used = {loose(label) for label in seen}
-    if words := sorted(label for label in used if not label.isdecimal()):
-        raise ValueError(
-            f"{file} does not name its columns, so the label {quoted(words[0])} matches none. "
-            "Name them in order with --labels, as in --labels cat,dog."
+    if texts := sorted(label for label in used if not label.isdecimal()):
+        raise InputError(
+            f"{file} does not name its columns, so the label {quoted(texts[0])} matches none.",
+            "Name them in order with --labels, as in --labels cat,dog.",
+            "Name them in order with labels=.",
         )
     if "0" in used or not used:
         return range(n_labels)
@@ -47,9 +47,11 @@ def number_labels(file: str, n_labels: int, seen: Collection[str]) -> range:
             f"{file}: the labels are numbered from 1, as the truth or the picks have {n_labels} and no 0."
         )
         return range(1, n_labels + 1)
-    raise ValueError(
+    raise InputError(
         f"{file} does not name its {n_labels} columns, and the labels in use ({some(sorted(used))}) could "
-        "be numbered from 0 or from 1. Name them in order with --labels, as in --labels 1,2,3."
+        "be numbered from 0 or from 1.",
+        "Name them in order with --labels, as in --labels 1,2,3.",
+        "Name them in order with labels=.",
     )
 
 
@@ -67,24 +69,44 @@ def _bare_columns(table: Table, free: list[str], numeric: dict[str, np.ndarray])
         and len(whole) < len(columns)
         and not _adds_up(np.sum([numeric[c] for c in columns], axis=0), len(columns))
     ):
-        raise ValueError(
-            f"{table.name} has no header, and column {whole[0]} holds whole numbers, unlike the scores. Say "
-            "which columns are which by position, as in --score-columns 12:21 --truth-column 1 "
-            "--vote-columns 2:11."
+        raise InputError(
+            f"{table.name} has no header, and column {whole[0]} holds whole numbers, unlike the scores.",
+            "Say which columns are which by position, as in --score-columns 12:21 --truth-column 1 "
+            "--vote-columns 2:11.",
+            "Pass only the columns of scores, with the case ids.",
         )
     return columns
 
 
-def _unseen_labels(
-    table: Table, sure: list[str], unsure: list[str], numeric: dict[str, np.ndarray], label_of: dict[str, str]
-) -> list[str]:
+def _unseen_labels(table: Table, sure: list[str], unsure: list[str], label_of: dict[str, str]) -> list[str]:
     """Of the numeric columns that no truth or pick mentions, those that are labels all the same."""
-    if not unsure:
-        return []
-    familiar = set(names.named(unsure, names.NOT_SCORES, names.TRUTH, names.TRUTH_FALLBACK, names.CASE))
+    familiar = set(named(unsure, names.NOT_SCORES, names.TRUTH, names.TRUTH_FALLBACK, names.CASE))
+    if unsure and (found := _completing_the_whole(table, sure, unsure, familiar)) is not None:
+        return found
+    # Logits give no such sign, so only a column's place or its name can vouch for it.
+    strangers = [column for column in unsure if column not in familiar]
+    if not sure:
+        return strangers
+    order = list(label_of)
+    between = set(order[order.index(sure[0]) : order.index(sure[-1])])
+    numbered = all(label_of[column].isdecimal() for column in sure)
+    plain = [column for column in strangers if column not in between and label_of[column] == column]
+    if doubtful := [column for column in plain if not (numbered and column.isdecimal())]:
+        raise InputError(
+            f"{table.name}: no truth or pick mentions {some(doubtful)}, which could be a label or another "
+            "number.",
+            f"Name the scores with --score-columns, as in {quoted(f'{sure[0]}:{sure[-1]}')}.",
+            "Name the scores with labels=.",
+        )
+    return strangers
+
+
+def _completing_the_whole(
+    table: Table, sure: list[str], unsure: list[str], familiar: set[str]
+) -> list[str] | None:
+    """Probabilities add up to 1, which tells a rare label from a column such as `brightness`."""
+    numeric, n_columns = numeric_columns(table), len(sure) + len(unsure)
     base = sum((numeric[column] for column in sure if column in numeric), np.zeros(len(numeric[unsure[0]])))
-    n_columns = len(sure) + len(unsure)
-    # Probabilities add up to 1, which tells a rare label from a column such as `brightness`.
     room = (100 if np.nanmedian(base) > 2 else 1) * (1 + _slack(n_columns)) - base
     fitting = [c for c in unsure if np.mean((numeric[c] < 0) | (numeric[c] > room)) < 0.02]
     for columns in ([column for column in fitting if column not in familiar], fitting):
@@ -92,24 +114,7 @@ def _unseen_labels(
         if _adds_up(total, n_columns):
             adjoining = _adjoining(table, sure, columns)
             return [c for c in columns if c in adjoining or not _adds_up(total - numeric[c], n_columns)]
-    # Logits give no such sign, so only a column's place or its name can vouch for it.
-    strangers = [column for column in unsure if column not in familiar]
-    order = {column: at for at, column in enumerate(label_of)}
-    numbered = all(label_of[column].isdecimal() for column in sure)
-    doubtful = [
-        column
-        for column in strangers
-        if sure
-        and not order[sure[0]] < order[column] < order[sure[-1]]
-        and not (numbered and label_of[column].isdecimal())
-        and label_of[column] == column
-    ]
-    if doubtful:
-        raise ValueError(
-            f"{table.name}: no truth or pick mentions {some(doubtful)}, which could be a label or another "
-            f"number. Name the scores with --score-columns, as in {quoted(f'{sure[0]}:{sure[-1]}')}."
-        )
-    return strangers
+    return None
 
 
 def _adjoining(table: Table, sure: list[str], candidates: list[str]) -> set[str]:

@@ -9,14 +9,19 @@ import numpy as np
 import polars as pl
 
 from shortlist.base.arrays import Floats, Ints
+from shortlist.base.faults import InputError
 from shortlist.base.messages import counted, quoted
 from shortlist.files.formats.nested import cells_of, is_nested, parsed
 from shortlist.files.formats.numbers import to_floats
 from shortlist.files.formats.table import Table
+from shortlist.files.scores.spellings import Spellings
 
 # A path is keys and positions, and one step that fans out: over the items or values, or over the keys.
 EACH, KEYS = ..., None
-Path = tuple[Any, ...]
+# In place of a position among a reply's tokens: the one at which each reply gives its answer.
+ANSWER = -1
+_LONGEST_PREAMBLE = 64
+Steps = tuple[Any, ...]
 
 
 @dataclass(frozen=True)
@@ -66,10 +71,12 @@ class ColumnPairs:
 class Nested:
     """Labels at one path into a row and scores at another. Each path starts with a column."""
 
-    labels: Path
-    scores: Path
+    labels: Steps
+    scores: Steps
     others: frozenset[str] = frozenset()
     """Where a path starts with the row itself, the columns that are no scores."""
+    spellings: Spellings | None = None
+    """What tells the answer from a reply's other tokens, where the paths have that step."""
 
     @property
     def flag(self) -> str:
@@ -95,9 +102,9 @@ class Nested:
         values: list[Any] = []
         sizes: list[int] = []
         for first, second in zip(roots[self.labels[0]], roots[self.scores[0]], strict=True):
-            labels, scores = follow(first, self.labels[1:]), follow(second, self.scores[1:])
+            labels, scores = self._at_answer(first, second) if self.spellings else self._at(0, first, second)
             if len(labels) != len(scores):
-                raise ValueError(
+                raise InputError(
                     f"{table.place(len(sizes))}: {counted(len(labels), 'label')} but "
                     f"{counted(len(scores), 'score')}. Give one score for each label."
                 )
@@ -107,12 +114,30 @@ class Nested:
         row = np.repeat(np.arange(len(table)), sizes)
         return Entries(row, pl.Series(list(map(as_name, names)), dtype=pl.String), as_numbers(values))
 
+    def _at(self, position: int, first: Any, second: Any) -> tuple[list[Any], list[Any]]:
+        labels, scores = (at_position(path[1:], position) for path in (self.labels, self.scores))
+        return follow(first, labels), follow(second, scores)
 
-Source = ColumnPairs | Nested
+    def _at_answer(self, first: Any, second: Any) -> tuple[list[Any], list[Any]]:
+        assert self.spellings is not None
+        n_tokens = len(follow(first, (*self.labels[1 : self.labels.index(ANSWER)], EACH)))
+        offered = [self._at(position, first, second) for position in range(min(n_tokens, _LONGEST_PREAMBLE))]
+        ranked = [
+            [str(tokens[at]) for at in np.argsort(-as_numbers(scores))] if len(tokens) == len(scores) else []
+            for tokens, scores in offered
+        ]
+        return offered[self.spellings.answer_among(ranked)] if offered else ([], [])
 
 
-def spelt(path: Path) -> str:
-    return ".".join(str(step) for step in path if step not in (EACH, KEYS, ""))
+def at_position(path: Steps, position: int) -> Steps:
+    return tuple(position if step == ANSWER else step for step in path)
+
+
+Listing = ColumnPairs | Nested
+
+
+def spelt(path: Steps) -> str:
+    return ".".join(str(step) for step in path if step not in (EACH, KEYS, ANSWER, ""))
 
 
 def root_cells(table: Table, root: str, others: frozenset[str] = frozenset()) -> list[Any]:
@@ -137,7 +162,7 @@ def _members(table: Table, root: str, others: frozenset[str]) -> list[str]:
     return [c for c in table.columns if c.startswith(before) and c.endswith(after) and c not in others]
 
 
-def follow(value: Any, path: Path) -> list[Any]:
+def follow(value: Any, path: Steps) -> list[Any]:
     """The values at a path; none where it leads nowhere."""
     for at, step in enumerate(path):
         if step is EACH or step is KEYS:

@@ -7,11 +7,12 @@ import numpy as np
 
 from shortlist.base.column_labels import match_columns
 from shortlist.base.names import Names
-from shortlist.files.columns.case_ids import check_given, find_case_column
-from shortlist.files.columns.choosing import Choices, fractional_columns, numeric_columns, possible_scores
+from shortlist.files.columns.case_ids import find_case_column
+from shortlist.files.columns.choosing import Choices, check_stated
+from shortlist.files.columns.profile import fractional_columns, numeric_columns, possible_scores
 from shortlist.files.formats.numbers import to_floats
 from shortlist.files.formats.table import Table
-from shortlist.files.scores.entries import KEYS, ColumnPairs, Source
+from shortlist.files.scores.entries import KEYS, ColumnPairs, Entries, Listing
 from shortlist.files.scores.layout import ScoreLayout, Wanted
 from shortlist.files.scores.listed import listed_layout
 from shortlist.files.scores.model_columns import columns_for_labels
@@ -30,7 +31,7 @@ def layout_for_labels(
     partners: Collection[Table] = (),
 ) -> ScoreLayout:
     """The scores of a model's labels. `kind` is the kind of scores that it was fitted on."""
-    check_given(choices.case, [table])
+    check_stated(choices.case, [table], "--case-column")
     wanted = Wanted(Names(labels), closed=True, kind=kind)
     return _carrying_labels(table, wanted, choices, (), partners) or columns_for_labels(
         table, labels, choices, partners
@@ -77,7 +78,7 @@ def _carrying_labels(
     return two_label_layout(table, column, wanted, ids_beside([column]))
 
 
-def _columns_come_first(table: Table, source: Source, wanted: Wanted, choices: Choices) -> bool:
+def _columns_come_first(table: Table, source: Listing, wanted: Wanted, choices: Choices) -> bool:
     """Whether to pass over a list for the plain reading: a column for each label, or a bare vector."""
     sample, own = table.head(200), set(source.columns(table))
     entries = source.entries(sample)
@@ -91,14 +92,12 @@ def _columns_come_first(table: Table, source: Source, wanted: Wanted, choices: C
         return _has_a_column_for_each(table, [c for c in offered if c not in aside], wanted)
     is_spread = source.labels[-1] is KEYS and source.labels[0] not in own
     # An object that was spread over columns is a list only if it is not the same labels throughout.
-    if is_spread and len(entries.row) == len(sample) * len(own):
-        keys = entries.name.unique().to_list()
-        logarithms = scale_of(entries) == "log probabilities"
-        short = wanted.closed and len(table) < 20 and len(keys) < len(wanted.labels)
-        converted = logarithms and wanted.kind == "probabilities"
-        is_list = short or converted or table.vectors() or look_like_tokens(keys, wanted.labels, logarithms)
-        if not (names_labels and is_list):
-            return True
+    if (
+        is_spread
+        and len(entries.row) == len(sample) * len(own)
+        and not (names_labels and _is_partial(table, entries, wanted))
+    ):
+        return True
     if table.vectors() and not names_labels and entries.name.n_unique() > 2 * len(wanted.labels) > 0:
         return True  # words of the case, beside the scores
     return not choices.scores and _has_a_column_for_each(
@@ -106,20 +105,33 @@ def _columns_come_first(table: Table, source: Source, wanted: Wanted, choices: C
     )
 
 
+def _is_partial(table: Table, entries: Entries, wanted: Wanted) -> bool:
+    """Whether the same keys in every row are still not a plain column for each label."""
+    keys, logarithms = entries.name.unique().to_list(), scale_of(entries) == "log probabilities"
+    too_few = wanted.closed and len(table) < 20 and len(keys) < len(wanted.labels)
+    need_converting = logarithms and wanted.kind == "probabilities"
+    return (
+        too_few
+        or need_converting
+        or bool(table.vectors())
+        or look_like_tokens(keys, wanted.labels, logarithms)
+    )
+
+
 def _has_a_column_for_each(table: Table, offered: list[str], wanted: Wanted) -> bool:
     numeric = numeric_columns(table)
     filled = [column for column in offered if column in numeric and np.isnan(numeric[column]).mean() < 0.5]
-    fractional = fractional_columns(numeric)
+    fractional = fractional_columns(table)
     found = (
         match_columns(table.name, filled, wanted.labels, fractional) if table.has_header and filled else {}
     )
     enough = max(2, len(wanted.labels) * (1 if wanted.closed else 0.5))
-    return bool(possible_scores(numeric) & found.keys()) and len(found) >= enough
+    return bool(possible_scores(table) & found.keys()) and len(found) >= enough
 
 
 def _best_label_alone(
     table: Table, wanted: Wanted, choices: Choices, taken: Collection[str]
-) -> Source | None:
+) -> Listing | None:
     pair = lone_pair(table, wanted.labels, choices, taken)
     scale = "other" if pair is None else scale_of(pair.entries(table.head(2_000)))
     if pair is None or scale == "other":

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from shortlist.base.faults import InputError
 from shortlist.base.messages import log
 from shortlist.base.names import Names
 from shortlist.files.columns.case_ids import read_ids, refuse_repeats
@@ -12,6 +13,7 @@ from shortlist.files.columns.choosing import Choices, spread
 from shortlist.files.formats.reader import read_table
 from shortlist.files.formats.sources import FilePath
 from shortlist.files.formats.table import ReadOptions, Table, check_where
+from shortlist.files.hints import hints_for
 from shortlist.files.scores.finding import layout_for_fitting, layout_for_labels
 from shortlist.files.scores.layout import ScoreLayout, stray_tokens
 from shortlist.files.scores.one_column import by_case
@@ -35,7 +37,7 @@ def read_scores(
     kind: str | None = None,
 ) -> ScoreTable:
     """A file's scores, with the columns in the order of `labels`. `kind` is what the model was fitted on."""
-    options = replace(options or ReadOptions(), role="scores")
+    options = replace(options or ReadOptions(), hints=hints_for("scores"))
     table = read_table(path, options)
     check_where(options, [table])
     scores = scores_in(table, labels, choices or Choices(), kind)
@@ -56,7 +58,7 @@ def scores_in(
     if labels is None:
         layout = layout_for_fitting(table, (), (), choices, ())
         if type(layout) is ScoreLayout and (len(layout.columns) == 1 or not table.has_header):
-            raise ValueError(f"{table.name} does not name its columns. Name them in order with --labels.")
+            raise InputError(f"{table.name} does not name its columns.", "Name them in order with --labels.")
         return with_layout(table, layout)
     return with_layout(table, layout_for_labels(table, list(labels), choices, kind, partners))
 

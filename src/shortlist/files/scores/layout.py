@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from shortlist.base.checks import BadCase, refuse_ranks
+from shortlist.base.faults import InputError
 from shortlist.base.messages import counted, quoted, some
 from shortlist.base.names import Names
 from shortlist.files.formats.numbers import read_numbers, to_floats
@@ -49,7 +50,7 @@ class ScoreLayout:
 
     def _require(self, table: Table, columns: list[str]) -> None:
         if missing := {*columns, self.case_column} - {None, *table.columns}:
-            raise ValueError(
+            raise InputError(
                 f"{table.place(0)}: {quoted(missing.pop())} is missing. Give every row the same columns."
             )
 
@@ -80,7 +81,7 @@ class ScoreLayout:
                 place += f", column {table.title(self.columns[error.column])}"
             elif error.column is not None:
                 place += f", label {quoted(self.labels[error.column])}"
-            raise ValueError(f"{place}: {error.problem}") from None
+            raise InputError(f"{place}: {error.problem}") from None
 
     def describe(self, table: Table, others: Collection[str | None] = ()) -> str:
         ids = f"case ids in {table.title(self.case_column)}" if self.case_column else "no case ids"
@@ -121,21 +122,26 @@ def refuse_ranked_columns(table: Table, columns: Sequence[str]) -> None:
 def vector_column(table: Table, offered: Sequence[str]) -> str | None:
     vectors = [column for column in table.vectors() if column in offered]
     if len(vectors) > 1:
-        raise ValueError(f"{table.name}: {some(vectors)} could each be the scores. Give --score-columns.")
+        raise InputError(
+            f"{table.name}: {some(vectors)} could each be the scores.",
+            "Give --score-columns.",
+            "Pass only one.",
+        )
     return vectors[0] if vectors else None
 
 
 def _vector_values(table: Table, column: str, n_labels: int) -> np.ndarray:
     cells = table.frame.get_column(column)
     if column not in table.vectors():
-        raise ValueError(f"{table.place(0, column)}: not a list of numbers. Give every row one.")
+        raise InputError(f"{table.place(0, column)}: not a list of numbers. Give every row one.")
     sizes = (cells.arr.len() if isinstance(cells.dtype, pl.Array) else cells.list.len()).fill_null(0)
     if (sizes != n_labels).any():
         refuse_ranked_columns(table, [column])
         index = (sizes != n_labels).arg_true()[0]
-        raise ValueError(
-            f"{table.place(index)}: {counted(sizes[index], 'score')} for {n_labels:,} labels. "
-            "Give one score for each label, or choose among them with --score-columns."
+        raise InputError(
+            f"{table.place(index)}: {counted(sizes[index], 'score')} for {n_labels:,} labels.",
+            "Give one score for each label, or choose among them with --score-columns.",
+            "Give one score for each label.",
         )
     flat = cells.explode()
     return (flat if flat.dtype.is_float() else flat.cast(pl.Float64)).to_numpy().reshape(len(table), n_labels)

@@ -9,13 +9,14 @@ import numpy as np
 import polars as pl
 
 from shortlist.base.arrays import Ints
+from shortlist.base.faults import InputError
 from shortlist.base.limits import MAX_LABELS
 from shortlist.base.messages import counted, log, quoted, some
 from shortlist.base.names import Names, loose
-from shortlist.files.columns.names import words
+from shortlist.base.titles import words
 from shortlist.files.formats.table import Table
 from shortlist.files.scores import top_k
-from shortlist.files.scores.entries import ColumnPairs, Entries, Source, spelt
+from shortlist.files.scores.entries import ColumnPairs, Entries, Listing, spelt
 from shortlist.files.scores.layout import ScoreLayout, Strays, Wanted
 from shortlist.files.scores.spellings import Spellings, look_like_tokens, number_in, shared_affix, trimmed
 
@@ -26,7 +27,7 @@ _LOWER_IS_BETTER = {"distance", "distances", "loss", "losses", "nll", "perplexit
 
 @dataclass(frozen=True, kw_only=True)
 class ListedLayout(ScoreLayout):
-    source: Source
+    source: Listing
     spellings: Spellings
     scale: top_k.Scale
     most_listed: int
@@ -39,7 +40,7 @@ class ListedLayout(ScoreLayout):
         label = self.spellings.find_all(entries.name)
         sizes = np.bincount(entries.row, minlength=len(table))
         if not sizes.all():
-            raise ValueError(
+            raise InputError(
                 f"{table.place(int(sizes.argmin()))}: this case lists no scores, as after a failed request. "
                 f"Score it again or remove the row; {counted((sizes == 0).sum(), 'row')} of this kind."
             )
@@ -49,12 +50,12 @@ class ListedLayout(ScoreLayout):
         if np.isnan(values).any():
             at = int(np.isnan(values).argmax())
             fault = "is not a number" if np.isnan(entries.value[at]) else f"is {entries.value[at]:g}"
-            raise ValueError(
+            raise InputError(
                 f"{table.place(entries.row[at])}: the score of {quoted(entries.name[at])} {fault}, and the "
                 f"others are {'numbers' if other else self.scale}. Correct it, or remove the row."
             )
         if other and (sizes < len(self.labels)).any():
-            raise ValueError(
+            raise InputError(
                 f"{table.place(int(sizes.argmin()))}: {counted(sizes.min(), 'score')} for "
                 f"{len(self.labels):,} labels. Give one for each label, as the first rows do."
             )
@@ -75,15 +76,18 @@ class ListedLayout(ScoreLayout):
                     raise _alike_at_first(table, token, [self.labels[index] for index in fitting])
         elif (label < 0).any():
             at = int((label < 0).argmax())
-            raise ValueError(
+            raise InputError(
                 f"{table.place(entries.row[at])}: {quoted(entries.name[at] or '')} is not one of the labels "
-                f"({some(self.labels, 6)}). Correct it, or fit with --labels naming every label."
+                f"({some(self.labels, 6)}).",
+                "Correct it, or fit with --labels naming every label.",
+                "Correct it, or fit with labels= naming every label.",
             )
         elif not (first := pl.Series(entries.row * len(self.labels) + label).is_first_distinct()).all():
             at = first.arg_min() or 0
-            raise ValueError(
-                f"{table.place(entries.row[at])}: this case has two scores for {quoted(entries.name[at])}. "
-                "Keep one, as with --where model_name=vgg19."
+            raise InputError(
+                f"{table.place(entries.row[at])}: this case has two scores for {quoted(entries.name[at])}.",
+                "Keep one, as with --where model_name=vgg19.",
+                "Keep one.",
             )
 
     def summary(self, table: Table) -> str:
@@ -97,10 +101,10 @@ class ListedLayout(ScoreLayout):
         return found
 
 
-def listed_layout(table: Table, source: Source, wanted: Wanted, case_column: str | None) -> ListedLayout:
+def listed_layout(table: Table, source: Listing, wanted: Wanted, case_column: str | None) -> ListedLayout:
     key = source.scores[0] if isinstance(source, ColumnPairs) else spelt(source.scores).rpartition(".")[2]
     if _LOWER_IS_BETTER & set(words(key)):
-        raise ValueError(
+        raise InputError(
             f"{table.name}: a low {quoted(key)} is good, but scores must be highest for the likeliest label. "
             "Change their sign and call them 'score'."
         )
@@ -125,7 +129,7 @@ def listed_layout(table: Table, source: Source, wanted: Wanted, case_column: str
     elif complete and len(sample) >= _ENOUGH_CASES and (label >= 0).all():
         absent = [labels[index] for index in np.setdiff1d(np.arange(len(labels)), label)]
         if absent and np.allclose(entries.by_row(entries.value), 1, atol=1e-3):
-            raise ValueError(
+            raise InputError(
                 f"{table.name} has no scores for {some(absent)}: every case shares its whole probability "
                 f"among {some(names)}. Score the cases with all of the labels."
             )
@@ -149,7 +153,7 @@ def _refuse_unpaired_scores(table: Table, pairs: ColumnPairs) -> None:
     paired = set(pairs.columns(table))
     for column in table.columns if table.has_header else ():
         if column not in paired and re.sub(r"\d+", "#", column) in stems:
-            raise ValueError(
+            raise InputError(
                 f"{table.name}: no column says which label {quoted(column)} is the score of, as "
                 f"{quoted(pairs.labels[-1])} does for {quoted(pairs.scores[-1])}. Add one, or remove it."
             )
@@ -179,40 +183,47 @@ def _names_in(entries: Entries, keep_rare_spellings: bool) -> list[str]:
     ]
 
 
-def _spellings(table: Table, names: list[str], wanted: Wanted, source: Source, logarithms: bool) -> Spellings:
+def _spellings(
+    table: Table, names: list[str], wanted: Wanted, source: Listing, logarithms: bool
+) -> Spellings:
     known = wanted.labels
     plain = Spellings(known, affix=shared_affix(names, known))
     matched = [name for name in names if plain.fitting(name)]
     numbers = [number for number in map(number_in, names) if number is not None]
-    if not matched and wanted.closed and len(numbers) == len(names) and "token" not in source.flag.lower():
-        first = int(min(numbers) > 0 and max(numbers) == len(known))
-        if min(numbers) > 0 and not first and not names[0].startswith("LABEL_"):
-            raise ValueError(
-                f"{table.name} numbers its labels ({some(sorted(numbers))}), and they could count from 0 or "
-                f"from 1. Put the labels' names ({some(known.names)}) in their place."
-            )
-        log.warning(
-            f"{table.name} numbers its labels, so {first} is read as {quoted(known.names[0])}, and so on "
-            f"in the order {some(known.names)}."
-        )
-        return replace(plain, first_number=first)
-    tokens = (
-        "token" in source.flag.lower()
-        or look_like_tokens([plain.bare(name) for name in names], known, logarithms)
-        or (logarithms and wanted.closed and len(matched) < len(names))
-    )
-    if tokens and not len(known):
-        raise ValueError(f"{table.name} holds a language model's tokens. Name the labels with --labels.")
+    numbered, says_tokens = len(numbers) == len(names), "token" in source.flag.lower()
     if not names:
-        raise ValueError(f"{table.name} has scores, but their labels are empty. Fill them in.")
-    if not matched and not tokens and len(known):
-        numbered = len(numbers) == len(names)
-        way_out = "Name them in the order of their numbers with --labels" if numbered else "Spell both alike"
-        raise ValueError(
-            f"{table.name} has scores for {some(sorted(names))}, and none of them is among the labels in "
-            f"use ({some(known.names)}). {way_out}."
+        raise InputError(f"{table.name} has scores, but their labels are empty. Fill them in.")
+    if numbered and wanted.closed and not (matched or says_tokens):
+        return replace(
+            plain, first_number=_first_number(table, numbers, known, names[0].startswith("LABEL_"))
         )
+    has_strays = logarithms and wanted.closed and len(matched) < len(names)
+    tokens = says_tokens or has_strays or look_like_tokens(list(map(plain.bare, names)), known, logarithms)
+    if tokens and not len(known):
+        problem = f"{table.name} holds a language model's tokens."
+        raise InputError(problem, "Name the labels with --labels.", "Name the labels with labels=.")
+    if len(known) and not (matched or tokens):
+        problem = (
+            f"{table.name} has scores for {some(sorted(names))}, and none of them is among the labels in "
+            f"use ({some(known.names)})."
+        )
+        way_out = "Name them in the order of their numbers with {}." if numbered else "Spell both alike."
+        raise InputError(problem, way_out.format("--labels"), way_out.format("labels="))
     return replace(plain, tokens=tokens)
+
+
+def _first_number(table: Table, numbers: list[int], known: Names, count_from_zero: bool) -> int:
+    first = int(min(numbers) > 0 and max(numbers) == len(known))
+    if min(numbers) > 0 and not first and not count_from_zero:
+        raise InputError(
+            f"{table.name} numbers its labels ({some(sorted(numbers))}), and they could count from 0 or "
+            f"from 1. Put the labels' names ({some(known.names)}) in their place."
+        )
+    log.warning(
+        f"{table.name} numbers its labels, so {first} is read as {quoted(known.names[0])}, and so on "
+        f"in the order {some(known.names)}."
+    )
+    return first
 
 
 def _all_labels(table: Table, names: list[str], spellings: Spellings, complete: bool) -> list[str]:
@@ -228,9 +239,11 @@ def _all_labels(table: Table, names: list[str], spellings: Spellings, complete: 
             )
         labels += added
     if not 2 <= len(labels) <= MAX_LABELS:
-        raise ValueError(
+        raise InputError(
             f"{table.name} has {counted(len(labels), 'label')} ({some(labels)}), and from 2 to "
-            f"{MAX_LABELS:,} are allowed. Check the file, or name the scores with --score-columns."
+            f"{MAX_LABELS:,} are allowed.",
+            "Check the file, or name the scores with --score-columns.",
+            "Pass only the columns of scores, with the case ids.",
         )
     return sorted(labels, key=lambda label: (not label.isdecimal(), len(label) * label.isdecimal(), label))
 
@@ -251,14 +264,16 @@ def _check_tokens(table: Table, entries: Entries, label: Ints, spellings: Spelli
         if len(sharing) > 1 and hidden:
             raise _alike_at_first(table, token, [labels[index] for index in sharing])
     if 2 * len(np.unique(entries.row[label >= 0])) < len(np.unique(entries.row)):
-        raise ValueError(
+        raise InputError(
             f"{table.name}: most cases have no token that starts a label ({some(labels)}); the commonest are "
-            f"{some(tokens)}. Have the model answer with the label alone, or give --score-columns its path."
+            f"{some(tokens)}.",
+            "Have the model answer with the label alone, or give --score-columns its path.",
+            "Have the model answer with the label alone.",
         )
 
 
-def _alike_at_first(table: Table, token: str, labels: Collection[str]) -> ValueError:
-    return ValueError(
+def _alike_at_first(table: Table, token: str, labels: Collection[str]) -> InputError:
+    return InputError(
         f"{table.name}: the labels {some(labels)} cannot be told apart by their first token, "
         f"{quoted(token)}. Give the labels names that start differently, and ask the model again."
     )

@@ -3,10 +3,12 @@
 from collections.abc import Collection, Sequence
 
 from shortlist.base.column_labels import match_columns
+from shortlist.base.faults import InputError
 from shortlist.base.messages import counted, log, some
 from shortlist.base.names import Names
 from shortlist.files.columns.case_ids import find_case_column
-from shortlist.files.columns.choosing import Choices, fractional_columns, numeric_columns, select
+from shortlist.files.columns.choosing import Choices, select
+from shortlist.files.columns.profile import fractional_columns
 from shortlist.files.formats.table import UNNAMED, Table
 from shortlist.files.scores.layout import ScoreLayout, refuse_ranked_columns, vector_column
 
@@ -17,7 +19,7 @@ def columns_for_labels(
     """Find the scores of a model's labels: by name where the columns have names, else in their order."""
     known = Names(labels)
     offered = select(table, choices.scores, "--score-columns") if choices.scores else table.columns
-    fractional = fractional_columns(numeric_columns(table))
+    fractional = fractional_columns(table)
     found = match_columns(table.name, offered, known, fractional) if table.has_header else {}
     if len(found) == len(set(found.values())) == len(labels):
         columns = sorted(found, key=found.__getitem__)
@@ -36,13 +38,14 @@ def columns_for_labels(
     return ScoreLayout(case_column, columns, list(labels))
 
 
-def _missing_columns(table: Table, labels: Sequence[str], found: dict[str, int]) -> ValueError:
+def _missing_columns(table: Table, labels: Sequence[str], found: dict[str, int]) -> InputError:
     present = set(found.values())
     missing = [label for index, label in enumerate(labels) if index not in present]
     fault = f"no column for the model's label {some(missing)}" if missing else "two columns for one label"
-    return ValueError(
-        f"{table.name} has {fault}; its columns are {some(table.columns, 6)}. Name one column after each "
-        "label, or list the columns in the model's order with --score-columns."
+    return InputError(
+        f"{table.name} has {fault}; its columns are {some(table.columns, 6)}.",
+        "Name one column after each label, or list the columns in the model's order with --score-columns.",
+        "Name one column after each label, or pass an array in the model's order.",
     )
 
 
@@ -54,9 +57,11 @@ def _in_model_order(
         offered = [column for column in offered if column != ids and not column.startswith(UNNAMED)]
     if len(offered) != len(labels):
         refuse_ranked_columns(table, offered)
-        raise ValueError(
+        raise InputError(
             f"{table.name} has {counted(len(offered), 'unnamed column')} to take scores from, but the model "
-            f"has {len(labels):,} labels. Give their positions with --score-columns FIRST:LAST."
+            f"has {len(labels):,} labels.",
+            "Give their positions with --score-columns FIRST:LAST.",
+            "Pass only the columns of scores, with the case ids.",
         )
     if any(offered[index] != column and not column.isdecimal() for column, index in found.items()):
         raise _missing_columns(table, labels, found)

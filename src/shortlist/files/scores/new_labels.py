@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 import polars as pl
 
 from shortlist.base.column_labels import labels_in_names
+from shortlist.base.faults import InputError
 from shortlist.base.limits import MAX_LABELS
 from shortlist.base.messages import counted, log, quoted, some
 from shortlist.base.names import Names
@@ -23,36 +24,37 @@ def columns_for_fitting(
     chosen = select(table, choices.scores, "--score-columns") if choices.scores else None
     case_column = find_case_column(table, choices.case, {*taken, *(chosen or ())}, mentioned, partners)
     if vector := vector_column(table, chosen or table.columns):
-        cells = table.frame.get_column(vector)
-        columns, named, n_labels = [vector], None, _width(cells)
+        columns, own, n_labels = [vector], [], _width(table.frame.get_column(vector))
     else:
-        if chosen is None:
-            hint = Names([]) if choices.labels and not _names_columns(table, choices) else mentioned
-            label_of = find_score_columns(table, hint, {*taken, case_column or ""})
-        else:
-            label_of = labels_in_names(table.name, chosen, mentioned)
-            label_of = label_of if len(label_of) == len(chosen) else {column: column for column in chosen}
-        columns, n_labels = list(label_of), len(label_of)
-        named = list(label_of.values()) if table.has_header else None
-    if not all(map(str.isdecimal, seen)) and not any(map(Names(list(seen)).alike, named or ())):
+        label_of = _labels_of_columns(table, chosen, mentioned, {*taken, case_column}, choices)
+        columns, own, n_labels = list(label_of), list(label_of.values()) * table.has_header, len(label_of)
+    if not all(map(str.isdecimal, seen)) and not any(map(Names(list(seen)).alike, own)):
         refuse_ranked_columns(table, columns)
     _check_count(table, n_labels, choices)
-    if not choices.labels:
-        labels = named or [str(number) for number in number_labels(table.name, n_labels, seen)]
-        return ScoreLayout(case_column, columns, labels)
-    if named and (own := Names(named)) and any(own.alike(label) for label in choices.labels):
-        order = [own.find(label) for label in choices.labels]
-        if min(order) >= 0:
-            columns = [columns[index] for index in order]
-        elif not all(label.isdecimal() for label in named):
-            raise ValueError(
-                f"{table.name} names its columns {some(named)}, and --labels differs. Leave it out."
-            )
-    return ScoreLayout(case_column, columns, list(choices.labels), aliases(table, choices.labels, seen))
+    if choices.labels:
+        columns = _in_stated_order(table, columns, Names(own), choices.labels)
+        return ScoreLayout(case_column, columns, list(choices.labels), aliases(table, choices.labels, seen))
+    return ScoreLayout(case_column, columns, own or list(map(str, number_labels(table.name, n_labels, seen))))
 
 
-def _names_columns(table: Table, choices: Choices) -> bool:
-    return table.has_header and choices.labels[-1] in table.columns
+def _labels_of_columns(
+    table: Table, chosen: list[str] | None, mentioned: Names, taken: set[str | None], choices: Choices
+) -> dict[str, str]:
+    if chosen is None:
+        renames = choices.labels and not (table.has_header and choices.labels[-1] in table.columns)
+        return find_score_columns(table, Names([]) if renames else mentioned, taken)
+    label_of = labels_in_names(table.name, chosen, mentioned)
+    return label_of if len(label_of) == len(chosen) else {column: column for column in chosen}
+
+
+def _in_stated_order(table: Table, columns: list[str], own: Names, labels: Sequence[str]) -> list[str]:
+    order = [own.find(label) for label in labels]
+    if min(order) >= 0:
+        return [columns[index] for index in order]
+    if any(map(own.alike, labels)) and not all(map(str.isdecimal, own.names)):
+        problem = f"{table.name} names its columns {some(own.names)}, and the labels given differ."
+        raise InputError(problem, "Leave out --labels.", "Leave out labels=.")
+    return columns
 
 
 def aliases(table: Table, labels: Sequence[str], seen: Collection[str]) -> list[str]:
@@ -69,18 +71,20 @@ def aliases(table: Table, labels: Sequence[str], seen: Collection[str]) -> list[
 
 def _check_count(table: Table, n_labels: int, choices: Choices) -> None:
     if n_labels > MAX_LABELS:
-        raise ValueError(
+        raise InputError(
             f"{table.name} has {n_labels:,} labels; the limit is {MAX_LABELS:,}. Merge rare labels."
         )
     if n_labels < 2:
-        raise ValueError(
-            f"{table.name} has {counted(n_labels, 'column')} of scores among {some(table.columns, 6)}. "
-            "Give a column of numbers for each label, or each score with its label, or give --score-columns."
+        raise InputError(
+            f"{table.name} has {counted(n_labels, 'column')} of scores among {some(table.columns, 6)}.",
+            "Give a column of numbers for each label, or each score with its label, or give --score-columns.",
+            "Give a column of numbers for each label, or each score with its label.",
         )
     if choices.labels and len(choices.labels) != n_labels:
-        raise ValueError(
-            f"--labels names {len(choices.labels):,} labels, but {table.name} has {n_labels:,} columns of "
-            "scores. Name one for each column, or choose the columns with --score-columns."
+        raise InputError(
+            f"{len(choices.labels):,} labels are given, but {table.name} has {n_labels:,} columns of scores.",
+            "Give --labels one for each column, or choose the columns with --score-columns.",
+            "Give labels= one for each column.",
         )
 
 

@@ -7,20 +7,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
+from shortlist.base.faults import InputError
 from shortlist.base.messages import log, quoted, some
 from shortlist.base.names import Names, loose
+from shortlist.base.titles import named, words
 from shortlist.files.columns import names
-from shortlist.files.columns.case_ids import given_column, read_ids
-from shortlist.files.columns.choosing import (
-    Choices,
-    fractional_columns,
+from shortlist.files.columns.case_ids import read_ids
+from shortlist.files.columns.choosing import Choices, select, stated
+from shortlist.files.columns.profile import (
+    Column,
+    columns_but,
     numeric_columns,
     possible_scores,
-    select,
 )
-from shortlist.files.formats.nested import nested_columns
+from shortlist.files.columns.ranking import called, first, name_of
 from shortlist.files.formats.numbers import read_numbers, to_floats
-from shortlist.files.formats.table import UNNAMED, Table
+from shortlist.files.formats.table import Table
 from shortlist.files.scores.entries import ColumnPairs
 from shortlist.files.scores.layout import ScoreLayout, Strays, Wanted
 from shortlist.files.scores.shapes import find_source
@@ -48,7 +50,7 @@ class TwoLabelLayout(ScoreLayout):
         outside = (chance < 0) | (chance > 1)
         if outside.any():
             row = int(outside.argmax())
-            raise ValueError(
+            raise InputError(
                 f"{table.place(row, self.columns[0])}: {chance[row]:g} is not a probability. One column of "
                 "scores must lie between 0 and 1; for other scores, give a column for each label."
             )
@@ -62,28 +64,32 @@ class TwoLabelLayout(ScoreLayout):
 
 def score_column(table: Table, labels: Names, choices: Choices, taken: Collection[str] = ()) -> str | None:
     """The column of scores, if the table has only one."""
-    numeric = numeric_columns(table)
-    fractional = possible_scores(numeric)
     if choices.scores:
-        try:
-            chosen = select(table, choices.scores, "--score-columns")
-        except ValueError:
-            return None
-        found = [column for column in chosen if column in (fractional if len(chosen) > 1 else numeric)]
-        return found[0] if len(found) == 1 and len(chosen) <= 2 else None
-    columns = [column for column in table.columns if column in fractional and column not in taken]
-    familiar = names.named(columns, names.SCORE)
-    others = [column for column in columns if column not in familiar]
-    if len(others) > 1 or set(table.vectors()) - set(taken):
+        return _stated_score(table, choices.scores)
+    offered = [column for column in columns_but(table, taken) if column.name in possible_scores(table)]
+    if sum(not column.is_among(names.SCORE) for column in offered) > 1 or set(table.vectors()) - set(taken):
         return None
-    naming = [column for column in others if _named_label(column, labels) is not None]
+
+    def names_a_label(column: Column) -> bool:
+        return (
+            column.is_numeric
+            and not column.is_among(names.SCORE)
+            and _named_label(column.name, labels) is not None
+        )
+
     # A sure classifier's other columns may hold only 0 and 1.
-    if (
-        naming
-        and sum(_named_label(column, labels) is not None for column in numeric if column not in taken) > 1
-    ):
+    if any(map(names_a_label, offered)) and sum(map(names_a_label, columns_but(table, taken))) > 1:
         return None
-    return next(iter(naming + familiar + others), None)
+    return name_of(first(offered, names_a_label, called(names.SCORE), bool))
+
+
+def _stated_score(table: Table, wanted: str) -> str | None:
+    try:
+        chosen = select(table, wanted, "--score-columns")
+    except ValueError:  # It may be a path.
+        return None
+    found = set(chosen).intersection(possible_scores(table) if len(chosen) > 1 else numeric_columns(table))
+    return found.pop() if len(found) == 1 and len(chosen) <= 2 else None
 
 
 def lone_pair(
@@ -93,22 +99,29 @@ def lone_pair(
     score = score_column(table, labels, choices, taken)
     if score is None or (table.has_header and _named_label(score, labels) is not None):
         return None
-    chosen = (
-        [c for c in select(table, choices.scores, "--score-columns") if c != score] if choices.scores else []
-    )
-    aside = {score, *taken, *names.named(table.columns, *_OTHER_PARTS), *nested_columns(table)}
-    aside |= {*fractional_columns(numeric_columns(table)), given_column(table, choices.case) or ""}
-    free = [
-        c for c in table.columns if c not in aside and not c.startswith(UNNAMED) and not names.of_people(c)
-    ]
-    sample = table.head(2_000)
-    holding = [column for column in free if could_be_labels(sample.text(column), labels).mean() > 0.5]
-    familiar = names.ending(holding or free, names.LABEL)
-    found = chosen or familiar or holding
+    chosen = select(table, choices.scores, "--score-columns") if choices.scores else []
+    free = columns_but(table, {score, *taken, stated(table, choices.case, "--case-column")})
+    found = [name for name in chosen if name != score] or _label_columns(free, labels)
+    pairs = [ColumnPairs((column,), (score,)) for column in found]
     # In the long form, a case's truth or best label is the same on all of its rows.
-    if len(found) > 1:
-        found.sort(key=lambda column: _case_column(table, ColumnPairs((column,), (score,)), choices) is None)
-    return ColumnPairs((found[0],), (score,)) if found else None
+    return min(
+        pairs, key=lambda pair: len(pairs) > 1 and _case_column(table, pair, choices) is None, default=None
+    )
+
+
+def _label_columns(free: list[Column], labels: Names) -> list[str]:
+    free = [
+        column
+        for column in free
+        if not (column.is_among(*_OTHER_PARTS) or names.of_people(column.name))
+        if not (column.is_nested or column.has_fractions or column.is_unnamed)
+    ]
+    holding = [column for column in free if could_be_labels(column.text.head(2_000), labels).mean() > 0.5]
+    familiar = [column for column in holding or free if names.ends_among(column.name, names.LABEL)]
+    return [
+        column.name
+        for column in sorted(familiar, key=called(names.LABEL, inside=True), reverse=True) or holding
+    ]
 
 
 def long_pair(table: Table, labels: Names, choices: Choices) -> ColumnPairs | None:
@@ -131,31 +144,33 @@ def by_case(table: Table, labels: Names, choices: Choices) -> Table:
     again = ~frame.select(pl.struct(key, label).is_first_distinct()).to_series()
     if again.any():
         row = again.arg_true()[0]
-        raise ValueError(
+        raise InputError(
             f"{table.place(row)}: the case {quoted(frame[row, key])} has two scores for "
-            f"{quoted(frame[row, label])}. Keep one, as with --where model_name=vgg19."
+            f"{quoted(frame[row, label])}.",
+            "Keep one, as with --where model_name=vgg19.",
+            "Keep one.",
         )
     varying = frame.group_by(key).agg(pl.all().n_unique() > 1).drop(key).max()
     steady = [column.name for column in varying if not column[0] and column.name not in (label, score)]
-    if differing := names.named(set(varying.columns) - {label, *steady}, names.TRUTH):
-        raise ValueError(
+    if differing := named(set(varying.columns) - {label, *steady}, names.TRUTH):
+        raise InputError(
             f"{table.name}: {table.title(differing[0])} differs within a case. Keep one truth for each."
         )
     grouped = frame.group_by(key, maintain_order=True).agg(label, score, pl.col(steady).first())
-    first = frame.get_column(key).is_first_distinct().to_numpy()
+    is_first = frame.get_column(key).is_first_distinct().to_numpy()
     ignored = [column for column in table.columns if column not in grouped.columns]
     log.info(
         f"{table.name}: a row for each case and label, {len(table):,} rows on {len(grouped):,} cases"
         + (f"; ignored {some(ignored, 8)}." if ignored else ".")
     )
-    return replace(table, frame=grouped, rows=table.rows[first])
+    return replace(table, frame=grouped, rows=table.rows[is_first])
 
 
 def _case_column(table: Table, pair: ColumnPairs, choices: Choices) -> str | None:
     """The column whose values each come with several labels, once each."""
     free = [column for column in table.columns if column not in pair.columns(table)]
-    given = given_column(table, choices.case)
-    familiar = [given] if given else names.named(free, names.CASE)
+    given = stated(table, choices.case, "--case-column")
+    familiar = [given] if given else named(free, names.CASE)
     for column in familiar if given else dict.fromkeys([*familiar, *free]):
         cells = pl.DataFrame([table.text(column).alias("case"), table.text(pair.labels[0]).alias("label")])
         n_cases, n_pairs = cells["case"].n_unique(), cells.n_unique()
@@ -166,7 +181,7 @@ def _case_column(table: Table, pair: ColumnPairs, choices: Choices) -> str | Non
             )
             if column in familiar or not by_chance:
                 return column
-        if column in familiar and (n_pairs > n_cases or not names.named([column], names.GENERIC_ID)):
+        if column in familiar and (n_pairs > n_cases or not named([column], names.GENERIC_ID)):
             return column if n_pairs > n_cases else None
     return None
 
@@ -176,20 +191,23 @@ def two_label_layout(table: Table, column: str, wanted: Wanted, case_column: str
     if not wanted.closed:
         labels = sorted({loose(label): label.strip() for label in reversed(labels)}.values())
     if len(labels) != 2:
-        raise ValueError(
+        raise InputError(
             f"{table.name} has one column of scores, {table.title(column)}, which is enough for two "
-            f"labels, and those in use are {some(labels)}. Give a column for each label, or name the two "
-            "with --labels."
+            f"labels, and those in use are {some(labels)}.",
+            "Give a column for each label, or name the two with --labels.",
+            "Give a column for each label, or name the two with labels=.",
         )
     positive = _named_label(column, Names(labels)) if table.has_header else None
     spelt = tuple(map(loose, labels))
     if positive is None and (spelt in _NO_AND_YES or spelt[::-1] in _NO_AND_YES):
         positive = int(spelt in _NO_AND_YES)
     if positive is None and not wanted.closed:
-        raise ValueError(
+        raise InputError(
             f"{table.name} does not say whether {table.title(column)} is the probability of "
-            f"{quoted(labels[0])} or of {quoted(labels[1])}. Name the column after its label, or list that "
-            f"label last, as in --labels {quoted(','.join(labels))}."
+            f"{quoted(labels[0])} or of {quoted(labels[1])}.",
+            "Name the column after its label, or list that label last, as in --labels "
+            f"{quoted(','.join(labels))}.",
+            f"Name the column after its label, or list that label last, as in labels={labels}.",
         )
     if positive is None:
         positive = 1
@@ -204,9 +222,9 @@ def two_label_layout(table: Table, column: str, wanted: Wanted, case_column: str
 
 def _named_label(column: str, labels: Names) -> int | None:
     """The label in a name such as `p_spam`. Of two labels, `p_not_spam` names the other."""
-    whole = f" {' '.join(names.words(column))} "
-    spelt = [" ".join(names.words(label)) for label in labels.names]
-    found = [at for at, words in enumerate(spelt) if words and f" {words} " in whole]
+    whole = f" {' '.join(words(column))} "
+    spelt = [" ".join(words(label)) for label in labels.names]
+    found = [at for at, text in enumerate(spelt) if text and f" {text} " in whole]
     if not found:
         return None
     # The longest fits best: `not_spam` before `spam`, and `-1` before `1` only where the sign is there.

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 import polars as pl
@@ -54,6 +55,24 @@ class Spellings:
     def starting_with(self, start: str) -> list[int]:
         first, last = (bisect_left(self._sorted, (text,)) for text in (start, start + "\U0010ffff"))
         return [index for _, index in self._sorted[first:last]]
+
+    def answer_among(self, reply: list[list[str]]) -> int:
+        """Where a reply, given as the alternatives for each token with the best first, names its label.
+
+        That is where its text spells one, as in `**shipping**`; or else where it comes nearest to that.
+        """
+        if len(reply) == 1:
+            return 0
+        best = [tokens[0] if tokens else "" for tokens in reply]
+        starts = [at for at, token in enumerate(best) if token and self.fitting(token)]
+        spelt = (at for at in starts if self._is_spelt(best[at], "".join(best[at:])))
+        offered = (at for at, tokens in enumerate(reply) if any(map(self.fitting, tokens)))
+        return next(chain(spelt, starts, offered), 0)
+
+    def _is_spelt(self, token: str, rest: str) -> bool:
+        text = trimmed(rest)
+        labels = [loose(str(self.labels.names[index])) for index in self.fitting(token)]
+        return any(text.startswith(label) or label.startswith(text) for label in labels)
 
     def find_all(self, names: pl.Series) -> Ints:
         distinct = names.drop_nulls().unique().to_list()

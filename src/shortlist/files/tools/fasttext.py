@@ -1,17 +1,18 @@
 """What fastText's `predict-prob` prints: `__label__cat 0.9 __label__dog 0.1`, a line a case."""
 
 import re
+from collections.abc import Callable
 
 _PREFIX = "__label__"
 _LINE = re.compile(rf"(\S+[ \t]+)?({_PREFIX}\S+[ \t]+-?[\d.]+(e[+-]?\d+)?[ \t]*)+")
 
 
-def is_output(start: str) -> bool:
-    """`start` may end in the middle of a line."""
-    return bool(_LINE.match(start.lstrip("\ufeff \t\r\n")))
+def parser(start: str) -> Callable[[str], dict[str, object]] | None:
+    """What reads each line, if a text that starts so is fastText's."""
+    return _record if _LINE.match(start.lstrip("\ufeff \t\r\n")) else None
 
 
-def record(line: str) -> dict[str, object]:
+def _record(line: str) -> dict[str, object]:
     """A case id may have been pasted in front."""
     words = line.lstrip("\ufeff").split()
     found: dict[str, object] = {} if words[0].startswith(_PREFIX) else {"case": words.pop(0)}

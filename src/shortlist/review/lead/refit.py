@@ -160,9 +160,7 @@ class Refitter:
                 ],
             )
         if identity and not new:
-            log.info(
-                f"Fitted refit-{number}. The lead can switch to it."
-            )
+            log.info(f"Fitted refit-{number}. The lead can switch to it.")
         return Fit(identity, result.report)
 
     def _attempt(self, new: Scores | None) -> tuple[Lineup, Result]:

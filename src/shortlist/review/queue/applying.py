@@ -26,9 +26,7 @@ def has_new_judge(connection: sqlite3.Connection, plan: Plan) -> bool:
     return judge is not None and tuple(last or ()) != (judge.identity, plan.scores_version, judge.bound)
 
 
-def put_in_force(
-    connection: sqlite3.Connection, change: Change, staging: Staging, now: float
-) -> None:
+def put_in_force(connection: sqlite3.Connection, change: Change, staging: Staging, now: float) -> None:
     plan = change.plan
     staging.catch_up(connection)
     answered = 0 if staging.holds_every_case else next_cases.answered_in_force(connection)

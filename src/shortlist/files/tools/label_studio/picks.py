@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from shortlist.base.faults import InputError
 from shortlist.base.messages import counted
 from shortlist.base.names import Names
 from shortlist.files.columns import names
@@ -23,6 +24,10 @@ UPLOAD_PREFIX = r"/upload/\d+/[0-9a-f]{8}-"
 
 _BOOKKEEPING = ("id", "annotator", "annotation_id", "created_at", "updated_at", "lead_time", "agreement")
 _MARKS = ("was_cancelled", "ground_truth")
+_NO_GROUND_TRUTH = (
+    "Label Studio's CSV and JSON_MIN exports do not say which answers are the ground truth, so any such "
+    "answers count as picks. If the project has some, export it as JSON."
+)
 
 
 def read(table: Table, labels: Names, wanted: str | None) -> Answers | None:
@@ -37,7 +42,7 @@ def read(table: Table, labels: Names, wanted: str | None) -> Answers | None:
         elif _is_minimal(columns):
             return _minimal(table, labels, wanted)
     except (AttributeError, KeyError, TypeError) as error:
-        raise ValueError(
+        raise InputError(
             f"{table.name}: not laid out as a Label Studio export ({error!r}). Export it again as JSON."
         ) from None
     return None
@@ -115,7 +120,8 @@ def _minimal(table: Table, labels: Names, wanted: str | None) -> Answers:
     data = {column: f"data.{column}" for column in own if column != control}
     table = replace(table, frame=table.frame.rename(data))
     kept = [*data.values(), *(column for column in ("annotation_id", *_MARKS) if column in columns)]
-    return _answers(expanded(table, range(len(table)), kept, records), control, [])
+    found = _answers(expanded(table, range(len(table)), kept, records), control, [])
+    return found if "ground_truth" in columns else found.doubting(_NO_GROUND_TRUTH)
 
 
 def _answers(table: Table, control: str, left_out: list[str]) -> Answers:
