@@ -92,11 +92,8 @@ def truth_of(
     labels = Names(cases.plan.labels)
     column = open_truth(table, truth_column, labels)
     index, rows = cases.index, dict(zip(cases.plan.case_ids, cases.rows.tolist(), strict=True))
-    if index.column is None:  # the cases may have the ids of their table
-        index = (
-            replace(index, ids=Names(cases.plan.case_ids), column="case") if _has_own_ids(cases) else index
-        )
-        rows = {case: row for row, case in enumerate(rows)} if index.column else rows
+    if index.column is None and _lends_its_ids(cases):
+        index = replace(index, ids=Names(cases.plan.case_ids), column="case")
     others = [case for case in earlier if case not in rows] if index.column else []
     widened = replace(index, ids=Names(list(dict.fromkeys([*index.ids.names, *others]))))
     if others and widened.key_of(column.table, {column.name}, labels, sure=True):
@@ -110,8 +107,10 @@ def truth_of(
     return truth
 
 
-def _has_own_ids(cases: Caseload) -> bool:
-    return cases.plan.case_ids != cases.index.ids.texts.gather(cases.rows).to_list()
+def _lends_its_ids(cases: Caseload) -> bool:
+    """Whether the cases table matches the scores row by row, and has ids that they lack."""
+    numbers = cases.index.ids.texts.to_list()
+    return np.array_equal(cases.rows, np.arange(len(numbers))) and cases.plan.case_ids != numbers
 
 
 def check_media(content: Content) -> None:
