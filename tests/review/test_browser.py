@@ -139,12 +139,12 @@ def test_from_a_classifier_and_cases_to_measured_shortlists(project, tmp_path, e
         lead.goto(f"{address}lead")
         lead.get_by_label("Token").fill(LEAD)
         lead.keyboard.press("Enter")
-        lead.get_by_role("link", name="Resolve them").click()
+        lead.get_by_role("link", name="Resolve").first.click()
         expect(lead.get_by_text("Too dark 1?-")).to_be_visible()
         look(lead)
         lead.get_by_role("button", name="owl").click()
         expect(lead.get_by_role("heading", name="Nothing to resolve")).to_be_visible()
-        lead.get_by_role("link", name="Audit").click()
+        lead.get_by_role("link", name="Audit").first.click()
         expect_answers(lead, 0)
         for count in range(1, 6):
             press_the_truth(lead, count)
@@ -152,8 +152,9 @@ def test_from_a_classifier_and_cases_to_measured_shortlists(project, tmp_path, e
         lead.get_by_role("link", name="Model").click()
         lead.get_by_role("button", name="Fit a new model").click()
         lead.get_by_role("button", name="Switch to refit-1").click(timeout=300_000)
-        expect(lead.get_by_text("on cases that it had not seen")).to_be_visible()
-        lead.get_by_role("link", name="Batches").click()
+        expect(lead.get_by_text("Switched to refit-1.")).to_be_visible()
+        lead.get_by_role("link", name="Cases", exact=True).click()
+        lead.get_by_role("link", name="Add cases").click()
         lead.get_by_label("The cases table").set_input_files(tmp_path / "more-cases.csv")
         lead.get_by_label("scores").set_input_files(tmp_path / "more-scores.csv")
         lead.get_by_role("button", name="Add to the queue").click()
@@ -178,7 +179,7 @@ def test_from_a_classifier_and_cases_to_measured_shortlists(project, tmp_path, e
         ]
         row = lead.get_by_role("row", name="Control: all labels").first
         expect(row).to_contain_text(f"{sum(control) / len(control):.1%}")
-        expect(lead.get_by_text(re.compile(r"the control.*: .* points")).first).to_be_visible()
+        expect(lead.get_by_text(re.compile(r"the control.*:\s+.* points")).first).to_be_visible()
 
         lead.get_by_role("link", name="Model").click()
         lead.get_by_role("button", name="Show all labels").click()

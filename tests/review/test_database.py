@@ -36,7 +36,7 @@ def test_a_version_1_database_opens_whole_and_carries_on(tmp_path, start, make_p
     ]
     with snapshot(tmp_path / "review.db") as connection:
         status = read_status(connection, None)
-    assert (status.answered, status.wanted, status.latest_flags[0].expert) == (3, 4, "expert-2")
+    assert (status.answered, status.wanted, status.by_expert["expert-2"].flags) == (3, 4, 1)
 
     queue = start(make_plan([["fox", "owl"]] * 5, model="second"))
     assert answer(queue, "expert-1", "owl").case_id == "c4"

@@ -63,7 +63,7 @@ def test_all_text_is_escaped(make_app, make_plan, visit):
     columns = {"text": [HOSTILE] * 3, HOSTILE: [HOSTILE] * 3}
     client = visit(make_app(plan, columns), HOSTILE)
     pages = [client.post(path, data={"ticket": client.ticket(), "label": "0"}) for path in ("/flag", "/pick")]
-    for page in (*pages, client.get("/status")):
+    for page in (*pages, visit(client.app).get("/"), visit(client.app, lead=True).get("/lead/cases")):
         assert "<script>" not in page.text
         assert "&lt;script&gt;alert(&#34;x&#34;)&lt;/script&gt;{{ 7*7 }}" in page.text
 

@@ -9,6 +9,7 @@ from shortlist.learning.intervals import share
 from shortlist.review.database import snapshot
 from shortlist.review.figures.accuracy import compare
 from shortlist.review.figures.status import read_status
+from shortlist.review.queue.outcomes import state_counts
 from shortlist.review.queue.plan import is_control
 
 PAIR = ["cat", "dog"]
@@ -27,10 +28,9 @@ def test_progress_flags_and_time(start, make_plan, answer, clock):
         answer(queue, "a", label)
     with snapshot(queue.path) as connection:
         status = read_status(connection, None)
+        assert state_counts(connection) == {"picked": 2, "flagged": 1, "settled": 1, "open": 1}
     assert (status.answered, status.wanted) == (3, 4)
-    assert status.states == {"picked": 2, "flagged": 1, "settled": 1, "open": 1}
     assert vars(status.by_expert["a"]) == {"answers": 3, "flags": 1, "median_seconds": 4}
-    assert [vars(flag) for flag in status.latest_flags] == [{"case": "c1", "expert": "a", "shown": PAIR}]
 
 
 def test_a_case_counts_once_and_a_flag_is_not_right(start, make_plan, answer):

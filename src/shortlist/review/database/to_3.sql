@@ -60,10 +60,10 @@ UPDATE trials SET reached_at = coalesce(
 ALTER TABLE experts ADD COLUMN same_as INTEGER REFERENCES experts;
 ALTER TABLE experts ADD COLUMN link TEXT;
 ALTER TABLE experts ADD COLUMN paused INTEGER NOT NULL DEFAULT 0;
-ALTER TABLE experts ADD COLUMN set_aside INTEGER NOT NULL DEFAULT 0;
 
 -- Why an answer was struck: 'set_aside' with all of its expert's, or as one person's 'repeat'. Else NULL.
 ALTER TABLE turns ADD COLUMN struck_as TEXT;
+CREATE INDEX answers_set_aside ON turns (expert_id) WHERE struck_as = 'set_aside';
 
 -- Resolutions made in one step share a `step`, and are undone together. That brings back those they replaced.
 ALTER TABLE rulings ADD COLUMN step INTEGER;

@@ -14,9 +14,11 @@ import numpy as np
 
 from shortlist.learning.intervals import Estimate, difference, share
 from shortlist.review.queue.outcomes import outcomes
+from shortlist.review.queue.records import LISTED, listed
 
 # A figure from fewer cases says little, and would tell an expert the truth of those few.
 MIN_CASES = 10
+_CASES_A_PERIOD, _MOST_PERIODS = 25, 8
 
 
 class Scored(NamedTuple):
@@ -24,6 +26,8 @@ class Scored(NamedTuple):
 
     right: float
     forecast: float | None
+    at: float = 0.0
+    """When the queue reached it."""
 
 
 Arms = Mapping[str, Sequence[Scored]]
@@ -44,6 +48,13 @@ class Stretch:
     gain: Estimate | None
 
 
+class Period(NamedTuple):
+    start: float
+    end: float
+    cases: int
+    accuracy: Estimate
+
+
 @dataclass(frozen=True)
 class Comparison:
     known: int
@@ -59,6 +70,8 @@ class Comparison:
     """The labels with which cases closed, before any word of the lead's. The forecast is their confidence."""
     unsure_of_fitting: list[str]
     """The models that cannot tell which cases they were fitted on."""
+    over_time: list[Period]
+    """All arms together, in the order in which the queue reached the cases."""
 
 
 def compare(connection: sqlite3.Connection, truth: Mapping[int, str]) -> Comparison:
@@ -83,6 +96,7 @@ def compare(connection: sqlite3.Connection, truth: Mapping[int, str]) -> Compari
         left_out=dict(+left_out),
         final=_final_labels(connection, truth),
         unsure_of_fitting=list(dict.fromkeys(unsure)),
+        over_time=_over_time([case for arms in scored.values() for arm in arms.values() for case in arm]),
     )
 
 
@@ -100,14 +114,14 @@ def _score_cases(
             answers[turn["case_id"]].append((turn["named"], turn["forecast"]))
     scored: dict[int, dict[str, list[Scored]]] = {}
     left_out = Counter(unanswered=len(truth))
-    for trial in connection.execute("SELECT * FROM trials"):
+    for trial in connection.execute(f"SELECT * FROM trials WHERE case_id IN {LISTED}", listed(truth)):
         case, stretch = trial["case_id"], stretches[trial["stretch"]]
         if trial["model_label"] is None:
             # Later answers were asked for because of doubt, so they are no fair sample.
             own = answers[case][: stretch["experts_per_case"] if stretch["confidence"] is None else 1]
         else:
             own = [(trial["model_label"], trial["forecast"])]
-        if case not in truth or not own:
+        if not own:
             continue
         left_out["unanswered"] -= 1
         if trial["fitted_on"]:
@@ -119,9 +133,20 @@ def _score_cases(
         left_out["unrecorded"] += stretch["control"] is None
         right = fmean(named == truth[case] for named, _ in own)
         forecasts = [forecast for _, forecast in own]
-        one = Scored(right, None if None in forecasts else fmean(forecasts))
+        one = Scored(right, None if None in forecasts else fmean(forecasts), trial["reached_at"])
         scored.setdefault(stretch["id"], {}).setdefault(trial["arm"], []).append(one)
     return dict(scored), left_out
+
+
+def _over_time(cases: Sequence[Scored]) -> list[Period]:
+    """Periods with equally many cases, so that each is as well measured as the next."""
+    right, _, at = np.array(sorted(cases, key=lambda case: case.at), dtype=float).reshape(-1, 3).T
+    if len(at) < MIN_CASES:
+        return []
+    parts = np.array_split(np.arange(len(at)), np.clip(len(at) // _CASES_A_PERIOD, 1, _MOST_PERIODS))
+    return [
+        Period(at[part[0]], at[part[-1]], len(part), found) for part in parts if (found := share(right[part]))
+    ]
 
 
 def _stretch(settings: sqlite3.Row, scored: Arms) -> Stretch:
@@ -172,7 +197,7 @@ def _final_labels(connection: sqlite3.Connection, truth: Mapping[int, str]) -> M
 def _measure(cases: Sequence[Scored], weights: Sequence[float] | None = None) -> Measured:
     if len(cases) < MIN_CASES:
         return Measured(len(cases), None, None)
-    right, forecasts = np.array(cases, dtype=float).T
+    right, forecasts, _ = np.array(cases, dtype=float).T
     forecast = float(np.average(forecasts, weights=weights))
     accuracy = share(right, None if weights is None else np.array(weights))
     return Measured(len(cases), accuracy, None if np.isnan(forecast) else forecast)

@@ -4,7 +4,7 @@ import math
 import sqlite3
 from collections import defaultdict
 from dataclasses import dataclass
-from statistics import fmean
+from statistics import fmean, median
 
 import numpy as np
 
@@ -16,6 +16,10 @@ from shortlist.review.queue.answers import Answer, answers_by_case, pick_log
 from shortlist.review.queue.records import LISTED, listed
 
 _SHORTEST_TIME = 0.05
+# How far the whole interval of an expert's figure must lie below their colleagues' to be marked.
+_FAR_BEHIND = 0.1
+# What one who has no colleagues is held against.
+_USUAL_ACCURACY = 0.6
 
 
 @dataclass(frozen=True)
@@ -48,6 +52,27 @@ def expert_records(connection: sqlite3.Connection, lineup: Lineup) -> list[Recor
         Record(name, len(picks), picks.count(None), *(each.get(name, nothing) for each in figures))
         for name, picks in sorted(own.items())
     ]
+
+
+def far_behind(records: list[Record]) -> dict[str, str]:
+    """The experts whose answers look careless, each with the reason."""
+    reasons = {}
+    for record in records:
+        others = [other for other in records if other is not record]
+        accuracies = [other.accuracy.estimate.value for other in others if other.accuracy.estimate]
+        agreements = [other.agreement.estimate.value for other in others if other.agreement.estimate]
+        accuracy, agreement = record.accuracy.estimate, record.agreement.estimate
+        if accuracy and accuracy.high < median(accuracies or [_USUAL_ACCURACY]) - _FAR_BEHIND:
+            usual = f", where the others are right on {median(accuracies):.0%}" if accuracies else ""
+            reasons[record.name] = (
+                f"They are right on {accuracy.value:.0%} of the cases with a known truth{usual}."
+            )
+        elif agreement and len(agreements) > 1 and agreement.high < median(agreements) - _FAR_BEHIND:
+            reasons[record.name] = (
+                f"They agree with their colleagues on {agreement.value:.0%} of shared cases, where the "
+                f"others do on {median(agreements):.0%}."
+            )
+    return reasons
 
 
 def _accuracy(

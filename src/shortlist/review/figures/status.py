@@ -1,17 +1,14 @@
 """The figures of the status page. It holds totals only, never the truth of a case."""
 
-import json
 import sqlite3
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from statistics import median
 
 from shortlist.review.figures.accuracy import Comparison, compare
-from shortlist.review.queue.outcomes import PICKS_SAVED, outcomes
+from shortlist.review.queue.outcomes import PICKS_SAVED
 from shortlist.review.queue.trials import PRESENT_STRETCH
-
-_FLAGS_LISTED = 50
 
 
 @dataclass(frozen=True)
@@ -19,13 +16,6 @@ class Work:
     answers: int
     flags: int
     median_seconds: float
-
-
-@dataclass(frozen=True)
-class Flag:
-    case: str
-    expert: str
-    shown: list[str]
 
 
 @dataclass(frozen=True)
@@ -44,11 +34,8 @@ class Status:
     wanted: int
     control_share: float | None
     experts_per_case: int
-    states: Counter[str]
-    overall: Work | None
     by_arm: dict[str, Work]
     by_expert: dict[str, Work]
-    latest_flags: list[Flag]
     savings: Savings | None
     comparison: Comparison | None
 
@@ -59,13 +46,6 @@ def read_status(connection: sqlite3.Connection, truth: Mapping[int, str] | None)
         """SELECT arm, name AS expert, state = 'flagged' AS flagged, max(answered_at - shown_at, 0) AS seconds
            FROM turns JOIN experts ON experts.id = expert_id WHERE state IN ('picked', 'flagged')"""
     ).fetchall()
-    flags = connection.execute(
-        """SELECT cases.name, experts.name, labels FROM turns
-           JOIN cases ON cases.id = case_id JOIN experts ON experts.id = expert_id
-           JOIN label_sets ON label_sets.id = turns.label_set
-           WHERE state = 'flagged' ORDER BY answered_at DESC LIMIT ?""",
-        [_FLAGS_LISTED],
-    )
     answered, wanted = connection.execute("SELECT answered, wanted FROM queue").fetchone()
     present = connection.execute(f"SELECT * FROM stretches WHERE id = {PRESENT_STRETCH}").fetchone()
     return Status(
@@ -73,11 +53,8 @@ def read_status(connection: sqlite3.Connection, truth: Mapping[int, str] | None)
         wanted=wanted,
         control_share=present["control"],
         experts_per_case=present["experts_per_case"] or 1,
-        states=Counter(outcome.state for outcome in outcomes(connection)),
-        overall=_work(answers) if answers else None,
         by_arm=_work_by("arm", answers),
         by_expert=_work_by("expert", answers),
-        latest_flags=[Flag(case, expert, json.loads(shown)) for case, expert, shown in flags],
         savings=_savings(connection),
         comparison=compare(connection, truth) if truth else None,
     )

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 from shortlist.review.queue.label_sets import LabelSets
-from shortlist.review.queue.outcomes import FOR_THE_LEAD, Outcome, outcomes
+from shortlist.review.queue.outcomes import FOR_THE_LEAD, Outcome, answered_cases, outcomes
 
 
 class Search(NamedTuple):
@@ -29,11 +29,13 @@ class Event(NamedTuple):
     none_fits: bool = False
     suggestion: str | None = None
     seconds: float | None = None
+    struck_as: str | None = None
 
 
 def find(connection: sqlite3.Connection, search: Search, in_content: Collection[str] = ()) -> list[Outcome]:
     """`in_content` are the cases in whose text or fields the words were found."""
     words = search.words.casefold()
+    needs_answers = search.expert or search.state in ("answered", "attention", *FOR_THE_LEAD)
     notes = connection.execute(
         """SELECT case_id, note FROM turns WHERE note IS NOT NULL
            UNION ALL SELECT case_id, note FROM rulings WHERE note IS NOT NULL"""
@@ -47,7 +49,7 @@ def find(connection: sqlite3.Connection, search: Search, in_content: Collection[
 
     return [
         outcome
-        for outcome in outcomes(connection)
+        for outcome in outcomes(connection, answered_cases(connection) if needs_answers else None)
         if _is_in_state(outcome, search.state)
         and (not search.expert or any(answer.expert == search.expert for answer in outcome.answers))
         and (not words or has_words(outcome))
@@ -75,6 +77,7 @@ def history(connection: sqlite3.Connection, case: int) -> list[Event]:
             none_fits=turn["none_fits"],
             suggestion=turn["suggestion"],
             seconds=turn["shown_at"] and max(turn["answered_at"] - turn["shown_at"], 0),
+            struck_as=turn["struck_as"],
         )
         for turn in turns
     ]

@@ -135,12 +135,8 @@ class Refitter:
     def _fit(self, number: int | None, new: Scores | None = None) -> Fit:
         with self._fitting:
             started, (lineup, result) = self._queue.clock(), self._attempt(new)
-            # The scores were replaced while it ran, so its model would be of no use.
-            while (
-                not new
-                and lineup.scores_version != self._workspace.lineup.scores_version
-                and not self._closed
-            ):
+            # A model is of no use if the scores or the labels were changed while it was being fitted.
+            while not (new or self._closed or _same_inputs(lineup, self._workspace.lineup)):
                 lineup, result = self._attempt(new)
         if self._closed:
             return Fit(None, {"error": "The app was stopped."})
@@ -197,6 +193,10 @@ def _why_it_ended(status: int) -> str:
     if status == _KILLED:
         return "The system stopped the fit, as it does when memory runs out. Free some, and fit again."
     return f"The fit's process ended with status {status}. The server's terminal may say why."
+
+
+def _same_inputs(first: Lineup, second: Lineup) -> bool:
+    return (first.scores_version, first.labels) == (second.scores_version, second.labels)
 
 
 def _running(connection: sqlite3.Connection) -> int | None:

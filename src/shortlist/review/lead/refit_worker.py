@@ -3,7 +3,6 @@
 import logging
 import os
 import pickle
-import re
 import signal
 import sys
 import threading
@@ -17,8 +16,6 @@ from typing import IO, Any, NamedTuple, TextIO
 import numpy as np
 
 from shortlist.base.picks import PickLog
-
-_FIRST_SENTENCE = re.compile(r"(?<=\.) (?=[A-Z])")
 
 
 class Job(NamedTuple):
@@ -56,7 +53,7 @@ def refit(job: Job) -> Result:
         "cases": len(job.truth),
         "picks": len(job.picks.case),
         "without_picks": len(job.truth) - len(np.unique(job.picks.case)),
-        "choice": _FIRST_SENTENCE.split(model.choice_)[0],
+        "choice": model.choice_,
         "warnings": [str(each.message) for each in caught if issubclass(each.category, UserWarning)],
     }
     report |= _comparison(new, None if job.seen is None else running, *data, labels, job.seen)

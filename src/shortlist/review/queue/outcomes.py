@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from shortlist.review.queue.answers import Answer, answers_by_case
-from shortlist.review.queue.records import LISTED, Progress, listed
+from shortlist.review.queue.records import Progress, among, listed
 
 # Against the experts allowed when the queue reached the case, so that no later option moves the figure.
 PICKS_SAVED = """CASE WHEN sure THEN coalesce((
@@ -45,20 +45,16 @@ def outcomes(
 ) -> Iterator[Outcome]:
     """One for each case that is in the queue or ever had an answer or a label, in order of arrival."""
     answers, chosen = answers_by_case(connection, cases), listed(cases or ())
-
-    def among(column: str) -> str:
-        return "1" if cases is None else f"{column} IN {LISTED}"
-
     settled = {
         case: (label, model)
         for case, label, model in connection.execute(
-            f"SELECT case_id, label, model FROM turns WHERE state = 'settled' AND {among('case_id')}", chosen
+            f"SELECT case_id, label, model FROM turns WHERE state = 'settled' AND {among(cases)}", chosen
         )
     }
     rulings = {
         case: (label, kind)
         for case, label, kind in connection.execute(
-            f"""SELECT case_id, label, kind FROM rulings WHERE withdrawn_at IS NULL AND {among("case_id")}
+            f"""SELECT case_id, label, kind FROM rulings WHERE withdrawn_at IS NULL AND {among(cases)}
                 AND (kind = 'resolved' OR label IS NOT NULL) ORDER BY id""",
             chosen,
         )
@@ -66,7 +62,7 @@ def outcomes(
     }
     for number, name, position, saved, *columns in connection.execute(
         f"""SELECT id, name, position, {PICKS_SAVED}, {", ".join(Progress._fields)}
-            FROM cases WHERE {among("id")} ORDER BY id""",
+            FROM cases WHERE {among(cases, "id")} ORDER BY id""",
         chosen,
     ):
         given, progress = answers.get(number, ()), Progress(*columns)
@@ -79,6 +75,25 @@ def outcomes(
             yield Outcome(
                 number, name, *conclusion(progress, given), given, model, progress.confidence, saved
             )
+
+
+def answered_cases(connection: sqlite3.Connection) -> list[int]:
+    found = connection.execute("SELECT DISTINCT case_id FROM turns WHERE state IN ('picked', 'flagged')")
+    return [case for (case,) in found]
+
+
+def state_counts(connection: sqlite3.Connection) -> Counter[str]:
+    """As `outcomes` would give. The many cases of which nobody has said anything are counted in SQL."""
+    spoken_of = """SELECT case_id FROM turns WHERE state IN ('picked', 'flagged', 'settled')
+                   UNION SELECT case_id FROM rulings"""
+    counts = Counter(
+        each.state for each in outcomes(connection, [case for (case,) in connection.execute(spoken_of)])
+    )
+    settled, waiting = connection.execute(
+        f"""SELECT total(sure), total(NOT sure AND position IS NOT NULL)
+            FROM cases WHERE id NOT IN ({spoken_of})"""
+    ).fetchone()
+    return counts + Counter(settled=int(settled), open=int(waiting))
 
 
 def conclusion(progress: Progress, answers: Sequence[Answer]) -> tuple[str | None, str]:

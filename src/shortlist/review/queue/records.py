@@ -50,6 +50,11 @@ def listed(cases: Iterable[int] | Iterable[str]) -> dict[str, str]:
     return {"cases": json.dumps(list(cases))}
 
 
+def among(cases: Sequence[int] | None, column: str = "case_id") -> str:
+    """The condition that a row is of these cases, or with None of any. It takes `listed(cases or ())`."""
+    return "1" if cases is None else f"{column} IN {LISTED}"
+
+
 def read_records(connection: sqlite3.Connection, cases: Sequence[int]) -> list[CaseRecord]:
     answers = answers_by_case(connection, cases)
     rows = connection.execute(

@@ -3,6 +3,7 @@
 import unicodedata
 
 MAX_NAME_LENGTH = 60
+MAX_LABEL_LENGTH = 200
 # In any script, this many characters still fit in a form once the browser has encoded them.
 MAX_NOTE_LENGTH = 300
 
@@ -19,10 +20,10 @@ class Paused(Refused):
     """The expert may not work just now."""
 
 
-def clean_name(typed: str) -> str:
+def clean_name(typed: str, longest: int = MAX_NAME_LENGTH) -> str:
     name = _tidied(typed)
-    if not 0 < len(name) <= MAX_NAME_LENGTH or any(map(_is_control, name)):
-        raise Refused(f"Give a name of 1 to {MAX_NAME_LENGTH} ordinary characters.", 422)
+    if not 0 < len(name) <= longest or any(map(_is_control, name)):
+        raise Refused(f"Give a name of 1 to {longest} ordinary characters.", 422)
     return name
 
 

@@ -54,6 +54,7 @@ class _Booking:
 class Desk:
     """What lies before one expert."""
 
+    name: str
     turn: Turn | None
     last: LastAnswer | None
     own_answers: int
@@ -146,10 +147,12 @@ class Queue:
         with self._step(name) as expert:
             held = self._held(expert) or self._take_next(expert)
             last = self._last_answer(expert)
+            name, own_answers = self._row("SELECT name, answered FROM experts WHERE id = ?", expert)
             return Desk(
+                name,
                 held and Turn(held["ticket"], self._case_name(held), self._shown(held)),
                 last and LastAnswer(last["ticket"], last["label"], last["none_fits"], last["suggestion"]),
-                self._row("SELECT answered FROM experts WHERE id = ?", expert)[0],
+                own_answers,
                 *self._row("SELECT answered, wanted FROM queue"),
             )
 
@@ -157,6 +160,7 @@ class Queue:
         """Record a pick, or with None "Can't tell", and line up the next case. A repeat changes nothing."""
         with self._step(name) as expert:
             turn = self._own_turn(expert, ticket)
+            label = self.present_name(label)
             if label is not None and label not in self._shown(turn):
                 raise Refused("That label was not among those shown.", 422)
             self._record(turn, label)
@@ -168,6 +172,7 @@ class Queue:
         """
         with self._step(name) as expert:
             turn = self._own_turn(expert, ticket)
+            label = self.present_name(label)
             if label in self._shown(turn):
                 self._record(turn, label, note=note)
             else:
@@ -255,6 +260,10 @@ class Queue:
         reroute(self._db, self.plan, [turn["case_id"]])
         if not self._held(expert):
             self._take_next(expert)
+
+    def present_name(self, label: str | None) -> str | None:
+        """The lead may have renamed it while the answer was on its way."""
+        return label and self.known_labels.meaning.get(label, label)
 
     def _row(self, query: str, *values: object) -> Any:
         return self._db.execute(query, values).fetchone()

@@ -8,20 +8,31 @@ from starlette.responses import JSONResponse, Response
 
 from shortlist.review.database import snapshot
 from shortlist.review.figures.status import read_status
+from shortlist.review.lead.people import team
 from shortlist.review.lead.truth import known_truth
-from shortlist.review.queue.refusals import MAX_NAME_LENGTH, Refused, clean_name, clean_note
+from shortlist.review.queue.experts import find_expert
+from shortlist.review.queue.refusals import MAX_NAME_LENGTH, Paused, Refused, clean_name, clean_note
 from shortlist.review.web.buttons import buttons_of
 from shortlist.review.web.forms import Form
+from shortlist.review.web.guards import A_YEAR, cookie_name
 from shortlist.review.web.media import Shown, medium_response, shown_of
-from shortlist.review.web.rendering import go_to, is_lead, page
+from shortlist.review.web.rendering import go_to, is_lead, linked_name, page
 from shortlist.review.workspace import Workspace
 
 _NAME_COOKIE = "shortlist_expert"
+_LAST_NAME_COOKIE = "shortlist_last_name"
 
 
 def _name_of(request: Request) -> str | None:
+    if linked := linked_name(request):
+        return linked
+    name = _name_in(request, _NAME_COOKIE)
+    return None if name and request.app.state.people.needs_link(name) else name
+
+
+def _name_in(request: Request, cookie: str) -> str | None:
     try:
-        return clean_name(unquote(request.cookies.get(_NAME_COOKIE, "")))
+        return clean_name(unquote(request.cookies.get(cookie, "")))
     except Refused:
         return None
 
@@ -60,15 +71,19 @@ class ExpertPages:
         return self._desk(request, name, error.status, str(error))
 
     def enter(self, request: Request, form: Form) -> Response:
-        response = go_to(request)
-        name = quote(clean_name(form.get("name", "")), safe="")
-        response.set_cookie(_NAME_COOKIE, name, httponly=True, secure=request.scope["scheme"] == "https")
+        name, response = clean_name(form.get("name", "")), go_to(request)
+        if request.app.state.people.needs_link(name):
+            raise Refused(f"{name} works by a personal link. Open that, or ask the lead for a new one.", 403)
+        for cookie in (_NAME_COOKIE, _LAST_NAME_COOKIE):
+            secure = request.scope["scheme"] == "https"
+            response.set_cookie(cookie, quote(name, safe=""), A_YEAR, httponly=True, secure=secure)
         return response
 
     def leave(self, request: Request, expert: Expert) -> Response:
         self.queue.leave(expert)
         response = go_to(request)
         response.delete_cookie(_NAME_COOKIE)
+        response.delete_cookie(cookie_name(request, "person"))
         return response
 
     def pick(self, request: Request, expert: Expert, form: Form) -> Response:
@@ -115,7 +130,9 @@ class ExpertPages:
         may_see = is_lead(request) or self.accuracy_is_public
         with snapshot(self.queue.path) as connection:
             truth = known_truth(connection, with_audits=is_lead(request)) if may_see else None
-            return page(request, "status.html", status=read_status(connection, truth), may_see=may_see)
+            status, expert = read_status(connection, truth), find_expert(connection, _name_of(request) or "")
+        own = status.by_expert.get(expert["name"]) if expert else None
+        return page(request, "status.html", status=status, own=own)
 
     def _label(self, form: dict[str, str]) -> str:
         if form.get("label") not in buttons_of(self.workspace).labels:
@@ -136,8 +153,19 @@ class ExpertPages:
     ) -> Response:
         values = {"message": message, "guidelines": self.workspace.guidelines}
         if name is None:
-            return page(request, "welcome.html", status, **values, max_length=MAX_NAME_LENGTH)
-        desk = self.queue.desk(name)
+            with snapshot(self.queue.path) as connection:
+                known = [
+                    each["name"] for each in team(connection) if each["answered"] and each["link"] is None
+                ]
+            last = _name_in(request, _LAST_NAME_COOKIE)
+            return page(
+                request, "welcome.html", status, **values, known=known, last=last, max_length=MAX_NAME_LENGTH
+            )
+        try:
+            desk = self.queue.desk(name)
+        except Paused:
+            return page(request, "paused.html", status, **values)
+        name = desk.name
         if desk.turn is None:
             return page(request, "done.html", status, **values, name=name, desk=desk)
         case = desk.turn.case_id

@@ -8,17 +8,21 @@ from starlette.responses import JSONResponse, PlainTextResponse, RedirectRespons
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from shortlist.review.access import Access, Secret
-from shortlist.review.web.rendering import go_to, is_lead, mark_as_lead, page
+from shortlist.review.lead.people import People
+from shortlist.review.web.rendering import go_to, is_lead, mark_as_lead, mark_as_person, page
 
 MAX_FORM_BYTES = 4096
+MAX_LEAD_FORM_BYTES = 2**20
 MAX_JSON_BYTES = 4 * 2**20
 MAX_UPLOAD_BYTES = 256 * 2**20
+A_YEAR = 365 * 86_400
 
 
 class Guards:
-    def __init__(self, app: ASGIApp, access: Access, made_lead_token: str) -> None:
+    def __init__(self, app: ASGIApp, access: Access, made_lead_token: str, people: People) -> None:
         self.app = app
         self.access = access
+        self._people = people
         self._team = Secret(access.token) if access.token else None
         self._lead = Secret(access.lead_token or made_lead_token)
         media = " ".join(["'self'", *access.media_origins])
@@ -92,6 +96,11 @@ class Guards:
         if _knows(request, self._lead, "lead"):
             mark_as_lead(request)
         if not for_lead(request):
+            if typed is not None and (link := self._people.with_link(typed)):
+                return _admit(request, link, "person", "", max_age=A_YEAR)
+            if name := self._people.with_pass(request.cookies.get(cookie_name(request, "person"), "")):
+                mark_as_person(request, name)
+                return None
             if typed is not None and self._team and self._team.is_token(typed):
                 return _admit(request, self._team, "pass", "status" if path == "/status" else "")
             if self._team is None or _knows(request, self._team, "pass"):
@@ -117,9 +126,11 @@ def cookie_name(request: Request, role: str) -> str:
     return f"shortlist_{role}_{(request.scope.get('server') or ('', 0))[1]}"
 
 
-def _admit(request: Request, secret: Secret, role: str, path: str) -> Response:
+def _admit(request: Request, secret: Secret, role: str, path: str, max_age: int | None = None) -> Response:
     response, secure = go_to(request, path), request.scope["scheme"] == "https"
-    response.set_cookie(cookie_name(request, role), secret.browser_pass, httponly=True, secure=secure)
+    response.set_cookie(
+        cookie_name(request, role), secret.browser_pass, max_age, httponly=True, secure=secure
+    )
     return response
 
 
@@ -131,9 +142,11 @@ def _knows(request: Request, secret: Secret, role: str) -> bool:
 
 
 def _body_limit(request: Request) -> int:
-    if request.scope["path"] == "/lead/add":
+    if request.scope["path"] in ("/lead/add", "/lead/rescore"):
         return MAX_UPLOAD_BYTES
-    return MAX_JSON_BYTES if is_api(request) else MAX_FORM_BYTES
+    if is_api(request):
+        return MAX_JSON_BYTES
+    return MAX_LEAD_FORM_BYTES if for_lead(request) else MAX_FORM_BYTES
 
 
 def _check_site(request: Request) -> Response | None:

@@ -1,19 +1,19 @@
-"""The lead's pages about cases and the people who answered them. The guards let nobody else in."""
+"""The lead's pages about cases. The guards let nobody else in."""
 
 import math
-from collections import Counter
+import sqlite3
+from collections.abc import Mapping
 from urllib.parse import urlencode
 
 from fastapi import APIRouter, Request
 from starlette.responses import Response
 
+from shortlist.base.messages import counted
 from shortlist.review.database import snapshot
-from shortlist.review.figures.experts import expert_records
 from shortlist.review.lead import audit, browsing, rulings
 from shortlist.review.lead.browsing import Search
-from shortlist.review.lead.refit import MIN_CASES_TO_FIT, material
 from shortlist.review.lead.truth import keep_scores, known_truth
-from shortlist.review.queue.outcomes import FOR_THE_LEAD, outcomes
+from shortlist.review.queue.outcomes import outcomes
 from shortlist.review.queue.refusals import Refused, clean_note
 from shortlist.review.web.buttons import buttons_of
 from shortlist.review.web.forms import Form, whole_number
@@ -21,7 +21,7 @@ from shortlist.review.web.media import Shown, medium_response, shown_of
 from shortlist.review.web.rendering import go_to, page
 from shortlist.review.workspace import Workspace
 
-_CASES_A_PAGE = 50
+_CASES_A_PAGE = 25
 
 
 class LeadCasePages:
@@ -31,39 +31,33 @@ class LeadCasePages:
 
     def router(self) -> APIRouter:
         router = APIRouter(prefix="/lead", include_in_schema=False)
-        router.get("")(self.overview)
         router.get("/resolve")(self.next_to_resolve)
-        for view in (self.cases, self.case, self.audit, self.experts, self.medium):
+        for view in (self.cases, self.case, self.audit, self.medium):
             router.get(f"/{view.__name__}")(view)
-        for action in (self.resolve, self.reopen, self.strike, self.give_truth, self.take_back):
+        for action in (
+            self.resolve,
+            self.reopen,
+            self.undo,
+            self.act,
+            self.strike,
+            self.give_truth,
+            self.take_back,
+        ):
             router.post(f"/{action.__name__.replace('_', '-')}")(action)
         return router
 
-    def overview(self, request: Request) -> Response:
-        with snapshot(self.queue.path) as connection:
-            extensions = request.app.state.extensions
-            states = Counter(outcome.state for outcome in outcomes(connection))
-            return page(
-                request,
-                "lead/overview.html",
-                states=states,
-                to_resolve=sum(states[state] for state in FOR_THE_LEAD),
-                audits=audit.audit_desk(connection),
-                material=material(connection, self.workspace.lineup),
-                min_to_fit=MIN_CASES_TO_FIT,
-                workspace=self.workspace,
-                needs=sorted((need for each in extensions for need in each.needs(connection)), reverse=True),
-                summaries=[(each.tab, words) for each in extensions if (words := each.summary(connection))],
-            )
-
     def cases(self, request: Request) -> Response:
         asked = request.query_params
-        search = Search(
-            asked.get("words", "").strip(), asked.get("state", "answered"), asked.get("expert", "")
-        )
+        search = _search_in(asked)
         with snapshot(self.queue.path) as connection:
             found = browsing.find(connection, search, self.workspace.cases_with(search.words))
-            experts = [name for (name,) in connection.execute("SELECT name FROM experts ORDER BY name")]
+            experts = [
+                name
+                for (name,) in connection.execute(
+                    "SELECT name FROM experts WHERE same_as IS NULL ORDER BY name"
+                )
+            ]
+            last = rulings.last_step(connection)
         pages = max(math.ceil(len(found) / _CASES_A_PAGE), 1)
         number = min(whole_number(asked.get("page")) or 1, pages)
         listed = found[(number - 1) * _CASES_A_PAGE : number * _CASES_A_PAGE]
@@ -77,6 +71,9 @@ class LeadCasePages:
             listed=[(outcome, self._shown(outcome.case)) for outcome in listed],
             number=number,
             pages=pages,
+            last=last,
+            buttons=buttons_of(self.workspace).choice(self.queue.labels).buttons,
+            most_at_once=rulings.MOST_AT_ONCE,
         )
 
     def case(self, request: Request) -> Response:
@@ -85,8 +82,8 @@ class LeadCasePages:
     def next_to_resolve(self, request: Request) -> Response:
         with snapshot(self.queue.path) as connection:
             waiting = [outcome.number for outcome in browsing.find(connection, Search(state="attention"))]
-        if not waiting:
-            return page(request, "lead/resolved.html")
+            if not waiting:
+                return page(request, "lead/resolved.html", last=rulings.last_step(connection))
         after = whole_number(request.query_params.get("after"))
         return self._case(request, next((case for case in waiting if case > after), waiting[0]), len(waiting))
 
@@ -98,6 +95,32 @@ class LeadCasePages:
     def reopen(self, request: Request, form: Form) -> Response:
         rulings.reopen(self.queue, case := whole_number(form.get("case")))
         return go_to(request, f"lead/case?case={case}")
+
+    def undo(self, request: Request, form: Form) -> Response:
+        """It leads back to the case, or to the list where there were several."""
+        cases = rulings.undo_step(self.queue, whole_number(form.get("step")))
+        if len(cases) != 1:
+            return go_to(request, "lead/cases", f"Undid the resolutions of {counted(len(cases), 'case')}.")
+        return go_to(
+            request, f"lead/resolve?after={cases[0] - 1}" if "go_on" in form else f"lead/case?case={cases[0]}"
+        )
+
+    def act(self, request: Request, form: Form) -> Response:
+        """On the cases that are ticked, or on all that a search found."""
+        search, action = _search_in(form), form.get("label")
+        with self.queue.changing:
+            with snapshot(self.queue.path) as connection:
+                cases = self._chosen(connection, search, form)
+                leading = rulings.leading_labels(connection, cases) if action == "leading" else {}
+            if action == "reopen":
+                words = rulings.reopen_many(self.queue, cases)
+            elif action == "leading":
+                words = rulings.resolve_many(self.queue, leading)
+                if left := len(cases) - len(leading):
+                    words += f" It left {counted(left, 'case')} with no leading label."
+            else:
+                words = rulings.resolve_many(self.queue, dict.fromkeys(cases, self._label(form)))
+        return go_to(request, f"lead/cases?{urlencode(search._asdict())}", words)
 
     def strike(self, request: Request, form: Form) -> Response:
         rulings.strike(self.queue, case := whole_number(form.get("case")), whole_number(form.get("turn")))
@@ -119,7 +142,7 @@ class LeadCasePages:
     def give_truth(self, request: Request, form: Form) -> Response:
         case, label = whole_number(form.get("case")), self._label(form)
         with self.queue.writing() as connection:
-            audit.record_audit(connection, case, label, self.queue.clock())
+            audit.record_audit(connection, case, self.queue.present_name(label), self.queue.clock())
             keep_scores(connection, self.workspace.scores_of, case)
         return go_to(request, "lead/audit")
 
@@ -127,11 +150,6 @@ class LeadCasePages:
         with self.queue.writing() as connection:
             audit.withdraw_audit(connection, whole_number(form.get("audit")), self.queue.clock())
         return go_to(request, "lead/audit")
-
-    def experts(self, request: Request) -> Response:
-        with snapshot(self.queue.path) as connection:
-            records = expert_records(connection, self.workspace.lineup)
-        return page(request, "lead/experts.html", records=records, judged=self.queue.plan.judge is not None)
 
     def medium(self, request: Request) -> Response:
         case, number = (whole_number(request.query_params.get(name)) for name in ("case", "number"))
@@ -141,6 +159,20 @@ class LeadCasePages:
         # Another database on this port would number other cases alike.
         response.headers["Cache-Control"] = "no-store"
         return response
+
+    def _chosen(self, connection: sqlite3.Connection, search: Search, form: dict[str, str]) -> list[int]:
+        if "all" in form:
+            found = browsing.find(connection, search, self.workspace.cases_with(search.words))
+            if len(found) != whole_number(form["all"]):
+                raise Refused(
+                    f"The search now finds {counted(len(found), 'case')}, so nothing was done. Look again."
+                )
+        else:
+            ticked = [whole_number(name.removeprefix("case-")) for name in form if name.startswith("case-")]
+            found = list(outcomes(connection, ticked))
+        if not 0 < len(found) <= rulings.MOST_AT_ONCE:
+            raise Refused(f"Tick or find from 1 to {rulings.MOST_AT_ONCE:,} cases. Nothing was done.", 422)
+        return [outcome.number for outcome in found]
 
     def _case(self, request: Request, number: int, waiting: int = 0) -> Response:
         with snapshot(self.queue.path) as connection:
@@ -161,6 +193,7 @@ class LeadCasePages:
                 choice=buttons_of(self.workspace).choice(self.queue.labels, first=named),
                 guidelines=self.workspace.guidelines,
                 waiting=waiting,
+                last=rulings.last_step(connection),
             )
 
     def _shown(self, case: str) -> Shown:
@@ -172,3 +205,7 @@ class LeadCasePages:
         if form.get("label") not in buttons_of(self.workspace).labels:
             raise Refused("That is not one of the labels, so nothing was recorded.", 422)
         return buttons_of(self.workspace).labels[form["label"]]
+
+
+def _search_in(asked: Mapping[str, str]) -> Search:
+    return Search(asked.get("words", "").strip(), asked.get("state", "answered"), asked.get("expert", ""))

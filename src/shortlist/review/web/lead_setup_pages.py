@@ -17,7 +17,8 @@ from shortlist.review.inputs import Caseload, check_media
 from shortlist.review.lead import batches
 from shortlist.review.lead.refit import MIN_CASES_TO_FIT, Refitter, material
 from shortlist.review.queue.refusals import Refused
-from shortlist.review.web.forms import Form, Uploads, whole_number
+from shortlist.review.scores import Scores
+from shortlist.review.web.forms import Form, Upload, Uploads, whole_number
 from shortlist.review.web.guards import MAX_UPLOAD_BYTES
 from shortlist.review.web.rendering import go_to, page
 from shortlist.review.workspace import Workspace
@@ -37,7 +38,7 @@ class LeadSetupPages:
         router = APIRouter(prefix="/lead", include_in_schema=False)
         for view in (self.models, self.download, self.batches):
             router.get(f"/{view.__name__}")(view)
-        for action in (self.refit, self.switch, self.add, self.remove):
+        for action in (self.refit, self.switch, self.rescore, self.add, self.remove):
             router.post(f"/{action.__name__}")(action)
         return router
 
@@ -45,7 +46,7 @@ class LeadSetupPages:
         with snapshot(self.queue.path) as connection:
             refit = connection.execute("SELECT * FROM refits ORDER BY id DESC LIMIT 1").fetchone()
             models = connection.execute(
-                """SELECT identity, name,
+                """SELECT identity, name, scores_version,
                           (SELECT max(started_at) FROM stretches WHERE model = identity) AS used
                    FROM models WHERE identity IN (SELECT identity FROM model_files) ORDER BY rowid DESC"""
             ).fetchall()
@@ -81,44 +82,44 @@ class LeadSetupPages:
         if "model" not in form:
             raise Refused("Choose a model to switch to.", 422)
         try:
-            self.workspace.switch(None if form["model"] == "none" else form["model"])
+            words = self.workspace.switch(None if form["model"] == "none" else form["model"], "trust" in form)
         except ValueError as error:
             raise Refused(f"The model was not switched. {error}", 422) from None
-        return go_to(request, "lead/models")
+        return go_to(request, "lead/models", words)
+
+    def rescore(self, request: Request, uploads: Uploads) -> Response:
+        """A new version of the classifier."""
+        try:
+            with _as_files(uploads, ["scores"]) as (paths, _):
+                cases = self.read_batch(paths["scores"], None)
+                assert cases.scores is not None
+                new = Scores(cases.plan.case_ids, cases.scores, cases.plan.labels)
+                words = self.workspace.take_uploaded_scores(new, paths["scores"].name)
+        except ValueError as error:
+            raise Refused(f"The scores were not changed. {error}", 422) from None
+        try:
+            self.refitter.start()
+        except Refused as refusal:
+            return go_to(request, "lead/models", f"{words} {refusal}")
+        return go_to(request, "lead/models", f"{words} A model is being fitted on them.")
 
     def batches(self, request: Request) -> Response:
         return self._batches(request)
 
     def add(self, request: Request, uploads: Uploads) -> Response:
-        with TemporaryDirectory() as scratch, _notices() as notices:
-            paths = {
-                role: Path(scratch, role, uploads[role].name) for role in self._roles() if role in uploads
-            }
-
-            def as_uploaded(text: str) -> str:
-                for path in paths.values():
-                    text = text.replace(str(path), path.name)
-                return text
-
-            try:
-                if missing := [role for role in self._roles() if role not in uploads]:
-                    raise ValueError(f"Choose the file of {' and the file of '.join(missing)}.")
-                for role, path in paths.items():
-                    path.parent.mkdir()
-                    path.write_bytes(uploads[role].content)
+        try:
+            with _as_files(uploads, self._roles()) as (paths, notices):
                 cases = self.read_batch(paths.get("scores"), paths.get("cases"))
                 check_media(cases.content)
                 added = self.workspace.add(cases, " and ".join(path.name for path in paths.values()))
-            except ValueError as error:
-                return self._batches(request, 422, message=f"Nothing was added. {as_uploaded(str(error))}")
-            except Refused as refusal:
-                return self._batches(request, refusal.status, message=str(refusal))
-        done = [f"Added {counted(added, 'case')} to the queue.", *map(as_uploaded, notices)]
-        return self._batches(request, notices=done)
+        except ValueError as error:
+            return self._batches(request, 422, message=f"Nothing was added. {error}")
+        except Refused as refusal:
+            return self._batches(request, refusal.status, message=str(refusal))
+        return self._batches(request, notices=[f"Added {counted(added, 'case')} to the queue.", *notices])
 
     def remove(self, request: Request, form: Form) -> Response:
-        self.workspace.remove(whole_number(form.get("batch")))
-        return go_to(request, "lead/batches")
+        return go_to(request, "lead/batches", self.workspace.remove(whole_number(form.get("batch"))))
 
     def _roles(self) -> list[str]:
         """A batch comes in the same files as the first one did."""
@@ -140,6 +141,29 @@ class LeadSetupPages:
                 most_mebibytes=MAX_UPLOAD_BYTES >> 20,
                 **{"notices": [], **values},
             )
+
+
+@contextmanager
+def _as_files(uploads: dict[str, Upload], roles: list[str]) -> Iterator[tuple[dict[str, Path], list[str]]]:
+    """The uploads on disk, and what reading says of them. Messages name them as the lead knows them."""
+    if missing := [role for role in roles if role not in uploads]:
+        raise ValueError(f"Choose the file of {' and the file of '.join(missing)}.")
+    with TemporaryDirectory() as scratch, _notices() as notices:
+        paths = {role: Path(scratch, role, uploads[role].name) for role in roles}
+
+        def as_uploaded(text: str) -> str:
+            for path in paths.values():
+                text = text.replace(str(path), path.name)
+            return text
+
+        for role, path in paths.items():
+            path.parent.mkdir()
+            path.write_bytes(uploads[role].content)
+        try:
+            yield paths, notices
+        except ValueError as error:
+            raise ValueError(as_uploaded(str(error))) from None
+        notices[:] = map(as_uploaded, notices)
 
 
 @contextmanager

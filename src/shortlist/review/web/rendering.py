@@ -5,6 +5,7 @@ Every address in a page or a redirect is relative, so the app works under any pa
 
 from datetime import UTC, datetime
 from typing import Any
+from urllib.parse import quote, unquote
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from starlette.requests import Request
@@ -16,6 +17,17 @@ from shortlist.review.queue.outcomes import STATE_NAMES
 from shortlist.review.queue.refusals import MAX_NOTE_LENGTH
 
 _IS_LEAD = "shortlist.is_lead"
+_PERSON = "shortlist.person"
+_SAID_COOKIE = "shortlist_said"
+_LONGEST_COOKIE = 3600
+
+
+def _duration(seconds: float) -> str:
+    for unit, length in (("year", 365 * 86_400), ("day", 86_400), ("hour", 3600)):
+        if seconds >= 2 * length:
+            return counted(seconds / length, unit)
+    return counted(max(round(seconds / 60), 1), "minute")
+
 
 _templates = Environment(
     loader=PackageLoader("shortlist.review.web"),
@@ -32,6 +44,9 @@ _templates.filters.update(
     seconds="{:.1f}\N{NO-BREAK SPACE}s".format,
     points=lambda share: f"{100 * share:+.1f}".replace("-", "\N{MINUS SIGN}"),
     counted=counted,
+    day=lambda seconds: f"{datetime.fromtimestamp(seconds, UTC):%d %b}".lstrip("0"),
+    hour=lambda seconds: f"{datetime.fromtimestamp(seconds, UTC):%H:%M}",
+    duration=_duration,
     moment=lambda seconds: f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%d %H:%M} UTC",
 )
 _templates.globals.update(min_cases=MIN_CASES, state_names=STATE_NAMES, max_note_length=MAX_NOTE_LENGTH)
@@ -39,6 +54,15 @@ _templates.globals.update(min_cases=MIN_CASES, state_names=STATE_NAMES, max_note
 
 def mark_as_lead(request: Request) -> None:
     request.scope[_IS_LEAD] = True
+
+
+def mark_as_person(request: Request, name: str) -> None:
+    request.scope[_PERSON] = name
+
+
+def linked_name(request: Request) -> str | None:
+    """The name of the expert whose personal link let this browser in."""
+    return request.scope.get(_PERSON)
 
 
 def is_lead(request: Request) -> bool:
@@ -50,11 +74,20 @@ def root_of(request: Request) -> str:
     return "../" * (request.scope["path"].count("/") - 1) or "./"
 
 
-def go_to(request: Request, path: str = "") -> RedirectResponse:
-    return RedirectResponse(root_of(request) + path, 303)
+def go_to(request: Request, path: str = "", saying: str = "") -> RedirectResponse:
+    """The lead's next page shows `saying`, once."""
+    response = RedirectResponse(root_of(request) + path, 303)
+    if saying:
+        response.set_cookie(_SAID_COOKIE, quote(saying, safe="")[:_LONGEST_COOKIE], max_age=60, httponly=True)
+    return response
 
 
 def page(request: Request, template: str, status_code: int = 200, **values: Any) -> HTMLResponse:
     tabs = [extension.tab for extension in request.app.state.extensions if extension.tab]
     shared = {"message": None, "root": root_of(request), "is_lead": is_lead(request), "more_tabs": tabs}
-    return HTMLResponse(_templates.get_template(template).render(shared | values), status_code)
+    said = unquote(request.cookies.get(_SAID_COOKIE, "")) if is_lead(request) else ""
+    text = _templates.get_template(template).render(shared | {"said": said} | values)
+    response = HTMLResponse(text, status_code)
+    if said:
+        response.delete_cookie(_SAID_COOKIE)
+    return response

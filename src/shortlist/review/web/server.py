@@ -18,12 +18,16 @@ from starlette.staticfiles import StaticFiles
 from shortlist import __version__
 from shortlist.review.access import Access
 from shortlist.review.api import invalid_request, json_routes
+from shortlist.review.lead.people import People
 from shortlist.review.lead.refit import Refitter
 from shortlist.review.queue.refusals import Refused
 from shortlist.review.web.expert_pages import ExpertPages
 from shortlist.review.web.extensions import Extension
 from shortlist.review.web.guards import Guards, cookie_name, for_lead, is_api
 from shortlist.review.web.lead_case_pages import LeadCasePages
+from shortlist.review.web.lead_overview_page import overview_router
+from shortlist.review.web.lead_people_pages import LeadPeoplePages
+from shortlist.review.web.lead_settings_pages import LeadSettingsPages
 from shortlist.review.web.lead_setup_pages import LeadSetupPages, ReadBatch
 from shortlist.review.web.rendering import go_to, page
 from shortlist.review.workspace import Workspace
@@ -61,6 +65,10 @@ def build_app(
     app.include_router(experts.router())
     app.include_router(LeadCasePages(workspace).router())
     app.include_router(LeadSetupPages(workspace, refitter, read_batch).router())
+    app.state.people = people = People(workspace.queue)
+    app.include_router(overview_router(workspace, extensions))
+    app.include_router(LeadPeoplePages(workspace, people).router())
+    app.include_router(LeadSettingsPages(workspace, refitter).router())
     app.post("/lead/leave", include_in_schema=False)(_sign_the_lead_out)
     # Guards checks the token. This only tells OpenAPI of it.
     security = [Depends(HTTPBearer(auto_error=False))] if access.token else []
@@ -81,7 +89,7 @@ def build_app(
     app.add_exception_handler(Refused, refused)
     app.add_exception_handler(RequestValidationError, invalid_request)
     app.add_exception_handler(sqlite3.OperationalError, _database_failed)
-    app.add_middleware(Guards, access=access, made_lead_token=workspace.made_token)
+    app.add_middleware(Guards, access=access, made_lead_token=workspace.made_token, people=people)
     return app
 
 
