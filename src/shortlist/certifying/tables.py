@@ -48,7 +48,10 @@ def final_labels(
     if not is_export:
         return final, pl.DataFrame(schema=TRUTHS)
     picks, agreeing = map(pl.Series, read_numbers(table, ["picks", "agreeing"]).T)
-    return from_review(final.with_columns(picks=picks, agreeing=agreeing, state=table.text("state")))
+    final = final.with_columns(picks=picks, agreeing=agreeing, state=table.text("state"))
+    if "in_bulk" in table.columns:
+        final = final.with_columns(in_bulk=~table.text("in_bulk").str.contains(r"(?i)^\s*(false|0)\s*$"))
+    return from_review(final)
 
 
 def from_review(export: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
@@ -57,7 +60,10 @@ def from_review(export: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
         pl.col("confidence").fill_nan(None) if "confidence" in export.columns else pl.lit(None, pl.Float64)
     )
     by_picks = (pl.col("agreeing") + 1) / (pl.col("picks") + 2)
-    ruled = export.filter(pl.col("state").is_in(_STATES_OF_THE_LEAD)).select("case", truth="label")
+    is_truth = pl.col("state").is_in(_STATES_OF_THE_LEAD)
+    if "in_bulk" in export.columns:  # Nobody need have looked at those cases.
+        is_truth &= ~pl.col("in_bulk")
+    ruled = export.filter(is_truth).select("case", truth="label")
     return export.select("case", "label", confidence=pl.coalesce(stated, by_picks)), ruled
 
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from shortlist.cli import review_backup
 from shortlist.cli.case_flags import CaseFlags
 from shortlist.cli.flag_groups import with_flag_groups
 from shortlist.cli.inputs import ScoreFlags
@@ -256,3 +257,7 @@ def export(
             notice(f"Wrote {counted(len(target.table), noun)} to {target.path}.")
         elif len(target.table):
             notice(f"{target.flag} writes the {counted(len(target.table), noun)}.")
+
+
+app.command()(review_backup.backup)
+app.command()(review_backup.restore)

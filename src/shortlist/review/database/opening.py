@@ -40,12 +40,7 @@ def open_for_serving(path: Path, labels: list[str]) -> sqlite3.Connection:
 @contextmanager
 def snapshot(path: Path) -> Iterator[sqlite3.Connection]:
     """Read the database as it stands at one moment, even while it is being served."""
-    if not path.is_file():
-        raise ValueError(f"{path}: no such file. Give --db the file that `shortlist review serve` was given.")
-    with explained(path), closing(_connect_to_read(path)) as connection:
-        connection.execute("PRAGMA query_only = ON")
-        connection.execute("BEGIN")
-        _check_version(connection, path)
+    with as_written(path) as connection:
         if version_of(connection) == SCHEMA_VERSION:
             yield connection
             return
@@ -56,6 +51,18 @@ def snapshot(path: Path) -> Iterator[sqlite3.Connection]:
             with transaction(copy):
                 migrate(copy)
             yield copy
+
+
+@contextmanager
+def as_written(path: Path) -> Iterator[sqlite3.Connection]:
+    """A snapshot in whichever schema version the file has."""
+    if not path.is_file():
+        raise ValueError(f"{path}: no such file. Give --db the file that `shortlist review serve` was given.")
+    with explained(path), closing(_connect_to_read(path)) as connection:
+        connection.execute("PRAGMA query_only = ON")
+        connection.execute("BEGIN")
+        _check_version(connection, path)
+        yield connection
 
 
 @contextmanager
@@ -78,7 +85,7 @@ def label_names(path: Path) -> list[str]:
 def _peek(path: Path, read: Callable[[sqlite3.Connection], list[str]]) -> list[str]:
     if not path.is_file() or not path.stat().st_size:
         return []
-    with explained(path), closing(_connect(path, "rw")) as connection:
+    with explained(path), closing(_connect_to_read(path)) as connection:
         if not connection.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]:
             return []
         _check_version(connection, path)
@@ -104,7 +111,8 @@ def _connect_to_read(path: Path) -> sqlite3.Connection:
     is_closed = not any(log.exists() and log.stat().st_size for log in logs)
     if is_closed and not os.access(path.resolve().parent, os.W_OK):
         return _connect(path, "ro&immutable=1")
-    return _connect(path, "rw")
+    # On closing, a writer would merge the -wal file into the database, though it may be another's.
+    return _connect(path, "ro" if logs[0].exists() else "rw")
 
 
 @contextmanager

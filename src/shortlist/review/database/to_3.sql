@@ -76,3 +76,12 @@ CREATE TABLE rounds (
     finished_at REAL NOT NULL,
     report TEXT NOT NULL
 );
+
+-- Each draw for a promise, with the `labels` that there then were as JSON, and the lead's "Can't tell"s.
+CREATE TABLE promises (
+    id INTEGER PRIMARY KEY,
+    made_at REAL NOT NULL,
+    labels TEXT NOT NULL,
+    audit BLOB NOT NULL
+);
+CREATE TABLE promise_skips (case_id INTEGER PRIMARY KEY REFERENCES cases);

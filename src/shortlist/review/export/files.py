@@ -10,6 +10,7 @@ import polars as pl
 from shortlist.files.formats.reader import read_batches
 from shortlist.files.writing import refuse_to_overwrite, table_writer
 from shortlist.review.database import snapshot
+from shortlist.review.database.copies import check_whole
 from shortlist.review.export.tables import audit_table, final_table, picks_table, suggestions_table
 
 # Columns that an earlier export of each kind has, and other people's tables do not.
@@ -32,6 +33,7 @@ def export_database(
     db: Path, output: Path | None, final: Path | None, suggestions: Path | None, audit: Path | None
 ) -> list[Target]:
     """Write the picks, the final labels, the suggestions and the audits, and return them in that order."""
+    check_whole(db)
     with snapshot(db) as connection:
         tables = [read(connection) for read in (picks_table, final_table, suggestions_table, audit_table)]
 

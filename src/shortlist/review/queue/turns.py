@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from shortlist.review.database import KnownLabels, open_for_serving, sole_server, transaction
+from shortlist.review.database.copies import check_whole, marked_as_served
 from shortlist.review.queue import next_cases
 from shortlist.review.queue.applying import has_new_judge, is_in_force, put_in_force, update_holds
 from shortlist.review.queue.experts import enrol
@@ -74,7 +75,9 @@ class Queue:
         self._bookings: dict[int, _Booking] = {}
         with ExitStack() as opened:
             opened.enter_context(sole_server(path))
+            check_whole(path)
             self._db = opened.enter_context(closing(open_for_serving(path, labels)))
+            opened.enter_context(marked_as_served(self._db, path))
             self._opened = opened.pop_all()
         self.known_labels = KnownLabels.read(self._db)
         self.plan = Plan(self.labels, [])

@@ -30,6 +30,7 @@ from shortlist.review.web.lead_people_pages import LeadPeoplePages
 from shortlist.review.web.lead_settings_pages import LeadSettingsPages
 from shortlist.review.web.lead_setup_pages import LeadSetupPages, ReadBatch
 from shortlist.review.web.rendering import go_to, page
+from shortlist.review.web.result_pages import results
 from shortlist.review.workspace import Workspace
 
 logger = logging.getLogger("shortlist")
@@ -37,7 +38,7 @@ logger = logging.getLogger("shortlist")
 
 # Makes a part of the app. Those in _PARTS are always there, and the command may add others.
 Part = Callable[[Workspace, Refitter], Extension]
-_PARTS: list[Part] = []
+_PARTS: list[Part] = [results]
 
 
 def build_app(

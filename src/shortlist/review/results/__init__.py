@@ -1,0 +1,1 @@
+"""What a job leaves: backups of its database, and the promise about its labels."""
