@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 from shortlist.cli.inputs import ScoreFlags
+from shortlist.files.scores.known_labels import read_scores
 
 
 def objects(pairs, label="label", score="score"):
@@ -439,3 +440,19 @@ def test_a_score_without_its_label_is_not_passed_over(tickets, read, save):
         read(scores=table.drop(columns="label_1").to_csv(index=False), truth="truth.csv")
     renamed = table.rename(columns={"label_1": "prediction"}).to_csv(index=False)
     np.testing.assert_allclose(read(scores=renamed, truth="truth.csv").scores, tickets.scores, atol=0.02)
+
+
+def test_each_reply_has_its_answer_at_a_token_of_its_own(save, tickets):
+    def bold(pairs):
+        found = reply(pairs)
+        stars = objects([("**", -0.3), (pairs[-1][0], -1.5), ("The", -4.0)], "token", "logprob")
+        tokens = found["response"]["body"]["choices"][0]["logprobs"]["content"]
+        tokens.insert(0, {"token": "**", "logprob": -0.3, "top_logprobs": stars})
+        return found
+
+    rows = [
+        {"custom_id": case, **(reply if at % 5 else bold)(pairs)}
+        for at, (case, pairs) in enumerate(zip(tickets.ids, tickets.ranked, strict=True))
+    ]
+    found = read_scores(save("replies.jsonl", rows), tickets.labels).scores
+    np.testing.assert_allclose(np.exp(found) if found.max() <= 0 else found, tickets.scores)

@@ -146,3 +146,12 @@ def test_images_may_be_linked(tmp_path):
         for entry in tasks({"c0": LABELS, "c1": LABELS}, content, "/data/local-files/?d=")
     ]
     assert addresses == ["/data/local-files/?d=x/a%20b.png", "s3://bucket/b.png"]
+
+
+def test_an_export_that_cannot_mark_the_ground_truth_is_warned_of(join, capfd, caplog):
+    minimal = {"case": "c1", "id": 1, "animal": "cat", "annotator": 4, "annotation_id": 1}
+    for entry, is_warned in ((task(("pick", ["dog"])), False), (minimal, True)):
+        join([entry])
+        assert (
+            "do not say which answers are the ground truth" in caplog.text + capfd.readouterr().err
+        ) == is_warned

@@ -95,8 +95,9 @@ def _refuse_if_transposed(table: Table, corner: str | None, matrix: Floats) -> N
     else:
         return
     raise InputError(
-        f"{table.name}: rows should be the truth, but {sign}. "
-        "Give --confusion-rows picks if it is the other way round, or --confusion-rows truth if it is not."
+        f"{table.name}: rows should be the truth, but {sign}.",
+        "Give --confusion-rows picks if it is the other way round, or --confusion-rows truth if it is not.",
+        "Transpose it if it is the other way round.",
     )
 
 

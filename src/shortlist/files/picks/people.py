@@ -94,17 +94,18 @@ def _doubted(picks: PickLog, truth: Ints, columns: list[int]) -> Iterator[tuple[
     table = np.full((len(picks.experts) + 1, min(picks.n_cases, 20_000)), -1)
     rows = picks.case < table.shape[1]
     table[picks.expert[rows], picks.case[rows]] = picks.label[rows]
-    for column in columns:
-        own, others = table[column], table[[other for other in columns if other != column]]
+    # A derived column makes people look derived too, so each test sees only those that passed the last.
+    for reason, test in (
+        ("equals the truth", _equals_truth),
+        ("is wrong wherever another column is", _is_the_worst),
+        ("follows from the other columns", _follows),
+    ):
         evidence = {
-            "equals the truth": _equals_truth(own, others, truth[: len(own)]),
-            "follows from the other columns": max(
-                _follows(own, others), _is_the_worst(own, others, truth[: len(own)])
-            ),
+            at: test(table[at], table[[other for other in columns if other != at]], truth[: table.shape[1]])
+            for at in columns
         }
-        reason = max(evidence, key=lambda each: min(evidence[each], _PROOF))
-        if evidence[reason] >= _DOUBT:
-            yield picks.experts[column], reason, evidence[reason]
+        yield from ((picks.experts[at], reason, count) for at, count in evidence.items() if count >= _DOUBT)
+        columns = [at for at in columns if evidence[at] < _DOUBT]
 
 
 def _equals_truth(own: Ints, others: Ints, truth: Ints) -> int:
@@ -114,7 +115,7 @@ def _equals_truth(own: Ints, others: Ints, truth: Ints) -> int:
     return int(errors[errors > 0].min()) if errors.any() and (own == truth)[known].all() else 0
 
 
-def _follows(own: Ints, others: Ints) -> int:
+def _follows(own: Ints, others: Ints, _truth: Ints) -> int:
     """If it never departs from some others where they agree, how often each of those stands alone."""
     groups = [
         list(range(len(others))),

@@ -64,7 +64,9 @@ def _split(table: Table, layout: PickLayout, cases: Ints, separator: str | None)
         return table, cases
     if layout.form != "long":
         raise InputError(
-            f"{table.name}: --pick-separator needs one column of picks. Name it with --pick-columns."
+            f"{table.name}: only one column of picks can be split by a separator.",
+            "Name it with --pick-columns.",
+            "Call it 'pick'.",
         )
     parts = pl.DataFrame(
         [

@@ -58,7 +58,11 @@ def scores_in(
     if labels is None:
         layout = layout_for_fitting(table, (), (), choices, ())
         if type(layout) is ScoreLayout and (len(layout.columns) == 1 or not table.has_header):
-            raise InputError(f"{table.name} does not name its columns.", "Name them in order with --labels.")
+            raise InputError(
+                f"{table.name} does not name its columns.",
+                "Name them in order with --labels.",
+                "Give labels=.",
+            )
         return with_layout(table, layout)
     return with_layout(table, layout_for_labels(table, list(labels), choices, kind, partners))
 

@@ -30,5 +30,5 @@ def read(table: Table, labels: Names, wanted: str | None) -> Answers | None:
     )
     marks = cells_of(table, job + _BY_A_PERSON)
     return answers.without(
-        ["model's label" if str(mark).lower() == "no" else None for mark in marks], job + _BY_A_PERSON
+        ["automatic label" if str(mark).lower() == "no" else None for mark in marks], job + _BY_A_PERSON
     )

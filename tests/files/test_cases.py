@@ -1,0 +1,40 @@
+"""What an expert is shown of each case comes from a table, which needs no ids, or from a folder of images."""
+
+from pathlib import Path
+
+import pytest
+from PIL import Image
+
+from shortlist.files.dataset.cases import read_cases
+
+TEXTS = ["My parcel never came to the door", "I was charged twice for it", "Where can I reset my password"]
+
+
+@pytest.mark.parametrize("texts", [TEXTS, [*TEXTS, TEXTS[0]], ["help", "refund", "help"]])
+def test_a_text_is_shown_and_is_not_the_id(write, texts):
+    ids, fields = read_cases(write("t.csv", "text,channel\n" + "".join(f"{text},mail\n" for text in texts)))
+    assert ids == [str(number) for number in range(len(texts))]
+    assert fields.to_dict(as_series=False) == {"text": texts, "channel": ["mail"] * len(texts)}
+
+
+def test_texts_that_a_database_already_knows_as_ids_stay_ids_and_are_shown(write):
+    ids, fields = read_cases(write("t.csv", "text\n" + "\n".join(TEXTS)), earlier=TEXTS[:2])
+    assert ids == fields["text"].to_list() == TEXTS
+
+
+def test_an_id_may_not_repeat(write):
+    with pytest.raises(ValueError, match="'a'"):
+        read_cases(write("t.csv", "case,text\na,one\nb,two\na,three\n"))
+
+
+def test_a_folder_of_images(caplog):
+    Path("photos/more").mkdir(parents=True)
+    for name in ("b.png", "a.JPG", "more/a.png"):
+        Image.new("RGB", (2, 2)).save(f"photos/{name}")
+    Path("photos/notes.txt").write_text("not an image")
+    ids, fields = read_cases("photos")
+    assert ids == fields["image"].to_list() == ["a.JPG", "b.png", "more/a.png"]
+    assert "left out 1 file" in caplog.text
+    Path("empty").mkdir()
+    with pytest.raises(ValueError, match="a folder with no images"):
+        read_cases("empty")
