@@ -10,6 +10,7 @@ import pytest
 
 from shortlist.review.access import Access
 from shortlist.review.lead import rulings
+from shortlist.review.lead.labels import merge_labels, rename_label
 
 LABELS = ["cat", "dog", "fox", "owl"]
 N_CASES = 200
@@ -113,6 +114,33 @@ def test_a_label_that_changes_after_the_draw_must_be_checked(app, lead):
     assert work(lead) == [case]
 
 
+def test_cases_resolved_many_at_once_are_nobodys_truth(app, lead, command, tmp_path):
+    queue = app.state.workspace.queue
+    rulings.resolve_many(queue, dict.fromkeys(range(1, N_CASES), "cat"))
+    rulings.resolve(queue, N_CASES, "cat")
+    (tmp_path / "final.csv").write_bytes(lead.get("/lead/table").content)
+    assert pl.read_csv(tmp_path / "final.csv")["in_bulk"].to_list() == [True] * 199 + [False]
+    said = command("certify", tmp_path / "final.csv", "--accuracy", 1).output
+    assert "check the 199 cases" in said
+    draw(lead, 100)
+    assert "Check 199 cases" in lead.words("/lead/results")
+    assert len(work(lead, most=3)) == 3
+
+
+def test_a_renamed_label_keeps_the_promise_and_a_merge_voids_it(app, lead):
+    draw(lead, 60)
+    while work(lead):
+        pass
+    before, _ = delivered(lead)
+    rename_label(app.state.workspace, "cat", "lynx")
+    assert delivered(lead)[0].equals(
+        before.with_columns(pl.col("label", "label_at_draw").replace("cat", "lynx"))
+    )
+    merge_labels(app.state.workspace, "dog", "lynx")
+    assert "needs a new audit" in lead.words("/lead/results")
+    assert lead.get("/lead/delivery").status_code == 409
+
+
 @pytest.mark.parametrize("accuracy", ["0.95", "101", "nan", "<b>", ""])
 def test_an_accuracy_that_is_no_percentage_is_refused(lead, accuracy):
     assert lead.post("/lead/promise-draw", data={"accuracy": accuracy}).status_code == 422
@@ -149,7 +177,7 @@ def test_programs_page_through_the_labels_and_read_the_status(app, lead):
     assert [row["case"] for row in rows] == [f"c{row}" for row in range(N_CASES)]
     assert [(row["label"], row["state"]) for row in rows[:2]] == [(None, "resolved"), ("cat", "picked")]
     status = lead.get("/api/lead/status").json()
-    assert (status["cases"], status["labelled"], status["states"]["resolved"]) == (200, 199, 1)
+    assert (status["cases"], status["states"]["picked"], status["states"]["resolved"]) == (200, 199, 1)
     assert status["experts"] == [{"name": "expert-1", "answers": 200}]
     assert lead.get("/api/lead/labels", params={"limit": 0}).status_code == 422
 

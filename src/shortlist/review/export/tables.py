@@ -11,7 +11,7 @@ import polars as pl
 from shortlist.review.database import stored_labels
 from shortlist.review.queue.label_sets import LabelSets
 from shortlist.review.queue.outcomes import Outcome, outcomes
-from shortlist.review.queue.records import LISTED, listed
+from shortlist.review.queue.records import among, listed
 
 # Past this, an unaided pick's `shown` is left empty, which means the same and keeps the file small.
 _MOST_LABELS_SPELT_OUT = 100
@@ -82,10 +82,9 @@ def audit_table(connection: sqlite3.Connection) -> pl.DataFrame:
 
 
 def _resolved_in_bulk(connection: sqlite3.Connection, cases: list[int] | None) -> list[str]:
-    chosen = "1" if cases is None else f"case_id IN {LISTED}"
     found = connection.execute(
         f"""SELECT name FROM rulings JOIN cases ON cases.id = case_id
-            WHERE withdrawn_at IS NULL AND {chosen} AND {IN_BULK}""",
+            WHERE withdrawn_at IS NULL AND {among(cases)} AND {IN_BULK}""",
         listed(cases or ()),
     )
     return [name for (name,) in found]

@@ -1,7 +1,6 @@
 """The final labels and the status as JSON, a page at a time, for programs that have the lead's token."""
 
 import sqlite3
-from collections import Counter
 from pathlib import Path
 from typing import Annotated
 
@@ -10,7 +9,7 @@ from pydantic import BaseModel, Field
 
 from shortlist.review.database import snapshot
 from shortlist.review.export import final_table
-from shortlist.review.queue.outcomes import STATE_NAMES, outcomes
+from shortlist.review.queue.outcomes import STATE_NAMES, state_counts
 
 _MOST_ON_A_PAGE = 5000
 
@@ -42,7 +41,6 @@ class ExpertStatus(BaseModel):
 
 class JobStatus(BaseModel):
     cases: int
-    labelled: int
     states: dict[str, int] = Field(description="How many cases are in each state.")
     answers: int
     answers_wanted: int
@@ -65,14 +63,13 @@ def result_routes(database: Path) -> APIRouter:
     def status(after: After = 0, limit: Limit = 1000) -> JobStatus:
         """How far the job has come, and how much each expert has answered."""
         with snapshot(database) as connection:
-            kinds = Counter((outcome.state, outcome.label is not None) for outcome in outcomes(connection))
+            states = state_counts(connection)
             answers, wanted = connection.execute("SELECT answered, wanted FROM queue").fetchone()
             people = "SELECT id, name, answered FROM experts WHERE same_as IS NULL"
             experts, following = _page(connection, people, after, limit)
         return JobStatus(
-            cases=kinds.total(),
-            labelled=sum(kinds[state, True] for state in STATE_NAMES),
-            states={state: kinds[state, True] + kinds[state, False] for state in STATE_NAMES},
+            cases=states.total(),
+            states={state: states[state] for state in STATE_NAMES},
             answers=answers,
             answers_wanted=wanted,
             experts=[ExpertStatus(name=name, answers=answered) for _, name, answered in experts],

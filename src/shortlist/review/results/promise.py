@@ -129,7 +129,7 @@ class Promises:
         """The case's id and name, with the label that the lead gave it here, which is None for a skip."""
         with snapshot(self.queue.path) as connection:
             return connection.execute(
-                """SELECT cases.id, name, label FROM cases LEFT JOIN rulings
+                """SELECT cases.id, name, label, step FROM cases LEFT JOIN rulings
                        ON case_id = cases.id AND kind = 'resolved' AND withdrawn_at IS NULL AND note = ?
                    WHERE cases.id = ?
                        AND (label IS NOT NULL OR cases.id IN (SELECT case_id FROM promise_skips))""",
@@ -143,7 +143,7 @@ class Promises:
             with self.queue.writing() as connection:
                 connection.execute("DELETE FROM promise_skips WHERE case_id = ?", [case])
         else:
-            rulings.reopen(self.queue, case)
+            rulings.undo_step(self.queue, answer["step"])
         with self._lock:
             if not self._waiting or self._waiting[0] != answer["name"]:
                 self._waiting.appendleft(answer["name"])
