@@ -12,6 +12,7 @@ import tracemalloc
 import warnings
 import zipfile
 from collections.abc import Callable
+from contextlib import redirect_stdout
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
@@ -124,7 +125,8 @@ def accuracy_after_buying(task: Task, method: Callable[..., Any], picks_a_case: 
         at = case, order[case, turn]
         who = experts.reshape(order.shape)[at]
         log = PickLog.of(n_cases, len(task.labels), case, task.picks[at], expert=who, experts=names.tolist())
-        final, sure = method(task, known, log)
+        with redirect_stdout(None):  # cleanlab prints
+            final, sure = method(task, known, log)
         bought[np.lexsort((lots, sure, (known >= 0) | (bought == most)))[:size]] += 1
     return float((final == task.truth)[known < 0].mean())
 
@@ -155,7 +157,8 @@ def banking(data: Path, encoder: str, draws: int) -> None:
         features = encoded(table["text"].to_list(), labels.tolist(), name)
         alone = held_out_scores(features, np.full(len(truth), -1), no_picks).argmax(axis=1) == truth
         runs = []
-        for seed in range(draws):
+        # The file was shuffled with the seed 0, which here would undo that and draw only the first labels.
+        for seed in range(1, draws + 1):
             is_known = np.random.default_rng(seed).permutation(len(truth)) < 500
             learnt = held_out_scores(features, np.where(is_known, truth, -1), no_picks).argmax(axis=1)
             rival = LogisticRegression(C=100).fit(features.rows[is_known], truth[is_known])
