@@ -1,40 +1,49 @@
-import pickle
-import subprocess
-import sys
+import os
+import signal
 
 import pytest
 
-from shortlist.review.lead import refit_worker
+from shortlist.review.own_process import OwnProcess
 
-# Stands in for a fit: it prints, and tells what standard input is while a thread waits on the pipe.
-SCRIPT = """
+# It prints, reports, and tells what standard input is while a thread waits on the pipe.
+JOBS = """
 import os, stat, sys
-from shortlist.review.lead import refit_worker as worker
 
-def refit(job):
+def look(job, report):
     print("noise", flush=True)
-    return None, {"piped": stat.S_ISFIFO(os.fstat(0).st_mode), "scipy": "scipy.linalg" in sys.modules}
+    report(1, 2)
+    return job, stat.S_ISFIFO(os.fstat(0).st_mode), "scipy.linalg" in sys.modules
 
-worker.refit = refit
-worker.main()
+def fail(error):
+    raise error
 """
 
 
-def test_no_library_meets_the_workers_pipes_on_the_standard_streams():
-    with subprocess.Popen(
-        [sys.executable, "-c", SCRIPT], stdin=subprocess.PIPE, stdout=subprocess.PIPE
-    ) as worker:
-        pickle.dump((None,) * len(refit_worker.Job._fields), worker.stdin)
-        worker.stdin.flush()
-        assert pickle.load(worker.stdout) == (None, {"piped": False, "scipy": True})
+@pytest.fixture
+def jobs(tmp_path, monkeypatch):
+    (tmp_path / "own_jobs.py").write_text(JOBS)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+    return __import__("own_jobs")
+
+
+def test_no_library_meets_the_pipes_on_the_standard_streams(jobs):
+    reports = []
+    assert OwnProcess("fit").call(jobs.look, "job", lambda *each: reports.append(each)) == (
+        "job",
+        False,
+        True,
+    )
+    assert reports == [(1, 2)]
 
 
 @pytest.mark.parametrize(("error", "words"), [(KeyError("x"), "KeyError: 'x'"), (MemoryError(), "memory")])
-def test_a_failed_fit_names_its_own_cause(monkeypatch, error, words):
-    def fail(job):
-        raise error
+def test_a_failed_call_names_its_own_cause(jobs, error, words):
+    with pytest.raises(ValueError, match=words) as raised:
+        OwnProcess("fit").call(jobs.fail, error)
+    assert ("memory" in str(raised.value)) == isinstance(error, MemoryError)
 
-    monkeypatch.setattr(refit_worker, "refit", fail)
-    reason = refit_worker._result_of(None).report["error"]
-    assert words in reason
-    assert ("memory" in reason) == isinstance(error, MemoryError)
+
+def test_a_process_that_the_system_kills_is_explained():
+    with pytest.raises(ValueError, match="The system stopped the fit"):
+        OwnProcess("fit").call(signal.raise_signal, signal.SIGKILL)

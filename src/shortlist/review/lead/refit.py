@@ -1,10 +1,7 @@
 """Fitting a new model on what the database holds, in a process of its own so that no expert waits."""
 
 import json
-import pickle
 import sqlite3
-import subprocess
-import sys
 import threading
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -13,7 +10,7 @@ import numpy as np
 
 from shortlist.base.messages import log
 from shortlist.review.database import snapshot
-from shortlist.review.lead.refit_worker import Job, Result
+from shortlist.review.lead.refit_worker import Job, Result, quiet_refit
 from shortlist.review.lead.truth import known_truth, scores_kept
 from shortlist.review.lineup import Lineup
 from shortlist.review.models import (
@@ -24,6 +21,7 @@ from shortlist.review.models import (
     scores_version_of,
     tie_to_scores,
 )
+from shortlist.review.own_process import OwnProcess
 from shortlist.review.queue.answers import answers_by_case, pick_log
 from shortlist.review.queue.records import LISTED, listed
 from shortlist.review.queue.refusals import Refused
@@ -31,7 +29,6 @@ from shortlist.review.scores import Scores, reordered
 from shortlist.review.workspace import NO_SCORES, Workspace
 
 MIN_CASES_TO_FIT = MIN_TRUTHS
-_KILLED = -9
 _NOT_YET_SERVED = -1
 
 
@@ -79,9 +76,7 @@ class Refitter:
         self._workspace = workspace
         self._queue = workspace.queue
         self._thread: threading.Thread | None = None
-        self._process: subprocess.Popen[bytes] | None = None
-        self._closed = False
-        self._starting = threading.Lock()
+        self._process = OwnProcess("fit")
         self._fitting = threading.Lock()
 
     def start(self) -> None:
@@ -116,10 +111,7 @@ class Refitter:
 
     def close(self) -> None:
         """A refit that is cut short begins again at the next start."""
-        with self._starting:
-            self._closed = True
-            if self._process:
-                self._process.kill()
+        self._process.close()
         if self._thread:
             self._thread.join()
 
@@ -136,9 +128,9 @@ class Refitter:
         with self._fitting:
             started, (lineup, result) = self._queue.clock(), self._attempt(new)
             # A model is of no use if the scores or the labels were changed while it was being fitted.
-            while not (new or self._closed or _same_inputs(lineup, self._workspace.lineup)):
+            while not (new or self._process.is_closed or _same_inputs(lineup, self._workspace.lineup)):
                 lineup, result = self._attempt(new)
-        if self._closed:
+        if self._process.is_closed:
             return Fit(None, {"error": "The app was stopped."})
         is_compared = lineup.model and not (new or lineup.model_is_stale)
         with self._queue.writing() as connection:
@@ -165,34 +157,13 @@ class Refitter:
                 lineup = self._workspace.lineup
                 found = material(connection, lineup, new)
                 job = _job(connection, found, lineup, compares=not (new or lineup.model_is_stale))
-            result = self._in_own_process(job)
+            result = self._process.call(quiet_refit, job)
             result.report["fitted_on"] = found.cases
         except Exception as error:  # A refit that stayed "running" would block every later one.
             lineup = self._workspace.lineup
-            result = Result(None, {"error": f"The fit failed ({type(error).__name__}: {error})."})
+            reason = f"The fit failed ({type(error).__name__}: {error})."
+            result = Result(None, {"error": str(error) if isinstance(error, ValueError) else reason})
         return lineup, result
-
-    def _in_own_process(self, job: Job) -> Result:
-        # With -P, no file in the user's folder can stand in for a module.
-        command = [sys.executable, "-P", "-m", "shortlist.review.lead.refit_worker"]
-        with self._starting:
-            if self._closed:
-                raise EOFError
-            process = self._process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
-        assert process.stdin and process.stdout
-        with process:
-            with suppress(BrokenPipeError):
-                pickle.dump(tuple(job), process.stdin)
-                process.stdin.flush()
-            with suppress(EOFError, pickle.UnpicklingError):
-                return Result(*pickle.load(process.stdout))
-        return Result(None, {"error": _why_it_ended(process.returncode)})
-
-
-def _why_it_ended(status: int) -> str:
-    if status == _KILLED:
-        return "The system stopped the fit, as it does when memory runs out. Free some, and fit again."
-    return f"The fit's process ended with status {status}. The server's terminal may say why."
 
 
 def _same_inputs(first: Lineup, second: Lineup) -> bool:

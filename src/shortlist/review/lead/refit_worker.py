@@ -1,17 +1,10 @@
-"""The process that fits a model. It reads a job on standard input, and writes the result on its output."""
+"""Fitting a model, as `OwnProcess` runs it."""
 
 import logging
-import os
-import pickle
-import signal
-import sys
-import threading
-import traceback
 import warnings
-from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import IO, Any, NamedTuple, TextIO
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -83,51 +76,6 @@ def _comparison(*arguments: Any) -> dict[str, Any]:
     return {"compared": found.cases, "accuracy": accuracy, "gain": gain, "notes": found.notes}
 
 
-def _result_of(job: Job) -> Result:
-    try:
-        return refit(job)
-    except ValueError as error:
-        return Result(None, {"error": str(error)})
-    except MemoryError:
-        return Result(None, {"error": "The machine ran out of memory. Free some, and fit again."})
-    except Exception as error:
-        traceback.print_exc()
-        reason = f"The fit met a fault in shortlist ({type(error).__name__}: {error})."
-        return Result(None, {"error": f"{reason} The server's terminal has the details."})
-
-
-def _take_over(stream: TextIO, mode: str) -> IO[bytes]:
-    """A pipe under a new descriptor, with the null device in its place.
-
-    On Windows, a library that inspects standard input as it loads would wait for ever behind our read.
-    A library that prints would spoil the result.
-    """
-    pipe = os.fdopen(os.dup(stream.fileno()), mode)
-    os.dup2(os.open(os.devnull, os.O_RDWR), stream.fileno())
-    return pipe
-
-
-def _end_with_the_server(pipe: IO[bytes]) -> None:
-    os.read(pipe.fileno(), 1)  # It returns when the server's end of the pipe closes, even by a kill.
-    os._exit(1)
-
-
-def main() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the server, which then ends this process.
-    with suppress(AttributeError, OSError):
-        os.nice(10)
+def quiet_refit(job: Job) -> Result:
     logging.disable()
-    jobs, results = _take_over(sys.stdin, "rb"), _take_over(sys.stdout, "wb")
-    try:
-        job = Job(*pickle.load(jobs))
-    except (EOFError, pickle.UnpicklingError):
-        return
-    import scipy.linalg  # noqa: F401  (its BLAS must load before a thread blocks on the pipe)
-
-    threading.Thread(target=_end_with_the_server, args=[jobs], daemon=True).start()
-    pickle.dump(tuple(_result_of(job)), results)
-    results.flush()
-
-
-if __name__ == "__main__":
-    main()
+    return refit(job)
