@@ -92,7 +92,7 @@ class Encoder(ABC):
                 cause = "It needs to run code of its own, which shortlist never allows."
             else:
                 cause = f"The cause: {str(error).strip().splitlines()[0] if str(error) else repr(error)}"
-            without = "tfidf, which needs no download" if self.reads == "text" else "your own --features"
+            without = "tfidf, which needs no download" if self.reads == "text" else "`classify --features`"
             raise ValueError(
                 f"The encoder {quoted(self.name)} could not be loaded or run on {self.reads}. Check its name "
                 f"and the network, or give --encoder a model's folder, or use {without}. {cause}"

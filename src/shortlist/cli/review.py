@@ -3,6 +3,7 @@
 import math
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -17,7 +18,10 @@ from shortlist.cli.terminal import notice
 
 if TYPE_CHECKING:
     from shortlist.review.inputs import Caseload
+    from shortlist.review.web.server import Part
     from shortlist.review.workspace import Workspace
+
+_CONTROL_WHILE_LEARNING = 0.1
 
 app = typer.Typer(no_args_is_help=True, help="Put shortlists in front of people, in a web app.")
 
@@ -67,6 +71,10 @@ class QueueFlags:
             metavar="FILE",
         ),
     ] = None
+    learn: Annotated[
+        bool, _queue("Learn a classifier from the answers. Sets --shuffle and --control 0.1.", "--learn")
+    ] = False
+    encoder: Annotated[str | None, _queue("The encoder of --learn, as in `classify`.", metavar="NAME")] = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -124,6 +132,7 @@ def serve(
     media = inputs.Media(source.cases and _media_folder(source.cases), origins)
     cases = source.read(reading, media)
     inputs.check_media(cases.content)
+    parts = [_learning(cases, flags.encoder)] if flags.learn else []
     labels = cases.plan.labels
     # The files of truth and of guidelines may also use the names that the lead has given.
     names = list(dict.fromkeys([*labels, *label_names(db)]))
@@ -131,7 +140,10 @@ def serve(
     encoding = reading.options("guidelines").encoding
     guidelines = read_guidelines(flags.guidelines, names, encoding) if flags.guidelines else Guidelines()
     plan = replace(
-        cases.plan, experts_per_case=flags.experts_per_case, settle=flags.settle, shuffle=flags.shuffle
+        cases.plan,
+        experts_per_case=flags.experts_per_case,
+        settle=flags.settle,
+        shuffle=flags.shuffle or flags.learn,
     )
 
     def read_batch(scores: Path | None, table: Path | None) -> "Caseload":
@@ -150,11 +162,18 @@ def serve(
         suppress(KeyboardInterrupt),
     ):
         workspace = Workspace(queue, replace(cases, plan=plan), media, flags.confidence, truth, guidelines)
-        site = server.build_app(workspace, access, read_batch)
+        site = server.build_app(workspace, access, read_batch, parts)
         address = server.address_of(listener) + f"{prefix}/"[1:]
         _announce(workspace, address, "" if network.lead_token else f"?token={workspace.made_token}")
         print(address, flush=True)
         server.run(site, listener)
+
+
+def _learning(cases: "Caseload", encoder: str | None) -> "Part":
+    from shortlist.review.learn.pages import learning
+    from shortlist.review.learn.rounds import Reading
+
+    return partial(learning, Reading.of(cases, encoder))
 
 
 def _media_folder(cases: Path) -> Path:
@@ -169,12 +188,20 @@ def _checked(source: CaseFlags, flags: QueueFlags) -> CaseFlags:
             "The scores are given twice. With a MODEL, give SCORES after it and leave --scores out."
         )
     source = replace(source, scores=source.scores or flags.cold_scores)
+    if flags.encoder and not flags.learn:
+        raise ValueError("--encoder is for the classifier of --learn. Give --learn too.")
+    if flags.learn and (source.model or source.scores or not (source.cases and source.labels)):
+        raise ValueError(
+            "--learn makes its own scores and model. Give it --cases and --labels, and neither of those."
+        )
+    if flags.learn and source.control is None:
+        source = replace(source, control=_CONTROL_WHILE_LEARNING)
     if flags.confidence is not None:
         if not 0 < flags.confidence <= 1:
             raise ValueError(f"--confidence is a chance from 0 to 1, such as 0.95; got {flags.confidence:g}.")
-        if not (source.scores or source.model):
+        if not (source.scores or source.model or flags.learn):
             raise ValueError(
-                "--confidence needs the classifier's scores. Give MODEL and SCORES, or --scores."
+                "--confidence needs the classifier's scores. Give MODEL and SCORES, --scores or --learn."
             )
     return source
 
@@ -194,7 +221,9 @@ def _announce(workspace: "Workspace", address: str, lead_query: str) -> None:
     from shortlist.base.messages import counted
 
     plan, db = workspace.queue.plan, workspace.queue.path
-    if workspace.lineup.model_is_stale:
+    if workspace.learns:
+        notice(f"The app learns from the answers and from the lead's audits: see {address}lead/learning")
+    elif workspace.lineup.model_is_stale:
         notice(
             "The model was fitted on earlier scores, so it closes no case. The app fits a new one if it has "
             "enough audits; switch to that on the lead's Model page."
@@ -211,7 +240,12 @@ def _announce(workspace: "Workspace", address: str, lead_query: str) -> None:
             notice("--settle has no effect, since --confidence decides which cases need no expert.")
         if caveat := plan.judge.caveat():
             notice(caveat)
-    shown = f"with shortlists from {plan.advice.identity}" if plan.advice else "with all labels (cold start)"
+    narrows = workspace.model is None or workspace.model.narrows
+    shown = (
+        f"with shortlists from {plan.advice.identity}"
+        if plan.advice and narrows
+        else "with all labels (cold start)"
+    )
     notice(f"Serving {counted(len(plan.case_ids), 'case')} {shown}. Ctrl-C stops; answers are in {db}.")
     notice(f"Status page: {address}status")
     notice(f"For the lead alone, as it shows the truth: {address}lead{lead_query}")

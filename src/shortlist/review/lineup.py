@@ -106,11 +106,15 @@ class Lineup:
             advice = model.advice_on(
                 lambda rows: self.scores_for_model([cases[row] for row in rows]),
                 self.model_labels,
-                always=self._unscored_labels(),
+                always=self._unscored_labels() if model.narrows else self.model_labels,
             )
             if settings.confidence is not None and not self.model_is_stale:
                 parts = model.identity, model.shortlister._model, self.model_labels, self.scores_for_model
-                judge = Judge(*parts, settings.confidence, needs_expert=not model.is_tested)
+                needs_expert = not model.is_tested or settings.confidence < model.tested_confidence
+                judge = Judge(*parts, settings.confidence, needs_expert, model.narrows)
+            if not model.narrows and (judge is None or judge.needs_expert):
+                # No case is treated unlike the control, so none may be measured against it.
+                advice = replace(advice, offers=lambda rows: [None] * len(rows))
         may_settle = model is None or (model.is_tested and not self.model_is_stale)
         return Plan(
             self.labels.present,

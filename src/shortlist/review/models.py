@@ -31,6 +31,10 @@ class ServedModel:
     file: bytes = field(repr=False)
     truths: int | None = None
     """How many known truths it was fitted on, where the app fitted it."""
+    narrows: bool = True
+    """False where --learn has not found that its shortlists help. It then only weighs the picks."""
+    tested_confidence: float = 0.0
+    """The lowest confidence at which --learn lets it close a case with no expert."""
 
     @classmethod
     def from_file(cls, path: Path) -> Self:
@@ -110,11 +114,15 @@ def keep_model(connection: sqlite3.Connection, name: str, file: bytes) -> str:
 
 def kept_model(connection: sqlite3.Connection, identity: str) -> ServedModel | None:
     kept = connection.execute(
-        """SELECT name, file, (SELECT json_extract(report, '$.cases') FROM refits WHERE model = identity)
+        """SELECT name, file, (SELECT json_extract(report, '$.cases') FROM refits WHERE model = identity),
+                  narrows, tested_confidence
            FROM models JOIN model_files USING (identity) WHERE identity = ?""",
         [identity],
     ).fetchone()
-    return kept and replace(ServedModel.from_bytes(kept[0], kept[1]), truths=kept[2])
+    if kept is None:
+        return None
+    model = ServedModel.from_bytes(kept[0], kept[1])
+    return replace(model, truths=kept[2], narrows=bool(kept[3]), tested_confidence=kept[4])
 
 
 def scores_version_of(connection: sqlite3.Connection, identity: str) -> int | None:

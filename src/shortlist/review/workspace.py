@@ -30,6 +30,7 @@ from shortlist.review.settings import QueueSettings, keep_choice, resumed
 if TYPE_CHECKING:
     from shortlist.estimator.shortlister import Shortlister
 
+LEARNING_PAUSED = "learning_paused"
 NO_SCORES = "A model needs the classifier's scores. Upload them on the Model page, or restart with --scores."
 
 
@@ -136,7 +137,13 @@ class Workspace:
                 raise Refused(NO_SCORES)
             lineup = self._with_model(self.lineup, identity, trust)
             words = f"Switched to {lineup.model.name if lineup.model else 'all labels'}."
-            return self._serve(lineup, words, lambda db: self._tie_model(db, lineup))
+
+            def store(connection: sqlite3.Connection) -> None:
+                self._tie_model(connection, lineup)
+                if self.learns:  # Or the next round would undo the lead's choice.
+                    write_state(connection, LEARNING_PAUSED, True)
+
+            return self._serve(lineup, words + " Learning is paused." * self.learns, store)
 
     def rescore(self, new: Scores, identity: str | None, source: str, trust: bool = True) -> str:
         """Serve a new version of the scores, together with a model or with None all labels.

@@ -85,3 +85,7 @@ CREATE TABLE promises (
     audit BLOB NOT NULL
 );
 CREATE TABLE promise_skips (case_id INTEGER PRIMARY KEY REFERENCES cases);
+
+-- What --learn lets a model do: see `ServedModel`.
+ALTER TABLE models ADD COLUMN narrows INTEGER NOT NULL DEFAULT 1;
+ALTER TABLE models ADD COLUMN tested_confidence REAL NOT NULL DEFAULT 0;

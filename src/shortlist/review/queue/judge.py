@@ -33,6 +33,8 @@ class Judge:
     """The confidence at which a case closes."""
     needs_expert: bool = False
     """Whether a case stays open until it has an answer, however sure the model is."""
+    narrows: bool = True
+    """Whether one more expert gets a shortlist, and not the labels that the first saw."""
 
     def caveat(self) -> str | None:
         even = np.full((1, len(self.labels)), 1 / len(self.labels))
@@ -54,10 +56,11 @@ class Judge:
         final = decide(self.model, scores, pick_log(cases, self.labels, suggestions=True))
         may_close = [_may_close(answers) if answers else not self.needs_expert for answers in cases]
         sure = (final.confidence >= self.bound) & np.array(may_close)
-        masks = iter(() if sure.all() else final.shortlists_of(np.flatnonzero(~sure)).mask)
+        narrowed = np.flatnonzero(~sure & self.narrows)
+        masks = iter(final.shortlists_of(narrowed).mask if len(narrowed) else ())
         labels = np.array(self.labels, object)
         for column, confidence, is_sure in zip(final.columns, final.confidence, sure, strict=True):
-            shortlist = None if is_sure else labels[next(masks)].tolist()
+            shortlist = labels[next(masks)].tolist() if self.narrows and not is_sure else None
             yield Assessment(labels[column], float(confidence), bool(is_sure), shortlist)
 
 

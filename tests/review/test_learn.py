@@ -1,0 +1,239 @@
+"""`review serve --learn`, with simulated experts. Rounds run in this process, when a test calls for one."""
+
+import logging
+import re
+
+import numpy as np
+import polars as pl
+import pytest
+
+from shortlist.classifying import encoders
+from shortlist.learning.intervals import Estimate
+from shortlist.review.database import snapshot
+from shortlist.review.figures.accuracy import compare
+from shortlist.review.lead.audit import audit_desk, record_audit
+from shortlist.review.lead.truth import known_truth
+from shortlist.review.learn import verdict, worker
+from shortlist.review.learn.rounds import Counts, read_rounds
+from shortlist.review.own_process import OwnProcess
+from shortlist.review.queue.outcomes import state_counts
+
+TOPICS = {
+    "a": "money back refund return charged twice invoice overpaid",
+    "b": "card lost stolen missing wallet block freeze thief",
+    "c": "parcel delivery late courier tracking shipped address arrive",
+}
+SURE = "--confidence", 0.8
+
+
+def write_tickets(path, numbers):
+    """The file is sorted by label. Returns the truth."""
+    rng = np.random.default_rng(numbers[0])
+    truth = dict(zip(map("t{}".format, numbers), sorted(rng.choice(list(TOPICS), len(numbers))), strict=True))
+    texts = [f"{' '.join(rng.choice(TOPICS[label].split(), 4))} {case}" for case, label in truth.items()]
+    pl.DataFrame({"case": list(truth), "text": texts}).write_csv(path)
+    return {case: str(label) for case, label in truth.items()}
+
+
+class Team:
+    def __init__(self, app, lead, truth):
+        self.workspace, self.lead, self.truth = app.state.workspace, lead, truth
+        self.queue, self.learner = self.workspace.queue, app.state.extensions[0].running.__self__
+        self.rng = np.random.default_rng(0)
+
+    def answer(self, count, skill=0.6):
+        """Returns how many labels each case showed."""
+        sizes = []
+        while len(sizes) < count and (turn := self.queue.desk("simulated").turn):
+            truth = self.truth[turn.case_id]
+            knows = truth in turn.labels and self.rng.random() < skill
+            self.queue.answer("simulated", turn.ticket, truth if knows else str(self.rng.choice(turn.labels)))
+            sizes.append(len(turn.labels))
+        return sizes
+
+    def audit(self, count):
+        for _ in range(count):
+            with self.queue.writing() as connection:
+                number, name = audit_desk(connection).case
+                record_audit(connection, number, self.truth[name], 0)
+
+    def read(self, reader):
+        with snapshot(self.queue.path) as connection:
+            return reader(connection)
+
+    def learn(self):
+        """Returns all rounds so far, the latest first."""
+        self.learner.learn_if_due()
+        return self.read(read_rounds)
+
+
+@pytest.fixture
+def learning(serve, visit, tmp_path, monkeypatch):
+    def call_here(_, function, job, report=None):
+        try:
+            return function(job, report) if report else function(job)
+        finally:
+            logging.disable(logging.NOTSET)
+
+    monkeypatch.setattr(OwnProcess, "call", call_here)
+    monkeypatch.setattr(encoders, "has_extra", lambda: False)
+    truth = write_tickets(tmp_path / "cases.csv", range(400))
+
+    def start(*flags):
+        app = serve("--cases", tmp_path / "cases.csv", "--labels", "a,b,c", "--learn", *flags)
+        return Team(app, visit(app, lead=True), truth)
+
+    return start
+
+
+@pytest.fixture
+def taught(learning):
+    """Weak experts have answered 150 cases, and the lead has audited 60."""
+
+    def start(*flags, skill=0.6):
+        team = learning(*flags)
+        team.answer(150, skill)
+        team.audit(60)
+        team.learn()
+        return team
+
+    return start
+
+
+def test_shortlists_wait_for_audits_and_then_begin_beside_a_control(learning):
+    team = learning()
+    assert set(team.answer(150)) == {3}
+    (first,) = team.learn()
+    assert first["agreement"]["value"] > 0.6 and team.workspace.model is None
+    assert "Learning needs more audits" in team.lead.words("/lead")
+    team.audit(60)
+    assert team.learn()[0]["accuracy"]["value"] > 0.85
+    page = team.lead.words("/lead/learning")
+    assert "Shortlists begin" in page and "150 answers, 60 audits" in page and "15 more audits" in page
+    sizes = team.answer(250)
+    assert 10 < sizes.count(3) < 60 and len(sizes) == 250
+
+    # The audits so far fitted the model, so only later ones can measure it.
+    assert "shortlist" not in team.read(lambda db: compare(db, known_truth(db))).arms
+    team.audit(250)
+    assert team.read(lambda db: compare(db, known_truth(db))).gain.value > 0
+
+
+def test_experts_who_need_no_help_keep_all_labels(taught):
+    team = taught(skill=1)
+    assert team.workspace.model is None and set(team.answer(30)) == {3}
+
+
+def test_no_case_closes_alone_until_audits_have_tested_the_model(learning):
+    team = learning(*SURE, "--settle")
+    team.answer(150, skill=1)
+    team.learn()
+    team.audit(19)
+    assert "until audits have tested" in team.learn()[0]["verdict"] and not team.read(state_counts)["settled"]
+    team.audit(41)
+    assert "Sure cases close with no expert" in team.learn()[0]["verdict"]
+    assert team.read(state_counts)["settled"] > 150
+    assert set(team.answer(400, skill=1)) == {3}, "shortlists were not shown to help"
+
+    team = learning("--confidence", 0.5)
+    assert team.queue.plan.judge.needs_expert, "the audits have not tested this lower confidence"
+
+
+def test_a_model_that_fails_the_audits_closes_nothing_alone_and_joins_no_comparison(taught, monkeypatch):
+    monkeypatch.setattr(worker, "closing_test", lambda *_: worker.Closing(40, 25))
+    team = taught(*SURE, skill=1)
+    assert team.workspace.model and not team.read(state_counts)["settled"]
+    assert "right on 25 of the 40" in team.lead.words("/lead/learning")
+    assert team.read(lambda db: {arm for (arm,) in db.execute("SELECT arm FROM cases")}) == {"cold_start"}
+
+
+def test_rounds_grow_rarer_and_a_restart_repeats_none(learning):
+    team = learning()
+    team.learn()
+    for _ in range(16):
+        team.answer(25)
+        rounds = team.learn()
+    assert [each["counts"].answers for each in rounds] == [375, 300, 225, 175, 125, 100, 75, 50, 25, 0]
+    assert len(learning().learn()) == len(rounds)
+    assert Counts(1100, 0, "").wanted_after(Counts(1000, 0, "")) == (150, 10)
+
+
+def test_a_pause_outlasts_a_restart_and_the_model_goes_on(taught, learning):
+    team = taught()
+    model = team.workspace.model.identity
+    assert "Paused" in team.lead.post("/lead/pause-learning").text
+    team = learning()
+    assert min(team.answer(100)) < 3 and len(team.learn()) == 1 and team.workspace.model.identity == model
+    team.lead.post("/lead/learn")
+    assert len(team.learn()) == 2 and team.workspace.model.identity != model
+
+
+def test_a_round_does_not_undo_the_leads_choice_of_all_labels(taught, monkeypatch):
+    team, score = taught(), worker.score
+
+    def score_while_the_lead_switches(*arguments):
+        assert "Learning is paused" in team.lead.post("/lead/switch", data={"model": "none"}).text
+        return score(*arguments)
+
+    monkeypatch.setattr(worker, "score", score_while_the_lead_switches)
+    team.answer(50)
+    assert len(team.learn()) == 1 and team.workspace.model is None
+
+
+def test_a_new_batch_and_a_new_label_are_learnt_at_once(taught, tmp_path):
+    team = taught()
+    write_tickets(tmp_path / "more.csv", range(400, 420))
+    team.lead.post("/lead/add", files={"cases": ("more.csv", (tmp_path / "more.csv").read_bytes())})
+    assert team.workspace.lineup.n_cases == 420 and team.workspace.scores_of("t400") is None
+    team.learn()
+    assert team.workspace.scores_of("t400").argmax() == 0
+    team.lead.post("/lead/add-label", data={"name": "d"}).raise_for_status()
+    assert len(team.learn()) == 3 and team.workspace.model.labels == ["a", "b", "c", "d"]
+
+
+def test_a_failure_is_shown_as_text_and_tried_again_at_the_next_start(learning, monkeypatch):
+    def fail(*_):
+        raise ValueError("No <b>network</b>.")
+
+    team = learning()
+    with monkeypatch.context() as patch:
+        patch.setattr(worker, "encode", fail)
+        assert len(team.learn()) == len(team.learn()) == 1
+    assert all("No &lt;b&gt;network" in team.lead.get(path).text for path in ("/lead", "/lead/learning"))
+    assert len(team.answer(3)) == 3 and "error" not in learning().learn()[0]
+
+
+def test_only_the_lead_sees_or_pauses_it(learning, visit):
+    expert = visit(learning().lead.app)
+    replies = expert.get("/lead/learning"), expert.post("/lead/pause-learning"), expert.post("/lead/learn")
+    assert {reply.status_code for reply in replies} == {401}
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--scores", "scores.csv"], "makes its own scores"),
+        (["--encoder", "some/model"], "pip install '.[encoders]'"),
+    ],
+)
+def test_bad_flags_are_refused_before_the_database_is_made(learning, tmp_path, flags, message):
+    with pytest.raises(ValueError, match=re.escape(message)):
+        learning(*flags)
+    assert not (tmp_path / "review.db").exists()
+
+
+def test_no_control_stays_the_users_choice(learning):
+    assert [learning(*flags).workspace.settings.control for flags in ([], ["--control", 0])] == [0.1, 0]
+
+
+@pytest.mark.parametrize(
+    ("gain", "measured", "are_shown", "is_allowed"),
+    [
+        (Estimate(0.03, -0.01, 0.07), None, False, False),
+        (Estimate(0.03, -0.01, 0.07), None, True, True),
+        (Estimate(-0.01, -0.05, 0.03), None, True, False),
+        (Estimate(0.05, 0.01, 0.09), Estimate(-0.1, -0.18, -0.02), True, False),
+    ],
+)
+def test_shortlists_need_a_clear_gain_to_begin_and_stop_at_a_loss(gain, measured, are_shown, is_allowed):
+    assert verdict.on_shortlists(gain, measured, are_shown).is_allowed == is_allowed
