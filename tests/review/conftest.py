@@ -1,4 +1,5 @@
 import html
+import random
 import re
 from dataclasses import dataclass
 
@@ -208,3 +209,102 @@ def command():
         return result
 
     return invoke
+
+
+@pytest.fixture(scope="session")
+def work(tmp_path_factory):
+    """Like `project`, with 150 cases, a second classifier, and a model fitted on other cases."""
+    import numpy as np
+
+    from shortlist import Shortlister
+
+    folder, rng = tmp_path_factory.mktemp("work"), np.random.default_rng(1)
+    scores = rng.dirichlet([0.35] * 4, 550)
+    truth = [str(rng.choice(LABELS, p=row)) for row in scores]
+    picks = [label if rng.random() < 0.8 else str(rng.choice(LABELS)) for label in truth]
+    model = Shortlister(method="exact").fit(scores[150:], truth[150:], picks[150:], labels=LABELS)
+    model.save(folder / "model.shortlist")
+    other = 0.7 * scores + 0.3 * rng.dirichlet([1] * 4, 550)
+    ids = [f"c{row}" for row in range(150)]
+    tables = {
+        "scores": dict(zip(LABELS, scores[:150].T, strict=True)),
+        "new-scores": dict(zip(LABELS, other[:150].T, strict=True)),
+        "truth": {"truth": truth[:150]},
+        "cases": {"text": [f"Text of {case}." for case in ids]},
+    }
+    for name, columns in tables.items():
+        pl.DataFrame({"case": ids, **columns}).write_csv(folder / f"{name}.csv")
+    return folder
+
+
+class Team:
+    """The app on the files of `work`, with simulated experts and a lead who knows the truth."""
+
+    CONFIDENCE = ("--confidence", 0.95, "--experts-per-case", 3)
+
+    def __init__(self, folder, serve, visit):
+        self.folder, self._serve, self._visit = folder, serve, visit
+        self.truth = dict(pl.read_csv(folder / "truth.csv").rows())
+        self._rng = random.Random(0)
+
+    def start(self, *flags, scores="scores.csv", model=True):
+        files = (self.folder / "model.shortlist" if model else "--scores", self.folder / scores)
+        self.app = self._serve(*files, "--cases", self.folder / "cases.csv", *flags)
+        self.workspace, self.lead = self.app.state.workspace, self._visit(self.app, lead=True)
+        self.queue = self.workspace.queue
+        return self
+
+    def answer(self, name, count, right=0.85):
+        for _ in range(count):
+            if turn := self.queue.desk(name).turn:
+                truth = self.queue.present_name(self.truth.get(turn.case_id))
+                is_right = truth in turn.labels and self._rng.random() < right
+                self.queue.answer(name, turn.ticket, truth if is_right else self._rng.choice(turn.labels))
+        self.queue.leave(name)
+
+    def audit(self, count):
+        page = self.lead.get("/lead/audit")
+        for _ in range(count):
+            case = re.search(r'name="case" value="(\d+)"', page.text)[1]
+            label = LABELS.index(self.truth[re.search(r"Text of (\w+)", page.text)[1]])
+            page = self.lead.post("/lead/give-truth", data={"case": case, "label": label}).raise_for_status()
+
+    def do(self, action, files=None, **form):
+        """Post one of the lead's forms, and return what the next page says of it."""
+        page = self.lead.post(f"/lead/{action}", data=form, files=files).raise_for_status()
+        said = re.search(r'id="said".*?>(.*?)</p>', page.text, re.S)
+        return said and html.unescape(said[1])
+
+    def closed(self):
+        with snapshot(self.queue.path) as connection:
+            return dict(final_table(connection).drop_nulls("label").select("case", "label").rows())
+
+    def check_counts(self):
+        """The counts that spare the queue a scan must be what a scan gives."""
+        answers = "(SELECT count(*) FROM turns WHERE state IN ('picked', 'flagged') AND {})"
+        holds = "(SELECT count(*) FROM turns WHERE state = 'held' AND case_id = cases.id)"
+        served = "case_id IN (SELECT id FROM cases WHERE position IS NOT NULL)"
+        with snapshot(self.queue.path) as connection:
+            for wrong in (
+                f"cases WHERE taken != {answers.format('case_id = cases.id')} + {holds}",
+                f"experts WHERE answered != {answers.format('expert_id = experts.id')}",
+                f"queue WHERE answered != {answers.format(served)}",
+                "queue WHERE wanted != (SELECT sum(wanted) FROM cases)",
+                f"cases WHERE weighed != {answers.format('case_id = cases.id')}",
+            ):
+                assert not connection.execute(f"SELECT 1 FROM {wrong}").fetchone(), wrong
+
+
+@pytest.fixture
+def staff(work, serve, visit):
+    return Team(work, serve, visit)
+
+
+@pytest.fixture
+def no_refits(monkeypatch):
+    """For tests of what starts a refit, which need not wait for a process. It lists each start."""
+    from shortlist.review.lead.refit import Refitter
+
+    started = []
+    monkeypatch.setattr(Refitter, "start", lambda _: started.append(True))
+    return started

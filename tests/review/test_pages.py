@@ -129,3 +129,21 @@ def test_number_keys_never_contradict_labels_that_are_numbers():
     assert key_style(["cat", "dog"]) == "place"
     assert key_style(list("0123456789")) == "label"
     assert key_style([str(number) for number in range(100)]) == "search"
+    assert key_style([*"0123456789", "other"]) == "search"
+    assert key_style(["1st class", "1st draft", "2nd class"]) == "place"
+
+
+@pytest.mark.parametrize(
+    ("labels", "keys"),
+    [
+        (["zero", "one", "Two", "seven"], "127"),
+        (["1 star", "2 stars", "5 stars", "not rated"], "250"),
+        (["0", "1", "2", "10"], "129"),
+        (["one", "cat", "dog", "fox"], "123"),
+    ],
+)
+def test_a_label_that_stands_for_a_digit_has_that_key_in_every_shortlist(
+    make_app, make_plan, visit, labels, keys
+):
+    page = visit(make_app(make_plan([labels[1:]], labels=labels)), "a").get("/").text
+    assert re.findall(r'aria-keyshortcuts="(\d)"', page) == list(keys)

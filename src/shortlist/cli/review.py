@@ -119,7 +119,7 @@ def serve(
     from shortlist.files.content import checked_origin
     from shortlist.review import inputs
     from shortlist.review.access import Access
-    from shortlist.review.database import label_names
+    from shortlist.review.database import case_names, label_names
     from shortlist.review.guidelines import Guidelines, read_guidelines
     from shortlist.review.queue.turns import Queue
     from shortlist.review.web import server
@@ -130,7 +130,7 @@ def serve(
     hosts, prefix = tuple(network.allow_host or ()), network.path_prefix.removesuffix("/")
     access = Access(network.host, network.token, hosts, network.lead_token, prefix, origins)
     media = inputs.Media(source.cases and _media_folder(source.cases), origins)
-    cases = source.read(reading, media)
+    cases = source.read(reading, media, earlier=() if source.scores else case_names(db))
     inputs.check_media(cases.content)
     parts = [_learning(cases, flags.encoder)] if flags.learn else []
     labels = cases.plan.labels

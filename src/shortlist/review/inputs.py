@@ -13,7 +13,7 @@ from shortlist.base.names import EMPTY, Names
 from shortlist.files.columns.case_index import CaseIndex
 from shortlist.files.content import CLIP_TYPES, IMAGE_TYPES, Content, choose_columns, file_in
 from shortlist.files.dataset.answers import Joined
-from shortlist.files.dataset.cases import beside_scores
+from shortlist.files.dataset.cases import IdsByRow, beside_scores
 from shortlist.files.dataset.truth import open_truth
 from shortlist.files.formats.table import Table
 from shortlist.files.scores.known_labels import ScoreTable
@@ -44,6 +44,17 @@ class Caseload:
     scores: np.ndarray | None = None
     """In the order of the plan's cases and labels."""
     model: ServedModel | None = None
+
+    @property
+    def content_goes_by_row(self) -> bool:
+        return isinstance(self.plan.case_ids, IdsByRow)
+
+    @property
+    def is_numbered(self) -> bool:
+        """Whether no file gave the cases an id, so that theirs are row numbers."""
+        if self.scores is None:
+            return self.content_goes_by_row
+        return self.index.column is None and (self.content_goes_by_row or self.content.folder is None)
 
 
 def for_cold_start(

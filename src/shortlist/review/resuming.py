@@ -10,10 +10,20 @@ from shortlist.review.lead.batches import batch_of, kept_batches
 from shortlist.review.lead.truth import scores_kept
 from shortlist.review.lineup import Lineup
 from shortlist.review.models import ServedModel, keep_model, kept_model, scores_version_of, tie_to_scores
+from shortlist.review.numbered import checked_rows
 from shortlist.review.queue.plan import Advice
 from shortlist.review.queue.staging import Writing
 from shortlist.review.queue.trials import PRESENT_STRETCH
-from shortlist.review.scores import GIVEN, OWN, VERSION, Scores, count_changed, read_scores, write_scores
+from shortlist.review.scores import (
+    GIVEN,
+    OWN,
+    ROWS,
+    VERSION,
+    Scores,
+    count_changed,
+    read_scores,
+    write_scores,
+)
 from shortlist.review.settings import QueueSettings, last_served, resumed
 
 
@@ -23,7 +33,7 @@ class Start:
         self._state: dict[str, object] = {}
         self._news: list[str] = []
         with writing() as connection:
-            known = KnownLabels.read(connection)
+            known, rows = KnownLabels.read(connection), checked_rows(connection, given)
             first = batch_of(given, known)
             last = connection.execute(
                 f"SELECT given_model, model FROM queue, stretches WHERE id = {PRESENT_STRETCH}"
@@ -43,6 +53,8 @@ class Start:
             self.lineup = self._with_model(connection, lineup, last, bool(changed))
         if signatures:
             self._state[GIVEN] = write_scores(writing, signatures) | {"digest": first.digest}
+        if rows:
+            self._state[ROWS] = write_scores(writing, rows)
         if own:
             log.info("Going on with the scores that were uploaded or learnt, in place of any in the command.")
         self._warn_of_cases_without_scores()

@@ -16,6 +16,8 @@ from shortlist.review.queue.staging import Writing, slices
 # Names in the state: the signatures of the scores that the command gave last, the scores that were uploaded
 # or learnt since, and the present version.
 GIVEN, OWN, VERSION = "given_scores", "own_scores", "scores_version"
+# The checksums of a cases table without ids, which are kept in the same way.
+ROWS = "numbered_rows"
 # Scores that differ by less are the same ones, saved with fewer digits.
 _ROUNDING = 2e-3
 # How far below a case's lowest logit a label lies that the classifier does not know.
@@ -104,7 +106,7 @@ def read_scores(connection: sqlite3.Connection, name: str) -> Scores | None:
 
 def drop_unused_scores(writing: Writing) -> None:
     with writing() as connection:
-        used = {kept["table"] for name in (GIVEN, OWN) if (kept := read_state(connection, name))}
+        used = {kept["table"] for name in (GIVEN, OWN, ROWS) if (kept := read_state(connection, name))}
         parts = connection.execute("SELECT id, score_table FROM score_parts").fetchall()
     for (part,) in slices([part for part, table in parts if table not in used], 1):
         with writing() as connection:

@@ -194,7 +194,7 @@ class Workspace:
                 new = replace(
                     batches.batch_of(cases, self.lineup.labels), number=batches.next_number(connection)
                 )
-                if cases.index.column is None and new.case_ids == list(map(str, range(len(new.case_ids)))):
+                if cases.is_numbered:
                     new = batches.with_own_ids(new, self.batches)
                 new = batches.new_part(connection, new, self.batches)
             lineup = replace(self.lineup, batches=[*self.batches, new])
@@ -222,10 +222,10 @@ class Workspace:
         with self.queue.changing:
             if not (changed := settings.differences_from(self.settings)):
                 return "The settings were like that already."
-            lineup = replace(self.lineup, settings=settings)
-            return self._serve(
-                lineup, f"Changed {changed}.", lambda db: keep_choice(db, self._given_settings, settings)
-            )
+            lineup, words = replace(self.lineup, settings=settings), f"Changed {changed}."
+            if settings.confidence is not None and (lineup.model is None or lineup.model_is_stale):
+                words += " The confidence takes effect once a model for the present scores is running."
+            return self._serve(lineup, words, lambda db: keep_choice(db, self._given_settings, settings))
 
     def change_guidelines(self, guidelines: Guidelines) -> None:
         with self.queue.changing:

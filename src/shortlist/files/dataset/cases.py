@@ -26,6 +26,10 @@ from shortlist.files.hints import hints_for
 _PATH, _FILE_NAMES = "image", (f"{UNNAMED}name", f"{UNNAMED}stem")
 
 
+class IdsByRow(list[str]):
+    """The ids of a table that has none of its own: its row numbers, or those of the scores in their order."""
+
+
 def open_cases(path: FilePath, options: ReadOptions | None = None) -> Table:
     """A table, or a folder of images."""
     files = files_in(path) if Path(path).is_dir() else []
@@ -71,7 +75,9 @@ def read_cases(
         log.info(f"{table.name}: case ids in {table.title(key)}.")
     ids = read_ids(table, key)
     refuse_repeats(table, ids)
-    return ids.to_list(), _fields(table, key).select(pl.all().str.strip_chars(" "))
+    return (list if key else IdsByRow)(ids.to_list()), _fields(table, key).select(
+        pl.all().str.strip_chars(" ")
+    )
 
 
 def _own_key(table: Table, earlier: Names) -> str | None:
@@ -123,7 +129,8 @@ def beside_scores(
     if absent := len(index.ids) - int(scored.sum()):
         log.info(f"{index.file}: left out {counted(absent, 'case')} with no row in {table.name}.")
     frame = _fields(table, own)
-    return ids.filter(scored).to_list(), rows[scored], frame.filter(scored) if frame.width else frame
+    kept = (list if own else IdsByRow)(ids.filter(scored).to_list())
+    return kept, rows[scored], frame.filter(scored) if frame.width else frame
 
 
 def id_table(file: str, case_ids: list[str]) -> Table:

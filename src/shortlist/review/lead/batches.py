@@ -64,17 +64,25 @@ def batch_of(cases: Caseload, known: KnownLabels) -> Batch:
 
 
 def with_own_ids(batch: Batch, served: Sequence[Batch]) -> Batch:
-    """For a batch whose cases are known only by their rows, which say nothing of the cases before it."""
+    """For a batch whose cases are known only by their rows, which say nothing of the cases before it.
+
+    A file that has grown begins with earlier batches, whole. Those rows are left out.
+    """
+    first, frame = 0, batch.content.frame
+    shows_ids = frame.columns == ["case"] and frame["case"].to_list() == batch.case_ids
     for other in served:
-        same_scores = (
-            batch.scores is None or other.scores is None or np.array_equal(batch.scores, other.scores)
-        )
-        if same_scores and batch.content.frame.equals(other.content.frame):
-            raise Refused("Nothing was added, because every one of these cases is already in the queue.")
-    case_ids, content = [f"batch-{batch.number}-{row}" for row in batch.case_ids], batch.content
-    return replace(
-        batch, case_ids=case_ids, content=Content(case_ids, content.frame, content.folder, content.origins)
-    )
+        rows = slice(first, first + len(other.case_ids))
+        if batch.scores is None or other.scores is None:
+            same_scores = not shows_ids
+        else:
+            same_scores = np.array_equal(batch.scores[rows], other.scores)
+        if same_scores and (shows_ids or frame[rows].equals(other.content.frame)):
+            first = rows.stop
+    _say_how_many_are_old(first, len(frame))
+    case_ids = [f"batch-{batch.number}-{row}" for row in batch.case_ids[first:]]
+    frame = pl.DataFrame({"case": case_ids}) if shows_ids else frame[first:]
+    content = Content(case_ids, frame, batch.content.folder, batch.content.origins)
+    return Batch(case_ids, content, None if batch.scores is None else batch.scores[first:], batch.number)
 
 
 def new_part(connection: sqlite3.Connection, batch: Batch, served: Sequence[Batch]) -> Batch:
@@ -102,11 +110,15 @@ def new_part(connection: sqlite3.Connection, batch: Batch, served: Sequence[Batc
             "case an id of its own, or its answers would be mixed with those of the earlier one.",
             422,
         )
-    if not new.case_ids:
-        raise Refused("Nothing was added, because every one of these cases is already in the queue.")
-    if repeated := len(batch.case_ids) - len(new.case_ids):
-        log.info(f"Left out {counted(repeated, 'case')} already in the queue.")
+    _say_how_many_are_old(len(batch.case_ids) - len(new.case_ids), len(batch.case_ids))
     return new
+
+
+def _say_how_many_are_old(old: int, given: int) -> None:
+    if old == given:
+        raise Refused("Nothing was added, because every one of these cases is already in the queue.")
+    if old:
+        log.info(f"Left out {counted(old, 'case')} already in the queue.")
 
 
 def next_number(connection: sqlite3.Connection) -> int:

@@ -93,7 +93,10 @@ class People:
                 "INSERT OR IGNORE INTO experts (folded_name, name, same_as) VALUES (?, ?, ?)",
                 [expert["folded_name"], expert["name"], number],
             )
-        return f"{expert['name']} is now called {name}."
+        later = (
+            " The model weighs their picks as a newcomer's until a refit." if self._queue.plan.judge else ""
+        )
+        return f"{expert['name']} is now called {name}.{later}"
 
     def merge(self, number: int, into: int) -> str:
         """Where both names answered a case, the first answer stands, and the case asks for another."""

@@ -173,4 +173,8 @@ class Staging:
 def slices(items: Items, size: int) -> Iterator[Items]:
     for start in range(0, len(items), size):
         yield cast(Items, items[start : start + size])
-        time.sleep(0.001)  # A lock goes to whoever asks next, so a waiting expert must get the chance.
+        _pause()
+
+
+def _pause() -> None:
+    time.sleep(0.001)  # A lock goes to whoever asks next, so a waiting expert must get the chance.

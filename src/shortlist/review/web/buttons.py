@@ -8,6 +8,7 @@ from shortlist.review.database import KnownLabels
 from shortlist.review.workspace import Workspace
 
 _NUMBER_KEYS = "1234567890"
+_DIGIT_NAMES = ("zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
 # The most characters that fit a button in two, and in wider, columns.
 _SHORT_LABEL, _LONG_WORD = 11, 22
 
@@ -28,12 +29,27 @@ class Choice(NamedTuple):
 
 
 def key_style(labels: list[str]) -> str:
-    """How number keys pick. Where labels are numbers, pressing 1 must not pick the label 7."""
+    """How number keys pick. Where labels stand for numbers, pressing 1 must not pick "7" or "zero"."""
     if all(re.fullmatch("[0-9]", label) for label in labels):
         return "label"
-    if len(labels) > len(_NUMBER_KEYS) and all(label[:1].isdecimal() for label in labels):
-        return "search"
-    return "place"
+    if len(labels) > len(_NUMBER_KEYS):
+        numbers = sum(label[:1].isdecimal() or label.casefold() in _DIGIT_NAMES for label in labels)
+        return "search" if 2 * numbers > len(labels) else "place"
+    return "digit" if _own_keys(labels) else "place"
+
+
+def _own_keys(labels: list[str]) -> dict[str, str]:
+    """Each label's digit, as of "3", "three" or "3 stars". The other labels get keys that are left over."""
+    digits = {}
+    for label in labels:
+        if label.casefold() in _DIGIT_NAMES:
+            digits[label] = str(_DIGIT_NAMES.index(label.casefold()))
+        elif re.match(r"[0-9](?![.,]?[0-9])", label):
+            digits[label] = label[0]
+    if len(set(digits.values())) != len(digits) or 2 * len(digits) <= len(labels):
+        return {}
+    spare = [key for key in reversed(_NUMBER_KEYS) if key not in digits.values()]
+    return digits | dict(zip([label for label in labels if label not in digits], spare, strict=False))
 
 
 class Buttons:
@@ -41,6 +57,7 @@ class Buttons:
         labels = known.present
         self._descriptions = descriptions
         self._key_style = key_style(labels)
+        self._own_keys = _own_keys(labels) if self._key_style in ("label", "digit") else {}
         # Forms post a label's number, since browsers rewrite the line breaks in a value. A number keeps
         # its meaning when the labels change, for the sake of pages that are open just then.
         self._numbers = {name: str(number) for number, name in enumerate(known.meaning)}
@@ -71,7 +88,9 @@ class Buttons:
         return Choice(buttons, self._key_style, searchable, self._width)
 
     def _key(self, place: int, label: str) -> str:
-        return {"label": label, "place": _NUMBER_KEYS[place : place + 1], "search": ""}[self._key_style]
+        return (
+            _NUMBER_KEYS[place : place + 1] if self._key_style == "place" else self._own_keys.get(label, "")
+        )
 
 
 def buttons_of(workspace: Workspace) -> Buttons:
