@@ -41,8 +41,8 @@ class CaseFlags:
         ),
     ] = None
     control: Annotated[
-        float | None, typer.Option(metavar="SHARE", help="The random share of cases to show with all labels.")
-    ] = None
+        float, typer.Option(metavar="SHARE", help="The random share of cases to show with all labels.")
+    ] = 0.0
 
     def read(
         self, reading: ScoreFlags, media: "Media | None" = None, earlier: Sequence[str] = ()
@@ -50,7 +50,7 @@ class CaseFlags:
         from shortlist.review.inputs import Media
         from shortlist.review.models import ServedModel
 
-        if self.control and not 0 <= self.control <= 1:
+        if not 0 <= self.control <= 1:
             raise ValueError(f"--control is a share from 0 to 1, such as 0.1; got {self.control:g}.")
         if self.show and not self.cases:
             raise ValueError("--show names columns of the cases table. Give --cases too.")
@@ -63,7 +63,7 @@ class CaseFlags:
         model = ServedModel.from_file(self.model) if self.model else None
         labels = model.labels if model else self._named_labels(reading)
         cases = self.read_files(reading, labels, media or Media(), model, earlier)
-        return replace(cases, plan=replace(cases.plan, control=self.control or 0.0))
+        return replace(cases, plan=replace(cases.plan, control=self.control))
 
     def read_files(
         self,

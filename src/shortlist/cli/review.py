@@ -108,7 +108,12 @@ class NetworkFlags:
 @app.command()
 @with_flag_groups
 def serve(
-    source: CaseFlags, db: Database, flags: QueueFlags, network: NetworkFlags, reading: ScoreFlags
+    source: CaseFlags,
+    db: Database,
+    flags: QueueFlags,
+    network: NetworkFlags,
+    reading: ScoreFlags,
+    context: typer.Context,
 ) -> None:
     """Serve the cases, each with its shortlist. With no model, show all labels and collect picks for fit."""
     if not all(map(find_spec, ("fastapi", "uvicorn", "python_multipart"))):
@@ -126,6 +131,8 @@ def serve(
     from shortlist.review.workspace import Workspace
 
     source = _checked(source, flags)
+    if flags.learn and getattr(context.get_parameter_source("control"), "name", None) == "DEFAULT":
+        source = replace(source, control=_CONTROL_WHILE_LEARNING)
     origins = tuple(map(checked_origin, network.media_origin or ()))
     hosts, prefix = tuple(network.allow_host or ()), network.path_prefix.removesuffix("/")
     access = Access(network.host, network.token, hosts, network.lead_token, prefix, origins)
@@ -194,8 +201,6 @@ def _checked(source: CaseFlags, flags: QueueFlags) -> CaseFlags:
         raise ValueError(
             "--learn makes its own scores and model. Give it --cases and --labels, and neither of those."
         )
-    if flags.learn and source.control is None:
-        source = replace(source, control=_CONTROL_WHILE_LEARNING)
     if flags.confidence is not None:
         if not 0 < flags.confidence <= 1:
             raise ValueError(f"--confidence is a chance from 0 to 1, such as 0.95; got {flags.confidence:g}.")
