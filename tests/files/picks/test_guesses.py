@@ -150,7 +150,8 @@ def test_several_lists_of_answers_in_a_row(join, save, long, tickets):
     assert answers(found) == expected(tickets)
 
 
-def test_zooniverse_names_its_people_by_user_name(join, long, tickets):
+@pytest.mark.parametrize("spelt", [str, lambda name: name.replace("_", " ").title()])
+def test_zooniverse_names_its_people_by_user_name(join, long, tickets, spelt):
     export = pd.DataFrame(
         {
             "classification_id": range(120),
@@ -162,7 +163,7 @@ def test_zooniverse_names_its_people_by_user_name(join, long, tickets):
         }
     )
     again = export[:9].assign(classification_id=range(200, 209))
-    assert answers(join(pd.concat([export, again]))) == expected(tickets)
+    assert answers(join(pd.concat([export, again]).rename(columns=spelt))) == expected(tickets)
 
 
 def test_sagemakers_automatic_labels_are_no_picks(join, save, tickets):
