@@ -17,6 +17,13 @@ def test_a_text_is_shown_and_is_not_the_id(write, texts):
     assert fields.to_dict(as_series=False) == {"text": texts, "channel": ["mail"] * len(texts)}
 
 
+@pytest.mark.parametrize("n_rows", [1, 3])
+def test_a_field_that_differs_by_chance_is_not_the_id(write, n_rows):
+    rows = [f"{text},{channel}" for text, channel in zip(TEXTS, ["mail", "chat", "phone"], strict=True)]
+    ids, fields = read_cases(write("t.csv", "\n".join(["text,channel", *rows[:n_rows]])))
+    assert (ids, fields.columns) == (["0", "1", "2"][:n_rows], ["text", "channel"])
+
+
 def test_texts_that_a_database_already_knows_as_ids_stay_ids_and_are_shown(write):
     ids, fields = read_cases(write("t.csv", "text\n" + "\n".join(TEXTS)), earlier=TEXTS[:2])
     assert ids == fields["text"].to_list() == TEXTS

@@ -29,3 +29,9 @@ def test_links_and_flags_lead_somewhere(page):
     known = set(re.findall(r"--[\w-]+", command_reference.reference()))
     for command in re.findall(r"^ *shortlist .*", text.replace("\\\n", ""), re.MULTILINE):
         assert set(re.findall(r"--[\w-]+", command)) <= known | {"--help"}
+
+
+@pytest.mark.parametrize("words", [(), ("fit",), ("review", "serve")])
+def test_help_shows_no_value_for_a_switch(command, words):
+    shown = command(*words, "--help").out
+    assert "--help" in shown and "bool" not in shown.lower()

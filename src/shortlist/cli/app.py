@@ -5,7 +5,7 @@ import os
 import signal
 import sys
 import warnings
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -26,9 +26,20 @@ from shortlist.cli import (
 from shortlist.cli.flag_groups import EachFlagOnce
 from shortlist.cli.terminal import allow_any_text, notice
 
-app = typer.Typer(
-    cls=EachFlagOnce, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
-)
+
+class _Commands(EachFlagOnce):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        # Typer's help would show a switch as taking a <bool>.
+        commands: list[Any] = [self]
+        for command in commands:
+            commands += getattr(command, "commands", {}).values()
+            for parameter in command.get_params(ctx):
+                if getattr(parameter, "is_flag", False):
+                    parameter.metavar = ""
+        return super().parse_args(ctx, args)
+
+
+app = typer.Typer(cls=_Commands, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for _command in (
     demo.demo,
     classify.classify,

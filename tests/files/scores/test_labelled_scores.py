@@ -456,3 +456,8 @@ def test_each_reply_has_its_answer_at_a_token_of_its_own(save, tickets):
     ]
     found = read_scores(save("replies.jsonl", rows), tickets.labels).scores
     np.testing.assert_allclose(np.exp(found) if found.max() <= 0 else found, tickets.scores)
+
+
+def test_scores_that_are_the_same_on_every_case_are_scores(write):
+    found = read_scores(write("t.csv", "case,cat,dog\n" + "".join(f"c{n},0.6,0.4\n" for n in range(4))), None)
+    assert (found.labels, found.scores.tolist()) == (["cat", "dog"], [[0.6, 0.4]] * 4)

@@ -192,8 +192,7 @@ class CaseIndex:
             if from_zero == from_one or (theirs > len(self.ids)).any():
                 raise InputError(
                     f"{self.file} has no case ids, and those of {table.name} are not clearly its row "
-                    "numbers, "
-                    "from 0 or from 1.",
+                    "numbers, from 0 or from 1.",
                     "Add a column of ids to the scores, or name one with --case-column.",
                     "Add a column 'case' to the scores.",
                 )

@@ -106,8 +106,7 @@ def _truth_advice(picks: list[str], others: list[str]) -> tuple[list[str], str] 
         return None
     return ["--estimate-truth"], (
         "No column is named as the truth. Give --truth FILE or --truth-column if you have one; without, "
-        "it can "
-        f"be estimated from the picks in {some(picks)}, and nothing then tests the result."
+        f"it can be estimated from the picks in {some(picks)}, and nothing then tests the result."
     )
 
 

@@ -75,9 +75,8 @@ def read_cases(
         log.info(f"{table.name}: case ids in {table.title(key)}.")
     ids = read_ids(table, key)
     refuse_repeats(table, ids)
-    return (list if key else IdsByRow)(ids.to_list()), _fields(table, key).select(
-        pl.all().str.strip_chars(" ")
-    )
+    fields = _fields(table, key).select(pl.all().str.strip_chars(" "))
+    return ids.to_list() if key else IdsByRow(ids.to_list()), fields
 
 
 def _own_key(table: Table, earlier: Names) -> str | None:
@@ -85,11 +84,13 @@ def _own_key(table: Table, earlier: Names) -> str | None:
     if column := first(prose, lambda column: column.share_of(earlier) and column.n_distinct == len(table)):
         return column.name
     key = find_case_column(table, (), [column.name for column in prose])
+    if key is None or names.is_among(key, names.CASE):
+        return key
     # A few repeats are a fault in the ids, and many mean that these are no ids.
-    is_id = key is not None and (
-        names.is_among(key, names.CASE) or profile(table)[key].n_distinct > 0.9 * len(table)
-    )
-    return key if is_id else None
+    found = profile(table)[key]
+    # In a few rows, the words of a later column such as `channel` may differ by chance.
+    by_chance = found.position > 0 and len(table) < 20 and not found.sample.str.contains(r"[\d.]").all()
+    return key if found.n_distinct > 0.9 * len(table) and not by_chance else None
 
 
 def _fields(table: Table, key: str | None) -> pl.DataFrame:

@@ -23,19 +23,8 @@ from shortlist.files.scores.one_column import lone_pair
 from shortlist.files.scores.shapes import find_source
 from shortlist.files.tools import fasttext
 
-_ENDINGS = (
-    ".csv",
-    ".tsv",
-    ".txt",
-    ".json",
-    ".jsonl",
-    ".ndjson",
-    ".manifest",
-    ".xlsx",
-    ".npy",
-    ".npz",
-    *PARQUET_ENDINGS,
-)
+_TEXT_ENDINGS = (".csv", ".tsv", ".txt", ".json", ".jsonl", ".ndjson", ".manifest")
+_ENDINGS = (*_TEXT_ENDINGS, ".xlsx", ".npy", ".npz", *PARQUET_ENDINGS)
 # How Dask, Spark and Hugging Face name the pieces of one table.
 _PIECE = re.compile(r"(part[._-]\d|.*-\d+-of-\d+|\d+\.).*(parquet|pq|parq)")
 

@@ -162,8 +162,7 @@ def _doubt_the_classifier(
     if parts.truth and parts.truth.table is parts.scores:
         log.warning(
             f"Warning: the truth in {parts.scores.title(parts.truth.name)} is the top score on every "
-            "case. If "
-            "that column is the classifier's own answer, give --truth or --truth-column."
+            "case. If that column is the classifier's own answer, give --truth or --truth-column."
         )
     elif isinstance(found.layout, ListedLayout) and found.layout.most_listed == 1:
         log.warning(

@@ -105,8 +105,7 @@ class PickJoiner:
             row = int(unknown.argmax())
             raise InputError(
                 f"{table.place(row, layout.case_column)}: the case {quoted(ids[row])} is not in "
-                f"{self.cases.file}. "
-                "Correct the id, add the case's scores, or remove its picks."
+                f"{self.cases.file}. Correct the id, add the case's scores, or remove its picks."
             )
         example = quoted(ids[int(np.argmax(rows < 0))])
         return [f"{counted((rows < 0).sum(), 'row')} of picks on cases with no scores, such as {example}"]

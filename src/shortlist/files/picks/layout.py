@@ -16,7 +16,7 @@ from shortlist.files.columns.case_index import CaseIndex
 from shortlist.files.columns.choosing import Choices, select, stated
 from shortlist.files.columns.matching import listed_labels
 from shortlist.files.columns.profile import Column, columns_but, numeric_columns, profile
-from shortlist.files.columns.ranking import EXPERT, PICK, called, first, leaders, name_of
+from shortlist.files.columns.ranking import EXPERT, PICK, both, called, first, leaders, name_of
 from shortlist.files.formats.numbers import to_floats
 from shortlist.files.formats.table import Table
 from shortlist.files.picks.answers import Answers
@@ -175,28 +175,31 @@ def _pick_columns(
     if found := PICK.best(named, lambda column: column.holds(labels)) or first(named, called(names.PICK)):
         return [found]
     fallbacks = [column for column in _fallbacks(table) if column in free]
-    offered = [c for c in free if c in fallbacks or not _plays_another_part(c, key)]
-    offered = [column for column in offered if _could_be_picks(column, labels)]
-    offered = [column for column in offered if not names.of_an_outcome(column.name)] or offered
+    possible = both(
+        lambda c: c in fallbacks or not _plays_another_part(c, key), lambda c: _could_be_picks(c, labels)
+    )
+    offered = leaders(free, both(possible, lambda c: not names.of_an_outcome(c.name)), possible)
     filled = [column for column in offered if (column.find(labels) != EMPTY).any()]
     if not filled:
         return [_last_resort(table, free, fallbacks, labels, key)]
-    has_experts = expert is not None or any(
-        column.is_among(names.EXPERT) and not column.is_empty for column in free
-    )
-    if has_experts and (label := first(filled, called(names.PICK_FALLBACK))):
-        filled = [column for column in filled if column is label or _is_more_personal(column, label, key)]
-    repeats = key is not None and 2 * key.n_distinct <= len(table)
-    if has_experts or fallbacks or repeats:
-        if len(filled) > 1:
-            raise InputError(
-                f"{table.name}: {some(column.name for column in filled)} could each hold picks.",
-                "Give --pick-columns the one that does, or one for each expert.",
-                "Call the one that does 'pick'.",
-            )
-        return filled
-    beside_a_person = any(names.names_a_person(c.name) and c not in offered for c in free)
+    has_experts = bool(expert or first(free, both(lambda c: not c.is_empty, called(names.EXPERT))))
+    if has_experts or fallbacks or (key is not None and 2 * key.n_distinct <= len(table)):
+        return [_only_pick(filled, key, has_experts)]
+    beside_a_person = first(free, lambda c: names.names_a_person(c.name) and c not in offered)
     return filled if len(filled) == 1 and beside_a_person else offered
+
+
+def _only_pick(columns: list[Column], key: Column | None, has_experts: bool) -> Column:
+    """In a table with a row for each answer."""
+    if has_experts and (label := first(columns, called(names.PICK_FALLBACK))):
+        columns = [column for column in columns if column is label or _is_more_personal(column, label, key)]
+    if len(columns) > 1:
+        raise InputError(
+            f"{columns[0].table.name}: {some(column.name for column in columns)} could each hold picks.",
+            "Give --pick-columns the one that does, or one for each expert.",
+            "Call the one that does 'pick'.",
+        )
+    return columns[0]
 
 
 def _plays_another_part(column: Column, key: Column | None) -> bool:

@@ -29,19 +29,8 @@ _OF_ANYTHING = {
 }
 _COUNTING = {
     *("accept", "accepted", "approve", "approved", "submit", "submitted", "complete", "completed", "done"),
-    *(
-        "valid",
-        "validated",
-        "final",
-        "ok",
-        "pending",
-        "default",
-        "edited",
-        "reviewed",
-        "answered",
-        "finished",
-    ),
-    *("labeled", "labelled"),
+    *("valid", "validated", "final", "ok", "pending", "default", "edited", "reviewed", "answered"),
+    *("finished", "labeled", "labelled"),
 }
 _YES, _NO = ("true", "1", "yes"), ("false", "0", "no")
 _SWITCHES = {

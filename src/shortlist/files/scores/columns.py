@@ -26,7 +26,8 @@ def find_score_columns(table: Table, seen: Names, taken: Collection[str | None])
     sure = [column for column, label in label_of.items() if seen.alike(label)]
     unsure = [column for column, label in label_of.items() if not seen.alike(label)]
     if fractional.intersection(sure or label_of):
-        unsure = [column for column in unsure if _could_be_scores(numeric[column])]
+        varied = [column for column in unsure if _could_be_scores(numeric[column])]
+        unsure = varied if sure or varied else [column for column in unsure if column in fractional]
     chosen = {*sure, *_unseen_labels(table, sure, unsure, label_of)}
     return {column: label for column, label in label_of.items() if column in chosen}
 

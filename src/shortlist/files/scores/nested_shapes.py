@@ -10,11 +10,7 @@ from typing import Any
 import numpy as np
 
 from shortlist.base.names import Names
-from shortlist.files.columns.profile import (
-    fractional_columns,
-    has_fractions,
-    numeric_columns,
-)
+from shortlist.files.columns.profile import fractional_columns, has_fractions, numeric_columns
 from shortlist.files.formats.nested import is_nested, leaves, nested_columns
 from shortlist.files.formats.table import Table
 from shortlist.files.scores.entries import (

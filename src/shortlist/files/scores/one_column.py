@@ -14,12 +14,7 @@ from shortlist.base.titles import named, words
 from shortlist.files.columns import names
 from shortlist.files.columns.case_ids import read_ids
 from shortlist.files.columns.choosing import Choices, select, stated
-from shortlist.files.columns.profile import (
-    Column,
-    columns_but,
-    numeric_columns,
-    possible_scores,
-)
+from shortlist.files.columns.profile import Column, columns_but, numeric_columns, possible_scores
 from shortlist.files.columns.ranking import called, first, name_of
 from shortlist.files.formats.numbers import read_numbers, to_floats
 from shortlist.files.formats.table import Table

@@ -8,16 +8,9 @@ import numpy as np
 
 from shortlist.base.names import Names
 from shortlist.files.columns import names
-from shortlist.files.columns.profile import (
-    fractional_columns,
-    numeric_columns,
-    possible_scores,
-    profile,
-)
+from shortlist.files.columns.profile import fractional_columns, numeric_columns, possible_scores, profile
 from shortlist.files.formats.table import Table
-from shortlist.files.scores.entries import (
-    ColumnPairs,
-)
+from shortlist.files.scores.entries import ColumnPairs
 
 _NUMBERED = re.compile(r"(.*?)(\d+)(\D*)", re.DOTALL)
 

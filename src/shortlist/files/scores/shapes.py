@@ -15,14 +15,7 @@ from shortlist.base.titles import words
 from shortlist.files.columns.choosing import select, split_list
 from shortlist.files.formats.nested import nested_columns
 from shortlist.files.formats.table import Table
-from shortlist.files.scores.entries import (
-    ColumnPairs,
-    Entries,
-    Listing,
-    Nested,
-    at_position,
-    spelt,
-)
+from shortlist.files.scores.entries import ColumnPairs, Entries, Listing, Nested, at_position, spelt
 from shortlist.files.scores.nested_shapes import at_each_answer, nested_listings, start_of
 from shortlist.files.scores.paired_columns import paired_columns
 from shortlist.files.scores.spellings import Spellings, could_be_labels
