@@ -13,9 +13,8 @@ PAGE = Path(__file__).parents[1] / "docs" / "commands.md"
 _INTRODUCTION = """# Commands
 
 Written from the code by `make docs`. Results go to stdout, progress and notices to stderr. Bad input ends
-with exit code 2 and one message. `shortlist --version` prints the version.
+with exit code 2 and one message. A flag that offers `auto` has it as its default. `shortlist --version` prints the version.
 """
-_HEADER = ["| argument | meaning |", "|---|---|"]
 
 
 def reference() -> str:
@@ -24,46 +23,49 @@ def reference() -> str:
         for name, command in surface.walk("shortlist", typer.main.get_command(app))
         if not hasattr(command, "commands")
     }
-    rows = {
-        name: [(each.rich_help_panel, _row(each)) for each in command.params]
+    items = {
+        name: [(each.rich_help_panel, _item(each)) for each in command.params if not each.hidden]
         for name, command in commands.items()
     }
-    uses = Counter(row for own in rows.values() for row in own)
-    shared = [row for row, count in uses.items() if count > 1 and row[0]]
+    shared: dict[str, list[str]] = {}
+    for (panel, text), count in Counter(item for own in items.values() for item in own).items():
+        if panel and count > 1:
+            shared.setdefault(panel, []).append(text)
 
     lines = [_INTRODUCTION]
     for name, command in commands.items():
-        lines += [f"## {name}", "", " ".join(command.help.split()), "", *_HEADER]
-        lines += [text for panel, text in rows[name] if (panel, text) not in shared]
-        for panel in dict.fromkeys(panel for panel, text in rows[name] if (panel, text) in shared):
-            flags = [
-                text.split("`")[1].split()[0]
-                for where, text in rows[name]
-                if where == panel and (where, text) in shared
-            ]
-            link = f"[{panel.lower()}](#{panel.lower().replace(' ', '-')})"
-            lines.append(f"| {', '.join(f'`{flag}`' for flag in flags)} | See {link}. |")
+        lines += [f"## {name}", "", " ".join(command.help.split()), ""]
+        lines += [text for panel, text in items[name] if text not in shared.get(panel, ())]
+        for panel, texts in shared.items():
+            if own := [text for text in texts if (panel, text) in items[name]]:
+                lines.append(_pointer(panel, own, texts))
         lines.append("")
-    for panel in dict.fromkeys(panel for panel, _ in shared):
-        lines += [f"## {panel}", "", *_HEADER, *(text for where, text in shared if where == panel), ""]
+    for panel, texts in shared.items():
+        lines += [f"## {panel}", "", *texts, ""]
     return "\n".join(lines)
 
 
-def _row(parameter: Any) -> str:
+def _pointer(panel: str, own: list[str], texts: list[str]) -> str:
+    """Which of a shared section's flags a command takes, in the shorter of two ways."""
+    link, others = f"- [{panel}](#{panel.lower().replace(' ', '-')})", [t for t in texts if t not in own]
+    flags = ", ".join(f"`{text.split('`')[1].split()[0]}`" for text in min(own, others, key=len))
+    if not others:
+        return f"{link}: all."
+    return f"{link}: {flags}." if len(own) <= len(others) else f"{link}: all but {flags}."
+
+
+def _item(parameter: Any) -> str:
     choices = surface.choices(parameter)
-    value = parameter.metavar or parameter.name.upper()
-    if parameter.opts[0].startswith("-"):
+    value = "|".join(choices) or parameter.metavar or parameter.name.upper()
+    is_flag = parameter.opts[0].startswith("-")
+    if is_flag:
         value = ", ".join(parameter.opts) + ("" if parameter.is_flag else f" {value}")
     notes = [parameter.help or ""]
-    if choices:
-        notes.append(f"One of {', '.join(f'`{choice}`' for choice in choices)}.")
-    if parameter.required:
+    if parameter.required and is_flag:
         notes.append("Required.")
-    elif parameter.default not in (None, "") and parameter.default is not False:
+    elif parameter.default not in (None, "", "auto") and parameter.default is not False:
         notes.append(f"Default: `{parameter.default}`.")
-    return (
-        "| " + " | ".join(cell.replace("|", r"\|") for cell in (f"`{value}`", " ".join(notes).strip())) + " |"
-    )
+    return f"- `{value}`: {' '.join(notes).strip()}"
 
 
 if __name__ == "__main__":
