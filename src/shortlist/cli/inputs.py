@@ -209,7 +209,7 @@ class AnswerFlags(ScoreFlags, _PickFiles):
 @dataclass(frozen=True, kw_only=True)
 class _DataFiles:
     scores: Annotated[Path, _file("The classifier's scores, as a table or as it wrote them. - is stdin.")]
-    truth: Annotated[Path | None, _file("The right label of each case, unless the scores have it.")] = None
+    truth: Annotated[Path | None, _file("The right label of the cases for which it is known.")] = None
     confusion: Annotated[
         Path | None, _file("In place of picks, a confusion matrix: rows are the truth, columns the picks.")
     ] = None
