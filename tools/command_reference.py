@@ -13,7 +13,8 @@ PAGE = Path(__file__).parents[1] / "docs" / "commands.md"
 _INTRODUCTION = """# Commands
 
 Written from the code by `make docs`. Results go to stdout, progress and notices to stderr. Bad input ends
-with exit code 2 and one message. A flag that offers `auto` has it as its default. `shortlist --version` prints the version.
+with exit code 2 and one message. A flag that offers `auto` has it as its default.
+`shortlist --version` prints the version.
 """
 
 

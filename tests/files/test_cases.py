@@ -5,6 +5,8 @@ from pathlib import Path
 import pytest
 from PIL import Image
 
+from shortlist.cli.inputs import AnswerFlags
+from shortlist.files.content import revealing_columns
 from shortlist.files.dataset.cases import read_cases
 
 TEXTS = ["My parcel never came to the door", "I was charged twice for it", "Where can I reset my password"]
@@ -45,3 +47,25 @@ def test_a_folder_of_images(caplog):
     Path("empty").mkdir()
     with pytest.raises(ValueError, match="a folder with no images"):
         read_cases("empty")
+
+
+def test_an_export_gives_its_own_cases_and_none_of_its_answers(save):
+    def answer(label):
+        return {"completed_by": 1, "result": [{"from_name": "kind", "value": {"choices": [label]}}]}
+
+    labels = ["shipping", "billing", "login"]
+    tasks = [
+        {"id": 9 - at, "data": {"text": TEXTS[at]}, "annotations": [answer(labels[at])], "project": 3}
+        for at in range(3)
+    ]
+    ids, fields = read_cases(save("export.json", tasks))
+    assert (ids[0], fields.to_dict(as_series=False)) == ("label-studio-9", {"text": TEXTS})
+    picks = AnswerFlags(picks=[Path("export.json")]).read_answers("export.json", ids[::-1], labels)[1]
+    assert (picks.case.tolist(), picks.label.tolist()) == ([2, 1, 0], [0, 1, 2])
+
+
+def test_a_list_of_answers_gives_the_answer_away(save):
+    rows = [
+        {"text": text, "responses": [{"user": "a", "value": "Billing"}], "tags": ["new"]} for text in TEXTS
+    ]
+    assert revealing_columns(read_cases(save("t.jsonl", rows))[1], ["billing", "login"]) == ["responses"]

@@ -186,8 +186,11 @@ def _mostly(matches: pl.Series) -> bool:
 def _gives_answer_away(column: pl.Series, folded_labels: set[str]) -> bool:
     name, cells = column.name.strip().lower(), _filled(column)
     is_named_for_a_label = name in folded_labels or _SCORE_PREFIX.sub("", name) in folded_labels
+    quoted = [mark + label + mark for label in folded_labels for mark in "\"'"]
+    lists_a_label = cells.str.contains(r"^[\[{]") & cells.str.to_lowercase().str.contains_any(quoted)
     return (
-        bool(_ANSWER_COLUMN.fullmatch(name))
+        _mostly(lists_a_label)
+        or bool(_ANSWER_COLUMN.fullmatch(name))
         or _mostly(cells.str.to_lowercase().str.replace(r"^(\d+)\.0$", "$1").is_in(list(folded_labels)))
         or (is_named_for_a_label and _mostly(cells.str.contains(r"^[-+]?[\d.,]+([eE][-+]?\d+)? ?%?$")))
     )

@@ -1,14 +1,16 @@
 """The demo's folder: input files for users to imitate, and all that the commands make from them."""
 
 import io
+import json
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import polars as pl
 from PIL import Image
 
-from shortlist.base.arrays import Floats
+from shortlist.base.arrays import Floats, Ints
 from shortlist.base.atomic import atomic_write
 from shortlist.base.picks import PickLog
 from shortlist.estimator.shortlister import Shortlister
@@ -20,6 +22,7 @@ from shortlist.studies.digits import LABELS, noisy_digits
 
 _IMAGE_PIXELS = 160
 _CONFIDENCE = 0.95
+_N_KNOWN = 100
 _FIRST_LINE = "Written by `shortlist demo`, which replaces these files when it runs again."
 _FILES = {
     "scores.csv": "the classifier's probabilities: a row a case, a column a label",
@@ -27,6 +30,10 @@ _FILES = {
     "picks.csv": "the simulated experts' unaided picks: a row a pick",
     "cases.csv": "what the review app shows for each case",
     "images": "the noisy digits, as the classifier saw them",
+    "labels.txt": "the labels",
+    "features.npy": "each image's pixels, which `shortlist classify` can learn from without an encoder",
+    "known.csv": f"the truth of only {_N_KNOWN} cases, as a team would have it",
+    "export.json": "three of the simulated experts' picks, in the form of a Label Studio export",
     "model.shortlist": "what `shortlist fit` makes of the first three files",
     "shortlists.csv": "what `shortlist predict` makes of the model and the scores",
     "final-labels.csv": "what `shortlist decide --confidence 0.95` makes of the model, scores and picks",
@@ -64,6 +71,7 @@ def run_demo(folder: Path, progress: Callable[[int, int], None]) -> Evaluation:
             "expert": np.take(experts, picks.expert),
             "pick": np.take(LABELS, picks.label),
         },
+        "known.csv": {"case": cases[:_N_KNOWN], "truth": truth[:_N_KNOWN]},
         "cases.csv": {"case": cases, "image": images},
         "shortlists.csv": {"case": cases, "labels": sets.labels, "expected_accuracy": sets.expected_accuracy},
     }
@@ -71,10 +79,28 @@ def run_demo(folder: Path, progress: Callable[[int, int], None]) -> Evaluation:
         (folder / name).write_bytes(_png(ink))
     for name, columns in tables.items():
         write_table(pl.DataFrame(columns), folder / name)
+    np.save(folder / "features.npy", digits.images.reshape(len(cases), -1).astype(np.float32))
+    (folder / "labels.txt").write_text("\n".join(LABELS) + "\n", "utf-8")
+    (folder / "export.json").write_text(
+        json.dumps(_export(cases, images, experts[:3], digits.picks)), "utf-8"
+    )
     write_table(final, folder / "final-labels.csv")
     model.save(folder / "model.shortlist")
     write_report(evaluation, folder / "report.html", title="Demo: noisy digits, simulated experts")
     return evaluation
+
+
+def _export(cases: list[str], images: list[str], experts: list[str], picks: Ints) -> list[dict[str, Any]]:
+    def annotation(expert: str, pick: int) -> dict[str, Any]:
+        return {
+            "completed_by": expert,
+            "result": [{"from_name": "digit", "value": {"choices": [LABELS[pick]]}}],
+        }
+
+    return [
+        {"data": {"case": case, "image": image}, "annotations": list(map(annotation, experts, row))}
+        for case, image, row in zip(cases, images, picks, strict=True)
+    ]
 
 
 def _claim(folder: Path) -> None:

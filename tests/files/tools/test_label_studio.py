@@ -111,7 +111,7 @@ def test_one_of_two_controls_can_be_named(join):
     [
         (
             [task(("pick", ["cat"]), data={"text": "x"})],
-            "none of its fields .'data.text'. holds the case ids",
+            "none of its fields .'data.text'.* holds the case ids",
         ),
         ([task(("pick", ["cat", "dog"]))], "2 labels were chosen"),
         ([task(("pick", ["owl"]))], "'owl' is not among the labels shown"),

@@ -21,6 +21,7 @@ from shortlist.files.formats.reader import read_table
 from shortlist.files.formats.sources import PARQUET_ENDINGS, FilePath, files_in
 from shortlist.files.formats.table import UNNAMED, ReadOptions, Table, numbered
 from shortlist.files.hints import hints_for
+from shortlist.files.tools.label_studio.picks import as_cases
 
 # A folder of images is a table of these columns. Scores may know an image by any of them.
 _PATH, _FILE_NAMES = "image", (f"{UNNAMED}name", f"{UNNAMED}stem")
@@ -31,7 +32,7 @@ class IdsByRow(list[str]):
 
 
 def open_cases(path: FilePath, options: ReadOptions | None = None) -> Table:
-    """A table, or a folder of images."""
+    """A table, a Label Studio export, or a folder of images."""
     files = files_in(path) if Path(path).is_dir() else []
     images = [file for file in files if file.suffix.lower() in IMAGE_TYPES]
     if (
@@ -43,7 +44,7 @@ def open_cases(path: FilePath, options: ReadOptions | None = None) -> Table:
             f"{path} is a folder with no images. Their names must end in {', '.join(IMAGE_TYPES)}."
         )
     if not images:
-        return read_table(path, replace(options or ReadOptions(), hints=hints_for("cases")))
+        return as_cases(read_table(path, replace(options or ReadOptions(), hints=hints_for("cases"))))
     if others := [file.name for file in files if file.suffix.lower() not in IMAGE_TYPES]:
         log.info(
             f"{path}: left out {counted(len(others), 'file')} that no browser shows as an image: "

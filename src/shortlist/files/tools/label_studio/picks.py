@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import polars as pl
 
 from shortlist.base.faults import InputError
 from shortlist.base.messages import counted
@@ -23,6 +24,7 @@ CONTROL_NAME = "pick"
 UPLOAD_PREFIX = r"/upload/\d+/[0-9a-f]{8}-"
 
 _BOOKKEEPING = ("id", "annotator", "annotation_id", "created_at", "updated_at", "lead_time", "agreement")
+_TASK = "(task id)"
 _MARKS = ("was_cancelled", "ground_truth")
 _NO_GROUND_TRUTH = (
     "Label Studio's CSV and JSON_MIN exports do not say which answers are the ground truth, so any such "
@@ -35,10 +37,10 @@ def read(table: Table, labels: Names, wanted: str | None) -> Answers | None:
     try:
         if "result" in columns and any(column.startswith("task.data.") for column in columns):
             return _full(_as_tasks(table), labels, wanted)
-        if "annotations" in columns and any(column.startswith("data.") for column in columns):
+        if _holds_tasks(table):
             entries = [each for task in cells_of(table, "annotations") for each in task or ()]
             if not entries or any(isinstance(each, dict) and "result" in each for each in entries):
-                return _full(table, labels, wanted)
+                return _full(_with_task_ids(table), labels, wanted)
         elif _is_minimal(columns):
             return _minimal(table, labels, wanted)
     except (AttributeError, KeyError, TypeError) as error:
@@ -46,6 +48,28 @@ def read(table: Table, labels: Names, wanted: str | None) -> Answers | None:
             f"{table.name}: not laid out as a Label Studio export ({error!r}). Export it again as JSON."
         ) from None
     return None
+
+
+def as_cases(table: Table) -> Table:
+    """Of an export, only what its tasks showed. Any other table stays."""
+    if not _holds_tasks(table):
+        return table
+    data = _with_task_ids(table).frame.select(pl.col(r"^data\..*$"))
+    data = data.rename(lambda name: name.removeprefix("data.")).drop(OPTIONS_KEY, strict=False)
+    return replace(table, frame=data.rename({_TASK: CASE_KEY}, strict=False))
+
+
+def _holds_tasks(table: Table) -> bool:
+    return "annotations" in table.columns and any(column.startswith("data.") for column in table.columns)
+
+
+def _with_task_ids(table: Table) -> Table:
+    """For tasks that name no case. A bare number could be mistaken for the id of another case."""
+    own = [column for column in table.columns if column.startswith("data.")]
+    if "id" not in table.columns or any(names.ends_among(column, names.CASE) for column in own):
+        return table
+    ids = ("label-studio-" + table.text("id")).alias(f"data.{_TASK}")
+    return replace(table, frame=table.frame.with_columns(ids))
 
 
 def _is_minimal(columns: list[str]) -> bool:
