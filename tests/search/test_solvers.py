@@ -1,4 +1,5 @@
 from itertools import combinations
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -7,13 +8,20 @@ from hypothesis import strategies as st
 
 import shortlist
 from benchmarks import plain_python, workloads
-from shortlist.search.odds import Odds
+from shortlist.search.odds import FEW_LABELS, Odds
 from shortlist.search.problem import Cases
 from shortlist.search.solver import Solver, values_of
 
 AWKWARD = st.sampled_from([0.0, 0.0, 1.0, 0.5, 0.25, 0.1, 1e-9, 1e-300, 1e-320])
 NUMBERS = AWKWARD | st.floats(0.001, 1)
 P = [[0.4, 0.35, 0.25]]
+
+
+@pytest.fixture(params=["few labels", "any number"])
+def either_search(request, monkeypatch):
+    """Only few labels can be enumerated, so the general search is put to them too."""
+    if request.param == "any number":
+        monkeypatch.setattr("shortlist.search.exact.FEW_LABELS", 0)
 
 
 @st.composite
@@ -31,20 +39,22 @@ def net(labels, p, confusion, size_cost):
     return plain_python.value(labels, p, confusion) - size_cost * len(labels)
 
 
-@pytest.mark.parametrize("method", ["exact", "brute_force"])
 @settings(max_examples=400)
 @given(problems())
-def test_matches_enumeration(method, problem):
+def test_matches_enumeration(problem):
     p, confusion, limits = problem
-    sets = shortlist.solve([p], confusion, method, **limits)
+    results = [shortlist.solve([p], confusion, method, **limits) for method in ("exact", "brute_force")]
+    with patch("shortlist.search.exact.FEW_LABELS", 0):
+        results.append(shortlist.solve([p], confusion, **limits))
     allowed = plain_python.all_sets(len(p), limits["max_size"])
     values = {labels: net(labels, p, confusion, limits["size_cost"]) for labels in allowed}
-    found = tuple(sets.labels[0])
-    assert values[found] == pytest.approx(max(values.values()), abs=1e-11)
-    assert sets.expected_accuracy[0] == pytest.approx(plain_python.value(found, p, confusion), abs=1e-12)
-    assert sets.gap[0] == 0
-    if max(p) > 1e-6:
-        assert all(value < values[found] for labels, value in values.items() if len(labels) < len(found))
+    for sets in results:
+        found = tuple(sets.labels[0])
+        assert values[found] == pytest.approx(max(values.values()), abs=1e-11)
+        assert sets.expected_accuracy[0] == pytest.approx(plain_python.value(found, p, confusion), abs=1e-12)
+        assert sets.gap[0] == 0
+        if max(p) > 1e-6:
+            assert all(value < values[found] for labels, value in values.items() if len(labels) < len(found))
 
 
 @settings(max_examples=400)
@@ -110,7 +120,7 @@ def random_cases(seed, n_cases, n_labels):
 
 @pytest.mark.parametrize("max_size", [None, 1, 3, 6])
 @pytest.mark.parametrize("seed", range(6))
-def test_exact_matches_brute_force_with_scales_and_required_labels(seed, max_size):
+def test_exact_matches_brute_force_with_scales_and_required_labels(seed, max_size, either_search):
     cases, odds = random_cases(seed, 150, 13)
     results = {
         method: Solver(method, max_size, 0.002 * (seed % 2)).run(150, odds, cases.take)
@@ -144,8 +154,10 @@ def test_scales_are_a_confusion_matrix_for_each_case():
 
 @pytest.mark.parametrize("budget", [0, 300, 10_000])
 @pytest.mark.parametrize("limits", [{}, {"max_size": 8}, {"size_cost": 0.003}])
-def test_past_the_budget_the_gap_is_true_and_greedy_is_no_better(budget, limits):
+@pytest.mark.parametrize("n_labels", [16, 50])
+def test_past_the_budget_the_gap_is_true_and_greedy_is_no_better(budget, limits, n_labels):
     p, _, confusion = workloads.hard(60)
+    p, confusion, budget = p[:, :n_labels], confusion[:n_labels, :n_labels], budget * n_labels // 50
 
     def objective(sets):
         return sets.expected_accuracy - limits.get("size_cost", 0) * sets.mask.sum(axis=1)
@@ -167,13 +179,18 @@ def test_past_the_budget_no_top_k_set_is_better_at_many_labels():
     assert (hurried.expected_accuracy >= top_k - 1e-11).all()
 
 
+def test_among_few_labels_the_default_budget_proves_even_a_case_that_no_bound_can_cut():
+    sets = shortlist.solve(np.full((1, FEW_LABELS), 1 / FEW_LABELS), np.ones((FEW_LABELS, FEW_LABELS)))
+    assert (sets.labels, sets.gap[0]) == ([[0]], 0)
+
+
 def test_the_benchmarks_workloads_are_proved_optimal():
     for p, _, confusion in (workloads.hard(300), workloads.clustered(1000, 500)):
         assert (shortlist.solve(p, confusion).gap == 0).all()
 
 
 @pytest.mark.parametrize("max_size", [None, 4])
-def test_past_the_budget_the_limits_hold_and_no_single_change_helps(max_size):
+def test_past_the_budget_the_limits_hold_and_no_single_change_helps(max_size, either_search):
     cases, odds = random_cases(1, 100, 14)
     mask, values, gap = Solver(max_size=max_size, budget=0).run(100, odds, cases.take)
     limit = np.maximum(max_size or 14, cases.required.sum(axis=1))

@@ -52,6 +52,18 @@ def test_both_forms_of_the_odds_give_the_best_set_and_a_true_gap(seed):
             assert (found + gap >= best - 1e-11).all()
 
 
+@pytest.mark.parametrize("seed", range(40))
+def test_among_few_labels_too_the_set_is_the_best_and_the_gap_is_true(seed):
+    cases, matrix, limits = structured(seed, 10, 9 + seed % 8)
+    mask, values, _ = Solver("brute_force", *limits).run(10, Odds(matrix), cases.take)
+    best = values - limits[1] * mask.sum(axis=1)
+    for budget in (0, 500, 3000, 10**8):
+        found, gap = search(cases, Odds(matrix).table, limits, budget)
+        assert (found + gap >= best - 1e-11).all()
+    np.testing.assert_allclose(found, best, atol=1e-11, rtol=0)
+    assert not gap.any()
+
+
 @pytest.mark.parametrize("seed", range(20))
 def test_where_all_pairs_are_alike_the_best_top_k_set_is_proved_among_many_labels(seed):
     p, _, _ = workloads.diffuse(500, 10, seed)

@@ -13,7 +13,7 @@ from numba.core import event
 
 from shortlist.base.arrays import Floats
 
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 # Kernels allocate nothing, so reference counting only slows the calls between them. The switch for it is
 # private to Numba; a release without it gives the same results, more slowly.
 with suppress(AttributeError):
@@ -52,7 +52,7 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def step(function: Callable[..., Any]) -> Any:
     """A part of a kernel."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
 
 
 def for_kernels(array: np.ndarray) -> Floats:

@@ -4,28 +4,33 @@ import numpy as np
 
 from shortlist.base.arrays import Bools, Floats
 from shortlist.search.arithmetic import SPAN, largest_of, reaching
+from shortlist.search.bitsets import bitset_scratch, search_bitsets
 from shortlist.search.branching import BRANCH, branch_and_bound
 from shortlist.search.compiling import kernel, step
 from shortlist.search.lanes import lowest_bit
-from shortlist.search.problem import NOISE, Problem, take_powers
+from shortlist.search.odds import FEW_LABELS
+from shortlist.search.problem import NOISE, SPELL, Problem, take_powers
 from shortlist.search.scratch import Case, Row, Scratch, keep_as_best, load_label, new_scratch, open_case
 from shortlist.search.screen import Sieve, screen
 from shortlist.search.sure import is_sure, sure_limits
 
 # A leader with less than this share of the worth screens out too few labels. The rest is then one search.
 _LEAST_LEAD = 0.2
-# After so much work the kernel returns to Python, which can then take Ctrl-C.
-_SPELL = 50_000_000
 
 
 def exact(problem: Problem, mask: Bools, budget: int) -> tuple[Floats, Floats]:
     """Fill the mask with the best sets found. Returns their values, and the most that any set could add."""
     n_cases, n_labels = mask.shape
     values, gap = np.empty(n_cases), np.zeros(n_cases)
-    arrays = new_scratch(n_labels), Row.of(n_labels), Sieve.of(problem.odds), np.empty(n_labels, BRANCH)
+    arrays: tuple[object, ...]
+    if n_labels <= FEW_LABELS:
+        search, arrays = search_bitsets, bitset_scratch(problem.odds)
+    else:
+        search = _exact
+        arrays = new_scratch(n_labels), Row.of(n_labels), Sieve.of(problem.odds), np.empty(n_labels, BRANCH)
     n_done, limits = 0, sure_limits(problem)
     while n_done < n_cases and not problem.stop[0]:
-        n_done = _exact(problem, n_done, mask, values, gap, min(budget, 1 << 62), limits, *arrays)
+        n_done = search(problem, n_done, mask, values, gap, min(budget, 1 << 62), limits, *arrays)
     return values, gap
 
 
@@ -46,7 +51,7 @@ def _exact(
     """Solve the cases from `index` on, for a spell. Returns the first that is left."""
     case = Case(problem.odds, scratch[0][0], *scratch[1:])
     state, work = case.state, 0
-    while index < len(mask) and work < _SPELL and not problem.stop[0]:
+    while index < len(mask) and work < SPELL and not problem.stop[0]:
         worth_left = open_case(problem, index, case, row)
         lead = 1.0 if worth_left > 0 else 0.0
         leader = _first_with(row.waiting, lead)

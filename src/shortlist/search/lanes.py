@@ -172,6 +172,16 @@ def as_bits(_context: Any, flags: Any) -> Any:
 
 
 @extending.intrinsic
+def as_flags(_context: Any, bits: Any) -> Any:
+    """A flag for each of the lowest eight bits."""
+
+    def generate(_: Any, builder: Any, __: Any, given: Any) -> Any:
+        return builder.bitcast(builder.trunc(given[0], ir.IntType(WIDTH)), _FLAGS)
+
+    return _flags(types.int64), generate
+
+
+@extending.intrinsic
 def lowest_bit(_context: Any, bits: Any) -> Any:
     """The place of the lowest bit that is set."""
     return types.int64(types.int64), lambda _, builder, __, given: builder.cttz(*given, cgutils.false_bit)

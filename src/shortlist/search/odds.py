@@ -11,6 +11,8 @@ from shortlist.search.compact import CompactMatrix, Matrix, mapped
 
 # Stands for the infinite odds of a zero on the diagonal; its square must not overflow.
 HUGE_ODDS = 1e60
+# Up to this many labels the search is that of `bitsets.py`, which reads whole rows.
+FEW_LABELS = 16
 # Lists of pairs are faster than whole rows where they hold no more than this share of the cells.
 _MOST_LISTED = 1 / 16
 # Past this many labels, whole rows take too much memory to be worth any speed.
@@ -62,6 +64,8 @@ class Odds:
     @cached_property
     def table(self) -> OddsTable:
         """In the form that is faster."""
+        if len(self) <= FEW_LABELS:
+            return self.whole_rows
         compact = self.matrix if isinstance(self.matrix, CompactMatrix) else _compacted(self.matrix)
         if compact is None or not _is_worth_listing(compact):
             return self.whole_rows

@@ -23,6 +23,7 @@ __all__ = [
     "LARGEST_POWER",
     "NOISE",
     "SMALLEST_PROBABILITY",
+    "SPELL",
     "TIE",
     "Cases",
     "Odds",
@@ -38,6 +39,8 @@ LARGEST_POWER = 5.0
 # and differences under NOISE are put down to rounding.
 TIE = 1e-13
 NOISE = 1e-14
+# After so much work a search returns to Python, which can then take Ctrl-C.
+SPELL = 50_000_000
 
 
 class Cases(NamedTuple):

@@ -17,7 +17,7 @@ from shortlist.search.exact import exact
 from shortlist.search.greedy import greedy
 from shortlist.search.local_search import polish
 from shortlist.search.objective import set_values
-from shortlist.search.odds import Odds, OddsTable
+from shortlist.search.odds import FEW_LABELS, Odds, OddsTable
 from shortlist.search.problem import TIE, Cases, Problem
 from shortlist.search.threads import for_each_block
 
@@ -73,7 +73,7 @@ class Solver:
     def prepare(self, n_cases: int, odds: Odds) -> None:
         """Refuse a hopeless run. Do what all blocks need on the calling thread, where Ctrl-C works."""
         self.refuse_hours(n_cases, len(odds))
-        _compile(self.method)
+        _compile(self.method, min(len(odds), FEW_LABELS + 1))
         self._table(odds)
 
     def run(
@@ -162,14 +162,13 @@ def block_values(cases: Cases, odds: Odds, mask: Bools, stop: Bools) -> Floats:
     return set_values(Problem.of(cases, odds.table, mask.shape[1], 0.0, stop), mask)
 
 
+@cache
 def compile_kernels() -> None:
-    """Load or compile now what every run of the default method needs. The local search waits for its use."""
-    _compile("exact")
+    """Load or compile now the kernel that values a set. Each solver waits for its first use."""
+    block_values(Cases(np.ones((1, 2))), Odds(np.ones((2, 2))), np.ones((1, 2), bool), np.zeros(1, bool))
 
 
 @cache
-def _compile(method: str) -> None:
-    cases, odds, stop = Cases(np.ones((1, 2))), Odds(np.ones((2, 2))), np.zeros(1, bool)
-    Solver(method).fill(cases, odds, np.zeros((1, 2), bool), stop)
-    if method == "exact":
-        block_values(cases, odds, np.ones((1, 2), bool), stop)
+def _compile(method: str, n_labels: int) -> None:
+    cases, odds = Cases(np.eye(1, n_labels)), Odds(np.ones((n_labels, n_labels)))
+    Solver(method, max_size=1).fill(cases, odds, np.zeros((1, n_labels), bool), np.zeros(1, bool))
