@@ -79,6 +79,24 @@ class PickLog:
     def select(self, entries: np.ndarray) -> "PickLog":
         return self if entries.all() else self.at(np.flatnonzero(entries))
 
+    def without(self, experts: Sequence[str]) -> "PickLog":
+        """Less the picks of these experts."""
+        left_out = set(experts)
+        return self.select(np.array([name not in left_out for name in self.experts] + [True])[self.expert])
+
+    def joined(self, other: "PickLog") -> "PickLog":
+        """These cases and then the other's. Both must name the same experts."""
+        assert self.experts == other.experts
+        return replace(
+            self,
+            n_cases=self.n_cases + other.n_cases,
+            case=np.append(self.case, other.case + self.n_cases),
+            label=np.append(self.label, other.label),
+            count=np.append(self.count, other.count),
+            shown=sparse.csr_array(sparse.vstack([self.shown, other.shown], "csr")),
+            expert=np.append(self.expert, other.expert),
+        )
+
     def at(self, entries: Ints | slice) -> "PickLog":
         """These entries, in this order."""
         case, label, expert = self.case[entries], self.label[entries], self.expert[entries]

@@ -19,6 +19,7 @@ from shortlist.estimator.relations import families_of
 from shortlist.estimator.scoring import mean_accuracy
 from shortlist.fitting.data import FittingData
 from shortlist.fitting.fit import Fitter
+from shortlist.fitting.gaps import likely_truth
 from shortlist.fitting.settings import Settings, seed_from
 from shortlist.learning.families import telling_fingerprints
 from shortlist.learning.scores import ScoreReader
@@ -130,12 +131,13 @@ class Shortlister(ModelEstimator):
         labels: Any = None,
         related: Any = None,
     ) -> Self:
-        """Learn from cases whose truth is known, and one of `picks`, `votes` or `confusion`.
+        """Learn from scores, the truth where it is known, and one of `picks`, `votes` or `confusion`.
 
         Parameters
         ----------
         scores : [cases, labels], an array or a pandas or Polars frame
-        truth : one label for each case
+        truth : for each case a label, or None or NaN where it is not known. The picks on those cases teach the
+            model too. With None for all, the model's confidence is untested.
         picks : for each case a label, None, or a list of them; or a frame with the columns `case`, `pick`
             and perhaps `shown`, whose cases are the scores' index or row numbers
         votes : [cases, labels], picks as counts
@@ -150,19 +152,25 @@ class Shortlister(ModelEstimator):
         if self.alpha is not None and not is_fitted(self.classifier):
             raise ValueError("The guarantee of alpha needs a classifier already fitted on other cases.")
         seed = seed_from(self.random_state)
-        given = read_data(scores, truth, picks, votes, confusion, shown, labels, self.classifier, seed)
+        given = read_data(
+            scores, truth, picks, votes, confusion, shown, labels, self.classifier, seed, gaps=True
+        )
         settings = Settings.of(self.get_params(deep=False) | {"random_state": seed}, given.labels)
         kind = score_kind_of(given.classifier, settings.score_kind)
-        reader = ScoreReader.fit(given.scores, given.truth, kind, settings.calibration != "none")
-        probabilities = reader.read_all(given.scores)
+        reader = ScoreReader.fit(
+            given.scores, likely_truth(given.truth, given.picks), kind, settings.calibration != "none"
+        )
         family = families_of(given.scores, given.truth, given.rows, related)
-        data = FittingData(probabilities, given.truth, given.picks, given.confusion, family)
+        data = FittingData(reader.read_all(given.scores), given.truth, given.picks, given.confusion, family)
+        data = data.with_gaps_apart(seed)
         data.check(given.labels)
         names = frames.column_names(scores)
         columns = (
             None if names is None or self.classifier is not None else [_storable(name) for name in names]
         )
-        fitted, seen = Fitter(reader, data).fit(settings), telling_fingerprints(given.scores, family)
+        fitted = Fitter(reader, data).fit(settings)
+        known = slice(None) if len(data) == len(family) else given.truth >= 0
+        seen = telling_fingerprints(given.scores[known], family[known])
         self._adopt(Model(given.labels, given.column_names, fitted, columns, seen), given.classifier)
         if self.classifier is not None and len(getattr(scores, "shape", ())) == 2:
             self._note_input(scores.shape[1], names)

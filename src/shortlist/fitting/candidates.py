@@ -40,15 +40,20 @@ class Learner:
     seed: int
     part_of: "tuple[Learner, Ints] | None" = None
     """Where the data is a fold: the learner of all the data, and these cases' places in it."""
+    pooled: FittingData | None = None
+    """The data and then further cases, whose truth was drawn. All count toward the confusion matrix."""
 
     def without(self, held_out: Ints) -> "Learner":
-        rest = np.setdiff1d(np.arange(len(self.data)), held_out)
-        return Learner(self.data.take(rest), self.tally.smoothing, self.seed, (self, rest))
+        rest, pooled = np.setdiff1d(np.arange(len(self.data)), held_out), self.pooled
+        if pooled is not None:
+            pooled = pooled.take(np.flatnonzero(~np.isin(pooled.family, self.data.family[held_out])))
+        return Learner(self.data.take(rest), self.tally.smoothing, self.seed, (self, rest), pooled)
 
     @cached_property
     def tally(self) -> Tally:
-        assert self.data.picks is not None
-        return Tally.fit(self.data.truth, self.data.picks, self.smoothing, self.data.family)
+        cases = self.pooled or self.data
+        assert cases.picks is not None
+        return Tally.fit(cases.truth, cases.picks, self.smoothing, cases.family)
 
     @cached_property
     def confusion(self) -> Matrix | None:

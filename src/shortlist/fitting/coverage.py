@@ -1,17 +1,17 @@
 """Setting a threshold for a promised coverage, on cases that tuned nothing else."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from shortlist.base.arrays import Floats, Ints, at_most
 from shortlist.base.splits import by_first_appearance, shuffled
 from shortlist.fitting.data import FittingData
-from shortlist.fitting.probabilities import applied, calibrate
+from shortlist.fitting.gaps import Calibration, calibrate_with_gaps
+from shortlist.fitting.probabilities import applied
 from shortlist.fitting.settings import Settings
 from shortlist.learning import conformal
-from shortlist.learning.calibration import Calibrator
 from shortlist.learning.conformal import PENALTIES, RANDOMISABLE, Score
 from shortlist.model.guarantee import Guarantee
 from shortlist.model.policy import Threshold
@@ -22,23 +22,27 @@ _MANY_TIMES = 3
 
 @dataclass(frozen=True)
 class Coverage:
-    calibrator: Calibrator
-    calibrated: FittingData
+    calibration: Calibration
     rule: Threshold
     n_cases: int
     """Those that set the threshold."""
 
     def as_guarantee(self) -> Guarantee:
         assert self.rule.score.method == "lac"
-        return Guarantee(self.calibrator, 1 - self.rule.levels, self.rule.max_size)
+        return Guarantee(self.calibration.calibrator, 1 - self.rule.levels, self.rule.max_size)
 
 
 def cover(method: str, calibration: str, data: FittingData, settings: Settings) -> Coverage:
     assert settings.alpha is not None
+    if not len(data):
+        raise ValueError(
+            "The guarantee of alpha needs cases whose truth is known. Give the truth of a random sample of "
+            f"at least {conformal.cases_needed(settings.alpha):,} cases, or leave out alpha."
+        )
     tunes = calibration != "none" or method in PENALTIES
     tuning, held_out = _split(data.family, settings.alpha, settings.random_state, tunes)
-    calibrator, _, _ = calibrate(data.take(tuning), calibration, settings.random_state)
-    data = applied(calibrator, data)
+    found = calibrate_with_gaps(data.take(tuning), calibration, settings.random_state)
+    data = applied(found.calibrator, data)
     score = conformal.tune_score(
         method, data.scores[tuning], data.truth[tuning], settings.alpha, settings.randomised
     )
@@ -47,7 +51,7 @@ def cover(method: str, calibration: str, data: FittingData, settings: Settings) 
     _warn_if_void(rule, cases, settings)
     if method != "lac":
         _warn_if_needlessly_large(rule, cases, settings)
-    return Coverage(calibrator, data, rule, len(cases))
+    return Coverage(replace(found, data=data), rule, len(cases))
 
 
 def _split(family: Ints, alpha: float, seed: int, tunes: bool) -> tuple[Ints, Ints]:

@@ -12,7 +12,7 @@ from shortlist.fitting import wording
 from shortlist.fitting.candidates import Candidate, Learner
 from shortlist.fitting.coverage import cover
 from shortlist.fitting.data import FittingData
-from shortlist.fitting.probabilities import calibrate
+from shortlist.fitting.gaps import Calibration, Drawn, calibrate_with_gaps
 from shortlist.fitting.selection import candidates_for, choose
 from shortlist.fitting.settings import Settings
 from shortlist.fitting.trials import Trials, cross_validate
@@ -30,12 +30,23 @@ class Calibrated(NamedTuple):
     calibrator: Calibrator
     learner: Learner
     remark: str
+    drawn: Drawn | None
+    is_untested: bool
+    """Whether the learner's own cases have drawn truths, for lack of known ones."""
+
+    @classmethod
+    def of(cls, found: Calibration, settings: Settings) -> "Calibrated":
+        data, pooled = (
+            (found.data, None) if found.drawn is None else found.drawn.beside(found.data, settings.smoothing)
+        )
+        learner = Learner(data, settings.smoothing, settings.random_state, pooled=pooled)
+        return cls(found.calibrator, learner, found.remark, found.drawn, len(data) > len(found.data))
 
 
 class _Plan(NamedTuple):
     candidate: Candidate
     policy: Policy
-    learner: Learner
+    calibrated: Calibrated
     alpha: float | None
     remarks: list[str]
     trials: Trials | None
@@ -68,26 +79,27 @@ class Fitter:
                 plan = self._bare_threshold(settings, measured)
             else:
                 plan = self._for_the_expert(settings, measured)
-            learner, weigher = plan.learner, None
-            if weighing:
-                tally = None if data.picks is None else learner.tally
-                weigher = fit_weigher(learner.data, plan.policy.calibrator, tally, settings.random_state)
+            calibrator, learner, _, drawn, is_untested = plan.calibrated
+            careless = [] if drawn is None else drawn.careless
+            weigher = fit_weigher(learner, calibrator, careless, is_untested) if weighing else None
+            if measured:
+                _warn_of_gaps(plan.calibrated, settings)
             return Fitted(plan.policy, learner.confusion, plan.alpha, _in_words(plan, measured), weigher)
 
     def calibrated(self, name: str, settings: Settings) -> Calibrated:
         key = name, settings.smoothing, settings.random_state
         if key not in self._calibrated:
             with one_blas_thread():
-                calibrator, data, remark = calibrate(self._data, name, settings.random_state)
-            learner = Learner(data, settings.smoothing, settings.random_state)
-            self._calibrated[key] = Calibrated(calibrator, learner, remark)
+                found = calibrate_with_gaps(self._data, name, settings.random_state)
+                self._calibrated[key] = Calibrated.of(found, settings)
         return self._calibrated[key]
 
     def _for_the_expert(self, settings: Settings, measured: bool) -> _Plan:
-        calibrator, learner, remark = self.calibrated(_calibration(settings), settings)
-        remarks, guarantee, alpha = [remark], None, settings.alpha
+        calibrated = self.calibrated(self._calibration(settings), settings)
+        calibrator, learner = calibrated.calibrator, calibrated.learner
+        remarks, guarantee, alpha = [calibrated.remark], None, settings.alpha
         if alpha is not None:
-            coverage = cover("lac", _calibration(settings), self._data, settings)
+            coverage = cover("lac", self._calibration(settings), self._data, settings)
             guarantee, settings = coverage.as_guarantee(), replace(settings, class_conditional=False)
             remarks.append(
                 f"Every shortlist holds the labels that alpha={alpha:g} requires, by a threshold from "
@@ -95,7 +107,9 @@ class Fitter:
             )
         candidates = self._candidates(settings)
         trials = None
-        if measured or len(candidates) > 1:
+        if calibrated.is_untested:
+            candidates = candidates[:1]
+        elif measured or len(candidates) > 1:
             likeliest = self._data.scores.argmax(axis=1)
             trials = cross_validate(learner, candidates, settings, likeliest, self._required(guarantee))
         candidate = (
@@ -107,7 +121,7 @@ class Fitter:
             remarks.append(f"Its level, alpha={level:.3g}, is the best for these experts, and no guarantee.")
         expert = learner.expert(candidate.expert_model)
         policy = Policy(self._reader, calibrator, expert, rule, settings.controls, guarantee)
-        return _Plan(candidate, policy, learner, None if alpha is None else float(alpha), remarks, trials)
+        return _Plan(candidate, policy, calibrated, None if alpha is None else float(alpha), remarks, trials)
 
     def _bare_threshold(self, settings: Settings, measured: bool) -> _Plan:
         assert settings.alpha is not None
@@ -118,18 +132,19 @@ class Fitter:
             )
         settings.refuse_costs_beside_alpha()
         candidate = self._named("lac" if settings.method == "auto" else settings.method, settings)
-        coverage = cover(candidate.method, _calibration(settings), self._data, settings)
-        learner = Learner(coverage.calibrated, settings.smoothing, settings.random_state)
+        coverage = cover(candidate.method, self._calibration(settings), self._data, settings)
+        calibrated = Calibrated.of(coverage.calibration, settings)
+        learner = calibrated.learner
         remark = f"Its threshold for alpha={settings.alpha:g} comes from {coverage.n_cases:,} cases."
         likeliest = self._data.scores.argmax(axis=1)
         trials = (
             cross_validate(learner, [candidate], settings, likeliest, fixed=coverage.rule)
-            if measured
+            if measured and not calibrated.is_untested
             else None
         )
         expert = learner.expert(candidate.expert_model)
-        policy = Policy(self._reader, coverage.calibrator, expert, coverage.rule, settings.controls)
-        return _Plan(candidate, policy, learner, float(settings.alpha), [remark], trials)
+        policy = Policy(self._reader, calibrated.calibrator, expert, coverage.rule, settings.controls)
+        return _Plan(candidate, policy, calibrated, float(settings.alpha), [remark], trials)
 
     def _candidates(self, settings: Settings) -> list[Candidate]:
         if settings.method != "auto":
@@ -154,19 +169,31 @@ class Fitter:
             return None
         return np.concatenate([guarantee.required(scores[rows]) for rows in blocks(*scores.shape)])
 
+    def _calibration(self, settings: Settings) -> str:
+        """A named method keeps to temperature scaling, unless there are unlabelled cases to learn from."""
+        is_plain = settings.method != "auto" and self._data.unlabelled is None
+        return "temperature" if settings.calibration == "auto" and is_plain else settings.calibration
 
-def _calibration(settings: Settings) -> str:
-    return (
-        "temperature"
-        if settings.calibration == "auto" and settings.method != "auto"
-        else settings.calibration
-    )
+
+def _warn_of_gaps(calibrated: Calibrated, settings: Settings) -> None:
+    if (drawn := calibrated.drawn) is None:
+        return
+    if calibrated.is_untested:
+        warnings.warn(wording.UNTESTED, stacklevel=4)
+    if drawn.careless:
+        warnings.warn(wording.careless_are_ignored(drawn.careless), stacklevel=4)
+    if drawn.mixes_differ and settings.alpha is not None and not settings.class_conditional:
+        warnings.warn(wording.GUARANTEE_IS_FOR_KNOWN, stacklevel=4)
 
 
 def _in_words(plan: _Plan, measured: bool) -> str:
     sentences = [wording.what_is_used(plan.candidate, plan.policy.calibrator.TAG), *plan.remarks]
-    data = plan.learner.data
-    if plan.trials is not None:
+    data, drawn = plan.calibrated.learner.data, plan.calibrated.drawn
+    if drawn is not None:
+        sentences.append(wording.what_gaps_taught(drawn))
+    if plan.calibrated.is_untested:
+        sentences.append("Its confidence and expected accuracy are untested.")
+    elif plan.trials is not None:
         trial = plan.trials.of[plan.candidate]
         sentences.append(wording.what_it_is_worth(trial, plan.trials))
         if measured and trial.forecast_is_off():

@@ -17,7 +17,6 @@ from shortlist.learning.scores import ScoreReader
 from shortlist.model.policy import Policy, Threshold
 from shortlist.search.solver import Solver
 
-FEWEST_CASES = 10
 _FOLDS = 5
 _MOST_CASES, _MOST_CELLS = 20_000, 1_000_000
 # A trial needs good sets, not proofs.
@@ -65,7 +64,7 @@ def cross_validate(
 ) -> Trials | None:
     """None where too few cases have picks. `likeliest` is by the raw scores; `fixed` replaces any rule."""
     data = learner.data
-    if len(np.unique(data.family[data.answered])) < FEWEST_CASES:
+    if not data.can_test:
         return None
     most = min(_MOST_CASES, max(_MOST_CELLS // data.scores.shape[1], 200))
     judged = np.random.default_rng(settings.random_state).permutation(data.answered)[:most]

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from shortlist.base.arrays import Floats, Ints, at_most
-from shortlist.base.picks import PickLog
+from shortlist.base.arrays import at_most
 from shortlist.base.splits import deal
+from shortlist.fitting.candidates import Learner
 from shortlist.fitting.data import FittingData
 from shortlist.learning.calibration import Binning, Calibrator, Temperature, Uncalibrated
 from shortlist.learning.experts.confusion import Tally
@@ -21,43 +21,52 @@ _FOLDS = 4
 _PICKS_TO_LEARN_FROM, _MOST_CELLS = 4000, 2_000_000
 
 
-def fit_weigher(data: FittingData, calibrator: Calibrator, tally: Tally | None, seed: int) -> Weigher:
-    """`data.scores` are the calibrator's probabilities, as honest as those of new cases."""
-    weigher = Weigher()
+import os
+
+# With no truth to learn the weights from, less faith goes to what the matrix says of single labels.
+_WITHOUT_TRUTH = Weights(
+    **eval("dict(%s)" % os.environ.get("W0", "label_accuracy=0.4, blur=0.5, log_independence=2.0"))
+)
+
+
+def fit_weigher(learner: Learner, calibrator: Calibrator, careless: list[str], is_untested: bool) -> Weigher:
+    """The learner's scores are the calibrator's probabilities, as honest as those of new cases."""
+    data, weigher = learner.data, Weigher()
     if isinstance(calibrator, Uncalibrated | Binning):
         sample = at_most(max(1, _MOST_CELLS // data.scores.shape[1]), len(data))
         weigher = Weigher(
             temperature=Temperature.fit(weigher.priors(data.scores[sample]), data.truth[sample])
         )
-    if data.picks is None or tally is None:
+    pooled = learner.pooled or data
+    if pooled.picks is None:
         return weigher
-    cases, picks = telling(data.picks)
+    cases, picks = telling(pooled.picks)
     if not len(cases):
         return weigher
-    probabilities = data.scores if len(cases) == len(data) else data.scores[cases]
+    probabilities = pooled.scores if len(cases) == len(pooled) else pooled.scores[cases]
     if weigher.temperature is not None:
         probabilities = weigher.priors(probabilities)
-    truth, rng = data.truth[cases], np.random.default_rng(seed)
+    answered = FittingData(probabilities, pooled.truth[cases], picks, None, pooled.family[cases])
+    n_own, rng = int(np.searchsorted(cases, len(data))), np.random.default_rng(learner.seed)
+    team = replace(Team.fit(probabilities, answered.truth, picks, learner.tally.compact()), careless=careless)
     return replace(
         weigher,
-        weights=_fit_weights(probabilities, truth, picks, data.family[cases], tally.smoothing, rng),
-        team=Team.fit(probabilities, truth, picks, tally.compact()),
-        cases_with_picks=len(cases),
-        cases_with_several=int((picks.per_case >= 2).sum()),
+        weights=_WITHOUT_TRUTH
+        if is_untested
+        else _fit_weights(answered, n_own, learner.tally.smoothing, rng),
+        team=team,
+        cases_with_picks=n_own,
+        cases_with_several=int((picks.per_case[:n_own] >= 2).sum()),
+        is_untested=is_untested,
     )
 
 
-def _fit_weights(
-    probabilities: Floats,
-    truth: Ints,
-    picks: PickLog,
-    family: Ints,
-    smoothing: float,
-    rng: np.random.Generator,
-) -> Weights:
-    """Each case is weighed by a matrix and a team that were learnt without its family."""
-    order = rng.permutation(len(truth))
-    fold = deal(family[order], _FOLDS)
+def _fit_weights(data: FittingData, n_known: int, smoothing: float, rng: np.random.Generator) -> Weights:
+    """The known cases come first. Each is weighed by a matrix and a team that were learnt without its family."""
+    probabilities, truth, picks = data.scores, data.truth, data.picks
+    assert picks is not None
+    order = rng.permutation(n_known)
+    fold = deal(data.family[order], _FOLDS)
     if not fold.any():
         return Weights()
     most_picks = min(_PICKS_TO_LEARN_FROM, _MOST_CELLS // picks.n_labels)
@@ -70,8 +79,7 @@ def _fit_weights(
     parts = []
     for number in np.unique(fold[is_lesson]):
         held_out = order[is_lesson & (fold == number)]
-        is_other = np.zeros(len(order), bool)
-        is_other[order[fold != number]] = True
+        is_other = ~np.isin(data.family, data.family[order[fold == number]])
         others = picks.select(is_other[picks.case])
         confusion = Tally.fit(truth, others, smoothing).compact()
         team = Team.fit(probabilities, truth, others, confusion)

@@ -2,8 +2,11 @@
 
 import numpy as np
 
+from shortlist.base.messages import counted, some
 from shortlist.fitting.candidates import ALL_LABELS, ONE_LABEL, WIDE, Candidate
-from shortlist.fitting.trials import FEWEST_CASES, Trial, Trials
+from shortlist.fitting.data import FEWEST_CASES
+from shortlist.fitting.gaps import Drawn
+from shortlist.fitting.trials import Trial, Trials
 from shortlist.learning.intervals import Estimate
 from shortlist.search.solver import SOLVERS
 
@@ -24,6 +27,27 @@ TOO_FEW_PICKS = (
     f"Fewer than {FEWEST_CASES} cases have picks, which is too little data to tell whether shortlists help "
     "or how accurate they are. Collect picks on 100 cases or more."
 )
+UNTESTED = (
+    f"Fewer than {FEWEST_CASES} cases have both a truth and picks, so the truth was inferred from the picks and "
+    "the scores. The model's confidence and expected accuracy are untested, and run high where experts make "
+    "the same mistakes. Give the truth of 50 random cases with picks, or more, to test them."
+)
+GUARANTEE_IS_FOR_KNOWN = (
+    "The cases with a truth are unlike the others, and the guarantee of alpha holds for cases like those with "
+    "a truth. Give the truth of a random sample; or, if only the mix of labels differs, use class_conditional."
+)
+
+
+def what_gaps_taught(drawn: Drawn) -> str:
+    sentence = f"It also learnt from the picks on {counted(drawn.n_cases, 'case')} without a truth"
+    return sentence + (", and follows their mix of labels." if drawn.mixes_differ else ".")
+
+
+def careless_are_ignored(experts: list[str]) -> str:
+    return (
+        f"The picks of {some(experts, 10)} look careless: they have next to nothing to do with the cases. "
+        "This model ignores them, also in final labels."
+    )
 
 
 def what_is_used(candidate: Candidate, calibration: str) -> str:

@@ -31,7 +31,9 @@ def scrambled(numbers: np.ndarray) -> np.ndarray:
 
 def find_families(scores: np.ndarray, truth: Ints, named: Ints | None = None) -> Ints:
     """Each case's family. `named` numbers the relations that the user knows of."""
-    copies = _copies(scores, truth)
+    copies, known = np.arange(len(truth)), np.flatnonzero(truth >= 0)
+    if len(known):  # Without a truth, a copy cannot be told from a row that is merely coarse.
+        copies[known] = known[_copies(scores if len(known) == len(truth) else scores[known], truth[known])]
     if named is None:
         return copies
     n_cases = len(truth)

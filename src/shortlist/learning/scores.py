@@ -104,9 +104,12 @@ def _judge(scores: np.ndarray, truth: Ints, sample: slice) -> str:
         return "probabilities"
     # Positive and unbounded: unnormalised probabilities, unless they explain the truth far better as logits.
     ScoreReader("probabilities").read_all(scores)
+    if not len(known := np.flatnonzero(truth >= 0)):
+        return "probabilities"
+    rows = known[at_most(_CASES_TO_JUDGE_BY, len(known))]
     readers = ScoreReader("probabilities"), ScoreReader("logits", _logit_scale(scores[sample]))
-    read = [reader.read(scores[sample]) for reader in readers]
-    losses = [log_losses(Temperature.fit(each, truth[sample]).apply(each), truth[sample]) for each in read]
+    read = [reader.read(scores[rows]) for reader in readers]
+    losses = [log_losses(Temperature.fit(each, truth[rows]).apply(each), truth[rows]) for each in read]
     lead = losses[0] - losses[1]
     kind = "logits" if lead.mean() > lead.std() / np.sqrt(len(lead)) else "probabilities"
     logging.getLogger("shortlist").warning(

@@ -3,8 +3,8 @@
 After Dirichlet calibration (Kull et al. 2019), shrunk toward temperature scaling by a cross-validated amount.
 """
 
-from dataclasses import dataclass
-from typing import ClassVar
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from shortlist.learning.calibration.kernels import LEAST_MIXED_LOG, mixed_logits
 from shortlist.learning.calibration.temperature import Temperature, log_losses
 
 # Past this many labels each hears only of its own score (vector scaling): a full matrix could not be learnt.
-_MOST_LABELS_MIXED = 100
+MOST_LABELS_MIXED = 100
 _PENALTIES = (300.0, 100.0, 30.0, 10.0, 3.0, 1.0)
 # A label's own slope and bias need less evidence than its dependence on another label.
 _SLOPE_SHARE, _BIAS_SHARE = 0.3, 0.3
@@ -33,6 +33,20 @@ class MatrixScaling:
     bias: Floats
     slopes: Floats
     mixing: Floats | None
+
+    @classmethod
+    def neutral(cls, temperature: Temperature, n_labels: int) -> "MatrixScaling":
+        """The one that adds nothing to the temperature."""
+        return cls(temperature, *_parts(_Regression.neutral(n_labels), n_labels))
+
+    def toward(self, other: "MatrixScaling", share: float) -> "MatrixScaling":
+        """Its logits lie this share of the way to the other's. Both must have the same temperature."""
+
+        def between(ours: Any, theirs: Any) -> Any:
+            return None if ours is None else ours + share * (theirs - ours)
+
+        parts = ("power", "bias", "slopes", "mixing")
+        return replace(self, **{name: between(getattr(self, name), getattr(other, name)) for name in parts})
 
     def apply(self, probabilities: Floats) -> Floats:
         tempered = self.temperature.logits(probabilities)
@@ -66,7 +80,7 @@ def fit_matrix_scaling(
     most = min(_MOST_CASES, _MOST_CELLS // scores.shape[1])
     cases = np.random.default_rng(seed).permutation(len(truth))[:most]
     tempered, truth = temperature.apply(scores[cases]), truth[cases]
-    logs, x = _logs(tempered)
+    logs, x = logs_and_centred(tempered)
     centre, spread = x.mean(axis=0), max(float(x.std()), 1e-3)
     x = (x - centre) / spread
     fold = deal(family[cases], _FOLDS)
@@ -86,14 +100,14 @@ def fit_matrix_scaling(
 
     _, penalty, held_out, average = best
     regression = _Regression(logs, x, truth)
-    power, bias, slopes, mixing = regression.parts(regression.solve(penalty, average))
+    power, bias, slopes, mixing = _parts(regression.solve(penalty, average), scores.shape[1])
     slopes, mixing = slopes / spread, None if mixing is None else mixing / spread
     bias = bias - centre * slopes - (0 if mixing is None else centre @ mixing)
     gains = log_losses(tempered, truth) - log_losses(held_out, truth)
     return CrossValidated(MatrixScaling(temperature, power, bias, slopes, mixing), cases, held_out, gains)
 
 
-def _logs(probabilities: Floats) -> tuple[Floats, Floats]:
+def logs_and_centred(probabilities: Floats) -> tuple[Floats, Floats]:
     logs = np.log(np.maximum(probabilities, 1e-300))
     x = np.maximum(logs, LEAST_MIXED_LOG)
     x -= row_sums(x)[:, None] / x.shape[1]
@@ -110,16 +124,11 @@ class _Regression:
 
     @staticmethod
     def neutral(n_labels: int) -> Floats:
-        n_mixing = n_labels**2 if n_labels <= _MOST_LABELS_MIXED else 0
+        n_mixing = n_labels**2 if n_labels <= MOST_LABELS_MIXED else 0
         return np.append(1.0, np.zeros(2 * n_labels + n_mixing))
 
-    def parts(self, weights: Floats) -> tuple[float, Floats, Floats, Floats | None]:
-        n = self.x.shape[1]
-        bias, slopes, mixing = np.split(weights[1:], [n, 2 * n])
-        return float(weights[0]), bias, slopes, mixing.reshape(n, n) if mixing.size else None
-
     def probabilities(self, weights: Floats, rows: slice = slice(None)) -> Floats:
-        power, bias, slopes, mixing = self.parts(weights)
+        power, bias, slopes, mixing = _parts(weights, self.x.shape[1])
         logits = self.x[rows] * slopes if mixing is None else self.x[rows] @ (mixing + np.diag(slopes))
         logits += bias
         logits += power * self.logs[rows]
@@ -160,6 +169,11 @@ class _Regression:
         return start + unit * fit.x
 
 
+def _parts(weights: Floats, n: int) -> tuple[float, Floats, Floats, Floats | None]:
+    bias, slopes, mixing = np.split(weights[1:], [n, 2 * n])
+    return float(weights[0]), bias, slopes, mixing.reshape(n, n) if mixing.size else None
+
+
 def _sums(amounts: Floats, x: Floats, logs: Floats) -> Floats:
     """For each weight, the sum of an amount for each case and label times what the weight multiplies."""
     parts: list[Floats] = [
@@ -167,6 +181,6 @@ def _sums(amounts: Floats, x: Floats, logs: Floats) -> Floats:
         amounts.sum(axis=0),
         np.einsum("ij,ij->j", amounts, x),
     ]
-    if x.shape[1] <= _MOST_LABELS_MIXED:
+    if x.shape[1] <= MOST_LABELS_MIXED:
         parts.append((x.T @ amounts).ravel())
     return np.concatenate(parts)

@@ -133,7 +133,7 @@ class Evidence:
             compared = _summed_by_case(is_shown.astype(np.float64), picks.case, n_cases) > 0
 
         ease = logit(np.clip(right, (1 - _SUREST) / n_labels, _SUREST))
-        earlier_same, earlier_shown = _earlier_picks(picks, is_pick, is_shown)
+        earlier_same, earlier_shown = earlier_picks(picks, is_pick, is_shown)
         column = np.ones((len(place), 1))
         each_pick = _Picks(
             is_pick=is_pick,
@@ -203,20 +203,26 @@ def _in_order_of_weight(picks: PickLog, team: Team) -> PickLog:
         return picks.by_case()
     skill = team.skills_of(team.places(picks))
     size = np.where(picks.unaided, picks.n_labels, picks.n_shown)
-    which_set = picks.shown @ np.sqrt(np.arange(picks.n_labels) + np.pi)
-    order = np.lexsort((picks.label, which_set, -skill, -size, picks.case))
-    picks = picks.at(order)
+    return without_repeats(picks.at(np.lexsort((picks.label, _which_set(picks), -skill, -size, picks.case))))
+
+
+def without_repeats(picks: PickLog) -> PickLog:
+    """An expert who is asked again from another shortlist, and stands by their pick, adds nothing."""
     if not picks.shown.nnz:
         return picks
-    # An expert who is asked again from another shortlist, and stands by their pick, adds nothing.
+    which_set = _which_set(picks)
     key = (picks.case * (len(picks.experts) + 1) + picks.expert + 1) * picks.n_labels + picks.label
     _, first, same = np.unique(key, return_index=True, return_inverse=True)
-    return picks.select((picks.expert < 0) | (which_set[order] == which_set[order][first][same]))
+    return picks.select((picks.expert < 0) | (which_set == which_set[first][same]))
 
 
-def _earlier_picks(picks: PickLog, is_pick: Bools, is_shown: Bools) -> tuple[Floats, Floats]:
-    if len(picks.case) == picks.n_cases:
-        return np.zeros(picks.n_cases), np.zeros(picks.n_cases)
+def _which_set(picks: PickLog) -> Floats:
+    return picks.shown @ np.sqrt(np.arange(picks.n_labels) + np.pi)
+
+
+def earlier_picks(picks: PickLog, is_pick: Bools, is_shown: Bools) -> tuple[Floats, Floats]:
+    if not (picks.case[1:] == picks.case[:-1]).any():
+        return np.zeros(len(picks.case)), np.zeros(len(picks.case))
     own = is_pick * picks.count[:, None]
     before = np.cumsum(own, axis=0) - own
     before = np.maximum(before - before[np.searchsorted(picks.case, picks.case)], 0)

@@ -1,12 +1,13 @@
 """What is known of each named expert: their skill, and the confusions that are their own."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 
 from shortlist.base.arrays import Floats, Ints
+from shortlist.base.names import Names
 from shortlist.base.picks import PickLog, summed
 from shortlist.learning.weighing.skill import Skills
 from shortlist.search.compact import Matrix
@@ -26,6 +27,8 @@ class Team:
     """Rising numbers `(expert * labels + pick) * labels + truth`: the picks made, and the right ones."""
     habits: Floats
     """For each cell, the log of how much more often it happened than skill and the team's matrix foretell."""
+    careless: list[str] = field(default_factory=list)
+    """The experts whose picks are ignored."""
 
     @classmethod
     def unknown(cls) -> "Team":
@@ -45,7 +48,17 @@ class Team:
 
     def places(self, picks: PickLog) -> Ints:
         """Each pick's expert as a place in `names`; -1 for a new or unnamed one."""
-        return np.array([self._place.get(name, -1) for name in picks.experts] + [-1])[picks.expert]
+        return np.array([self.place_of(name) for name in picks.experts] + [-1])[picks.expert]
+
+    def place_of(self, name: str) -> int:
+        """Another spelling of a name finds it too, by the rule for labels and ids."""
+        return self._place[name] if name in self._place else max(self._spellings.find(name), -1)
+
+    def heeded(self, picks: PickLog) -> PickLog:
+        """Less the picks of the careless."""
+        if not self.careless:
+            return picks
+        return picks.select(~np.isin(self.places(picks), [self._place[name] for name in self.careless]))
 
     def skills_of(self, places: Ints) -> Floats:
         return np.append(self.skills, 0.0)[places]
@@ -61,7 +74,9 @@ class Team:
         return result
 
     def suits(self, n_labels: int) -> bool:
-        if not all(isinstance(name, str) for name in self.names):
+        if not all(isinstance(name, str) for name in self.names + self.careless):
+            return False
+        if not set(self.careless) <= set(self.names):
             return False
         shapes = self.skills.shape, self.cells.shape, self.habits.shape
         if shapes != ((len(self._place),), (self.cells.size,), (self.cells.size,)):
@@ -69,6 +84,10 @@ class Team:
         edges = np.concatenate([[-1], self.cells, [len(self.names) * n_labels**2]])
         are_moderate = (abs(self.skills) < 50).all() and (abs(self.habits) < 50).all()
         return bool(len(self._place) == len(self.names) and (edges[1:] > edges[:-1]).all() and are_moderate)
+
+    @cached_property
+    def _spellings(self) -> Names:
+        return Names(self.names)
 
     @cached_property
     def _place(self) -> dict[str, int]:

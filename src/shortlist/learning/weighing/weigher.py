@@ -31,6 +31,8 @@ class Weigher:
     cases_with_picks: int = 0
     cases_with_several: int = 0
     """How many of the fitting cases showed how far experts err together."""
+    is_untested: bool = False
+    """Whether the truth of the fitting cases was inferred, for lack of known ones."""
 
     def priors(self, calibrated: Floats) -> Floats:
         """Each label's chance before any pick, from the model's probabilities."""
@@ -43,7 +45,7 @@ class Weigher:
     def weigh(self, calibrated: Floats, picks: PickLog, confusion: Matrix) -> Floats:
         """Each label's chance of being the truth, for a block of cases."""
         chances = self.priors(calibrated)
-        cases, picks = telling(picks)
+        cases, picks = telling(self.team.heeded(picks))
         if not len(cases):
             return chances
         priors = chances if len(cases) == len(chances) else chances[cases]

@@ -1,0 +1,196 @@
+"""Learning from the cases whose truth is unknown, as far as the known ones bear it out."""
+
+import os
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import softmax
+
+from shortlist.base.arrays import Floats, Ints, at_most
+from shortlist.base.picks import PickLog
+from shortlist.base.splits import deal
+from shortlist.fitting.data import FEWEST_CASES, FittingData
+from shortlist.fitting.probabilities import applied, calibrate
+from shortlist.learning.calibration import Calibrator, MatrixScaling, Temperature, log_losses
+from shortlist.learning.experts.confusion import Tally
+from shortlist.learning.latent.inference import Inference
+from shortlist.learning.latent.likelihood import Observed
+from shortlist.learning.latent.sampling import one_by_one, sample_of_cases, with_experts
+from shortlist.learning.weighing.majority import Majority
+
+# The likelihood is fitted to this many picks of each kind. With many labels, memory sets a lower limit.
+_MOST_PICKS, _MOST_CELLS = 10_000, 600_000
+_FOLDS = 3
+# With few cases, each has its truth drawn several times, so that chance adds little.
+_MOST_DRAWS, _DRAWS_WANTED = 8, 20_000
+# How much of what the picks teach the calibrator is believed before the known cases speak, give or take.
+_USUAL_TRUST, _TRUST_DEVIATION = float(os.environ.get("TR", 0.9)), 0.4
+_TRUST_WITHOUT_TRUTH = float(os.environ.get("TR0", 0.6))
+# The weights tried for picks whose truth was drawn, and the log likelihood by which a lower one must lead.
+_WEIGHTS, _CLEAR_LEAD = (1.0, 0.2, 0.04, 0.008, 0.0), 2.0
+# A score of 0 is taken for this, as a few known cases may not show that it can be the truth.
+_FLOOR = 1e-4
+
+
+@dataclass(frozen=True)
+class Calibration:
+    calibrator: Calibrator
+    data: FittingData
+    """The known cases, with probabilities as honest as those of new cases."""
+    remark: str
+    drawn: "Drawn | None" = None
+
+
+@dataclass(frozen=True)
+class Drawn:
+    """The cases without a truth, once for each time that one was drawn for them."""
+
+    cases: FittingData
+    n_cases: int
+    careless: list[str]
+    mixes_differ: bool
+
+    def beside(self, known: FittingData, smoothing: float | None) -> tuple[FittingData, FittingData]:
+        """The cases to fit shortlists on; and all cases, those first, to count confusions and skills on."""
+        assert known.picks is not None
+        known = replace(known, picks=known.picks.without(self.careless), unlabelled=None)
+        if known.can_test:
+            return known, self._pooled(known, self._weight(known, smoothing))
+        return known.joined(self.cases.take(np.arange(self.n_cases))), self._pooled(known, 1.0)
+
+    def _pooled(self, known: FittingData, weight: float) -> FittingData:
+        picks = self.cases.picks
+        assert picks is not None
+        count = picks.count * weight * self.n_cases / len(self.cases)
+        return known.joined(replace(self.cases, picks=replace(picks, count=count))) if weight else known
+
+    def _weight(self, known: FittingData, smoothing: float | None) -> float:
+        """The one under which the confusion matrix best foretells each known case's picks."""
+        assert known.picks is not None
+        cases = known.answered[at_most(max(1, _MOST_CELLS // known.picks.n_labels), len(known.answered))]
+        picks = known.picks.take(cases)
+        count = picks.count / np.maximum(picks.per_case[picks.case], 1)
+
+        def fit(weight: float) -> float:
+            pooled = self._pooled(known, weight)
+            assert pooled.picks is not None
+            tally = Tally.fit(pooled.truth, pooled.picks, smoothing or 2.0 * picks.n_labels, pooled.family)
+            return float(count @ np.log(tally.chances(cases, picks, picks.label) + 1e-300))
+
+        fits = np.array([fit(weight) for weight in _WEIGHTS])
+        return _WEIGHTS[int(np.argmax(fits >= fits.max() - _CLEAR_LEAD))]
+
+
+def calibrate_with_gaps(data: FittingData, name: str, seed: int) -> Calibration:
+    on_known = Calibration(*calibrate(data, name, seed))
+    if data.unlabelled is None:
+        return on_known
+    assert data.picks is not None and data.unlabelled.picks is not None
+    rng, others = np.random.default_rng(seed), data.unlabelled
+    temperature = _temperature(data, on_known.calibrator)
+    most = min(_MOST_PICKS, _MOST_CELLS // data.scores.shape[1])
+    known, unknown = (sample_of_cases(picks, most, rng) for picks in (data.picks, data.unlabelled.picks))
+    known_picks = one_by_one(data.picks.take(known), rng)
+    all_picks = one_by_one(data.unlabelled.picks, rng)
+    unknown_picks = all_picks.take(unknown)
+    experts = np.setdiff1d(np.union1d(known_picks.expert, unknown_picks.expert), [-1])
+    inference = Inference.fit(
+        Observed(
+            temperature.apply(data.scores[known]), with_experts(known_picks, experts), data.truth[known]
+        ),
+        Observed(temperature.apply(others.scores[unknown]), with_experts(unknown_picks, experts)),
+    )
+    drawn = _with_drawn_truths(inference, temperature, others, all_picks, experts, rng)
+
+    if name in ("auto", "matrix"):
+        calibrator, calibrated = _blended(on_known, inference, temperature, data, known, rng)
+    elif len(data) < FEWEST_CASES:
+        calibrator = calibrate(data.joined(drawn.take(np.arange(len(others)))), name, seed)[0]
+        calibrated = applied(calibrator, data)
+    else:
+        calibrator, calibrated = on_known.calibrator, on_known.data
+    cases = Drawn(applied(calibrator, drawn), len(others), inference.careless, inference.mixes_differ)
+    return Calibration(calibrator, calibrated, "", cases)
+
+
+def _temperature(data: FittingData, on_known: Calibrator) -> Temperature:
+    """What the likelihood starts from. With few known cases, the experts' majority stands in for the truth."""
+    if isinstance(on_known, MatrixScaling):
+        return on_known.temperature
+    assert data.unlabelled is not None
+    cases = data if len(data) >= FEWEST_CASES else data.joined(data.unlabelled)
+    has_zeros = min(data.scores.min(initial=1), data.unlabelled.scores.min()) == 0
+    truth = likely_truth(cases.truth, cases.picks)
+    floor = _FLOOR * has_zeros
+    temperature = Temperature.fit(cases.scores[truth >= 0] + floor, truth[truth >= 0])
+    return replace(temperature, floor=temperature.floor + floor)
+
+
+def likely_truth(truth: Ints, picks: PickLog | None) -> Ints:
+    """The truth, or else a label with the most picks, or else -1. It is only good to start from."""
+    if picks is None or (truth >= 0).all():
+        return truth
+    majority, leader = Majority.of(picks), np.full(len(truth), -1)
+    leader[majority.case] = majority.label
+    return np.where(truth >= 0, truth, leader)
+
+
+def _with_drawn_truths(
+    inference: Inference,
+    temperature: Temperature,
+    cases: FittingData,
+    picks: PickLog,
+    experts: Ints,
+    rng: np.random.Generator,
+) -> FittingData:
+    picks = picks.without(inference.careless)
+    posterior = inference.posterior(temperature.apply(cases.scores), with_experts(picks, experts))
+    n_draws = int(
+        np.clip(min(_DRAWS_WANTED, _MOST_CELLS // picks.n_labels) // len(picks.case), 1, _MOST_DRAWS)
+    )
+    # Evenly spaced draws, each of which is a fair one by itself.
+    start, below = rng.random((len(cases), 1)), posterior.cumsum(axis=1)[:, :-1]
+    truth = np.concatenate([(below < (start + draw / n_draws) % 1).sum(axis=1) for draw in range(n_draws)])
+    scores, family = np.tile(cases.scores, (n_draws, 1)), np.tile(cases.family, n_draws)
+    return FittingData(scores, truth, picks.repeated(n_draws), None, family)
+
+
+def _blended(
+    on_known: Calibration,
+    inference: Inference,
+    temperature: Temperature,
+    data: FittingData,
+    seen: Ints,
+    rng: np.random.Generator,
+) -> tuple[MatrixScaling, FittingData]:
+    """Goes from the known cases' own calibrator toward the likelihood's, as far as held-out ones gain by it."""
+    learnt = inference.calibrator(temperature, for_known=True)
+    if isinstance(on_known.calibrator, MatrixScaling):
+        start, before = on_known.calibrator, on_known.data.scores
+    else:
+        start, before = (
+            MatrixScaling.neutral(temperature, data.scores.shape[1]),
+            temperature.apply(data.scores),
+        )
+    after, trust = applied(learnt, data).scores, _TRUST_WITHOUT_TRUTH
+    if len(data) >= FEWEST_CASES:
+        order, fold = rng.permutation(len(seen)), np.empty(len(seen), np.int64)
+        fold[order] = deal(data.family[seen[order]], _FOLDS)
+        after[seen] = inference.held_out(fold)
+        trust = _trust(before[seen], after[seen], data.truth[seen])
+    blend = start.toward(learnt, trust)
+    # Known cases with a mix of labels of their own cannot speak for the mix of the others.
+    bias = blend.bias + inference.calibrator(temperature).bias - learnt.bias
+    return replace(blend, bias=bias), replace(data, scores=_between(before, after, trust))
+
+
+def _trust(before: Floats, after: Floats, truth: Ints) -> float:
+    """The posterior mean, kept from 0 to 1."""
+    shares = np.linspace(-0.5, 1.5, 21)
+    losses = np.array([log_losses(_between(before, after, share), truth).sum() for share in shares])
+    chances = softmax(-losses - ((shares - _USUAL_TRUST) / _TRUST_DEVIATION) ** 2 / 2)
+    return float(np.clip(chances @ shares, 0, 1))
+
+
+def _between(before: Floats, after: Floats, share: float) -> Floats:
+    return softmax((1 - share) * np.log(before + 1e-300) + share * np.log(after + 1e-300), axis=1)

@@ -1,0 +1,45 @@
+"""Which experts pick with no regard to the case, as by always taking one label or any label at random."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from shortlist.base.arrays import Floats, row_sums
+from shortlist.learning.latent.likelihood import Likelihood, Observed, Parameters
+
+# The odds that the picks must give for carelessness, times the number of experts.
+_ODDS = 200.0
+# Where more of the picks than this look careless, the fault is likelier to lie with the scores.
+_LARGEST_SHARE = 0.75
+
+
+def careless_experts(groups: Sequence[Observed], values: Parameters) -> list[str]:
+    """Those whose own shares of labels foretell their picks better than if half were an average expert's.
+
+    So someone who is merely weak, or who attends to a third of the cases, is not among them.
+    """
+    experts = groups[0].picks.experts
+    counts = sum(cases.by_expert @ _own_label(cases) for cases in groups)
+    evidence = np.zeros(len(experts))
+    for cases in groups:
+        picks = cases.picks
+        others = np.vstack([counts, np.ones(picks.n_labels)])[picks.expert] - _own_label(cases)
+        shares = (np.maximum(others, 0) + 1) * cases.shown
+        blind = shares[cases.at_pick] / row_sums(shares)
+        evidence += cases.by_expert @ np.log(2 * blind / (blind + _if_average(cases, values)))
+    careless = evidence > np.log(_ODDS * max(len(experts), 1))
+    if row_sums(counts)[careless].sum() > _LARGEST_SHARE * sum(cases.picks.count.sum() for cases in groups):
+        return []
+    return [experts[place] for place in np.flatnonzero(careless)]
+
+
+def _own_label(cases: Observed) -> Floats:
+    return 1.0 * (cases.picks.label[:, None] == np.arange(cases.picks.n_labels))
+
+
+def _if_average(cases: Observed, values: Parameters) -> Floats:
+    """The chance that an average expert makes each pick, given the scores and the case's other picks."""
+    found = Likelihood(cases, values)
+    without = found.posterior[cases.picks.case] / found.in_urn
+    average = Likelihood(cases, values | {name: 0 * values[name] for name in ("skill", "habit")})
+    return row_sums(without * average.chance) / row_sums(without)

@@ -1,0 +1,115 @@
+"""Fitting the likelihood to cases with and without a truth.
+
+Many cases without a truth would drag the levels to wherever the picks are best foretold, and so come to
+believe whatever the experts agree on. They therefore teach the details, and count only as a few cases toward
+the levels. Those are left to the known cases and the prior.
+"""
+
+import os
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import chdtri
+
+from shortlist.base.arrays import Floats, Ints, blocks
+from shortlist.base.picks import PickLog
+from shortlist.learning.calibration import MatrixScaling, Temperature
+from shortlist.learning.calibration.kernels import softmax
+from shortlist.learning.calibration.matrix import logs_and_centred
+from shortlist.learning.latent.careless import careless_experts
+from shortlist.learning.latent.likelihood import Likelihood, Observed, Parameters, prior_logits
+from shortlist.learning.latent.solving import DETAILS, LEVELS, Prior, likeliest
+
+_CASES_TOWARD_LEVELS = float(os.environ.get("M", 30))
+_ROUNDS, _STEPS = 2, 12
+_CHANCE_OF_FALSE_SHIFT = 0.01
+
+
+@dataclass(frozen=True)
+class Inference:
+    known: Observed
+    unknown: Observed
+    values: Parameters
+    careless: list[str]
+    """Their picks are left out."""
+
+    @classmethod
+    def fit(cls, known: Observed, unknown: Observed) -> "Inference":
+        """The picks of both must name the same experts."""
+        centred = logs_and_centred(np.vstack([known.probabilities, unknown.probabilities]))[1]
+        shift = 0.5 if _differ(known.probabilities, unknown.probabilities) else 0.0
+        centre, spread = centred.mean(axis=0), max(float(centred.std()), 1e-3)
+        known = replace(known, shift=shift, centre=centre, spread=spread)
+        unknown = replace(unknown, shift=-shift, centre=centre, spread=spread)
+        first = cls(known, unknown, _prior(known).mean, [])._improved()
+        if not (careless := careless_experts([known, unknown], first.values)):
+            return first
+        known, unknown = (replace(each, picks=each.picks.without(careless)) for each in (known, unknown))
+        return cls(known, unknown, _prior(known).mean, careless)._improved()
+
+    @property
+    def mixes_differ(self) -> bool:
+        """Whether the known cases have a mix of labels of their own, as a balanced gold set has."""
+        return bool(self.known.shift)
+
+    def calibrator(self, temperature: Temperature, *, for_known: bool = False) -> MatrixScaling:
+        """`temperature` is the one that the probabilities came from."""
+        values, cases = self.values, self.known if for_known else self.unknown
+        slopes, mixing = values["slopes"] / cases.spread, values["mixing"] / cases.spread
+        bias = values["bias"] + cases.shift * values["shift"] - cases.centre * slopes
+        if not mixing.size:
+            return MatrixScaling(temperature, float(values["power"]), bias, slopes, None)
+        return MatrixScaling(
+            temperature, float(values["power"]), bias - cases.centre @ mixing, slopes, mixing
+        )
+
+    def held_out(self, fold: Ints) -> Floats:
+        """The probabilities of the known cases, each by details that were fitted again without its fold."""
+        known, result = self.known, np.empty(self.known.probabilities.shape)
+        assert known.truth is not None
+        for number in np.unique(fold):
+            rest = np.flatnonzero(fold != number)
+            others = replace(
+                known,
+                probabilities=known.probabilities[rest],
+                picks=known.picks.take(rest),
+                truth=known.truth[rest],
+            )
+            values = likeliest(
+                [(others, 1), (self.unknown, 1)], self.values, _prior(known), DETAILS, _STEPS // 2
+            )
+            result[fold == number] = softmax(prior_logits(known, values))[fold == number]
+        return result
+
+    def posterior(self, probabilities: Floats, picks: PickLog) -> Floats:
+        """Of any cases like the unknown ones."""
+        result = np.empty(probabilities.shape)
+        for rows in blocks(*probabilities.shape, cells=1 << 16):
+            cases = replace(self.unknown, probabilities=probabilities[rows], picks=picks.of_rows(rows))
+            result[rows] = Likelihood(cases, self.values).posterior
+        return result
+
+    def _improved(self) -> "Inference":
+        known, unknown, values, prior = self.known, self.unknown, self.values, _prior(self.known)
+        few = min(1.0, _CASES_TOWARD_LEVELS / len(unknown))
+        for _ in range(_ROUNDS):
+            values = likeliest([(known, 1), (unknown, few)], values, prior, LEVELS, _STEPS)
+            values = likeliest([(known, 1), (unknown, 1)], values, prior, DETAILS, _STEPS)
+        return replace(self, values=values)
+
+
+def _prior(cases: Observed) -> Prior:
+    return Prior.usual(cases.picks.n_labels, len(cases.picks.experts))
+
+
+def _differ(first: Floats, second: Floats) -> bool:
+    """Whether two sets of cases differ in their mean probabilities by more than random samples would."""
+    if not len(first):
+        return False
+    n_labels = first.shape[1]
+    variance = np.vstack([first, second]).var(axis=0) * (1 / len(first) + 1 / len(second))
+    # One case more or less of a rare label is no sign, and the labels' differences sum to 0.
+    squares = (first.mean(axis=0) - second.mean(axis=0)) ** 2 / (
+        variance + min(len(first), len(second)) ** -2.0
+    )
+    return bool(squares.sum() * (1 - 1 / n_labels) > chdtri(n_labels - 1, _CHANCE_OF_FALSE_SHIFT))
