@@ -34,13 +34,16 @@ class Task(NamedTuple):
 
 
 def _task(answered: real_data.Answered, cases: pl.Series, labels: list[str], picks: pl.DataFrame) -> Task:
+    return Task(answered.scores, answered.truth, log_of(cases, labels, picks))
+
+
+def log_of(cases: pl.Series, labels: list[str], picks: pl.DataFrame) -> PickLog:
     """`picks` has three columns: the case, the expert and the pick."""
     case, expert, pick = picks.get_columns()
     names, who = np.unique(expert.cast(pl.String).to_list(), return_inverse=True)
     rows = case.replace_strict(cases, range(len(cases)), return_dtype=pl.Int64)
     columns = pick.replace_strict(labels, range(len(labels)), return_dtype=pl.Int64)
-    log = PickLog.of(len(cases), len(labels), rows, columns, expert=who, experts=names.tolist())
-    return Task(answered.scores, answered.truth, log)
+    return PickLog.of(len(cases), len(labels), rows, columns, expert=who, experts=names.tolist())
 
 
 def splits(folder: Path, title: str) -> Iterator[tuple[Task, int]]:

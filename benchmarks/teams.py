@@ -1,0 +1,132 @@
+"""Cases with named experts' picks: five real data sets, and simulated teams that are unlike them."""
+
+import warnings
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+from scipy import sparse
+from scipy.special import softmax
+
+from benchmarks import final_labels
+from benchmarks.final_labels import Task
+from shortlist import Shortlister
+from shortlist.base.arrays import Bools, Floats, Ints
+from shortlist.base.picks import PickLog
+
+REAL = ("VGG-19", "AlexNet", "Music", "enISEAR", "CIFAR-100N")
+_SPLITS_OF_LESS_NOISE = 6
+
+
+def real(folder: Path, title: str) -> Task:
+    """ImageNet-16H is at noise 110."""
+    if title != "CIFAR-100N":
+        tasks = [task for task, _ in final_labels.splits(folder, title)]
+        return tasks[0 if title in ("Music", "enISEAR") else _SPLITS_OF_LESS_NOISE]
+    table, picks = (pl.read_csv(folder / "cifar100n" / file) for file in ("scores.csv.gz", "picks.csv"))
+    labels = [column.removeprefix("p_") for column in table.columns[2:]]
+    truth = np.array([labels.index(label) for label in table["truth"]])
+    log = final_labels.log_of(table["case"], labels, picks["case", "expert", "pick"])
+    return Task(table.drop("case", "truth").to_numpy(), truth, log)
+
+
+def part(task: Task, cases: Ints) -> Task:
+    return Task(task.scores[cases], task.truth[cases], task.picks.take(cases))
+
+
+def joined(first: Task, second: Task) -> Task:
+    names = tuple(dict.fromkeys(first.picks.experts + second.picks.experts))
+    place = np.array([names.index(name) for name in second.picks.experts] + [-1])
+    picks = replace(second.picks, expert=place[second.picks.expert], experts=names)
+    return Task(
+        np.vstack([first.scores, second.scores]),
+        np.append(first.truth, second.truth),
+        replace(first.picks, experts=names).joined(picks),
+    )
+
+
+def with_picks(task: Task, most: int, rng: np.random.Generator) -> Task:
+    return task._replace(picks=task.picks.arriving(most, rng)[0])
+
+
+def fit(task: Task, n_known: int | None = None) -> Shortlister:
+    """With the truth of the first cases only, if a number is given."""
+    truth = task.truth.astype(object)
+    truth[len(truth) if n_known is None else n_known :] = None
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return Shortlister().fit(task.scores, truth, task.picks, labels=list(range(task.scores.shape[1])))
+
+
+@dataclass(frozen=True)
+class Simulated:
+    """A classifier with biases, and simulated experts who differ in skill and find the same cases hard."""
+
+    n_labels: int = 6
+    classifier: float = 2.0
+    """By how many standard deviations the truth stands out for the classifier."""
+    people: float = 2.4
+    """The same for an average expert, in log odds."""
+    bias: float = 0.5
+    sharpness: float = 1.5
+    shared: float = 0.5
+    """The spread of a nudge that all the experts on a case get."""
+    misleading: float = 0.0
+    """The share of cases on which everyone leans to one wrong label."""
+    mix: tuple[float, ...] | None = None
+    n_experts: int = 12
+    team: str = "expert"
+
+    def cases(self, n_cases: int, rng: np.random.Generator) -> tuple[Floats, Ints, Floats]:
+        """The scores, the truth, and the log odds of each pick for an average expert."""
+        fixed, labels = np.random.default_rng(self.n_labels), np.arange(self.n_labels)
+        bias, pairs = fixed.normal(size=self.n_labels), fixed.normal(size=(self.n_labels, self.n_labels))
+        np.fill_diagonal(pairs, 0)
+        truth = rng.choice(labels, n_cases, p=self.mix)
+        is_truth, ease = labels == truth[:, None], rng.normal(size=(n_cases, 1))
+        noise = rng.normal(size=is_truth.shape)
+        signal = (self.classifier + 0.4 * ease) * is_truth + noise + self.bias * bias
+        wrong = (truth + rng.integers(1, self.n_labels, n_cases)) % self.n_labels
+        seems = np.where(rng.random(n_cases) < self.misleading, wrong, truth)
+        odds = (self.people + 0.5 * ease) * (labels == seems[:, None]) + 0.6 * pairs[seems] + 0.3 * noise
+        odds += self.shared * rng.normal(size=odds.shape)
+        return softmax(self.sharpness * signal, axis=1), truth, odds
+
+    def picks(
+        self, odds: Floats, case: Ints, rng: np.random.Generator, shown: Bools | None = None
+    ) -> PickLog:
+        """One for each entry of `case`, by an expert taken at random."""
+        expert = rng.integers(self.n_experts, size=len(case))
+        drawn = odds[case] * np.linspace(0.6, 1.4, self.n_experts)[expert, None]
+        drawn += rng.gumbel(size=drawn.shape)
+        label = (drawn if shown is None else np.where(shown, drawn, -np.inf)).argmax(axis=1)
+        names = [f"{self.team} {number}" for number in range(self.n_experts)]
+        sets = None if shown is None else sparse.csr_array(shown)
+        return PickLog.of(*odds.shape, case, label, shown=sets, expert=expert, experts=names)
+
+    def task(self, n_cases: int, picks_a_case: int, rng: np.random.Generator) -> Task:
+        scores, truth, odds = self.cases(n_cases, rng)
+        return Task(scores, truth, self.picks(odds, np.repeat(np.arange(n_cases), picks_a_case), rng))
+
+    def asked_by(self, model: Shortlister, n_cases: int, rng: np.random.Generator) -> Task:
+        """Picks from the model's shortlists, asked for while a case is below 0.95, and three at most."""
+        scores, truth, odds = self.cases(n_cases, rng)
+        picks = self.picks(odds, np.arange(n_cases), rng, model.predict(scores).mask)
+        for _ in range(2):
+            final = model.decide(scores, picks)
+            is_open = final.confidence < 0.95
+            more = self.picks(odds, np.flatnonzero(is_open), rng, final.shortlists_of(is_open).mask)
+            both = picks.joined(more)
+            picks = replace(both, n_cases=n_cases, case=both.case % n_cases)
+        return Task(scores, truth, picks.by_case())
+
+
+SIMULATED = {
+    "2 labels, one rare": Simulated(2, 1.8, 1.8, mix=(0.9, 0.1)),
+    "strong people": Simulated(5, 1.0, 3.5),
+    "weak people": Simulated(8, 2.8, 1.2),
+    "people err together": Simulated(6, shared=1.5),
+    "calibrated scores": Simulated(4, bias=0, sharpness=1.8),
+    "40 labels": Simulated(40, 3.0, 4.5, bias=0.7, n_experts=60),
+}
