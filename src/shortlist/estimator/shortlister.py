@@ -186,13 +186,14 @@ class Shortlister(ModelEstimator):
         array = self._numbers(scores)
         return self._model.fitted.policy.probabilities(array)
 
-    def decide(self, scores: Any, picks: Any = None, *, votes: Any = None, shown: Any = None) -> Decision:
+    def decide(self, scores: Any, picks: Any = None, truth: Any = None, *, votes: Any = None, shown: Any = None) -> Decision:
         """Each case's final label and its confidence, from the scores and the picks so far.
 
-        `picks`, `votes` and `shown` are as for `fit`. Any case may have none, and experts may be new.
+        The arguments are as for `fit`. Any case may have no picks, and experts may be new. A known `truth`
+        stands, with confidence 1. Read the result's `caveat` before you rely on the other confidences.
         """
         self._check_fitted()
-        return decide_cases(self._model, self.classifier_, scores, picks, votes, shown)
+        return decide_cases(self._model, self.classifier_, scores, picks, truth, votes, shown)
 
     def score(
         self,

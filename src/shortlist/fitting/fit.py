@@ -12,6 +12,7 @@ from shortlist.fitting import wording
 from shortlist.fitting.candidates import Candidate, Learner
 from shortlist.fitting.coverage import cover
 from shortlist.fitting.data import FittingData
+from shortlist.fitting.expecting import with_expectation
 from shortlist.fitting.gaps import Calibration, Drawn, calibrate_with_gaps
 from shortlist.fitting.selection import candidates_for, choose
 from shortlist.fitting.settings import Settings
@@ -20,6 +21,8 @@ from shortlist.fitting.weighing import fit_weigher
 from shortlist.learning.calibration import Calibrator
 from shortlist.learning.conformal import CONFORMAL
 from shortlist.learning.scores import ScoreReader
+from shortlist.learning.weighing.weigher import Weigher
+from shortlist.model.decision import UNTESTED
 from shortlist.model.fitted import Fitted
 from shortlist.model.guarantee import Guarantee
 from shortlist.model.policy import Policy
@@ -80,11 +83,15 @@ class Fitter:
             else:
                 plan = self._for_the_expert(settings, measured)
             calibrator, learner, _, drawn, is_untested = plan.calibrated
-            careless = [] if drawn is None else drawn.careless
-            weigher = fit_weigher(learner, calibrator, careless, is_untested) if weighing else None
+            weigher = expectation = None
+            if weighing:
+                weigher = fit_weigher(learner, calibrator, drawn.careless if drawn else [], is_untested)
+                like_new = drawn.like_new(learner.data, is_untested) if drawn else learner.data
+                weigher, expectation = with_expectation(like_new, weigher, settings.random_state)
             if measured:
-                _warn_of_gaps(plan.calibrated, settings)
-            return Fitted(plan.policy, learner.confusion, plan.alpha, _in_words(plan, measured), weigher)
+                _warn(plan.calibrated, weigher, settings)
+            words = _in_words(plan, measured)
+            return Fitted(plan.policy, learner.confusion, plan.alpha, words, weigher, expectation, is_untested)
 
     def calibrated(self, name: str, settings: Settings) -> Calibrated:
         key = name, settings.smoothing, settings.random_state
@@ -175,14 +182,13 @@ class Fitter:
         return "temperature" if settings.calibration == "auto" and is_plain else settings.calibration
 
 
-def _warn_of_gaps(calibrated: Calibrated, settings: Settings) -> None:
-    if (drawn := calibrated.drawn) is None:
-        return
+def _warn(calibrated: Calibrated, weigher: Weigher | None, settings: Settings) -> None:
+    drawn = calibrated.drawn
     if calibrated.is_untested:
-        warnings.warn(wording.UNTESTED, stacklevel=4)
-    if drawn.careless:
-        warnings.warn(wording.careless_are_ignored(drawn.careless), stacklevel=4)
-    if drawn.mixes_differ and settings.alpha is not None and not settings.class_conditional:
+        warnings.warn(UNTESTED, stacklevel=4)
+    if weigher is not None and weigher.team.careless:
+        warnings.warn(wording.careless_are_ignored(weigher.team.careless), stacklevel=4)
+    if drawn and drawn.mixes_differ and settings.alpha is not None and not settings.class_conditional:
         warnings.warn(wording.GUARANTEE_IS_FOR_KNOWN, stacklevel=4)
 
 

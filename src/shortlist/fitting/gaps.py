@@ -1,6 +1,5 @@
 """Learning from the cases whose truth is unknown, as far as the known ones bear it out."""
 
-import os
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -24,8 +23,8 @@ _FOLDS = 3
 # With few cases, each has its truth drawn several times, so that chance adds little.
 _MOST_DRAWS, _DRAWS_WANTED = 8, 20_000
 # How much of what the picks teach the calibrator is believed before the known cases speak, give or take.
-_USUAL_TRUST, _TRUST_DEVIATION = float(os.environ.get("TR", 0.9)), 0.4
-_TRUST_WITHOUT_TRUTH = float(os.environ.get("TR0", 0.6))
+_USUAL_TRUST, _TRUST_DEVIATION = 0.9, 0.4
+_TRUST_WITHOUT_TRUTH = 0.6
 # The weights tried for picks whose truth was drawn, and the log likelihood by which a lower one must lead.
 _WEIGHTS, _CLEAR_LEAD = (1.0, 0.2, 0.04, 0.008, 0.0), 2.0
 # A score of 0 is taken for this, as a few known cases may not show that it can be the truth.
@@ -57,6 +56,11 @@ class Drawn:
         if known.can_test:
             return known, self._pooled(known, self._weight(known, smoothing))
         return known.joined(self.cases.take(np.arange(self.n_cases))), self._pooled(known, 1.0)
+
+    def like_new(self, own: FittingData, is_untested: bool) -> FittingData:
+        """Those that new cases should be like: these, once each, and any of `own` with the same mix."""
+        once = self.cases.take(np.arange(self.n_cases))
+        return once if self.mixes_differ or is_untested else own.joined(once)
 
     def _pooled(self, known: FittingData, weight: float) -> FittingData:
         picks = self.cases.picks

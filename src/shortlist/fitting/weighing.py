@@ -21,12 +21,8 @@ _FOLDS = 4
 _PICKS_TO_LEARN_FROM, _MOST_CELLS = 4000, 2_000_000
 
 
-import os
-
 # With no truth to learn the weights from, less faith goes to what the matrix says of single labels.
-_WITHOUT_TRUTH = Weights(
-    **eval("dict(%s)" % os.environ.get("W0", "label_accuracy=0.4, blur=0.5, log_independence=2.0"))
-)
+_WITHOUT_TRUTH = Weights(label_accuracy=0.4, blur=0.5, log_independence=2.0)
 
 
 def fit_weigher(learner: Learner, calibrator: Calibrator, careless: list[str], is_untested: bool) -> Weigher:
@@ -57,7 +53,6 @@ def fit_weigher(learner: Learner, calibrator: Calibrator, careless: list[str], i
         team=team,
         cases_with_picks=n_own,
         cases_with_several=int((picks.per_case[:n_own] >= 2).sum()),
-        is_untested=is_untested,
     )
 
 

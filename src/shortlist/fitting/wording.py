@@ -27,11 +27,6 @@ TOO_FEW_PICKS = (
     f"Fewer than {FEWEST_CASES} cases have picks, which is too little data to tell whether shortlists help "
     "or how accurate they are. Collect picks on 100 cases or more."
 )
-UNTESTED = (
-    f"Fewer than {FEWEST_CASES} cases have both a truth and picks, so the truth was inferred from the picks and "
-    "the scores. The model's confidence and expected accuracy are untested, and run high where experts make "
-    "the same mistakes. Give the truth of 50 random cases with picks, or more, to test them."
-)
 GUARANTEE_IS_FOR_KNOWN = (
     "The cases with a truth are unlike the others, and the guarantee of alpha holds for cases like those with "
     "a truth. Give the truth of a random sample; or, if only the mix of labels differs, use class_conditional."

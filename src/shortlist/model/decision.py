@@ -12,6 +12,7 @@ from shortlist.base.messages import counted
 from shortlist.base.picks import PickLog
 from shortlist.learning.weighing.majority import Majority
 from shortlist.learning.weighing.weigher import Weigher
+from shortlist.model.checking import PickCheck, check_picks
 from shortlist.model.decision_shortlists import next_shortlists
 from shortlist.model.fitted import Fitted, Model
 from shortlist.search.compact import CompactMatrix, Matrix
@@ -22,6 +23,12 @@ from shortlist.search.threads import thread_count
 _CELLS_IN_A_BLOCK = 1 << 17
 _ASSUMED_ACCURACY = 0.75
 _FEWEST_CASES_TO_SHOW_AGREEMENT = 30
+
+UNTESTED = (
+    "This model's confidence is untested: it had too few known truths, and inferred the truth from the picks "
+    "and the scores. Confidence runs high where experts make the same mistakes. To test it, fit again with "
+    "the truth of 50 or more random cases that have picks."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,10 +76,15 @@ class Decision:
         mask, accuracy = next_shortlists(policy, confusion, self._scores[rows], self.probabilities[rows])
         return Shortlists(mask, accuracy, np.full(len(mask), np.nan), self.classes)
 
+    @cached_property
+    def check(self) -> PickCheck:
+        """Whether these picks are what the model expected."""
+        return check_picks(self._model, self._scores, self._picks)
+
     @property
     def caveat(self) -> str | None:
-        """Why these confidences are rougher or more cautious than they could be, if they are."""
-        return caveat(self._model.fitted, self._picks)
+        """Why these confidences are untested, too high or cautious, if they are."""
+        return caveat(self._model.fitted, self._picks, self.check)
 
     def __len__(self) -> int:
         return len(self.columns)
@@ -81,8 +93,8 @@ class Decision:
         return f"<Final labels for {counted(len(self), 'case')} of {len(self.classes):,} labels>"
 
 
-def decide(model: Model, scores: np.ndarray, picks: PickLog | None) -> Decision:
-    """`scores` are as the classifier gave them, in the order of the model's labels."""
+def decide(model: Model, scores: np.ndarray, picks: PickLog | None, truth: Ints | None = None) -> Decision:
+    """`scores` are as the classifier gave them, in the order of the model's labels. A gap in `truth` is -1."""
     n_cases, n_labels = scores.shape
     log = PickLog.empty(n_cases, n_labels) if picks is None else picks.by_case()
     policy, weigher, confusion = model.fitted.policy, model.fitted.weigher or Weigher(), _confusion(model)
@@ -107,11 +119,17 @@ def decide(model: Model, scores: np.ndarray, picks: PickLog | None) -> Decision:
     else:
         with ThreadPoolExecutor(thread_count()) as pool:
             list(pool.map(work, parts))
+    if truth is not None:
+        known = np.flatnonzero(truth >= 0)
+        columns[known], confidence[known], probabilities[known] = truth[known], 1, 0
+        probabilities[known, truth[known]] = 1
     return Decision(probabilities, columns, confidence, model, kept, log)
 
 
 def rough_because(fitted: Fitted) -> str | None:
     """What to tell the user of a model that has not learnt how to weigh picks."""
+    if fitted.is_untested:
+        return UNTESTED
     if fitted.weigher is not None and fitted.weigher.cases_with_picks:
         return None
     if fitted.confusion is None:
@@ -128,9 +146,11 @@ def rough_because(fitted: Fitted) -> str | None:
     )
 
 
-def caveat(fitted: Fitted, picks: PickLog) -> str | None:
-    if rough := rough_because(fitted):
-        return rough
+def caveat(fitted: Fitted, picks: PickLog, check: PickCheck) -> str | None:
+    return " ".join(filter(None, [check.caveat, rough_because(fitted) or _caution(fitted, picks)])) or None
+
+
+def _caution(fitted: Fitted, picks: PickLog) -> str | None:
     assert fitted.weigher is not None
     if (
         fitted.weigher.cases_with_several >= _FEWEST_CASES_TO_SHOW_AGREEMENT

@@ -9,6 +9,7 @@ from shortlist.base.arrays import Bools, Floats, Ints
 from shortlist.base.limits import MAX_LABELS
 from shortlist.learning.conformal import CONFORMAL
 from shortlist.learning.families import fingerprints
+from shortlist.learning.latent.expectation import Expectation
 from shortlist.learning.weighing.weigher import Weigher
 from shortlist.model.policy import Policy, Threshold
 from shortlist.search.compact import Matrix, holds_amounts
@@ -23,7 +24,11 @@ class Fitted:
     alpha: float | None
     choice: str
     weigher: Weigher | None = None
-    """How to weigh picks with the scores. Models of the first release have none."""
+    """How to weigh picks with the scores. Models of format version 1 have none."""
+    expectation: Expectation | None = None
+    """What new picks are checked against. It takes picks to fit, and format version 3."""
+    is_untested: bool = False
+    """Whether the truth of the fitting cases was inferred, for lack of known ones."""
 
 
 @dataclass(frozen=True)
@@ -73,6 +78,7 @@ class Model:
         _require(policy.calibrator.suits(n), "calibration")
         _require(policy.guarantee is None or policy.guarantee.suits(n), "guarantee")
         _require(self.fitted.weigher is None or self.fitted.weigher.suits(n), "weighing of picks")
+        _require(self.fitted.expectation is None or self.fitted.expectation.suits(n), "expected picks")
 
 
 def _are_amounts(array: Floats) -> bool:

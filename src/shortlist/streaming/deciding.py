@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from shortlist.base.picks import PickLog
 from shortlist.learning.weighing.majority import Majority
+from shortlist.model.checking import PickCheck, check_rows, rows_to_check
 from shortlist.model.decision import Decision, decide
 from shortlist.model.fitted import Model
 from shortlist.streaming.backlog import Backlog
@@ -16,13 +17,28 @@ from shortlist.streaming.predicting import label_lists, label_texts
 
 def decided_batches(model: Model, backlog: Backlog, bound: float | None) -> Iterator[pl.DataFrame]:
     """With a bound, the rows also say which cases fall short of it, and what to show for those."""
+    labels = pl.Series(label_texts(model.labels), dtype=pl.String)
+    for rows, scores in _batches(backlog):
+        picks = backlog.picks.of_rows(rows)
+        decision = decide(model, scores, picks, backlog.truth[rows])
+        yield decision_table(backlog.ids[rows], labels, decision, picks, bound)
+
+
+def check_backlog(model: Model, backlog: Backlog) -> PickCheck:
+    sample = rows_to_check(model.fitted, backlog.picks)
+    parts = [
+        scores[sample[(rows.start <= sample) & (sample < rows.stop)] - rows.start]
+        for rows, scores in _batches(backlog)
+    ]
+    return check_rows(model, backlog.picks, sample, np.concatenate(parts))
+
+
+def _batches(backlog: Backlog) -> Iterator[tuple[slice, np.ndarray]]:
     backlog.spool.seek(0)
-    labels, done = pl.Series(label_texts(model.labels), dtype=pl.String), 0
+    done = 0
     while done < len(backlog.ids):
         scores = np.load(backlog.spool)
-        picks = backlog.picks.of_rows(slice(done, done + len(scores)))
-        decision = decide(model, scores, picks)
-        yield decision_table(backlog.ids.slice(done, len(scores)), labels, decision, picks, bound)
+        yield slice(done, done + len(scores)), scores
         done += len(scores)
 
 

@@ -13,10 +13,11 @@ _ODDS = 200.0
 _LARGEST_SHARE = 0.75
 
 
-def careless_experts(groups: Sequence[Observed], values: Parameters) -> list[str]:
-    """Those whose own shares of labels foretell their picks better than if half were an average expert's.
+def careless_experts(groups: Sequence[Observed], values: Parameters, expected: Parameters) -> list[str]:
+    """Those whose own shares of labels foretell their picks better than if half were as `expected`.
 
-    So someone who is merely weak, or who attends to a third of the cases, is not among them.
+    So someone who is merely weak, or who attends to a third of the cases, is not among them. The truth is
+    inferred under `values`.
     """
     experts = groups[0].picks.experts
     counts = sum(cases.by_expert @ _own_label(cases) for cases in groups)
@@ -26,7 +27,7 @@ def careless_experts(groups: Sequence[Observed], values: Parameters) -> list[str
         others = np.vstack([counts, np.ones(picks.n_labels)])[picks.expert] - _own_label(cases)
         shares = (np.maximum(others, 0) + 1) * cases.shown
         blind = shares[cases.at_pick] / row_sums(shares)
-        evidence += cases.by_expert @ np.log(2 * blind / (blind + _if_average(cases, values)))
+        evidence += cases.by_expert @ np.log(2 * blind / (blind + _chances(cases, values, expected)))
     careless = evidence > np.log(_ODDS * max(len(experts), 1))
     if row_sums(counts)[careless].sum() > _LARGEST_SHARE * sum(cases.picks.count.sum() for cases in groups):
         return []
@@ -37,9 +38,8 @@ def _own_label(cases: Observed) -> Floats:
     return 1.0 * (cases.picks.label[:, None] == np.arange(cases.picks.n_labels))
 
 
-def _if_average(cases: Observed, values: Parameters) -> Floats:
-    """The chance that an average expert makes each pick, given the scores and the case's other picks."""
+def _chances(cases: Observed, values: Parameters, expected: Parameters) -> Floats:
+    """The expected chance of each pick, given the scores and the case's other picks."""
     found = Likelihood(cases, values)
     without = found.posterior[cases.picks.case] / found.in_urn
-    average = Likelihood(cases, values | {name: 0 * values[name] for name in ("skill", "habit")})
-    return row_sums(without * average.chance) / row_sums(without)
+    return row_sums(without * Likelihood(cases, expected).chance) / row_sums(without)

@@ -5,7 +5,6 @@ believe whatever the experts agree on. They therefore teach the details, and cou
 the levels. Those are left to the known cases and the prior.
 """
 
-import os
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,7 +19,7 @@ from shortlist.learning.latent.careless import careless_experts
 from shortlist.learning.latent.likelihood import Likelihood, Observed, Parameters, prior_logits
 from shortlist.learning.latent.solving import DETAILS, LEVELS, Prior, likeliest
 
-_CASES_TOWARD_LEVELS = float(os.environ.get("M", 30))
+_CASES_TOWARD_LEVELS = 30
 _ROUNDS, _STEPS = 2, 12
 _CHANCE_OF_FALSE_SHIFT = 0.01
 
@@ -42,7 +41,8 @@ class Inference:
         known = replace(known, shift=shift, centre=centre, spread=spread)
         unknown = replace(unknown, shift=-shift, centre=centre, spread=spread)
         first = cls(known, unknown, _prior(known).mean, [])._improved()
-        if not (careless := careless_experts([known, unknown], first.values)):
+        average = first.values | {name: 0 * first.values[name] for name in ("skill", "habit")}
+        if not (careless := careless_experts([known, unknown], first.values, average)):
             return first
         known, unknown = (replace(each, picks=each.picks.without(careless)) for each in (known, unknown))
         return cls(known, unknown, _prior(known).mean, careless)._improved()

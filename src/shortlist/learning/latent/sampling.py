@@ -30,6 +30,11 @@ def one_by_one(picks: PickLog, rng: np.random.Generator) -> PickLog:
     return without_repeats(picks.at(np.lexsort((-size, picks.case))))
 
 
+def named_only_if_seen(picks: PickLog) -> PickLog:
+    """The likelihood keeps numbers for every name, also for those with no pick in a sample."""
+    return with_experts(picks, np.setdiff1d(picks.expert, [-1]))
+
+
 def with_experts(picks: PickLog, experts: Ints) -> PickLog:
     """Only these experts keep their names."""
     place = np.full(len(picks.experts) + 1, -1)

@@ -27,8 +27,8 @@ class Prior:
     deviation: dict[str, float]
 
     @classmethod
-    def usual(cls, n_labels: int, n_experts: int) -> "Prior":
-        square = (n_labels, n_labels) if n_labels <= MOST_LABELS_MIXED else (0, 0)
+    def usual(cls, n_labels: int, n_experts: int, *, pairs: bool = True) -> "Prior":
+        square = (n_labels, n_labels) if pairs and n_labels <= MOST_LABELS_MIXED else (0, 0)
         # The more labels there are, the more they differ in how common they are and how often confused.
         uneven = 0.2 * max(float(np.log(n_labels)), 1.8)
         lure = 0.35
@@ -48,10 +48,6 @@ class Prior:
             "skill": ((n_experts,), 0, 0.6),
             "habit": ((n_experts, n_labels), 0, 0.5),
         }
-        import os
-
-        for k, x in eval("dict(%s)" % os.environ.get("P", "")).items():  # TUNE
-            table[k] = (table[k][0], *x) if isinstance(x, tuple) else (*table[k][:2], table[k][2] * x)
         mean = {name: np.full(shape, float(usual)) for name, (shape, usual, _) in table.items()}
         return cls(mean, {name: row[2] for name, row in table.items()})
 

@@ -20,7 +20,7 @@ from shortlist.learning.weighing.team import Team
 from shortlist.learning.weighing.weights import Weights
 from shortlist.search.compact import Matrix
 
-# Fitting sees no more picks on a case than this, so what it learns of their number ends here.
+# Fitting sees no more picks on a case than this, so more count as this many, in the same shares.
 MOST_PICKS = 8
 # No matrix is believed that a label is always, or never, picked right.
 _SUREST = 0.998
@@ -117,6 +117,8 @@ class Evidence:
         """Every case must have a pick, and no pick may be from a single label."""
         n_cases, n_labels = probabilities.shape
         picks = _in_order_of_weight(picks, team)
+        if (per_case := picks.per_case).max() > MOST_PICKS:
+            picks = replace(picks, count=picks.count * np.minimum(MOST_PICKS / per_case, 1)[picks.case])
         places = team.places(picks)
         is_pick = picks.label[:, None] == np.arange(n_labels)
         right = confusion.diagonal()

@@ -31,8 +31,6 @@ class Weigher:
     cases_with_picks: int = 0
     cases_with_several: int = 0
     """How many of the fitting cases showed how far experts err together."""
-    is_untested: bool = False
-    """Whether the truth of the fitting cases was inferred, for lack of known ones."""
 
     def priors(self, calibrated: Floats) -> Floats:
         """Each label's chance before any pick, from the model's probabilities."""

@@ -34,8 +34,13 @@ def _give_tags(header: Header) -> Header:
     return header | {"model": tagged(header["model"])}
 
 
+def _keep(header: Header) -> Header:
+    """Version 3 only adds fields, and their defaults describe a model of version 2."""
+    return header
+
+
 # The step from version 1 comes first. Add one whenever a release writes what the last could not read.
-_STEPS: list[Callable[[Header], Header]] = [_give_tags]
+_STEPS: list[Callable[[Header], Header]] = [_give_tags, _keep]
 FORMAT_VERSION = len(_STEPS) + 1
 
 

@@ -1,0 +1,84 @@
+"""How the picks related to the scores at fitting, and whether new picks do so too. Neither needs a truth.
+
+New picks are explained in three rival ways, each of which moves one parameter of the likelihood. A likelihood
+ratio does not depend on why a case got one more pick, as a count of agreements would.
+"""
+
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+from scipy.special import chdtri
+
+from shortlist.base.arrays import Floats
+from shortlist.learning.latent.likelihood import Likelihood, Observed, Parameters
+from shortlist.learning.latent.solving import LEVELS, Prior, likeliest
+
+PARAMETER_OF_CAUSE = {"experts": "accuracy", "scores": "power", "mix": "bias"}
+_CHANCE_OF_FALSE_ALARM = 0.002
+_STEPS = 20
+# How far a parameter may have moved since fitting, give or take.
+_DRIFT = 2.0
+
+
+class Departure(NamedTuple):
+    cause: str
+    evidence: float
+    """Twice the log likelihood ratio, less what chance alone could bring."""
+    values: Parameters
+
+
+@dataclass(frozen=True, eq=False)
+class Expectation:
+    TAG: ClassVar[str] = "expectation"
+
+    levels: Floats
+    """In the order of `LEVELS`."""
+    bias: Floats
+    ease: Floats
+    size: float
+    """How much it was learnt from, by `_size`."""
+
+    @classmethod
+    def fit(cls, cases: Observed, skills: Floats) -> "Expectation":
+        """`skills` are those of the cases' experts."""
+        prior = Prior.usual(cases.picks.n_labels, len(skills), pairs=False)
+        start = prior.mean | {"skill": skills}
+        values = likeliest([(cases, 1)], start, prior, (*LEVELS, "bias", "ease"), 2 * _STEPS)
+        return cls(np.array([values[name] for name in LEVELS]), values["bias"], values["ease"], _size(cases))
+
+    def values(self, skills: Floats) -> Parameters:
+        usual = Prior.usual(len(self.bias), len(skills), pairs=False).mean
+        levels = {name: np.array(level) for name, level in zip(LEVELS, self.levels, strict=True)}
+        return usual | levels | {"bias": self.bias, "ease": self.ease, "skill": skills}
+
+    def departures(self, cases: Observed, skills: Floats) -> tuple[Parameters, list[Departure]]:
+        """The expected parameters; and the explanations that beat them by more than chance, best first."""
+        # How often experts agree may not have shown at fitting, so it is no part of the test.
+        nuisance = ["independence"] if cases.earlier[1].any() else []
+        expected = _moved(cases, self.values(skills), nuisance)
+        before = Likelihood(cases, expected).log
+        # The fitting cases were a sample too, and no number of new ones makes up for that.
+        share = self.size / (self.size + _size(cases))
+        found = []
+        for cause, name in PARAMETER_OF_CAUSE.items():
+            values = _moved(cases, expected, [name, *nuisance])
+            by_chance = chdtri(max(values[name].size - 1, 1), _CHANCE_OF_FALSE_ALARM)
+            evidence = 2 * share * (Likelihood(cases, values).log - before) - by_chance
+            found += [Departure(cause, evidence, values)] if evidence > 0 else []
+        return expected, sorted(found, key=lambda each: -each.evidence)
+
+    def suits(self, n_labels: int) -> bool:
+        parts = self.levels, self.bias, self.ease
+        has_shapes = [part.shape for part in parts] == [(len(LEVELS),), (n_labels,), (n_labels,)]
+        return has_shapes and self.size > 0 and all((abs(part) < 50).all() for part in parts)
+
+
+def _moved(cases: Observed, values: Parameters, names: list[str]) -> Parameters:
+    prior = Prior(values, dict.fromkeys(names, _DRIFT))
+    return likeliest([(cases, 1)], values, prior, names, _STEPS) if names else values
+
+
+def _size(cases: Observed) -> float:
+    """A case's picks are worth more than one, and less than as many cases."""
+    return float(np.sqrt(cases.picks.per_case).sum())

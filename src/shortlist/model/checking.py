@@ -1,0 +1,150 @@
+"""Whether a batch's picks are what the model expected. It needs no truth, and changes no final label."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from shortlist.base.arrays import Floats, Ints, row_sums
+from shortlist.base.blas import one_blas_thread
+from shortlist.base.messages import counted, some
+from shortlist.base.picks import PickLog
+from shortlist.learning.latent.careless import careless_experts
+from shortlist.learning.latent.likelihood import Likelihood, Observed
+from shortlist.learning.latent.sampling import named_only_if_seen, one_by_one, sample_of_cases
+from shortlist.learning.weighing.team import Team
+from shortlist.learning.weighing.weigher import telling
+from shortlist.model.fitted import Fitted, Model
+
+_MOST_PICKS, _MOST_CELLS = 20_000, 200_000
+# Confidence runs high by enough to matter: on the sure cases of one final label, or on all its cases.
+_SURE, _EXCESS_IF_SURE, _EXCESS = 0.9, 0.02, 0.06
+# A smaller share of the cases has no say in that.
+_SMALLEST_GROUP = 0.01
+# A cause is named if its evidence is this share of the best one's.
+_RIVAL_SHARE = 0.6
+
+_CAUSES = {
+    "experts": "the experts are right less often than those it was fitted on",
+    "scores": "the scores are less reliable than those it was fitted on, as from another classifier",
+    "mix": "the labels occur in another mix than it was fitted on",
+}
+_FIT_AGAIN = "Fit it again with these cases and their picks added; they need no truth."
+
+
+@dataclass(frozen=True)
+class PickCheck:
+    """What the picks of a batch show, beside those that the model was fitted on."""
+
+    n_picks: int
+    new_picks: int
+    """How many are by experts whom the model does not know, and takes for average ones."""
+    new_experts: list[str]
+    ignored: list[str]
+    """The experts whom the model already knows to be careless."""
+    careless: list[str]
+    """The others whose picks have next to nothing to do with the cases."""
+    causes: tuple[str, ...] = ()
+    """Of "experts", "scores" and "mix", the likeliest first. It is empty unless the picks contradict."""
+    excess: float = 0.0
+    """By how much the confidence may then run high, for the final label that is hit hardest."""
+
+    @property
+    def contradicts(self) -> bool:
+        return bool(self.causes)
+
+    @property
+    def newcomers(self) -> str | None:
+        """The count of the picks by unknown experts, in words."""
+        if not self.new_picks:
+            return None
+        return (
+            f"The model does not know {counted(len(self.new_experts), 'expert')} ({some(self.new_experts)}), "
+            f"who made {self.new_picks:,} of the {counted(self.n_picks, 'pick')}. Each counts as average."
+        )
+
+    @property
+    def caveat(self) -> str | None:
+        found = []
+        if self.contradicts:
+            found.append(
+                "These picks contradict the model, so do not rely on its confidence: for some labels it may "
+                f"be {100 * self.excess:.0f} points too high. Most likely, "
+                f"{'; or '.join(_CAUSES[cause] for cause in self.causes)}."
+            )
+        if self.careless:
+            found.append(
+                f"The picks of {some(self.careless, 10)} look careless: they have next to nothing to do with "
+                "the cases, and the model still counts them."
+            )
+        return " ".join(filter(None, [*found, self.newcomers, _FIT_AGAIN])) if found else None
+
+
+def check_picks(model: Model, scores: np.ndarray, picks: PickLog) -> PickCheck:
+    """`scores` are as the classifier gave them."""
+    rows = rows_to_check(model.fitted, picks)
+    return check_rows(model, picks, rows, scores[rows])
+
+
+def rows_to_check(fitted: Fitted, picks: PickLog) -> Ints:
+    """A sample of the cases with picks, in rising order."""
+    cases, picks = telling(_team(fitted).heeded(picks))
+    most = min(_MOST_PICKS, _MOST_CELLS // picks.n_labels)
+    return cases[sample_of_cases(picks, most, np.random.default_rng(0))]
+
+
+def check_rows(model: Model, picks: PickLog, rows: Ints, scores: np.ndarray) -> PickCheck:
+    """For a caller that cannot hold all the scores: `scores` are those of `rows_to_check`."""
+    fitted, team = model.fitted, _team(model.fitted)
+    check = _counted(team, picks)
+    if fitted.expectation is None or fitted.weigher is None or fitted.confusion is None or not len(rows):
+        return check
+    calibrated = fitted.policy.calibrator.apply(fitted.policy.reader.read(scores))
+    sample = telling(team.heeded(picks.take(rows)))[1]
+    observed = named_only_if_seen(one_by_one(sample, np.random.default_rng(0)))
+    cases = Observed(fitted.weigher.priors(calibrated), observed)
+    skills = team.skills_of(np.array([team.place_of(name) for name in observed.experts], np.int64))
+    with one_blas_thread():
+        expected, departures = fitted.expectation.departures(cases, skills)
+        likeliest = departures[0].values if departures else expected
+        if careless := careless_experts([cases], likeliest, likeliest):
+            cases = replace(cases, picks=observed.without(careless))
+            expected, departures = fitted.expectation.departures(cases, skills)
+    check = replace(check, careless=careless)
+    if not departures:
+        return check
+    chances = fitted.weigher.weigh(calibrated, sample.without(careless), fitted.confusion)
+    as_expected = Likelihood(cases, expected).posterior
+    excesses = {
+        each.cause: _excess(chances, Likelihood(cases, each.values).posterior / (as_expected + 1e-300))
+        for each in departures
+        if each.evidence >= _RIVAL_SHARE * departures[0].evidence
+    }
+    causes = tuple(cause for cause, excess in excesses.items() if excess)
+    return replace(check, causes=causes, excess=max(excesses.values()))
+
+
+def _team(fitted: Fitted) -> Team:
+    return Team.unknown() if fitted.weigher is None else fitted.weigher.team
+
+
+def _counted(team: Team, picks: PickLog) -> PickCheck:
+    counts = np.bincount(picks.expert + 1, picks.count, len(picks.experts) + 1)[1:]
+    seen = {name: count for name, count in zip(picks.experts, counts, strict=True) if count}
+    places = {name: team.place_of(name) for name in seen}
+    # A model that knows no names has no newcomers.
+    new = [name for name in seen if places[name] < 0 and team.names]
+    ignored = [name for name in seen if places[name] >= 0 and team.names[places[name]] in team.careless]
+    return PickCheck(round(picks.count.sum()), round(sum(seen[name] for name in new)), new, ignored, [])
+
+
+def _excess(chances: Floats, factors: Floats) -> float:
+    """How far confidence falls if the chances are multiplied by the factors; 0 unless that matters."""
+    final, confidence, adjusted = chances.argmax(axis=1), chances.max(axis=1), chances * factors
+    fall = confidence - adjusted[np.arange(len(final)), final] / (row_sums(adjusted) + 1e-300)
+    found = [0.0]
+    for among, limit in ((confidence >= _SURE, _EXCESS_IF_SURE), (confidence > 0, _EXCESS)):
+        sizes = np.bincount(final[among])
+        means = np.bincount(final[among], fall[among]) / np.maximum(sizes, 1)
+        means = np.append(means[sizes >= _SMALLEST_GROUP * len(final)], fall[among].sum() / max(among.sum(), 1))
+        found += means[means > limit].tolist()
+    return max(found)
