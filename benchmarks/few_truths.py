@@ -102,7 +102,9 @@ def careless(n_splits: int) -> None:
                 (after, rest.picks),
                 (before, rest.picks.without(rest.picks.experts[-4:])),
             )
-            runs.append([np.mean(model.decide(rest.scores, log).columns == rest.truth) for model, log in ways])
+            runs.append(
+                [np.mean(model.decide(rest.scores, log).columns == rest.truth) for model, log in ways]
+            )
         print_row([title, *(f"{value:.3f}" for value in np.mean(runs, axis=0))])
 
 

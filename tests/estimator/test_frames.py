@@ -80,12 +80,12 @@ def test_other_forms_give_the_same_model(team, simulated, arguments):
     assert_same(Shortlister("exact").fit(*arguments(team, simulated)), simulated)
 
 
-def test_cases_without_a_truth_are_left_out_and_counted(team, caplog):
+def test_cases_without_a_truth_teach_and_are_not_measured(team, caplog):
     result = shortlist.evaluate(
         team.scores, team.truth[:250], team.picks, groups=["a", "b", "c"] * 100, methods=["lac"], folds=2
     )
     assert result.cases == sum(part.cases for part in result.by_group.values()) == 250
-    assert "Left out: 50 cases with no truth" in caplog.text
+    assert "learnt from the picks on 50 cases without a truth" in caplog.text
 
 
 @dataclass

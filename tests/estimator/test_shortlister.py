@@ -208,7 +208,7 @@ def with_cell(array, value):
         (lambda t: {"scores": with_cell(t.scores, 0)}, "row 5: every score is 0"),
         (lambda t: {"scores": t.scores[:0], "truth": [], "picks": []}, "no rows"),
         (lambda t: {"truth": t.truth[1:]}, "399 entries, but the scores have 400"),
-        (lambda t: {"truth": with_cell(t.truth, None)}, "row 5: the truth is missing"),
+        (lambda t: {"truth": None, "picks": None, "confusion": t.confusion}, "No case has a truth"),
         (
             lambda t: {"truth": with_cell(t.truth, "wolf"), "labels": range(10)},
             "row 5: unknown label: 'wolf'",

@@ -1,6 +1,7 @@
 import io
 import json
 import zipfile
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -75,7 +76,8 @@ def test_files_of_every_format_version_still_open(path):
     assert sets.expected_accuracy == pytest.approx(expected["expected_accuracy"])
     assert [model.method_, model.calibration_, model.expert_model_] == expected["parts"]
     if "picks" in expected:
-        final = model.decide(expected["scores"], pl.DataFrame(expected["picks"]))
+        with pytest.warns(match=expected["caveat"]) if "caveat" in expected else nullcontext():
+            final = model.decide(expected["scores"], pl.DataFrame(expected["picks"]))
         assert final.confidence == pytest.approx(expected["confidence"])
 
 

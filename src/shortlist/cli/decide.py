@@ -41,14 +41,15 @@ def decide(
     if confidence is not None and not 0 < confidence < 1:
         raise ValueError(f"--confidence must lie between 0 and 1, such as 0.95 for 95%; got {confidence:g}.")
     with importing():
+        from shortlist.base.messages import some
         from shortlist.files.formats.reader import read_batches
         from shortlist.files.writing import refuse_to_overwrite, table_writer
         from shortlist.model.decision import caveat
         from shortlist.model.storage import archive
         from shortlist.streaming.backlog import read_backlog
-        from shortlist.streaming.deciding import decided_batches
+        from shortlist.streaming.deciding import check_backlog, decided_batches
 
-    refuse_to_overwrite(out, model, scores, *(flags.picks or ()))
+    refuse_to_overwrite(out, model, scores, flags.truth, *(flags.picks or ()))
     _, fitted = archive.read(model)
     files = flags.open_picks(scores, fitted.labels)
     refuse_to_overwrite(out, *(table.name for table in files.tables))
@@ -69,9 +70,15 @@ def decide(
             )
             totals["cases"] += frame.height
             report(1 + totals["cases"] / len(backlog.ids), 2)
-    if remark := caveat(fitted.fitted, backlog.picks):
-        notice(remark)
+        check = check_backlog(fitted, backlog)
+    totals["known"] = int((backlog.truth >= 0).sum())
     _summarise(totals, confidence, out)
+    if check.ignored:
+        notice(f"The model ignores the picks of {some(check.ignored, 10)}, which looked careless at fitting.")
+    if check.newcomers and not check.caveat:
+        notice(check.newcomers)
+    if remark := caveat(fitted.fitted, backlog.picks, check):
+        notice(f"Warning: {remark}")
 
 
 def _summarise(totals: Counter[str], bound: float | None, out: Path | None) -> None:
@@ -82,6 +89,8 @@ def _summarise(totals: Counter[str], bound: float | None, out: Path | None) -> N
         f"Wrote {counted(totals['cases'], 'final label')}{destination}, with a mean confidence of "
         f"{totals['confidence'] / totals['cases']:.1%}."
     )
+    if known := totals["known"]:
+        notice(f"On {counted(known, 'case')} the truth is known, and is the final label.")
     if differing := totals["differs_from_majority"]:
         notice(f"On {counted(differing, 'case')} the final label differs from the experts' majority.")
     if bound is not None:

@@ -50,11 +50,11 @@ def evaluate(
         refuse_to_overwrite(report, *data.paths().values(), flag="--report")
         check_writable(report)
     model = settings.build()
-    dataset = data.read(group_column, need_picks=True)
+    dataset = data.read(group_column, need_picks=True, gaps=not (data.estimate_truth or data.confusion))
     with dataset.naming_rows(), progress_bar("Evaluating") as progress:
         result = evaluation.evaluate(
             dataset.scores,
-            [dataset.labels[column] for column in dataset.truth],
+            [dataset.labels[column] if column >= 0 else None for column in dataset.truth],
             dataset.picks,
             confusion=dataset.confusion,
             labels=dataset.labels,

@@ -1,6 +1,5 @@
 """`shortlist fit`: a model from scores, truth and picks."""
 
-import warnings
 from pathlib import Path
 from typing import Annotated
 
@@ -22,20 +21,13 @@ def fit(
     """Learn from a classifier's scores and people's picks which shortlists help, and save the model."""
     from shortlist.base.atomic import check_writable
     from shortlist.files.writing import refuse_to_overwrite
-    from shortlist.fitting import circular
 
     refuse_to_overwrite(out, *data.paths().values())
     check_writable(out)
     model = settings.build(method)
-    dataset = data.read(need_picks=settings.alpha is None)
-    truth = [dataset.labels[label] for label in dataset.truth]
-    if circular.rests_on_two_picks(dataset.picks, dataset.estimated):
-        notice(
-            f"Warning: {circular.TWO_PICKS} The model will trust them too much. {circular.WHAT_TO_COLLECT}"
-        )
-    with dataset.naming_rows(), warnings.catch_warnings():
-        if dataset.truth_estimated:  # The reader has said so already.
-            warnings.filterwarnings("ignore", circular.TRUTH_FOLLOWS_PICKS)
+    dataset = data.read(need_picks=settings.alpha is None, gaps=data.confusion is None)
+    truth = [dataset.labels[label] if label >= 0 else None for label in dataset.truth]
+    with dataset.naming_rows():
         model.fit(
             dataset.scores,
             truth,

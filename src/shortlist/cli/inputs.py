@@ -217,7 +217,7 @@ class _DataFiles:
         bool,
         typer.Option(
             "--estimate-truth",
-            help="Where there is no truth, take the majority of a case's picks. This flatters the experts.",
+            help="Do without a truth: fit infers it from picks and scores, and evaluate takes the majority.",
             rich_help_panel="The data",
         ),
     ] = False

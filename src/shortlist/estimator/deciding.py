@@ -8,7 +8,9 @@ from shortlist.model.decision import Decision, decide, rough_because
 from shortlist.model.fitted import Model
 
 
-def decide_cases(model: Model, classifier: Any, scores: Any, picks: Any, truth: Any, votes: Any, shown: Any) -> Decision:
+def decide_cases(
+    model: Model, classifier: Any, scores: Any, picks: Any, truth: Any, votes: Any, shown: Any
+) -> Decision:
     if isinstance(picks, list | tuple) and not picks:
         picks = shown = None
     cases = read_new_cases(model, classifier, scores, truth, picks, votes, shown, gaps=truth is not None)

@@ -136,8 +136,8 @@ class Shortlister(ModelEstimator):
         Parameters
         ----------
         scores : [cases, labels], an array or a pandas or Polars frame
-        truth : for each case a label, or None or NaN where it is not known. The picks on those cases teach the
-            model too. With None for all, the model's confidence is untested.
+        truth : for each case a label, or None or NaN where it is not known. The picks on such cases teach
+            the model too. With None for all, the model's confidence is untested.
         picks : for each case a label, None, or a list of them; or a frame with the columns `case`, `pick`
             and perhaps `shown`, whose cases are the scores' index or row numbers
         votes : [cases, labels], picks as counts
@@ -186,7 +186,9 @@ class Shortlister(ModelEstimator):
         array = self._numbers(scores)
         return self._model.fitted.policy.probabilities(array)
 
-    def decide(self, scores: Any, picks: Any = None, truth: Any = None, *, votes: Any = None, shown: Any = None) -> Decision:
+    def decide(
+        self, scores: Any, picks: Any = None, truth: Any = None, *, votes: Any = None, shown: Any = None
+    ) -> Decision:
         """Each case's final label and its confidence, from the scores and the picks so far.
 
         The arguments are as for `fit`. Any case may have no picks, and experts may be new. A known `truth`

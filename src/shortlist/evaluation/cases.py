@@ -1,6 +1,6 @@
 """The checked cases of an evaluation, and their split into folds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -24,7 +24,9 @@ class LabelledCases(FittingData):
     labels: list[Any]
 
     def read_by(self, reader: ScoreReader) -> FittingData:
-        return FittingData(reader.read_all(self.scores), self.truth, self.picks, self.confusion, self.family)
+        scores, others = reader.read_all(self.scores), self.unlabelled
+        others = others and replace(others, scores=reader.read_all(others.scores))
+        return FittingData(scores, self.truth, self.picks, self.confusion, self.family, unlabelled=others)
 
     def right_picks(self) -> Floats:
         """How many unaided picks on each case were right."""
@@ -35,6 +37,7 @@ class LabelledCases(FittingData):
         n_families = len(np.unique(self.family))
         if n_families < 2 * folds:
             counted = "cases" if n_families == len(self) else "sets of related cases"
+            counted += " with a truth" * (self.unlabelled is not None or not len(self))
             raise ValueError(
                 f"There are {n_families:,} {counted}, and {folds:,} folds need at least {2 * folds:,}. "
                 "Give more cases or fewer folds."
@@ -64,13 +67,14 @@ def read_cases(
     related: Any,
     classifier: Any,
 ) -> tuple[LabelledCases, Rows]:
+    """Cases without a truth are among them, until `with_gaps_apart`."""
     if picks is None and votes is None and confusion is None:
         raise ValueError(
             "An evaluation needs one record of how people err: picks, votes or a confusion matrix."
         )
     if not is_fitted(classifier):
         raise ValueError("An evaluation needs a classifier already fitted on other cases. Fit it first.")
-    data = read_data(scores, truth, picks, votes, confusion, shown, labels, classifier)
+    data = read_data(scores, truth, picks, votes, confusion, shown, labels, classifier, gaps=True)
     family = families_of(data.scores, data.truth, data.rows, related)
     return LabelledCases(data.scores, data.truth, data.picks, data.confusion, family, data.labels), data.rows
 

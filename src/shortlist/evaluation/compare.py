@@ -3,13 +3,14 @@
 import logging
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from itertools import count
 from typing import Any
 
 import numpy as np
 
 from shortlist.base import checks, frames
-from shortlist.base.arrays import Bools, blocks
+from shortlist.base.arrays import Bools, Ints, blocks
 from shortlist.base.blas import one_blas_thread
 from shortlist.estimator.arguments.classifier import score_kind_of
 from shortlist.estimator.arguments.data import Rows
@@ -82,19 +83,21 @@ def evaluate(
     parameters = (Shortlister() if model is None else model).get_params(deep=False)
     classifier = parameters.pop("classifier")
     with notes.warnings_once() as cautions, one_blas_thread():
-        cases, rows = read_cases(scores, truth, picks, votes, confusion, shown, labels, related, classifier)
+        given, rows = read_cases(scores, truth, picks, votes, confusion, shown, labels, related, classifier)
+        settings = Settings.of(parameters | {"randomised": False}, given.labels)
+        cases, known = given.with_gaps_apart(settings.random_state), np.flatnonzero(given.truth >= 0)
+        rows = rows if len(cases) == len(given) else replace(rows, used=known)
         estimated = _for_each_case(truth_estimated, rows, len(cases))
         notes.refuse_circular_truth(cases, estimated)
         grouping = None if groups is None else numbered_groups(rows.each(groups, "groups"))
         ids = rows.ids if case_ids is None else rows.each(case_ids, "case_ids")
-        settings = Settings.of(parameters | {"randomised": False}, cases.labels)
         fold = cases.assign_folds(folds, settings.random_state)
         settled = parameters | {"random_state": settings.random_state}
         lineup = line_up(settled, [methods] if isinstance(methods, str) else methods, cases)
         # What kind the scores are is a fact about the file, so all folds must read them alike.
         kind = score_kind_of(classifier, settings.score_kind)
-        reader = ScoreReader.fit(cases.scores, cases.truth, kind, settings.calibration != "none")
-        raw = _confidence(cases, ScoreReader(reader.kind))
+        reader = ScoreReader.fit(given.scores, given.truth, kind, settings.calibration != "none")
+        raw = _confidence(given, ScoreReader(reader.kind), known)
         yardstick = _checked_yardstick(cases, reader)
 
         observed = observed_confusion(cases.truth, cases.picks, cases.confusion)
@@ -118,6 +121,11 @@ def evaluate(
         cautions = [caution for caution in cautions if caution != TRUTH_FOLLOWS_PICKS]
     cautions += notes.cautions(cases, estimated)
     remarks = notes.remarks(cases, parameters, lineup.unguaranteed, accuracy)
+    if cases.unlabelled is not None:
+        remarks.append(
+            f"Every fit also learnt from the picks on {len(cases.unlabelled):,} cases without a truth. All "
+            f"figures are measured on the {len(cases):,} cases that have one."
+        )
     for caution in cautions:
         warnings.warn(caution, stacklevel=2)
     for remark in remarks:
@@ -143,7 +151,7 @@ def evaluate(
         _details=Details(
             labels=cases.labels,
             truth=cases.truth,
-            case_ids=range(len(cases)) if ids is None else ids,
+            case_ids=known.tolist() if ids is None else ids,
             outcomes=outcomes,
             confusion=observed,
             rival=holdout.rival,
@@ -168,12 +176,12 @@ def _checked_yardstick(cases: LabelledCases, reader: ScoreReader) -> Yardstick |
     return None if data.picks is None else neutral_yardstick(data)
 
 
-def _confidence(cases: LabelledCases, reader: ScoreReader) -> Confidence:
+def _confidence(cases: LabelledCases, reader: ScoreReader, known: Ints) -> Confidence:
     """Reading every row here also names a bad one by its own number, not by its place in a fold."""
     largest = [
         reader.read(cases.scores[rows], rows.start).max(axis=1) for rows in blocks(*cases.scores.shape)
     ]
-    return Confidence(np.concatenate(largest), cases.scores.argmax(axis=1) == cases.truth)
+    return Confidence(np.concatenate(largest)[known], (cases.scores.argmax(axis=1) == cases.truth)[known])
 
 
 def _changed(parameters: dict[str, Any]) -> dict[str, Any]:

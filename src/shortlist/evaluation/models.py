@@ -44,11 +44,15 @@ def compare_models(
 ) -> ModelComparison:
     """`new` gives the parameters to fit with, and is scored on cases held out from its fitting.
 
-    The scores' columns are the running model's. `seen` marks further cases that it was fitted on.
+    The scores' columns are the running model's. `seen` marks further cases that it was fitted on. Cases
+    without a truth teach `new`, and do not count.
     """
     with notes.warnings_once() as cautions:
-        cases, _ = read_cases(scores, truth, picks, None, None, None, labels, None, None)
-        settings = Settings.of(new.get_params(deep=False), cases.labels)
+        given, _ = read_cases(scores, truth, picks, None, None, None, labels, None, None)
+        settings = Settings.of(new.get_params(deep=False), given.labels)
+        cases = given.with_gaps_apart(settings.random_state)
+        if not cases.can_test:
+            return ModelComparison(0, {}, {}, [])
         fold = cases.assign_folds(_FOLDS, settings.random_state)
         reader = ScoreReader.fit(
             cases.scores, cases.truth, settings.score_kind, settings.calibration != "none"
@@ -57,7 +61,7 @@ def compare_models(
         data.check(cases.labels)
         yardstick = neutral_yardstick(data)
         holdout = Holdout(
-            cases, reader, {NEW: settings}, yardstick, observed_confusion(cases.truth, picks, None)
+            cases, reader, {NEW: settings}, yardstick, observed_confusion(cases.truth, cases.picks, None)
         )
         for part in range(_FOLDS):
             holdout.run_fold(fold == part, lambda: None)
@@ -67,7 +71,9 @@ def compare_models(
     if running is not None:
         (readings,) = yardstick.read(np.arange(len(cases)), running.predict(cases.scores).mask)
         accuracy[RUNNING] = yardstick.accuracy(readings, cases.family)
-        fitted_on = running._model.fitted_on(cases.scores) | (False if seen is None else seen)
+        fitted_on = running._model.fitted_on(cases.scores) | (
+            False if seen is None else seen[given.truth >= 0]
+        )
         counted = counted[~fitted_on[counted]]
     accuracy = {name: each.take(counted) for name, each in accuracy.items()}
     means = {name: estimate for name, each in accuracy.items() if (estimate := each.mean())}

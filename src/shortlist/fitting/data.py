@@ -48,7 +48,7 @@ class FittingData:
         return replace(self, scores=scores, truth=truth, picks=picks, family=family, unlabelled=others)
 
     def with_gaps_apart(self, seed: int) -> Self:
-        """The cases with a truth. Of the others, those on which an expert had a choice become `unlabelled`."""
+        """The cases with a truth. Those others on which an expert had a choice become `unlabelled`."""
         if (self.truth >= 0).all():
             return self
         known = self.take(np.flatnonzero(self.truth >= 0))

@@ -91,7 +91,9 @@ class Fitter:
             if measured:
                 _warn(plan.calibrated, weigher, settings)
             words = _in_words(plan, measured)
-            return Fitted(plan.policy, learner.confusion, plan.alpha, words, weigher, expectation, is_untested)
+            return Fitted(
+                plan.policy, learner.confusion, plan.alpha, words, weigher, expectation, is_untested
+            )
 
     def calibrated(self, name: str, settings: Settings) -> Calibrated:
         key = name, settings.smoothing, settings.random_state

@@ -106,6 +106,7 @@ def calibrate_with_gaps(data: FittingData, name: str, seed: int) -> Calibration:
     )
     drawn = _with_drawn_truths(inference, temperature, others, all_picks, experts, rng)
 
+    calibrator: Calibrator
     if name in ("auto", "matrix"):
         calibrator, calibrated = _blended(on_known, inference, temperature, data, known, rng)
     elif len(data) < FEWEST_CASES:
@@ -118,7 +119,7 @@ def calibrate_with_gaps(data: FittingData, name: str, seed: int) -> Calibration:
 
 
 def _temperature(data: FittingData, on_known: Calibrator) -> Temperature:
-    """What the likelihood starts from. With few known cases, the experts' majority stands in for the truth."""
+    """What the likelihood starts from. With few known cases, the majority stands in for the truth."""
     if isinstance(on_known, MatrixScaling):
         return on_known.temperature
     assert data.unlabelled is not None
@@ -167,7 +168,7 @@ def _blended(
     seen: Ints,
     rng: np.random.Generator,
 ) -> tuple[MatrixScaling, FittingData]:
-    """Goes from the known cases' own calibrator toward the likelihood's, as far as held-out ones gain by it."""
+    """Goes from the known cases' calibrator toward the likelihood's, as far as held-out ones gain by it."""
     learnt = inference.calibrator(temperature, for_known=True)
     if isinstance(on_known.calibrator, MatrixScaling):
         start, before = on_known.calibrator, on_known.data.scores

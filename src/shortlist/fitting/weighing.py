@@ -10,7 +10,7 @@ from shortlist.fitting.candidates import Learner
 from shortlist.fitting.data import FittingData
 from shortlist.learning.calibration import Binning, Calibrator, Temperature, Uncalibrated
 from shortlist.learning.experts.confusion import Tally
-from shortlist.learning.weighing.evidence import MOST_PICKS
+from shortlist.learning.weighing.evidence import SEVERAL_PICKS
 from shortlist.learning.weighing.team import Team
 from shortlist.learning.weighing.training import Lessons, best_weights
 from shortlist.learning.weighing.weigher import Weigher, telling
@@ -57,7 +57,7 @@ def fit_weigher(learner: Learner, calibrator: Calibrator, careless: list[str], i
 
 
 def _fit_weights(data: FittingData, n_known: int, smoothing: float, rng: np.random.Generator) -> Weights:
-    """The known cases come first. Each is weighed by a matrix and a team that were learnt without its family."""
+    """The known cases come first. Each is weighed by a matrix and a team learnt without its family."""
     probabilities, truth, picks = data.scores, data.truth, data.picks
     assert picks is not None
     order = rng.permutation(n_known)
@@ -67,7 +67,7 @@ def _fit_weights(data: FittingData, n_known: int, smoothing: float, rng: np.rand
     most_picks = min(_PICKS_TO_LEARN_FROM, _MOST_CELLS // picks.n_labels)
     # Taken fold by fold, so that with many cases a single fold is enough.
     by_fold = np.argsort(fold, kind="stable")
-    picks_so_far = np.cumsum(np.minimum(np.ceil(picks.per_case[order[by_fold]]), MOST_PICKS))
+    picks_so_far = np.cumsum(np.minimum(np.ceil(picks.per_case[order[by_fold]]), SEVERAL_PICKS))
     is_lesson = np.zeros(len(order), bool)
     is_lesson[by_fold[picks_so_far <= most_picks]] = True
 

@@ -28,8 +28,9 @@ TOO_FEW_PICKS = (
     "or how accurate they are. Collect picks on 100 cases or more."
 )
 GUARANTEE_IS_FOR_KNOWN = (
-    "The cases with a truth are unlike the others, and the guarantee of alpha holds for cases like those with "
-    "a truth. Give the truth of a random sample; or, if only the mix of labels differs, use class_conditional."
+    "The cases with a truth are unlike the others, and the guarantee of alpha holds for cases like those "
+    "with a truth. Give the truth of a random sample or, if only the mix of labels differs, use "
+    "class_conditional."
 )
 
 

@@ -145,6 +145,8 @@ def _excess(chances: Floats, factors: Floats) -> float:
     for among, limit in ((confidence >= _SURE, _EXCESS_IF_SURE), (confidence > 0, _EXCESS)):
         sizes = np.bincount(final[among])
         means = np.bincount(final[among], fall[among]) / np.maximum(sizes, 1)
-        means = np.append(means[sizes >= _SMALLEST_GROUP * len(final)], fall[among].sum() / max(among.sum(), 1))
+        means = np.append(
+            means[sizes >= _SMALLEST_GROUP * len(final)], fall[among].sum() / max(among.sum(), 1)
+        )
         found += means[means > limit].tolist()
     return max(found)

@@ -94,7 +94,7 @@ class Decision:
 
 
 def decide(model: Model, scores: np.ndarray, picks: PickLog | None, truth: Ints | None = None) -> Decision:
-    """`scores` are as the classifier gave them, in the order of the model's labels. A gap in `truth` is -1."""
+    """`scores` are as the classifier gave them, in the order of the model's labels. `truth` may be -1."""
     n_cases, n_labels = scores.shape
     log = PickLog.empty(n_cases, n_labels) if picks is None else picks.by_case()
     policy, weigher, confusion = model.fitted.policy, model.fitted.weigher or Weigher(), _confusion(model)

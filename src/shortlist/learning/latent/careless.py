@@ -20,7 +20,7 @@ def careless_experts(groups: Sequence[Observed], values: Parameters, expected: P
     inferred under `values`.
     """
     experts = groups[0].picks.experts
-    counts = sum(cases.by_expert @ _own_label(cases) for cases in groups)
+    counts = np.sum([cases.by_expert @ _own_label(cases) for cases in groups], axis=0)
     evidence = np.zeros(len(experts))
     for cases in groups:
         picks = cases.picks

@@ -84,7 +84,7 @@ class Inference:
     def posterior(self, probabilities: Floats, picks: PickLog) -> Floats:
         """Of any cases like the unknown ones."""
         result = np.empty(probabilities.shape)
-        for rows in blocks(*probabilities.shape, cells=1 << 16):
+        for rows in blocks(len(probabilities), picks.n_labels, 1 << 16):
             cases = replace(self.unknown, probabilities=probabilities[rows], picks=picks.of_rows(rows))
             result[rows] = Likelihood(cases, self.values).posterior
         return result

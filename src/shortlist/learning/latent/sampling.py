@@ -6,12 +6,12 @@ import numpy as np
 
 from shortlist.base.arrays import Ints
 from shortlist.base.picks import PickLog, turns
-from shortlist.learning.weighing.evidence import MOST_PICKS, without_repeats
+from shortlist.learning.weighing.evidence import SEVERAL_PICKS, without_repeats
 
 
 def sample_of_cases(picks: PickLog, most_picks: int, rng: np.random.Generator) -> Ints:
     """In rising order. Up to half are chosen so that every expert is seen, and the rest at random."""
-    cost = np.clip(np.ceil(picks.per_case), 1, MOST_PICKS)
+    cost = np.clip(np.ceil(picks.per_case), 1, SEVERAL_PICKS)
     if cost.sum() <= most_picks:
         return np.arange(picks.n_cases)
     rank = rng.random(picks.n_cases)
@@ -20,12 +20,12 @@ def sample_of_cases(picks: PickLog, most_picks: int, rng: np.random.Generator) -
     share_taken = (turns(picks.expert[named]) + rank[picks.case[named]]) * len(picks.experts) / picks.n_cases
     np.minimum.at(rank, picks.case[named], share_taken)
     order = np.argsort(rank)
-    return np.sort(order[np.cumsum(cost[order]) <= max(most_picks, MOST_PICKS)])
+    return np.sort(order[np.cumsum(cost[order]) <= max(most_picks, SEVERAL_PICKS)])
 
 
 def one_by_one(picks: PickLog, rng: np.random.Generator) -> PickLog:
     """As `Observed` needs them: a case's picks in a random order, but those from wider sets first."""
-    picks, _ = picks.select((picks.n_shown != 1) & (picks.count > 0)).arriving(MOST_PICKS, rng)
+    picks, _ = picks.select((picks.n_shown != 1) & (picks.count > 0)).arriving(SEVERAL_PICKS, rng)
     size = np.where(picks.unaided, picks.n_labels, picks.n_shown)
     return without_repeats(picks.at(np.lexsort((-size, picks.case))))
 

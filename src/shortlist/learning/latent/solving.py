@@ -10,7 +10,7 @@ from shortlist.learning.calibration.matrix import MOST_LABELS_MIXED
 from shortlist.learning.latent.likelihood import Likelihood, Observed, Parameters
 
 LEVELS = ("power", "accuracy", "hardness", "lure", "independence")
-"""Single numbers. Picks alone can hardly tell a sharp classifier from accurate people, so these need truths."""
+"""Single numbers. Picks alone can hardly tell a sharp classifier from accurate people: these need truths."""
 DETAILS = ("bias", "shift", "slopes", "mixing", "ease", "appeal", "pairs", "skill", "habit")
 """Numbers for each label, pair or expert. They need many cases."""
 

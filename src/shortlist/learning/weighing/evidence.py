@@ -20,8 +20,11 @@ from shortlist.learning.weighing.team import Team
 from shortlist.learning.weighing.weights import Weights
 from shortlist.search.compact import Matrix
 
-# Fitting sees no more picks on a case than this, so more count as this many, in the same shares.
-MOST_PICKS = 8
+# More picks on a case count as this many, in the same shares. The urn would otherwise grow ever surer, from
+# the labels that nobody picked.
+MOST_PICKS = 16
+# Few fitting cases have more picks than this, so a weight of its own says what further ones add.
+SEVERAL_PICKS = 8
 # No matrix is believed that a label is always, or never, picked right.
 _SUREST = 0.998
 
@@ -90,7 +93,10 @@ class _Cases:
     def log_priors(self, weights: Weights, n_labels: int) -> Floats:
         """Of the probabilities, flattened among the labels compared. The others keep their share."""
         priors = self.probabilities + np.exp(weights.log_doubt) / n_labels
-        logs, power = np.log(priors), weights.scores * self.n_picks**-weights.fading
+        logs, power = (
+            np.log(priors),
+            weights.scores * np.minimum(self.n_picks, SEVERAL_PICKS) ** -weights.fading,
+        )
         if self.compared.all():
             logs *= power
         else:
@@ -164,7 +170,10 @@ class Evidence:
         return _summed_by_case(each, self.case_of_pick, len(self.cases.n_picks))
 
     def power_of_picks(self, weights: Weights) -> Floats:
-        return weights.picks * self.cases.n_picks**-weights.picks_fading
+        several = np.minimum(self.cases.n_picks, SEVERAL_PICKS)
+        return (
+            weights.picks * several**-weights.picks_fading * (several / self.cases.n_picks) ** weights.crowd
+        )
 
     def logits(self, weights: Weights, probabilities: Floats, like: Ints) -> Floats:
         """The log of each label's chance of being the truth, up to a constant for each case.
@@ -180,6 +189,7 @@ class Evidence:
         """The names of the weights that make no difference to these cases."""
         picks = self.picks
         signs = {"skill": picks.skill, "habits": picks.habit, "guessing": picks.n_shown < self.n_labels}
+        signs["crowd"] = self.cases.n_picks > SEVERAL_PICKS
         return [name for name, sign in signs.items() if not sign.any()]
 
     def narrowed(self, columns: Ints, stands_for: Floats) -> "Evidence":

@@ -44,6 +44,8 @@ class Weights:
     """The power of the picks' likelihood."""
     picks_fading: float = _weight(0.14, 0.1, 0, 0.5, "power")
     """With n picks, that power is divided by n to this power."""
+    crowd: float = _weight(0.5, 0.35, 0, 1, "power")
+    """The same for the picks past the eighth."""
 
     def as_array(self) -> Floats:
         return np.array(astuple(self), np.float64)

@@ -1,0 +1,124 @@
+"""Whether `decide` is right about the cases that it closes at 0.95, or else gives a caveat."""
+
+import argparse
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from benchmarks import real_data, teams
+from benchmarks.few_truths import real_split
+from benchmarks.final_labels import Task
+from benchmarks.teams import SIMULATED, Simulated, fit, part, with_picks
+from benchmarks.timing import print_header, print_row
+from shortlist import Shortlister
+from shortlist.base.picks import PickLog
+
+_BOUND = 0.95
+# The fitting cases, how many of them have a truth, the new cases, and the one label to judge, if not all.
+Situation = tuple[Task, int, Task, int | None]
+
+
+def _changed(before: Simulated, after: Simulated, picks: int = 3, label: int | None = None) -> Callable:
+    return lambda rng: (before.task(1000, picks, rng), 1000, after.task(4000, picks, rng), label)
+
+
+def _without_truth(title: str) -> Callable:
+    def situation(rng: np.random.Generator) -> Situation:
+        fitting, test = real_split(title)(rng)
+        return fitting, 0, with_picks(test, 3, rng), None
+
+    return situation
+
+
+def _many_picks(team: Simulated, fitting_picks: int) -> Callable:
+    return lambda rng: (team.task(1000, fitting_picks, rng), 1000, team.task(4000, 20, rng), None)
+
+
+def _cifar10h(rng: np.random.Generator) -> Situation:
+    folder = real_data.data_folder()
+    assert folder is not None
+    scores, truth, votes = real_data.cifar10h(folder, "resnet-110")
+    task, order = Task(scores, truth, PickLog.from_votes(votes)), rng.permutation(len(truth))
+    return with_picks(part(task, order[:3000]), 3, rng), 3000, part(task, order[3000:]), None
+
+
+_USUAL, _BINARY = Simulated(people=3.2), Simulated(2, 1.8, 1.8)
+_MISLED = Simulated(classifier=1.2, people=3.2, shared=0, misleading=0.15)
+_WEAKER = replace(_USUAL, people=1.4, team="newcomer")
+SITUATIONS = {
+    "no truth, enISEAR": _without_truth("enISEAR"),
+    "no truth, Music": _without_truth("Music"),
+    "a new and weaker team": _changed(_USUAL, _WEAKER),
+    "the same, one pick a case": _changed(_USUAL, _WEAKER, 1),
+    "a weaker classifier": _changed(_USUAL, replace(_USUAL, classifier=0.8)),
+    "positives, from 50% to 5%": _changed(_BINARY, replace(_BINARY, mix=(0.95, 0.05)), label=1),
+    "the same, one pick": _changed(_BINARY, replace(_BINARY, mix=(0.95, 0.05)), 1, label=1),
+    "20 picks, 15% of cases mislead all": _many_picks(_MISLED, 20),
+    "the same, fitted on 3 picks": _many_picks(_MISLED, 3),
+    "CIFAR-10H, 51 picks, fitted on 3": _cifar10h,
+}
+
+
+def _closed(model: Shortlister, test: Task, label: int | None) -> tuple[list[float], tuple[str, ...]]:
+    final = model.decide(test.scores, test.picks)
+    closed = (final.confidence >= _BOUND) & (label is None or final.columns == label)
+    claimed, right = final.confidence[closed].mean(), (final.columns == test.truth)[closed].mean()
+    return [closed.mean(), claimed, right, final.caveat is not None], final.check.causes
+
+
+def situations(n_runs: int) -> None:
+    """The refit adds the new cases and their picks, and no truth."""
+    columns = "closed", "claimed", "right", "caveat"
+    print_header("", *columns, *(f"refit: {name}" for name in columns), "causes named")
+    for name, situation in SITUATIONS.items():
+        runs, causes = [], set()
+        for rng in map(np.random.default_rng, range(n_runs)):
+            fitting, n_known, test, label = situation(rng)
+            before, named = _closed(fit(fitting, n_known), test, label)
+            runs.append(before + _closed(fit(teams.joined(fitting, test), n_known), test, label)[0])
+            causes.add(" or ".join(named))
+        print_row([name, *(f"{x:.3f}" for x in np.nanmean(runs, axis=0)), "; ".join(filter(None, causes))])
+
+
+def _like_the_fitting_cases(rng: np.random.Generator) -> Iterator[tuple[str, Shortlister, Task]]:
+    for team in SIMULATED.values():
+        n_cases, n_known = [(100, 100), (2000, 50), (2000, 2000)][rng.integers(3)]
+        model = fit(team.task(n_cases, int(rng.choice([1, 3])), rng), n_known)
+        for size in (100, 100, 100, 1000, 10_000, 1_000_000 if team.n_labels < 10 else 100_000):
+            yield f"simulated, {size:,}", model, team.task(size, int(rng.choice([1, 3])), rng)
+        yield "simulated, 3,000, from shortlists and by doubt", model, team.asked_by(model, 3000, rng)
+    for title in teams.REAL:
+        fitting, test = real_split(title, 1 / 2)(rng)
+        model = fit(with_picks(fitting, int(rng.choice([1, 5])), rng), 100 if rng.random() < 0.5 else None)
+        for n_picks in (1, 3):
+            yield "real, 100", model, with_picks(part(test, np.arange(100)), n_picks, rng)
+            yield "real, 350 to 2,000", model, with_picks(test, n_picks, rng)
+
+
+def false_caveats(n_runs: int) -> None:
+    found: dict[str, list[bool]] = {}
+    for rng in map(np.random.default_rng, range(n_runs)):
+        for name, model, batch in _like_the_fitting_cases(rng):
+            found.setdefault(name, []).append(bool(model.decide(batch.scores, batch.picks).check.caveat))
+    print_header("cases in a batch", "batches", "false caveats")
+    for name, alarms in found.items():
+        print_row([name, len(alarms), sum(alarms)])
+
+
+PARTS = {"situations": situations, "false-caveats": false_caveats}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--part", action="append", choices=PARTS, help="run only this; repeatable")
+    parser.add_argument("--runs", type=int, default=10)
+    flags = parser.parse_args()
+    warnings.simplefilter("ignore")
+    for name in flags.part or PARTS:
+        PARTS[name](flags.runs)
+
+
+if __name__ == "__main__":
+    main()
