@@ -90,13 +90,14 @@ class _Cases:
     stands_for: Floats
     """How many labels each column stands for, where only a sample of them is kept."""
 
+    def faded(self, fading: float, weights: Weights) -> Floats:
+        several = np.minimum(self.n_picks, SEVERAL_PICKS)
+        return several**-fading * (several / self.n_picks) ** weights.crowd
+
     def log_priors(self, weights: Weights, n_labels: int) -> Floats:
         """Of the probabilities, flattened among the labels compared. The others keep their share."""
         priors = self.probabilities + np.exp(weights.log_doubt) / n_labels
-        logs, power = (
-            np.log(priors),
-            weights.scores * np.minimum(self.n_picks, SEVERAL_PICKS) ** -weights.fading,
-        )
+        logs, power = np.log(priors), weights.scores * self.faded(weights.fading, weights)
         if self.compared.all():
             logs *= power
         else:
@@ -170,10 +171,7 @@ class Evidence:
         return _summed_by_case(each, self.case_of_pick, len(self.cases.n_picks))
 
     def power_of_picks(self, weights: Weights) -> Floats:
-        several = np.minimum(self.cases.n_picks, SEVERAL_PICKS)
-        return (
-            weights.picks * several**-weights.picks_fading * (several / self.cases.n_picks) ** weights.crowd
-        )
+        return weights.picks * self.cases.faded(weights.picks_fading, weights)
 
     def logits(self, weights: Weights, probabilities: Floats, like: Ints) -> Floats:
         """The log of each label's chance of being the truth, up to a constant for each case.

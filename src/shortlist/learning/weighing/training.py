@@ -124,8 +124,9 @@ class _Attempt:
         evidence, values = self._lessons.evidence, self.values.copy()
         values[place] += _NUDGE
         nudged = Weights(*values)
-        if TERM[place] == "prior":
-            return (evidence.log_priors(nudged) - self._priors) / _NUDGE
-        if TERM[place] == "power":
-            return (evidence.power_of_picks(nudged) - self._power) / _NUDGE * self._likelihoods
-        return self._power / _NUDGE * (evidence.log_likelihoods(nudged) - self._likelihoods)
+        if TERM[place] == "likelihood":
+            return self._power / _NUDGE * (evidence.log_likelihoods(nudged) - self._likelihoods)
+        change = (evidence.power_of_picks(nudged) - self._power) * self._likelihoods
+        if TERM[place] != "power":
+            change += evidence.log_priors(nudged) - self._priors
+        return change / _NUDGE

@@ -44,8 +44,8 @@ class Weights:
     """The power of the picks' likelihood."""
     picks_fading: float = _weight(0.14, 0.1, 0, 0.5, "power")
     """With n picks, that power is divided by n to this power."""
-    crowd: float = _weight(0.5, 0.35, 0, 1, "power")
-    """The same for the picks past the eighth."""
+    crowd: float = _weight(0.5, 0.35, 0, 1, "both powers")
+    """Past eight picks, both powers fade by this in place of their own."""
 
     def as_array(self) -> Floats:
         return np.array(astuple(self), np.float64)
