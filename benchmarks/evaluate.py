@@ -1,4 +1,4 @@
-"""The default `evaluate` command in runs of the `fit` command, by processor time, on 200,000 simulated cases."""
+"""The default `evaluate` command in runs of the `fit` command, by processor time, on simulated cases."""
 
 import resource
 import subprocess
@@ -24,7 +24,9 @@ def write_files(folder: Path, n_labels: int, n_picks: int) -> list[object]:
     alike, answers = np.argsort(truth, kind="stable"), []
     for turn in range(n_picks):
         experts = [f"simulated-{number}" for number in (alike + turn) % 20]
-        answers.append(pl.DataFrame({"case": alike, "expert": experts, "pick": labels[np.roll(picks[alike], turn)]}))
+        answers.append(
+            pl.DataFrame({"case": alike, "expert": experts, "pick": labels[np.roll(picks[alike], turn)]})
+        )
     tables = {
         "scores": pl.DataFrame({"case": cases, **dict(zip(labels, scores.T, strict=True))}),
         "truth": pl.DataFrame({"case": cases, "truth": labels[truth]}),

@@ -1,11 +1,17 @@
 import json
+import shlex
+import textwrap
+from dataclasses import fields
 
 import numpy as np
 import polars as pl
 import pytest
+import typer
 from typer.testing import CliRunner
 
+from shortlist import load
 from shortlist.cli.app import app
+from shortlist.cli.inputs import DataFlags
 
 LABELS = ["[bold]cat", "owl\x1b[2J", "007", "fox", "elk"]
 
@@ -45,12 +51,38 @@ def test_json_is_all_of_stdout_and_follows_the_flags(files, tmp_path):
     assert "Case <bdi>c" in (tmp_path / "r.html").read_text()
 
 
-def test_the_tables_show_labels_as_text_and_end_with_the_verdict(files):
-    text = evaluate(*files, "--method", "exact", "--group-column", "site")
+def test_the_tables_show_labels_as_text_and_follow_the_verdict(files):
+    text = evaluate(*files, "--method", "exact", "--group-column", "site", "--details")
     assert "[bold]cat" in text
     assert "owl\\x1b[2J" in text
     assert "north" in text
-    assert text.index("calibrated_classifier") < text.index("With shortlists from the exact method")
+    assert text.index("calibrated_classifier") > text.index("With shortlists from the exact method")
+
+
+def test_it_opens_with_a_recommendation_whose_first_command_runs(files, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    flags = ["--max-size", 3, "--must-show", "[bold]cat=0.2", "--label-weight", "fox=2", "--seed", 1]
+    text = evaluate(*files, *flags, "--method", "contextual", "--folds", 2)
+    assert (
+        sum(len(textwrap.wrap(line, 80)) or 1 for line in text.replace(str(tmp_path), "").splitlines()) <= 24
+    )
+    headline, forecast, fit, serve, *_ = text.splitlines()
+    assert headline.startswith("Ask one expert about a case")
+    assert "picks a case" in forecast and "for the lead" in forecast
+    assert serve.endswith("--experts-per-case 1")
+    assert CliRunner().invoke(app, shlex.split(fit)[1:], catch_exceptions=False).exit_code == 0
+    settings = load("model.shortlist").get_params()
+    assert (settings["max_size"], settings["must_show"]) == (3, {"[bold]cat": 0.2})
+    assert (settings["method"], settings["expert_model"], settings["random_state"]) == (
+        "exact",
+        "contextual",
+        1,
+    )
+
+
+def test_the_recommendation_can_spell_every_flag_of_the_data():
+    flags = {flag for each in typer.main.get_command(app).commands["fit"].params for flag in each.opts}
+    assert {f"--{field.name.replace('_', '-')}" for field in fields(DataFlags)} <= flags
 
 
 def test_the_report_never_replaces_an_input(files, tmp_path):

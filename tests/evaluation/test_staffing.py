@@ -84,13 +84,16 @@ def test_nothing_is_claimed_without_picks_or_from_a_truth_that_they_gave(task, p
     assert "How many people" not in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
-def test_the_json_and_the_report_show_the_experts_and_the_sentence(result, tmp_path):
+def test_the_json_and_the_report_show_the_experts_and_the_advice(result, tmp_path):
     fields = json.loads(json.dumps(result.to_dict(), allow_nan=False))
     assert fields["staffing"]["curve"][1]["accuracy"] == result.staffing.curve[1].accuracy.value
     assert fields["experts"][MARKUP]["interval"][1] < fields["experts"]["expert-1"]["interval"][0]
     write_report(result, tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert result.staffing.sentence in page and "&lt;b&gt;[red]expert-3" in page and MARKUP not in page
+    worst = result.confusions[MARKUP][0]
+    assert fields["experts"][MARKUP]["confusions"][0]["times"] == worst.times
+    assert f"{worst.times} of {worst.out_of}" in page and f"{fields['agreement']['alpha']:.2f}" in page
+    assert result.recommendation.headline in page and "&lt;b&gt;[red]expert-3" in page and MARKUP not in page
 
 
 def test_the_terminal_shows_them_too(task, picks, result, command, tmp_path):
@@ -98,5 +101,9 @@ def test_the_terminal_shows_them_too(task, picks, result, command, tmp_path):
     scores.with_columns(case=np.arange(400), truth=task.truth).write_csv(tmp_path / "scores.csv")
     picks.write_csv(tmp_path / "picks.csv")
     files = "--scores", tmp_path / "scores.csv", "--picks", tmp_path / "picks.csv"
-    out = command("evaluate", *files, "--method", "exact", "--folds", 3).out
-    assert "picks a case, and gets" in out and "majority of 3" in out and MARKUP in out
+    out = command("evaluate", *files, "--method", "exact", "--folds", 3, "--details").out
+    assert (
+        f"Expect {result.staffing.advised.accuracy.value:.1%}" in out
+        and "majority of 3" in out
+        and MARKUP in out
+    )

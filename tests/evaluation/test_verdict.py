@@ -3,7 +3,7 @@ import pytest
 
 from shortlist.evaluation import verdict as verdicts
 from shortlist.learning.case_accuracy import CaseAccuracy
-from shortlist.learning.intervals import paired_gain
+from shortlist.learning.intervals import Estimate, paired_gain
 
 
 def judge(accuracy, planned):
@@ -78,3 +78,22 @@ def test_a_few_cases_do_not_show_that_either_alone_is_best():
         "auto": right_on(24, 30),
     }
     assert judge(accuracy, "auto").outcome == "within_noise"
+
+
+@pytest.mark.parametrize("gain", [0.0, 0.04])
+def test_that_many_more_cases_would_tell_about_four_times_in_five(gain):
+    def verdict(changes):
+        """Shortlists mend the cases marked 1, and spoil those marked -1."""
+        accuracy = {"classifier_alone": 1.0 * (changes < 1), "auto": 1.0 * (changes > -1)}
+        return judge({"expert_alone": np.zeros(len(changes)), **accuracy}, "auto")
+
+    first = np.repeat([1, -1, 0], [round(10 + 200 * gain), 10, round(180 - 200 * gain)])
+    more = verdict(first).more_cases
+    assert f"About {more:,} more cases" in verdict(first).detail
+    rng = np.random.default_rng(0)
+    told = [verdict(rng.choice(first, len(first) + more)).more_cases == 0 for _ in range(200)]
+    assert 0.7 < np.mean(told) < 0.95
+
+
+def test_no_number_of_cases_tells_where_single_picks_leave_the_gain_open():
+    assert verdicts.cases_to_tell(Estimate(0.01, -0.03, 0.05), 1000, doubt=(-0.02, 0.02)) is None

@@ -59,7 +59,8 @@ def test_the_report_stands_alone_and_keeps_users_text_as_text(awkward, tmp_path)
     assert not re.search(r"url\(|@import", page.text)
     for text in (awkward.verdict.detail, AWKWARD[0], "a\\x00\\x0b", "<i>one</i>", "(none)", "Case <u>"):
         assert text in page.text
-    assert len(page.images) == 8
+    assert len(page.images) == 3
+    assert page.text.index(awkward.recommendation.headline) < page.text.index(awkward.verdict.headline)
     assert any({"$\\frac{$", "猫"} <= set(texts) for texts in page.images)
 
 
@@ -81,7 +82,8 @@ def test_a_report_without_picks_or_mistakes_claims_no_replay(tmp_path):
     assert "runs high" in page.text
     assert "Replay accuracy" not in page.text
     assert not re.search(r"\b(None|nan)\b", page.text)
-    assert ["No label was mistaken for another."] in page.images
+    (remark,) = report.plot_confused_pairs(result, Figure().subplots()).texts
+    assert remark.get_text() == "No label was mistaken for another."
 
 
 @pytest.mark.parametrize("name", [name for name in report.__all__ if name.startswith("plot_")])

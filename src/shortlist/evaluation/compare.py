@@ -1,6 +1,5 @@
 """`evaluate`: every method against the expert alone and the classifier alone."""
 
-import logging
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -16,9 +15,11 @@ from shortlist.estimator.arguments.classifier import score_kind_of
 from shortlist.estimator.arguments.data import Rows
 from shortlist.estimator.shortlister import Shortlister
 from shortlist.evaluation import notes
+from shortlist.evaluation.agreement import agreement
 from shortlist.evaluation.alpha_curves import ALPHAS
 from shortlist.evaluation.cases import LabelledCases, numbered_groups, read_cases
 from shortlist.evaluation.confusions import observed_confusion
+from shortlist.evaluation.experts import commonest_confusions
 from shortlist.evaluation.holdout import Holdout
 from shortlist.evaluation.lineup import line_up
 from shortlist.evaluation.measures import break_down, summarise
@@ -129,7 +130,7 @@ def evaluate(
     for caution in cautions:
         warnings.warn(caution, stacklevel=2)
     for remark in remarks:
-        logging.getLogger("shortlist").info(remark)
+        notes.log.info(remark)
 
     compared = outcomes, right_picks, verdict.method
     return Evaluation(
@@ -148,6 +149,8 @@ def evaluate(
         settings=_changed(parameters),
         staffing=staffing.result() if staffing else None,
         experts=staffing.experts() if staffing else [],
+        confusions=commonest_confusions(cases.truth, cases.picks, cases.labels),
+        agreement=agreement(cases.picks),
         _details=Details(
             labels=cases.labels,
             truth=cases.truth,
@@ -159,7 +162,7 @@ def evaluate(
             accuracy_by_alpha=holdout.curves.means(),
             confidence={"scores as given": raw, "calibrated": holdout.calibrated},
             examples=holdout.examples[verdict.method],
-            choice=holdout.choices[verdict.method],
+            cautions=cautions,
         ),
     )
 

@@ -42,7 +42,6 @@ class Holdout:
         self.curves = AlphaCurves(yardstick)
         self.calibrated = Confidence(np.zeros(len(cases)), np.zeros(len(cases), dtype=bool))
         self.examples: dict[str, list[Example]] = {}
-        self.choices: dict[str, str] = {}
 
     def run_fold(self, in_fold: Bools, step_done: Callable[[], None]) -> Model:
         """Returns the first method's model."""
@@ -64,7 +63,6 @@ class Holdout:
         for name in models.keys() - self.examples.keys():
             compared = (self._outcomes[each] for each in (name, EXPERT, CLASSIFIER))
             self.examples[name] = choose_examples(models[name], self._cases, rows, *compared)
-            self.choices[name] = models[name].fitted.choice
         return first
 
     def outcomes(self) -> dict[str, Outcomes]:

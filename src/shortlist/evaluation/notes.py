@@ -1,5 +1,6 @@
 """What a reader must know before trusting an evaluation's figures."""
 
+import logging
 import re
 import warnings
 from collections.abc import Iterator
@@ -13,6 +14,8 @@ from shortlist.evaluation.cases import LabelledCases
 from shortlist.evaluation.verdict import CALIBRATED, CLASSIFIER
 from shortlist.fitting.circular import TWO_PICKS, WHAT_TO_COLLECT, rests_on_two_picks
 from shortlist.learning.case_accuracy import CaseAccuracy
+
+log = logging.getLogger("shortlist.evaluation")
 
 _FEW_CASES = 100
 _NOTABLE_DOUBT = 0.005

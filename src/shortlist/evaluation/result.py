@@ -5,13 +5,17 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from shortlist.base.arrays import Bools, Floats, Ints
-from shortlist.evaluation.experts import experts_fields
+from shortlist.evaluation.agreement import Agreement
+from shortlist.evaluation.experts import Confusion, experts_fields
 from shortlist.evaluation.measures import MEASURES, Measures, Outcomes, Part
+from shortlist.evaluation.recommendation import Recommendation, recommend
 from shortlist.evaluation.staffing import Staffing
 from shortlist.evaluation.verdict import Verdict
 from shortlist.learning.intervals import Estimate
 from shortlist.learning.weighing.skill import ExpertAccuracy
 from shortlist.model.explanation import Explanation
+
+_USUAL_FILES = ("--scores", "scores.csv", "--truth", "truth.csv", "--picks", "picks.csv")
 
 
 class Example(NamedTuple):
@@ -47,8 +51,8 @@ class Details:
     accuracy_by_alpha: dict[str, Floats]
     confidence: dict[str, Confidence]
     examples: list[Example]
-    choice: str
-    """How the verdict's method was set up in the first fold, in its own words."""
+    cautions: list[str]
+    """Those of the notes that were also given as warnings."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +80,14 @@ class Evaluation:
     staffing: Staffing | None = field(default=None, repr=False)
     """How accurate the final labels are with how many picks a case."""
     experts: list[ExpertAccuracy] = field(default_factory=list, repr=False)
+    confusions: dict[str, list[Confusion]] = field(default_factory=dict, repr=False)
+    """Each expert's commonest mistakes."""
+    agreement: Agreement | None = None
+    _data_flags: Sequence[str] = field(default=_USUAL_FILES, repr=False)
+
+    @property
+    def recommendation(self) -> Recommendation:
+        return recommend(self, self._data_flags)
 
     def gain(self, method: str, over: str) -> Estimate:
         """How much more accurate one method is than another, case by case, with a 95% interval."""
@@ -92,12 +104,14 @@ class Evaluation:
         """The results, ready for `json.dumps`."""
         verdict = self.verdict
         return {
+            "recommendation": self.recommendation.to_dict(),
             "verdict": {
                 "outcome": verdict.outcome,
                 "text": str(verdict),
                 "method": verdict.method,
                 "baseline": verdict.baseline,
                 **_gain_fields(verdict.gain),
+                "more_cases": verdict.more_cases,
             },
             "measure": self.measure,
             "methods": {name: self._method_fields(name) for name in self.methods},
@@ -114,7 +128,8 @@ class Evaluation:
                 **{name: curve.tolist() for name, curve in self._details.accuracy_by_alpha.items()},
             },
             "staffing": None if self.staffing is None else self.staffing.to_dict(),
-            "experts": experts_fields(self.experts),
+            "experts": experts_fields(self.experts, self.confusions),
+            "agreement": None if self.agreement is None else self.agreement._asdict(),
             "by_label": _parts_fields(self.by_label),
             "by_group": None if self.by_group is None else _parts_fields(self.by_group),
         }

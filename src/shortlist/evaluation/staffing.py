@@ -13,7 +13,7 @@ import numpy as np
 from shortlist.base.arrays import Floats, Ints, blocks
 from shortlist.base.messages import counted
 from shortlist.base.picks import PickLog
-from shortlist.evaluation.verdict import GAIN_THAT_MATTERS
+from shortlist.evaluation.verdict import GAIN_THAT_MATTERS, cases_to_tell
 from shortlist.fitting.data import FittingData
 from shortlist.learning.intervals import Estimate, paired_gain, share
 from shortlist.learning.weighing.majority import Majority
@@ -36,7 +36,7 @@ class Point(NamedTuple):
     picks_a_case: float
     accuracy: Estimate
     still_open: float
-    """The share of cases whose picks ran out below the bound. In use they would get more."""
+    """The share of cases whose picks ran out below the bound. The review app leaves them for the lead."""
 
 
 class Vote(NamedTuple):
@@ -63,6 +63,10 @@ class Staffing:
     """The most that all the picks could add to the calibrated scores, by the 95% interval."""
     from_shortlists: bool
     """Whether some of the picks were made from shortlists."""
+    picks_at_hand: float
+    """How many a case had on average, up to `most_picks`."""
+    more_cases: int | None
+    """About how many would tell whether picks add to the calibrated scores; 0 if these do."""
 
     @property
     def sentence(self) -> str:
@@ -94,8 +98,7 @@ class Staffing:
         limit = counted(self.most_picks, "pick")
         text = (
             f"Each of {self.cases:,} held-out cases got its own picks in a random order, {limit} at most, "
-            "until its confidence reached the bound. A case is still open if its picks ran out first; in "
-            "use it would get more."
+            "until its confidence reached the bound. If its picks ran out first, it is left for the lead."
         )
         return text + " Picks count as they were made, some from shortlists." * self.from_shortlists
 
@@ -226,5 +229,14 @@ class StaffingTrial:
         from_shortlists = not self._picks.unaided.all()
         most_gain = 1.0 if gain is None else gain.high
         return Staffing(
-            len(rows), self._most, classifier, majorities, distinct, advised, most_gain, from_shortlists
+            len(rows),
+            self._most,
+            classifier,
+            majorities,
+            distinct,
+            advised,
+            most_gain,
+            from_shortlists,
+            float(n_picks.mean()),
+            gain and cases_to_tell(gain, len(rows)),
         )

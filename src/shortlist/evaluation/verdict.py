@@ -1,5 +1,6 @@
 """The answer in plain words: would shortlists help, by how much, and with which method."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
@@ -27,6 +28,8 @@ _IN_WORDS = {
 _ROUNDING = 1e-12
 # Going without shortlists is called best only where the cases rule out a gain of this size.
 GAIN_THAT_MATTERS = 0.02
+# A gain must be this many half-widths of a 95% interval to show four times in five.
+_POWER = (1.96 + 0.84) / 1.96
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,9 @@ class Verdict:
     """The accuracy of `method` less that of `baseline`."""
     headline: str
     detail: str
+    more_cases: int | None = 0
+    """About how many would tell whether shortlists help: 0 if these do, and None if no number would."""
+    caveat: str | None = None
 
     def __str__(self) -> str:
         return f"{self.headline} {self.detail}"
@@ -87,6 +93,10 @@ def judge(accuracy: dict[str, CaseAccuracy], planned: str, caveat: Caveat | None
     if gain.value <= _ROUNDING and gain.high < GAIN_THAT_MATTERS:
         outcome = "expert_best" if baseline == EXPERT else "classifier_best"
 
+    needed = [_more_cases_for(accuracy[method], accuracy[name], gains[name]) for name in unclear]
+    # One baseline that rules out a gain settles it. To show a gain takes them all.
+    more_cases = 0 if 0 in needed else None if None in needed else max(filter(None, needed), default=0)
+
     calibrated = (
         "" if means[CALIBRATED] == means[CLASSIFIER] else f" ({means[CALIBRATED]:.1%} once calibrated)"
     )
@@ -95,29 +105,71 @@ def judge(accuracy: dict[str, CaseAccuracy], planned: str, caveat: Caveat | None
         f"With {shortlists}, {means[method]:.1%} of answers would be right, against "
         f"{means[EXPERT]:.1%} for the expert alone and {means[CLASSIFIER]:.1%} for the classifier alone"
         f"{calibrated}.",
-        _gain_in_words(gain, _IN_WORDS[baseline]),
+        gain_in_words(gain, baseline),
     ]
     if gain.low <= 0 <= gain.high:
         sentences.append("The difference is within the noise: these cases cannot tell the two apart.")
     elif outcome == "within_noise":
         sentences.append(f"But the gain over {_IN_WORDS[unclear[0]]} is within the noise.")
+    if more_cases != 0:
+        sentences.append(more_cases_in_words(more_cases))
     if method != planned:
         sentences.append(
             f"It beat {planned} by more than luck, allowing for the {len(others) + 1} methods tried."
         )
-    elif others:
-        sentences.append("No other method did clearly better.")
     headline = _HEADLINES[outcome]
     if (outcome, baseline) == ("classifier_best", CALIBRATED):
         headline = "The classifier alone, once calibrated, is best."
     if caveat:
         headline = f"{caveat.opening}, {headline[0].lower()}{headline[1:]}"
         sentences.append(caveat.explanation)
-    return Verdict(outcome, method, baseline, gain, headline, " ".join(sentences))
+    return Verdict(
+        outcome,
+        method,
+        baseline,
+        gain,
+        headline,
+        " ".join(sentences),
+        more_cases,
+        caveat.explanation if caveat else None,
+    )
 
 
-def _gain_in_words(gain: Estimate, baseline: str) -> str:
+def cases_to_tell(gain: Estimate, n_cases: int, doubt: tuple[float, float] = (0.0, 0.0)) -> int | None:
+    """How many more cases would show this gain, or show it too small to matter, if it is as it looks.
+
+    `doubt` is the part of the interval, below and above, that more cases do not narrow.
+
+    >>> cases_to_tell(Estimate(0.03, -0.01, 0.07), 100)
+    260
+    """
+    if gain.low > 0 or gain.high < GAIN_THAT_MATTERS:
+        return 0
+    least, most = gain.value + doubt[0], gain.value + doubt[1]
+    sides = (least - gain.low, least), (gain.high - most, GAIN_THAT_MATTERS - most)
+    factors = [(_POWER * width / room) ** 2 for width, room in sides if room > 0]
+    if not factors:
+        return None
+    more = n_cases * (min(factors) - 1)
+    return int(round(more, 1 - math.floor(math.log10(more)))) or 1
+
+
+def more_cases_in_words(more_cases: int | None) -> str:
+    if more_cases is None:
+        return "More cases like these would not tell either, but a second pick on each would."
+    return f"About {more_cases:,} more cases with a truth and picks would tell."
+
+
+def _more_cases_for(ours: CaseAccuracy, theirs: CaseAccuracy, gain: Estimate) -> int | None:
+    counted = ~np.isnan(ours.value - theirs.value)
+    extremes = ours.if_harsh - theirs.if_harsh, ours.if_kind - theirs.if_kind
+    shifts = [0.0, *(float(each[counted].mean()) - gain.value for each in extremes)]
+    return cases_to_tell(gain, int(counted.sum()), (min(shifts), max(shifts)))
+
+
+def gain_in_words(gain: Estimate, baseline: str) -> str:
     points = f"{abs(100 * gain.value):.1f}"
     side = "above" if gain.value > 0 else "below"
     position = "level with" if points == "0.0" else f"{points} points {side}"
-    return f"That is {position} {baseline} (95% interval: {100 * gain.low:+.1f} to {100 * gain.high:+.1f})."
+    interval = f"{100 * gain.low:+.1f} to {100 * gain.high:+.1f}"
+    return f"Shortlists are {position} {_IN_WORDS[baseline]} (95% interval: {interval})."

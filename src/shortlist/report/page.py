@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from shortlist import __version__
 from shortlist.base.atomic import atomic_write
 from shortlist.evaluation import Evaluation, wording
+from shortlist.evaluation.experts import HOW_TO_READ
 from shortlist.report import plots, style
 from shortlist.report.staffing import plot_staffing
 
@@ -21,7 +22,7 @@ _SHORT_LABEL = 16
 
 
 def write_report(evaluation: Evaluation, path: str | os.PathLike[str], *, title: str | None = None) -> None:
-    """Write the report. `title` says what was evaluated, above the verdict."""
+    """Write the report. `title` says what was evaluated, above the recommendation."""
     page = (
         _environment()
         .get_template("report.html")
@@ -48,14 +49,9 @@ def _images(evaluation: Evaluation) -> dict[str, str]:
 
     with style.own_settings():
         return {
-            "comparison": drawn(plots.plot_comparison, 10, 0.8 + 0.27 * len(evaluation.methods)),
             "staffing": drawn(plot_staffing, 10, 4) if evaluation.staffing else "",
-            "sizes": drawn(plots.plot_sizes, 5, 3.3),
-            "case_accuracy": drawn(plots.plot_case_accuracy, 5, 3.3),
+            "sizes": drawn(plots.plot_sizes, 5.4, 5.2),
             "confusion": drawn(plots.plot_confusion, 5.4, 5.2),
-            "pairs": drawn(plots.plot_confused_pairs, 5, 4.8),
-            "alpha": drawn(plots.plot_alpha, 5.2, 3.8),
-            "reliability": drawn(plots.plot_reliability, 5.2, 3.8),
         }
 
 
@@ -79,5 +75,9 @@ def _environment() -> jinja2.Environment:
         short=lambda label: style.shortened(label, 44),
         count=lambda number: f"{number:,.0f}",
     )
-    environment.globals.update(ranked_methods=wording.ranked_methods, worst_first=wording.worst_first)
+    environment.globals.update(
+        ranked_methods=wording.ranked_methods,
+        worst_first=wording.worst_first,
+        how_to_read_experts=HOW_TO_READ,
+    )
     return environment
