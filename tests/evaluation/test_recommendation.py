@@ -10,6 +10,14 @@ def evaluation_of(task, **options):
     return evaluate(task.scores, task.truth, votes=task.votes, methods=["exact"], folds=2, **options)
 
 
+def test_very_many_cases_with_picks_take_two_folds(make_task, monkeypatch):
+    monkeypatch.setattr("shortlist.evaluation.cases._PLENTY_OF_CASES", 1000)
+    task = make_task(n_cases=1000)
+    for folds in (2, 5):
+        assert evaluate(task.scores, task.truth, votes=task.votes, methods=["top_k"]).folds == folds
+        task.votes[0] = 0
+
+
 def test_a_team_with_several_picks_is_told_to_ask_by_confidence(make_task):
     result = evaluation_of(make_task(classifier=1.4, picks=3))
     advice, point = result.to_dict()["recommendation"], result.staffing.advised

@@ -46,7 +46,7 @@ def evaluate(
     case_ids: Any = None,
     model: Shortlister | None = None,
     methods: Sequence[str] | None = None,
-    folds: int = 5,
+    folds: int | None = None,
     progress: Callable[[int, int], None] | None = None,
     related: Any = None,
     truth_estimated: Any = False,
@@ -62,7 +62,7 @@ def evaluate(
         and the verdict is about its `method`. It is left as it is.
     methods : run only these, out of the methods of `Shortlister` and "contextual". The verdict is about
         the first.
-    folds : each case is held out once, in one of this many parts
+    folds : each case is held out once, in one of this many parts; by default 5, or 2 of very many cases
     progress : called with the number of fits done and their total
     truth_estimated : whether the truth is only the majority of these picks, for all cases or for each
 
@@ -76,7 +76,8 @@ def evaluate(
     >>> result.methods["expert_alone"].accuracy
     0.75
     """
-    checks.check_whole("folds", folds, least=2)
+    if folds is not None:
+        checks.check_whole("folds", folds, least=2)
     if not isinstance(model, Shortlister | None):
         raise ValueError(
             f"model must be a Shortlister, not {type(model).__name__}. Name methods by methods=."
@@ -92,6 +93,7 @@ def evaluate(
         notes.refuse_circular_truth(cases, estimated)
         grouping = None if groups is None else numbered_groups(rows.each(groups, "groups"))
         ids = rows.ids if case_ids is None else rows.each(case_ids, "case_ids")
+        folds = folds or cases.usual_folds()
         fold = cases.assign_folds(folds, settings.random_state)
         settled = parameters | {"random_state": settings.random_state}
         lineup = line_up(settled, [methods] if isinstance(methods, str) else methods, cases)
@@ -150,7 +152,7 @@ def evaluate(
         staffing=staffing.result() if staffing else None,
         experts=staffing.experts() if staffing else [],
         confusions=commonest_confusions(cases.truth, cases.picks, cases.labels),
-        agreement=agreement(cases.picks),
+        agreement=agreement(given.picks),
         _details=Details(
             labels=cases.labels,
             truth=cases.truth,
