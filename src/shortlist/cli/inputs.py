@@ -201,7 +201,7 @@ class AnswerFlags(ScoreFlags, _PickFiles):
                 "--truth-column names a column of --truth. Give that too; it may be the cases' own file."
             )
         joined = self.open_picks("", labels).joined_to(id_table(file, case_ids), "case")
-        for line in joined.lines + left_out(joined.left_out):
+        for line in joined.lines + (left_out(joined.left_out) if joined.lines else []):
             notice(line)
         return joined.truth, joined.picks
 

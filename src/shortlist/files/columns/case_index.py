@@ -157,7 +157,7 @@ class CaseIndex:
             theirs = some(self.ids.texts.head(2)) if self.column else "no ids, only rows counted from 0"
             raise InputError(
                 f"{table.name} has no cases in common with {self.file}: its column {table.title(key)} has "
-                f"{some(ids.head(2))}, and the scores have {theirs}.",
+                f"{some(ids.unique(maintain_order=True).head(2))}, and {self.file} has {theirs}.",
                 "Check the files, or give --case-column.",
                 "Give both the same ids, in a column 'case'.",
             )
