@@ -24,6 +24,18 @@ class Distinct(NamedTuple):
             return None
         return None if any(map(is_collection, found.values)) else found
 
+    @classmethod
+    def by_row(cls, columns: list[Any]) -> "Distinct | None":
+        """The cells of several columns, row after row."""
+        values: list[Any] = []
+        places = []
+        for found in map(cls.of, columns):
+            if found is None:
+                return None
+            places.append(found.places + len(values))
+            values += found.values
+        return cls(values, np.column_stack(places).ravel()) if places else None
+
     def numbered(self, number_of: Callable[[Any, int], int]) -> Ints:
         """A number for each cell. `number_of` gets each value with its first row, in the order of those."""
         n_cells = len(self.places)

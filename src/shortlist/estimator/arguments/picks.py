@@ -61,14 +61,11 @@ def _flat(picks: Any, n_cases: int) -> tuple[Ints, Distinct]:
             f"picks has {len(picks):,} rows, but the scores have {n_cases:,}. Give one row for each case "
             "(None where there is no pick), or a frame with the columns 'case' and 'pick'."
         )
-    if len(getattr(picks, "shape", ())) < 2 and (cells := Distinct.of(picks)) is not None:
-        return np.arange(n_cases), cells
-    if (
-        isinstance(picks, np.ndarray)
-        and picks.ndim == 2
-        and (cells := Distinct.of(picks.ravel())) is not None
-    ):
-        return np.repeat(np.arange(n_cases), picks.shape[1]), cells
+    shape = getattr(picks, "shape", ())
+    table = picks.iloc if frames.is_pandas(picks) else picks
+    columns = [table[:, at] for at in range(shape[1])] if len(shape) == 2 else [picks]
+    if (cells := Distinct.by_row(columns)) is not None:
+        return np.repeat(np.arange(n_cases), len(columns)), cells
     rows = [list(row) if is_collection(row) else [row] for row in as_list(picks, "picks")]
     flat = [str(cell) if is_collection(cell) else cell for cell in chain.from_iterable(rows)]
     cells = Distinct.of(flat)
