@@ -215,3 +215,11 @@ def test_a_label_that_looks_like_a_gap_is_a_truth_and_a_strange_one_is_pointed_o
     )
     said = certify()
     assert "no case was labelled 'nnoe'" in said and "it found 1 error," in said
+
+
+def test_two_spellings_of_a_label_are_pointed_out_and_a_sheets_header_may_be_retyped(certify):
+    FINAL.with_columns(label=FINAL["label"].clone().scatter(0, "Cat ")).write_csv("final.csv")
+    assert "has both 'Cat ' and 'cat'" in certify("--accuracy", 0.9)
+    fill("audit.csv")
+    read("audit.csv").rename(str.title).write_csv(FOLDER / "audit.csv")
+    assert "Next: to promise 90%" in certify()

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from shortlist.base.messages import counted, log, quoted, some
-from shortlist.base.names import EMPTY, UNKNOWN, ManyNames, Names
+from shortlist.base.names import EMPTY, UNKNOWN, ManyNames, Names, loose
 from shortlist.certifying.audit import TRUTHS
 from shortlist.files.columns.case_ids import find_case_column, read_ids, refuse_repeats
 from shortlist.files.columns.choosing import select_one
@@ -45,6 +45,7 @@ def final_labels(
         f"{table.name}: {counted(len(table), 'case')} {named}, with labels in {table.title(label)} and "
         f"confidences {ranked}."
     )
+    _warn_of_spellings(table, final["label"])
     if not is_export:
         return final, pl.DataFrame(schema=TRUTHS)
     picks, agreeing = map(pl.Series, read_numbers(table, ["picks", "agreeing"]).T)
@@ -69,12 +70,13 @@ def from_review(export: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
 
 def sheet_truths(sheet: Table, cases: pl.Series) -> pl.DataFrame:
     """The answers in one of the command's own sheets."""
-    if not {"case", "truth"} <= set(sheet.columns):
+    columns = {loose(column): column for column in sheet.columns}
+    if not {"case", "truth"} <= set(columns):
         raise ValueError(
             f"{sheet.name} has lost its columns 'case' and 'truth'. Put them back, or move the file to "
             "another folder and give it as --truth."
         )
-    ids, truths = read_ids(sheet, "case"), _labels(sheet, "truth")
+    ids, truths = read_ids(sheet, columns["case"]), _labels(sheet, columns["truth"])
     rows = ManyNames(cases).find_all(ids)
     if (strays := ids.filter(rows < 0)).len():
         log.warning(
@@ -141,12 +143,24 @@ def _labels(table: Table, column: str) -> pl.Series:
     return cells.set(cells.str.strip_chars() == "", None)
 
 
+def _warn_of_spellings(table: Table, labels: pl.Series) -> None:
+    """A language model may write one label in several ways, but "a" and "A" may also be two labels."""
+    seen: dict[str, str] = {}
+    for label in labels.drop_nulls().unique().sort():
+        if (other := seen.setdefault(loose(label), label)) != label:
+            log.warning(
+                f"Warning: {table.name} has both {quoted(other)} and {quoted(label)}, which count as two "
+                "labels. If they are one, spell them alike before you audit, or right labels will look wrong."
+            )
+            return
+
+
 def _confidences(table: Table, column: str) -> np.ndarray:
     """NaN for an empty cell."""
     cells = table.frame[column]
     if cells.dtype.is_numeric():
         return cells.cast(pl.Float64).to_numpy()
-    filled = ~table.text(column).str.contains(r"(?i)^\s*(na|nan|null)?\s*$").fill_null(True).to_numpy()
+    filled = ~table.text(column).str.contains(r"(?i)^\s*(na|n/a|nan|null|none)?\s*$").fill_null(True).to_numpy()
     confidence = np.full(len(table), np.nan)
     confidence[filled] = read_numbers(table.keep(filled), [column])[:, 0]
     return confidence
