@@ -34,6 +34,15 @@ def test_texts_become_final_labels_without_the_extra(command, tickets):
     assert final["case"][0] == "000" and (final["label"] == pl.Series(tickets.truth)).mean() > 0.9
 
 
+def test_a_new_batch_is_scored_by_the_same_classifier(command):
+    table = pl.read_csv("cases.csv", infer_schema=False)
+    table[:100].write_csv("old.csv")
+    table[100:].write_csv("new.csv")
+    whole = command("classify", "cases.csv", *LABELS, "--picks", "picks.csv").out
+    batch = command("classify", "new.csv", "--earlier", "old.csv", *LABELS, "--picks", "picks.csv").out
+    assert np.allclose(pl.read_csv(io.StringIO(whole))[100:], pl.read_csv(io.StringIO(batch)))
+
+
 def test_the_guidelines_describe_the_labels(command, tickets, write):
     write("rules.toml", '[labels]\nA = "money back, overpaid"\nB = "stolen wallet"\nC = "courier tracking"')
     result = command("classify", "cases.csv", "--labels", "A,B,C", "--guidelines", "rules.toml")
@@ -77,6 +86,8 @@ def test_own_features_are_matched_by_id_or_by_order(file, command, tickets):
         (["cases.csv", "--features", "few.npy", "--encoder", "tfidf"], "Leave --encoder"),
         (["cases.csv", "--column", "body"], "no column 'body'"),
         (["cases.csv", "--related-column", "thread"], "no column 'thread'"),
+        (["cases.csv", "--earlier", "few.csv"], "both have the ids '000'"),
+        (["numbers.csv", "--earlier", "cases.csv"], "lacks 'text'"),
         (["numbers.csv"], "Name one with --column"),
     ],
 )

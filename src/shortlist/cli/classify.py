@@ -1,8 +1,9 @@
 """`shortlist classify`: scores for texts or images, from whatever answers there are."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
@@ -39,6 +40,9 @@ class ClassifierFlags:
     guidelines: Annotated[
         Path | None, _option("The review app's guidelines, for their descriptions of the labels.", "FILE")
     ] = None
+    earlier: Annotated[
+        Path | None, _option("Cases to learn from but not to write, when CASES is a new batch.", "FILE")
+    ] = None
     related_column: Annotated[
         str | None,
         _option("Cases with the same value are related, and never learn from each other.", "COLUMN"),
@@ -68,64 +72,89 @@ def classify(
 
     from shortlist.base.messages import counted
     from shortlist.classifying.api import check_labels, numbered, score
-    from shortlist.files.dataset.cases import read_cases
     from shortlist.files.dataset.inputs import read_labels
     from shortlist.files.writing import refuse_to_overwrite, table_writer
 
     if flags.features and (flags.encoder or flags.column):
         raise ValueError("--features takes the place of an encoder. Leave --encoder and --column out.")
-    inputs = cases, Path(labels[:255]), answers.truth, flags.features, flags.guidelines
+    inputs = cases, flags.earlier, Path(labels[:255]), answers.truth, flags.features, flags.guidelines
     refuse_to_overwrite(out, *inputs, *(answers.picks or ()))
     names = read_labels(labels, answers.options("labels"))
     check_labels(names)
-    ids, frame = read_cases(cases, next(iter(answers.choices().case), None), answers.options("cases"))
-    if not ids:
-        raise ValueError(f"{cases} has no rows. Give a row for each case to score.")
-    kept = [pl.Series("case", ids), *_related(frame, flags.related_column, cases)]
+    tables = [_table(path, flags, answers) for path in (cases, flags.earlier) if path]
+    ids, n_written = _all_ids(tables), len(tables[0].ids)
+    kept = [pl.Series("case", ids)]
+    if flags.related_column:
+        kept.append(pl.concat([table.frame[flags.related_column] for table in tables]))
     related = numbered(kept[1].to_list(), len(ids)) if flags.related_column else None
-    given = _read(cases, ids, frame.drop(each.name for each in kept[1:]), names, flags, answers)
-    truth, picks = answers.read_answers(str(cases), ids, names)
+    given = _read(tables, ids, names, flags, answers)
+    truth, picks = answers.read_answers(" and ".join(str(table.path) for table in tables), ids, names)
     with table_writer(out) as write:
         scores = score(given, _described(names, flags, answers), truth, picks, flags.encoder, related)
         prefix = "p_" if any(each.name in names for each in kept) else ""
-        write(
-            pl.DataFrame(kept).hstack(pl.DataFrame(scores, [prefix + name for name in names], orient="row"))
+        columns = pl.DataFrame(scores, [prefix + name for name in names], orient="row")
+        write(pl.DataFrame(kept).hstack(columns).head(n_written))
+    notice(f"Wrote the scores of {counted(n_written, 'case')}{f' to {out}' if out else ''}.")
+
+
+class _Table(NamedTuple):
+    path: Path
+    ids: list[str]
+    frame: "pl.DataFrame"
+
+    def image(self, cell: str) -> Path:
+        return (self.path if self.path.is_dir() else self.path.parent) / cell.replace("\\", "/")
+
+
+def _table(path: Path, flags: ClassifierFlags, reading: AnswerFlags) -> _Table:
+    import polars as pl
+
+    from shortlist.base.messages import quoted, some
+    from shortlist.files.dataset.cases import read_cases
+
+    ids, frame = read_cases(path, next(iter(reading.choices().case), None), reading.options("cases"))
+    if not ids:
+        raise ValueError(f"{path} has no rows. Give a row for each case to score.")
+    if (related := flags.related_column) and related not in frame.columns:
+        raise ValueError(
+            f"{path} has no column {quoted(related)}. Give --related-column one of {some(frame.columns, 8)}."
         )
-    notice(f"Wrote the scores of {counted(len(ids), 'case')}{f' to {out}' if out else ''}.")
+    if "case" not in frame.columns and (set(frame.columns) <= {related} or "case" in (flags.column or ())):
+        frame = pl.DataFrame([pl.Series("case", ids), *frame])  # The ids may be the images' paths.
+    return _Table(path, ids, frame)
+
+
+def _all_ids(tables: Sequence[_Table]) -> list[str]:
+    from shortlist.base.messages import some
+
+    if tables[1:] and (shared := sorted(set(tables[0].ids) & set(tables[1].ids))):
+        raise ValueError(
+            f"{tables[0].path} and {tables[1].path} both have the ids {some(shared)}. Give each case an id "
+            "of its own, or put all cases in one table and leave --earlier out."
+        )
+    return [case for table in tables for case in table.ids]
 
 
 def _read(
-    path: Path,
-    ids: list[str],
-    frame: "pl.DataFrame",
-    labels: list[str],
-    flags: ClassifierFlags,
-    reading: AnswerFlags,
+    tables: Sequence[_Table], ids: list[str], labels: list[str], flags: ClassifierFlags, reading: AnswerFlags
 ) -> "Cases | np.ndarray":
-    import polars as pl
-
-    from shortlist.classifying.cases import columns_to_read, of_table
+    """The earlier cases choose the columns, as they did when they were scored."""
+    from shortlist.base.messages import some
+    from shortlist.classifying.cases import Cases, columns_to_read, of_table
     from shortlist.classifying.given_features import read_features
 
     if flags.features:
         return read_features(flags.features, ids, reading.choices().case, reading.options("features"))
-    if "case" not in frame.columns and (not frame.columns or "case" in (flags.column or ())):
-        frame = pl.DataFrame([pl.Series("case", ids), *frame])  # The ids may be the images' paths.
-    if reading.truth_column and reading.truth_column not in (flags.column or ()):
-        frame = frame.drop(reading.truth_column, strict=False)
-    folder = path if path.is_dir() else path.parent
-    columns = columns_to_read(frame, labels, flags.column or ())
-    return of_table(ids, frame, columns, lambda cell: folder / cell.replace("\\", "/"))
-
-
-def _related(frame: "pl.DataFrame", column: str | None, path: Path) -> "list[pl.Series]":
-    from shortlist.base.messages import quoted, some
-
-    if column and column not in frame.columns:
+    unread = {flags.related_column, reading.truth_column} - {None, *(flags.column or ())}
+    columns = columns_to_read(
+        tables[-1].frame.drop(map(str, unread), strict=False), labels, flags.column or ()
+    )
+    if missing := [name for name in columns if name not in tables[0].frame.columns]:
         raise ValueError(
-            f"{path} has no column {quoted(column)}. Give --related-column one of {some(frame.columns, 8)}."
+            f"{tables[0].path} needs the columns of {tables[-1].path}, and lacks {some(missing)}."
         )
-    return [frame[column]] if column else []
+    parts = [of_table(table.ids, table.frame, columns, table.image) for table in tables]
+    return Cases(ids, [item for part in parts for item in part.items], parts[-1].are_images)
 
 
 def _described(labels: list[str], flags: ClassifierFlags, reading: AnswerFlags) -> dict[str, str]:
