@@ -69,8 +69,8 @@ def crowd_task(folder: Path, scores: str, encoder: str) -> Task:
 
 def ours(task: Task, known: np.ndarray, log: PickLog) -> tuple[np.ndarray, np.ndarray]:
     """Each case's final label, and a number that is low where another pick is wanted."""
-    scores, cases = held_out_scores(task.features, known, log), np.flatnonzero(known >= 0)
-    model = Shortlister().fit(scores[cases], known[cases], log.take(cases), labels=range(log.n_labels))
+    scores, truth = held_out_scores(task.features, known, log), np.where(known >= 0, known, None)
+    model = Shortlister().fit(scores, truth.tolist(), log, labels=range(log.n_labels))
     final = model.decide(scores, log)
     return np.asarray(final.labels), final.confidence
 

@@ -13,7 +13,7 @@ from shortlist.review.database import snapshot
 from shortlist.review.figures.accuracy import compare
 from shortlist.review.lead.audit import audit_desk, record_audit
 from shortlist.review.lead.truth import known_truth
-from shortlist.review.learn import verdict, worker
+from shortlist.review.learn import permissions, worker
 from shortlist.review.learn.rounds import Counts, read_rounds
 from shortlist.review.own_process import OwnProcess
 from shortlist.review.queue.outcomes import state_counts
@@ -236,4 +236,4 @@ def test_no_control_stays_the_users_choice(learning):
     ],
 )
 def test_shortlists_need_a_clear_gain_to_begin_and_stop_at_a_loss(gain, measured, are_shown, is_allowed):
-    assert verdict.on_shortlists(gain, measured, are_shown).is_allowed == is_allowed
+    assert permissions.on_shortlists(gain, measured, are_shown).is_allowed == is_allowed

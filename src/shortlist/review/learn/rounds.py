@@ -22,7 +22,7 @@ from shortlist.review.figures.accuracy import compare
 from shortlist.review.inputs import Caseload
 from shortlist.review.lead.refit import Fit, Refitter
 from shortlist.review.lead.truth import known_truth
-from shortlist.review.learn import verdict, worker
+from shortlist.review.learn import permissions, worker
 from shortlist.review.own_process import OwnProcess
 from shortlist.review.queue.refusals import Refused
 from shortlist.review.scores import Scores
@@ -47,7 +47,7 @@ class Reading(NamedTuple):
                 "--learn needs a column of texts or images in --cases, and the experts see none."
             )
         try:
-            columns = columns_to_read(content.frame, ())
+            columns = columns_to_read(content.frame, cases.plan.labels)
         except ValueError:
             raise ValueError("--learn found no column of texts or images. Name one with --show.") from None
         return cls(columns, choose_encoder(worker.cases_of([], content.frame[columns][:100], None), encoder))
@@ -116,15 +116,12 @@ class Learner:
 
     def counts(self, connection: sqlite3.Connection) -> Counts:
         workspace = self.workspace
-        answers, audits, set_aside = connection.execute(
-            """SELECT answered,
-                      (SELECT count(label) FROM rulings WHERE kind = 'audited' AND withdrawn_at IS NULL)
-                      + (SELECT count(*) FROM truths),
-                      (SELECT count(*) FROM turns WHERE struck_as = 'set_aside') FROM queue"""
+        (set_aside,) = connection.execute(
+            "SELECT count(*) FROM turns WHERE struck_as = 'set_aside'"
         ).fetchone()
         cases = _digest(tuple(batch.content for batch in workspace.batches))
         basis = cases, self._labels(), self.reading, workspace.settings.confidence, set_aside
-        return Counts(answers, audits, hashlib.sha256(ascii(basis).encode()).hexdigest())
+        return Counts(*worker.count_answers(connection), hashlib.sha256(ascii(basis).encode()).hexdigest())
 
     def learn_if_due(self) -> None:
         with snapshot(self._queue.path) as connection:
@@ -144,16 +141,16 @@ class Learner:
 
     def _run_round(self, counts: Counts) -> None:
         try:
-            report = self._learn()
+            report = self._learn(counts.basis)
         except (ValueError, Refused) as error:
             with snapshot(self._queue.path) as connection:
                 is_outdated = self.counts(connection).basis != counts.basis
             if is_outdated or self._is_dropped or self._process.is_closed:
                 return
-            report = {"error": str(error)}
+            report = {"error": str(error), "counts": counts}
             log.warning(f"Warning: learning failed, and the experts go on as they were. {error}")
         with self._queue.writing() as connection:
-            kept = self._queue.clock(), json.dumps(report | {"counts": counts})
+            kept = self._queue.clock(), json.dumps(report)
             connection.execute("INSERT INTO rounds (finished_at, report) VALUES (?, ?)", kept)
 
     def _keep_learning(self) -> None:
@@ -169,7 +166,7 @@ class Learner:
             self._wake.wait(wait)
             self._wake.clear()
 
-    def _learn(self) -> dict[str, Any]:
+    def _learn(self, basis: str) -> dict[str, Any]:
         self.doing = "Encoding the cases"
         lineup, labels = self.workspace.lineup, self._labels()
         frame = pl.concat([batch.content.frame for batch in lineup.batches], how="diagonal")
@@ -189,35 +186,38 @@ class Learner:
         if "error" in fit.report:
             raise ValueError(fit.report["error"])
         gain = fit.report["gain"].get("expert_alone")
-        verdicts = self._verdicts(gain and Estimate(**gain), result.closing, job.confidence)
+        permitted = self._permissions(gain and Estimate(**gain), result.closing, job.confidence)
         self.doing = "Bringing the queue up to date"
-        effect = self._serve(scores, fit.identity, job.confidence, *verdicts)
+        effect = self._serve(scores, fit.identity, job.confidence, *permitted)
         return {
             "agreement": result.agreement and result.agreement._asdict(),
             "accuracy": result.accuracy and result.accuracy._asdict(),
             "gain": gain,
-            "verdict": " ".join(each.words for each in verdicts),
-            "wants_audits": any(each.wants_audits for each in verdicts),
+            "verdict": " ".join(each.words for each in permitted),
+            "wants_audits": any(each.wants_audits for each in permitted),
             "effect": effect,
+            "counts": Counts(*result.learnt_from, basis),
             "warnings": result.warnings,
         }
 
-    def _verdicts(
+    def _permissions(
         self, gain: Estimate | None, closing: worker.Closing | None, confidence: float | None
-    ) -> list[verdict.Verdict]:
+    ) -> list[permissions.Permission]:
         with snapshot(self._queue.path) as connection:
             measured = compare(connection, known_truth(connection)).gain
         running = self.workspace.model
-        shortlists = verdict.on_shortlists(gain, measured, running is not None and running.narrows)
-        return [shortlists] if confidence is None else [shortlists, verdict.on_closing(closing, confidence)]
+        shortlists = permissions.on_shortlists(gain, measured, running is not None and running.narrows)
+        return (
+            [shortlists] if confidence is None else [shortlists, permissions.on_closing(closing, confidence)]
+        )
 
     def _serve(
         self,
         scores: Scores,
         model: str | None,
         confidence: float | None,
-        shortlists: verdict.Verdict,
-        closing: verdict.Verdict | None = None,
+        shortlists: permissions.Permission,
+        closing: permissions.Permission | None = None,
     ) -> str:
         """Under --confidence, a model weighs the picks even where the experts see all labels."""
         model = model if shortlists.is_allowed or closing else None

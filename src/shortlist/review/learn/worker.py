@@ -56,6 +56,8 @@ class Result(NamedTuple):
     """Whether enough audited cases have a pick."""
     closing: Closing | None
     warnings: list[str]
+    learnt_from: tuple[int, int]
+    """As `count_answers` gave it once the cases were encoded, which may have taken hours."""
 
 
 class _Answers(NamedTuple):
@@ -72,6 +74,16 @@ def cases_of(case_ids: list[str], frame: pl.DataFrame, folder: Path | None) -> C
     )
 
 
+def count_answers(connection: sqlite3.Connection) -> tuple[int, int]:
+    """The experts' answers, and the audits. What --truth gave counts as audits."""
+    answers, audits = connection.execute(
+        """SELECT answered, (SELECT count(*) FROM truths)
+               + (SELECT count(label) FROM rulings WHERE kind = 'audited' AND withdrawn_at IS NULL)
+           FROM queue"""
+    ).fetchone()
+    return answers, audits
+
+
 def score(job: Job, report: Report) -> Result:
     log.addHandler(said := BufferingHandler(capacity=1000))
     said.setLevel(logging.WARNING)
@@ -80,6 +92,7 @@ def score(job: Job, report: Report) -> Result:
     cautions = [record.getMessage() for record in said.buffer]
     with snapshot(job.database) as connection:
         picks, audited, taught = _answers(connection, job.case_ids, list(job.labels))
+        counts = count_answers(connection)
     scores = held_out_scores(features, taught, picks)
     likeliest, unaided, known = scores.argmax(axis=1), picks.select(picks.unaided), audited >= 0
     agreed = np.bincount(unaided.case, likeliest[unaided.case] == unaided.label, len(scores))
@@ -94,6 +107,7 @@ def score(job: Job, report: Report) -> Result:
         can_be_tested,
         closing,
         cautions,
+        counts,
     )
 
 
@@ -101,7 +115,7 @@ def closing_test(scores: Floats, truth: Ints, picks: PickLog, confidence: float)
     from shortlist import Shortlister
 
     known, others = np.flatnonzero(truth >= 0), np.flatnonzero((truth < 0) & (picks.per_case > 0))
-    others = others[at_most(_MOST_CASES_TO_TEST_WITH, len(others))][:0]
+    others = others[at_most(_MOST_CASES_TO_TEST_WITH, len(others))]
     closed = right = 0
     for fold in range(_FOLDS):
         tested = known[fold::_FOLDS]
