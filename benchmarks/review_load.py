@@ -106,7 +106,7 @@ class ScriptedExpert:
         return page
 
 
-def write_queue(folder: Path, n_cases: int, answered: int) -> None:
+def write_queue(folder: Path, n_cases: int, answered: int, experts: int = EXPERTS) -> None:
     rng = np.random.default_rng(0)
     scores = rng.dirichlet(np.full(len(LABELS), 0.2), n_cases)
     truth = [rng.choice(LABELS, p=row) for row in scores[:1000]]
@@ -120,13 +120,18 @@ def write_queue(folder: Path, n_cases: int, answered: int) -> None:
     pl.DataFrame({"case": case_ids, "text": [f"Text of {case}." for case in case_ids]}).write_csv(
         folder / "cases.csv"
     )
+    truth += [rng.choice(LABELS, p=row) for row in scores[1000:answered]]
+    pl.DataFrame({"case": case_ids[:2000][: len(truth)], "truth": truth[:2000]}).write_csv(
+        folder / "truth.csv"
+    )
     with closing(Queue(folder / "start.db", LABELS)) as queue:
         queue.adopt(Plan(LABELS, case_ids))
         queue._db.execute("PRAGMA synchronous = OFF")  # only while the queue is made ready
         for number in range(answered):
-            name = f"expert-{number * EXPERTS // answered}"
-            queue.answer(name, queue.desk(name).turn.ticket, LABELS[0])
-            if (number + 1) * EXPERTS % answered == 0:
+            name = f"expert-{number * experts // answered}"
+            pick = truth[number] if rng.random() < 0.7 else rng.choice(LABELS)
+            queue.answer(name, queue.desk(name).turn.ticket, str(pick))
+            if (number + 1) * experts % answered == 0:
                 queue.leave(name)
 
 

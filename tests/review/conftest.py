@@ -1,7 +1,7 @@
 import html
 import random
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import polars as pl
 import pytest
@@ -104,7 +104,12 @@ def make_app(open_queue, tmp_path):
         frame = pl.DataFrame(columns or {"text": [f"About {case}." for case in plan.case_ids]})
         (tmp_path / "cases").mkdir(exist_ok=True)
         content = Content(plan.case_ids, frame, tmp_path / "cases", access.media_origins)
-        served = model and ServedModel(plan.advice.identity, plan.advice.name, model, b"")
+        served = None
+        if model:
+            model.save(tmp_path / "served.shortlist")
+            served = replace(
+                ServedModel.from_file(tmp_path / "served.shortlist"), identity=plan.advice.identity
+            )
         cases = Caseload(plan, content, None, None, model=served)
         workspace = Workspace(
             open_queue(plan.labels), cases, Media(tmp_path / "cases"), truth=truth, guidelines=guidelines

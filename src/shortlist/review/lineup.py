@@ -109,7 +109,7 @@ class Lineup:
                 always=self._unscored_labels() if model.narrows else self.model_labels,
             )
             if settings.confidence is not None and not self.model_is_stale:
-                parts = model.identity, model.shortlister._model, self.model_labels, self.scores_for_model
+                parts = model.identity, model.core, self.model_labels, self.scores_for_model
                 needs_expert = not model.is_tested or settings.confidence < model.tested_confidence
                 judge = Judge(*parts, settings.confidence, needs_expert, model.narrows)
             if not model.narrows and (judge is None or judge.needs_expert):

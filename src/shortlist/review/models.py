@@ -1,6 +1,7 @@
 """A model as the app serves it, and keeping its file in the database so that the lead can go back to it."""
 
 import hashlib
+import io
 import sqlite3
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -12,7 +13,10 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from shortlist.base.arrays import blocks
+from shortlist.base.frames import label_array
 from shortlist.base.messages import log
+from shortlist.model.fitted import Model
+from shortlist.model.storage import archive
 from shortlist.review.queue.plan import Advice, Offer
 
 if TYPE_CHECKING:
@@ -27,7 +31,7 @@ _LARGEST_KEPT_FILE = 900 * 10**6
 class ServedModel:
     identity: str
     name: str
-    shortlister: "Shortlister"
+    core: Model
     file: bytes = field(repr=False)
     truths: int | None = None
     """How many known truths it was fitted on, where the app fitted it."""
@@ -38,25 +42,30 @@ class ServedModel:
 
     @classmethod
     def from_file(cls, path: Path) -> Self:
-        from shortlist.estimator.shortlister import load
-
-        shortlister, file = load(path), path.read_bytes()
-        return cls(identity_of(file), path.name, shortlister, file)
+        _, core = archive.read(path)
+        return cls(identity_of(file := path.read_bytes()), path.name, core, file)
 
     @classmethod
     def from_bytes(cls, name: str, file: bytes) -> Self:
+        return cls(identity_of(file), name, archive.read_from(io.BytesIO(file), name)[1], file)
+
+    @cached_property
+    def shortlister(self) -> "Shortlister":
+        """Only when asked for, since importing scikit-learn would take a third of a restart."""
+        from shortlist.estimator.shortlister import load
+
         with TemporaryDirectory() as folder:
-            (path := Path(folder, "model")).write_bytes(file)
-            return replace(cls.from_file(path), name=name)
+            (path := Path(folder, "model")).write_bytes(self.file)
+            return load(path)
 
     @cached_property
     def labels(self) -> list[str]:
-        return [str(label) for label in self.shortlister.classes_]
+        return [str(label) for label in label_array(self.core.labels)]
 
     @property
     def knows_its_cases(self) -> bool:
-        """A model of the first release does not record which cases it was fitted on."""
-        return self.shortlister._model.fingerprints is not None
+        """A model in format version 1 does not record which cases it was fitted on."""
+        return self.core.fingerprints is not None
 
     @property
     def is_tested(self) -> bool:
@@ -65,7 +74,7 @@ class ServedModel:
 
     def check(self, scores: np.ndarray) -> None:
         """Refuse scores that the model cannot read. Their columns are in the order of `labels`."""
-        reader = self.shortlister._model.fitted.policy.reader
+        reader = self.core.fitted.policy.reader
         reader.refuse_other_kind(scores)
         for rows in blocks(*scores.shape):
             reader.read(scores[rows], rows.start)
@@ -87,9 +96,9 @@ class ServedModel:
                 scored = np.flatnonzero(~np.isnan(scores).all(axis=1))
                 if not len(scored):
                     continue
-                sets = self.shortlister.predict(scores[scored])
-                fitted_on = self.shortlister._model.fitted_on(scores[scored]).tolist()
-                parts = sets.mask | extra, sets.expected_accuracy.tolist(), fitted_on
+                masks, forecasts, _ = self.core.fitted.policy.run(scores[scored])
+                fitted_on = self.core.fitted_on(scores[scored]).tolist()
+                parts = masks | extra, forecasts.tolist(), fitted_on
                 for row, mask, forecast, seen in zip(scored.tolist(), *parts, strict=True):
                     found[block.start + row] = Offer(labels[mask].tolist(), forecast, seen)
             return found

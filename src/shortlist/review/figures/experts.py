@@ -95,7 +95,9 @@ def _accuracy(
         connection.execute(f"SELECT id, name FROM cases WHERE id IN {LISTED}", listed(cases)).fetchall()
     )
     model, scores = lineup.model, lineup.scores_for_model([names[case] for case in cases])
-    probabilities = model.shortlister.predict_proba(scores) if model and not np.isnan(scores).any() else None
+    probabilities = (
+        model.core.fitted.policy.probabilities(scores) if model and not np.isnan(scores).any() else None
+    )
     rows = expert_accuracies(probabilities, np.array([column[truth[case]] for case in cases]), picks)
     return {row.expert: Figure(row.picks, row.accuracy if row.picks >= MIN_CASES else None) for row in rows}
 

@@ -33,6 +33,11 @@ def person(connection: sqlite3.Connection, number: int) -> sqlite3.Row:
     raise Refused("There is no such expert.", 404)
 
 
+def _turns_of(experts: str, cases: list[int] | None) -> str:
+    """A plus keeps SQLite from going through all of an expert's turns to find those of a few cases."""
+    return f"{'' if cases is None else '+'}expert_id IN ({experts}) AND {among(cases)}"
+
+
 class People:
     """Each action returns what it did, in words."""
 
@@ -107,15 +112,15 @@ class People:
 
             def join(connection: sqlite3.Connection, cases: list[int] | None) -> None:
                 values = listed(cases or ()) | {"source": number, "target": into, "now": self._queue.clock()}
-                theirs = f"expert_id IN (:source, :target) AND {among(cases)}"
+                theirs = _turns_of(":source, :target", cases)
                 for statement in (
                     f"UPDATE turns SET state = 'lapsed' WHERE state = 'held' AND {theirs}",
                     f"""UPDATE turns SET state = 'struck', struck_as = 'repeat', struck_at = :now
                         WHERE {_ANSWERED} AND {theirs} AND EXISTS (
                             SELECT 1 FROM turns AS first WHERE first.case_id = turns.case_id
-                            AND first.{_ANSWERED} AND first.expert_id IN (:source, :target)
+                            AND first.{_ANSWERED} AND +first.expert_id IN (:source, :target)
                             AND (first.answered_at, first.id) < (turns.answered_at, turns.id))""",
-                    f"UPDATE turns SET expert_id = :target WHERE expert_id = :source AND {among(cases)}",
+                    f"UPDATE turns SET expert_id = :target WHERE {_turns_of(':source', cases)}",
                     """UPDATE experts SET link = coalesce(link, (SELECT link FROM experts WHERE id = :source))
                        WHERE id = :target""",
                     "UPDATE experts SET same_as = :target, link = NULL WHERE :source IN (id, same_as)",
@@ -129,7 +134,7 @@ class People:
 
         def strike(connection: sqlite3.Connection, cases: list[int] | None) -> None:
             values = listed(cases or ()) | {"expert": number, "now": self._queue.clock()}
-            theirs = f"expert_id = :expert AND {among(cases)}"
+            theirs = _turns_of(":expert", cases)
             for statement in (
                 f"UPDATE turns SET state = 'lapsed' WHERE state = 'held' AND {theirs}",
                 f"""UPDATE turns SET state = 'struck', struck_as = 'set_aside', struck_at = :now
@@ -150,7 +155,7 @@ class People:
 
         def bring_back(connection: sqlite3.Connection, cases: list[int] | None) -> None:
             values = listed(cases or ()) | {"expert": number}
-            theirs = f"expert_id = :expert AND {among(cases)}"
+            theirs = _turns_of(":expert", cases)
             for statement in (
                 f"UPDATE turns SET state = 'lapsed' WHERE state = 'held' AND {theirs}",
                 f"""UPDATE OR IGNORE turns SET struck_as = NULL, struck_at = NULL,
