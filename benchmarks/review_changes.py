@@ -73,10 +73,6 @@ def actions(lead: httpx2.Client, folder: Path) -> dict[str, Callable[[], object]
     def resolve_many() -> None:
         post("act", label="leading", **{f"case-{number}": "on" for number in range(1, 10_001)})
 
-    def remove_batches() -> None:
-        for number in range(len(BATCHES), 0, -1):
-            post("remove", batch=number)
-
     pages = ("lead", "status", "lead/cases?state=", "lead/cases?words=c1", "lead/resolve", "lead/experts")
     new_scores = pl.read_csv(folder / "scores.csv").with_columns(pl.exclude("case") * 0.9 + 0.01)
     return {
@@ -91,7 +87,7 @@ def actions(lead: httpx2.Client, folder: Path) -> dict[str, Callable[[], object]
         "restore them": partial(post, "restore-answers", expert=2),
         "merge two experts": partial(post, "merge-experts", expert=3, into=4),
         **{f"add a batch of {size:,}": batch(size) for size in BATCHES},
-        "remove the four batches": remove_batches,
+        "remove that batch": partial(post, "remove", batch=len(BATCHES)),
         "change the confidence": partial(
             post, "settings", experts_per_case=3, confidence=0.9, hold_minutes=10
         ),

@@ -102,3 +102,22 @@ def test_the_list_shows_a_thumbnail_and_an_excerpt(serve, visit, project):
     page = lead.get("/lead/cases?state=").text
     assert 'src="../lead/medium?case=1&amp;number=0"' in page
     assert "Text of c0." in page
+
+
+def test_without_any_audit_the_model_marks_a_careless_expert(staff, monkeypatch):
+    monkeypatch.setattr("shortlist.review.figures.experts._agreement", lambda _: {})  # which would tell too
+    staff.start("--control", 1, "--experts-per-case", 5)
+    for name in "abcd":
+        staff.answer(name, 150)
+    assert "careless" not in staff.lead.words("/lead")
+    staff.answer("expert-2", 150, right=0)
+    assert "expert-2 look careless" in staff.lead.words("/lead")
+    assert staff.lead.words("/lead/experts").count("Looks careless") == 1
+
+
+@pytest.mark.parametrize(("right", "contradicts"), [(0.8, False), (0.3, True)])
+def test_picks_that_contradict_the_model_need_the_lead(staff, right, contradicts):
+    staff.start("--experts-per-case", 3, "--control", 1)
+    for number in range(18):
+        staff.answer(f"expert-{number}", 25, right)
+    assert ("The picks contradict the model" in staff.lead.words("/lead")) == contradicts

@@ -103,15 +103,16 @@ class Lineup:
         cases = self.case_ids if case_ids is None else case_ids
         model, settings, advice, judge = self.model, self.settings, self.ready_advice, None
         if model and self.has_scores:
+            unscored = self._unscored_labels()
             advice = model.advice_on(
                 lambda rows: self.scores_for_model([cases[row] for row in rows]),
                 self.model_labels,
-                always=self._unscored_labels() if model.narrows else self.model_labels,
+                always=unscored if model.narrows else self.model_labels,
             )
             if settings.confidence is not None and not self.model_is_stale:
                 parts = model.identity, model.core, self.model_labels, self.scores_for_model
                 needs_expert = not model.is_tested or settings.confidence < model.tested_confidence
-                judge = Judge(*parts, settings.confidence, needs_expert, model.narrows)
+                judge = Judge(*parts, settings.confidence, needs_expert, model.narrows, unscored)
             if not model.narrows and (judge is None or judge.needs_expert):
                 # No case is treated unlike the control, so none may be measured against it.
                 advice = replace(advice, offers=lambda rows: [None] * len(rows))

@@ -70,7 +70,8 @@ class ServedModel:
     @property
     def is_tested(self) -> bool:
         """Whether known truths stand behind its confidence."""
-        return self.truths is None or self.truths >= MIN_TRUTHS
+        is_untested = self.core.fitted.is_untested
+        return not is_untested and (self.truths is None or self.truths >= MIN_TRUTHS)
 
     def check(self, scores: np.ndarray) -> None:
         """Refuse scores that the model cannot read. Their columns are in the order of `labels`."""

@@ -9,6 +9,7 @@ from statistics import fmean, median
 import numpy as np
 
 from shortlist.learning.intervals import Estimate, mean, share
+from shortlist.model.checking import PickCheck
 from shortlist.review.figures.accuracy import MIN_CASES
 from shortlist.review.lead.truth import known_truth
 from shortlist.review.lineup import Lineup
@@ -54,9 +55,13 @@ def expert_records(connection: sqlite3.Connection, lineup: Lineup) -> list[Recor
     ]
 
 
-def far_behind(records: list[Record]) -> dict[str, str]:
-    """The experts whose answers look careless, each with the reason."""
-    reasons = {}
+def careless(records: list[Record], check: PickCheck | None) -> dict[str, str]:
+    """The experts whose answers look careless, each with the reason. The model's check needs no truth."""
+    reasons: dict[str, str] = {}
+    if check:
+        unrelated = "Their picks have next to nothing to do with the cases"
+        reasons |= dict.fromkeys(check.careless, f"{unrelated}, and still count.")
+        reasons |= dict.fromkeys(check.ignored, f"{unrelated}, so the model gives them no weight.")
     for record in records:
         others = [other for other in records if other is not record]
         accuracies = [other.accuracy.estimate.value for other in others if other.accuracy.estimate]

@@ -6,8 +6,10 @@ from collections import Counter
 from collections.abc import Iterator
 
 from shortlist.base.messages import counted
+from shortlist.model.checking import PickCheck
 from shortlist.review.figures.accuracy import MIN_CASES, Comparison
-from shortlist.review.figures.experts import expert_records, far_behind
+from shortlist.review.figures.checking import check_latest_picks
+from shortlist.review.figures.experts import careless, expert_records
 from shortlist.review.lead.needs import Need
 from shortlist.review.lead.people import team
 from shortlist.review.lead.refit import material, waiting_fit
@@ -20,12 +22,24 @@ from shortlist.review.workspace import Workspace
 _ENOUGH_AUDITS = 100
 # How many cases the queue may reach after the last of those with a truth.
 _MOST_UNAUDITED = 500
+_CAUSES = {
+    "experts": "the experts are right less often than it expects",
+    "scores": "the scores are less reliable than it expects",
+    "mix": "the labels occur in another mix than it expects",
+}
 
 
 def needs_of(
     connection: sqlite3.Connection, workspace: Workspace, states: Counter[str], comparison: Comparison
 ) -> Iterator[Need]:
-    yield from _of_experts(connection, workspace)
+    check = check_latest_picks(connection, workspace.lineup)
+    yield from _of_experts(connection, workspace, check)
+    if check and check.contradicts:
+        reason = (
+            f"Its confidence may be {100 * check.excess:.0f} points too high, most likely because "
+            f"{_CAUSES[check.causes[0]]}. A refit learns from these picks, and needs no new audit."
+        )
+        yield Need(3, "The picks contradict the model", reason, "lead/models", "See the model")
     yield from _of_the_model(connection, workspace, comparison)
     yield from _of_audits(connection)
     if waiting := sum(states[state] for state in FOR_THE_LEAD):
@@ -34,8 +48,10 @@ def needs_of(
         yield Need(2, title, f"The experts could not close them: {kinds}.", "lead/resolve", "Resolve")
 
 
-def _of_experts(connection: sqlite3.Connection, workspace: Workspace) -> Iterator[Need]:
-    reasons = far_behind(expert_records(connection, workspace.lineup))
+def _of_experts(
+    connection: sqlite3.Connection, workspace: Workspace, check: PickCheck | None
+) -> Iterator[Need]:
+    reasons = careless(expert_records(connection, workspace.lineup), check)
     for expert in team(connection):
         if expert["name"] in reasons and expert["answered"]:
             title, path = (
@@ -57,6 +73,9 @@ def _of_the_model(
         yield Need(3, "Shortlists do worse than the control", reason, "status", "See the figures")
     if workspace.learns:
         return
+    if lineup.model and not lineup.model.is_tested and workspace.queue.plan.judge:
+        reason = "It had too few known truths, and yet cases close by it. Audit 50 cases or more, then refit."
+        yield Need(3, "The model's confidence is untested", reason, "lead/audit", "Audit")
     fit = waiting_fit(connection, lineup)
     if lineup.model_is_stale:
         reason = "The running model was fitted on earlier ones, so it closes no case."
@@ -69,7 +88,7 @@ def _of_the_model(
             "lead/models",
             "Switch",
         )
-    elif not (fit or lineup.model) and lineup.has_scores and material(connection, lineup).is_enough:
+    elif not (fit or lineup.model) and lineup.has_scores and material(connection, lineup).can_test:
         reason = "Experts see all labels until a model is running."
         yield Need(1, "There is enough to fit a model", reason, "lead/models", "Fit one")
 

@@ -28,7 +28,7 @@ from shortlist.review.queue.refusals import Refused
 from shortlist.review.scores import Scores, reordered
 from shortlist.review.workspace import NO_SCORES, Workspace
 
-MIN_CASES_TO_FIT = MIN_TRUTHS
+MIN_CASES_TO_FIT = 20
 _NOT_YET_SERVED = -1
 
 
@@ -37,11 +37,18 @@ class Material(NamedTuple):
 
     cases: list[int]
     scores: np.ndarray
+    known: list[int]
+    """Those that have a truth."""
     with_picks: int
+    with_both: int
 
     @property
     def is_enough(self) -> bool:
         return self.with_picks >= MIN_CASES_TO_FIT
+
+    @property
+    def can_test(self) -> bool:
+        return self.with_both >= MIN_TRUTHS
 
 
 class Fit(NamedTuple):
@@ -52,12 +59,13 @@ class Fit(NamedTuple):
 
 def material(connection: sqlite3.Connection, lineup: Lineup, new: Scores | None = None) -> Material:
     """Cases that the queue has yet to reach are spared, so that they can still measure the new model."""
+    truth = known_truth(connection)
+    picked = {case for (case,) in connection.execute("SELECT case_id FROM turns WHERE state = 'picked'")}
     reached = connection.execute(
-        f"""SELECT id, name, EXISTS (SELECT 1 FROM turns WHERE case_id = cases.id AND state = 'picked')
-            FROM cases WHERE reached AND id IN {LISTED} ORDER BY id""",
-        listed(known_truth(connection)),
+        f"SELECT id, name FROM cases WHERE reached AND id IN {LISTED} ORDER BY id",
+        listed(picked | set(truth)),
     ).fetchall()
-    names = [name for _, name, _ in reached]
+    names = [name for _, name in reached]
     if new:
         scores = new.under(lineup.labels).of(names)
     else:
@@ -66,8 +74,10 @@ def material(connection: sqlite3.Connection, lineup: Lineup, new: Scores | None 
         if len(gone):
             scores[gone] = scores_kept(connection).of([names[row] for row in gone])
     usable = np.flatnonzero(~np.isnan(scores).all(axis=1))
+    cases = [reached[row][0] for row in usable]
+    known = [case for case in cases if case in truth]
     return Material(
-        [reached[row][0] for row in usable], scores[usable], sum(reached[row][2] for row in usable)
+        cases, scores[usable], known, *(len(picked.intersection(each)) for each in (cases, known))
     )
 
 
@@ -120,8 +130,8 @@ class Refitter:
             found = material(connection, self._workspace.lineup, new)
         if not found.is_enough:
             raise Refused(
-                f"A fit needs at least {MIN_CASES_TO_FIT} cases that have both a pick and a known truth, "
-                f"and there are {found.with_picks}. Audit more cases first."
+                f"A fit needs at least {MIN_CASES_TO_FIT} cases with a pick, and there are "
+                f"{found.with_picks}. Let the experts answer more first."
             )
 
     def _fit(self, number: int | None, new: Scores | None = None) -> Fit:
@@ -158,7 +168,7 @@ class Refitter:
                 found = material(connection, lineup, new)
                 job = _job(connection, found, lineup, compares=not (new or lineup.model_is_stale))
             result = self._process.call(quiet_refit, job)
-            result.report["fitted_on"] = found.cases
+            result.report["fitted_on"] = found.known
         except Exception as error:  # A refit that stayed "running" would block every later one.
             lineup = self._workspace.lineup
             reason = f"The fit failed ({type(error).__name__}: {error})."
@@ -211,7 +221,7 @@ def _job(connection: sqlite3.Connection, found: Material, lineup: Lineup, compar
     return Job(
         labels,
         reordered(found.scores, lineup.labels.present, labels),
-        np.array([column[truth[case]] for case in cases]),
+        np.array([column[truth[case]] if case in truth else -1 for case in cases]),
         pick_log([answers.get(case, ()) for case in cases], labels),
         running.file if running else None,
         np.isin(cases, _possibly_fitted_on(connection, running)) if running and compares else None,

@@ -10,11 +10,14 @@ import numpy as np
 
 from shortlist.base.picks import PickLog
 
+_CASES_TRIED = 1000
+
 
 class Job(NamedTuple):
     labels: list[str]
     scores: np.ndarray
     truth: np.ndarray
+    """Columns of the scores, and -1 where it is not known."""
     picks: PickLog
     running: bytes | None
     """The file of the model being served. The new one takes its settings."""
@@ -37,16 +40,19 @@ def refit(job: Job) -> Result:
 
     running = ServedModel.from_bytes("", job.running).shortlister if job.running else None
     labels = job.labels if running is None else running.classes_.tolist()
-    data = job.scores, [labels[column] for column in job.truth], job.picks
+    data = job.scores, [labels[column] if column >= 0 else None for column in job.truth], job.picks
     new = Shortlister() if running is None else clone(running)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         model = clone(new).fit(*data, labels=labels)
+    known = job.truth >= 0
     report: dict[str, Any] = {
-        "cases": len(job.truth),
+        "cases": int(known.sum()),
+        "without_truth": int((~known).sum()),
         "picks": len(job.picks.case),
-        "without_picks": len(job.truth) - len(np.unique(job.picks.case)),
+        "without_picks": int((job.picks.per_case == 0).sum()),
         "choice": model.choice_,
+        "shows_all": bool(model.predict(job.scores[:_CASES_TRIED]).mask.all()),
         "warnings": [str(each.message) for each in caught if issubclass(each.category, UserWarning)],
     }
     report |= _comparison(new, None if job.seen is None else running, *data, labels, job.seen)

@@ -8,7 +8,8 @@ import numpy as np
 
 from shortlist.base.arrays import blocks
 from shortlist.base.picks import PickLog
-from shortlist.model.decision import decide
+from shortlist.model.checking import PickCheck
+from shortlist.model.decision import caveat, decide
 from shortlist.model.fitted import Model
 from shortlist.review.queue.answers import Answer, pick_log
 
@@ -35,14 +36,17 @@ class Judge:
     """Whether a case stays open until it has an answer, however sure the model is."""
     narrows: bool = True
     """Whether one more expert gets a shortlist, and not the labels that the first saw."""
+    unscored: Sequence[str] = ()
+    """Labels that the classifier does not know. They join every shortlist."""
 
     def caveat(self) -> str | None:
-        even = np.full((1, len(self.labels)), 1 / len(self.labels))
-        return decide(self.model, even, PickLog.of(1, len(self.labels), [0, 0], [0, 0])).caveat
+        """What can be said of the model before any pick, for cases that may get several."""
+        several = PickLog.of(1, len(self.labels), [0, 0], [0, 0])
+        return caveat(self.model.fitted, several, PickCheck(2, 0, [], [], []))
 
     def assess(self, cases: Mapping[str, Sequence[Answer]]) -> dict[str, Assessment]:
-        """Cases without scores are left out."""
-        names = list(cases)
+        """It leaves out cases without scores, and those where it could only overrule an unscored label."""
+        names = [name for name in cases if not any(each.named in self.unscored for each in cases[name])]
         assessments: dict[str, Assessment] = {}
         for block in blocks(len(names), len(self.labels)):
             scores = self.scores_of(names[block])
@@ -58,9 +62,9 @@ class Judge:
         sure = (final.confidence >= self.bound) & np.array(may_close)
         narrowed = np.flatnonzero(~sure & self.narrows)
         masks = iter(final.shortlists_of(narrowed).mask if len(narrowed) else ())
-        labels = np.array(self.labels, object)
+        labels, extra = np.array(self.labels, object), np.isin(self.labels, self.unscored)
         for column, confidence, is_sure in zip(final.columns, final.confidence, sure, strict=True):
-            shortlist = labels[next(masks)].tolist() if self.narrows and not is_sure else None
+            shortlist = labels[next(masks) | extra].tolist() if self.narrows and not is_sure else None
             yield Assessment(labels[column], float(confidence), bool(is_sure), shortlist)
 
 

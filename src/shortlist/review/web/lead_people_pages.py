@@ -4,7 +4,8 @@ from fastapi import APIRouter, Request
 from starlette.responses import Response
 
 from shortlist.review.database import snapshot
-from shortlist.review.figures.experts import expert_records, far_behind
+from shortlist.review.figures.checking import check_latest_picks
+from shortlist.review.figures.experts import careless, expert_records
 from shortlist.review.lead.people import People, person, team
 from shortlist.review.queue.experts import find_expert
 from shortlist.review.queue.refusals import MAX_NAME_LENGTH, clean_name
@@ -83,7 +84,7 @@ class LeadPeoplePages:
                 200,
                 team=team(connection),
                 records={record.name: record for record in records},
-                careless=far_behind(records),
+                careless=careless(records, check_latest_picks(connection, self.workspace.lineup)),
                 judged=self.workspace.queue.plan.judge is not None,
                 max_length=MAX_NAME_LENGTH,
                 **values,
