@@ -67,7 +67,7 @@ def test_it_opens_with_a_recommendation_whose_first_command_runs(files, tmp_path
         sum(len(textwrap.wrap(line, 80)) or 1 for line in text.replace(str(tmp_path), "").splitlines()) <= 24
     )
     headline, forecast, fit, serve, *_ = text.splitlines()
-    assert headline.startswith("Ask one expert about a case")
+    assert "ask one expert about a case" in headline.lower()
     assert "picks a case" in forecast and "for the lead" in forecast
     assert serve.endswith("--experts-per-case 1")
     assert CliRunner().invoke(app, shlex.split(fit)[1:], catch_exceptions=False).exit_code == 0

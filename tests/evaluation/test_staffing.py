@@ -101,7 +101,9 @@ def test_the_terminal_shows_them_too(task, picks, result, command, tmp_path):
     scores.with_columns(case=np.arange(400), truth=task.truth).write_csv(tmp_path / "scores.csv")
     picks.write_csv(tmp_path / "picks.csv")
     files = "--scores", tmp_path / "scores.csv", "--picks", tmp_path / "picks.csv"
-    out = command("evaluate", *files, "--method", "exact", "--folds", 3, "--details").out
+    flags = "--method", "exact", "--folds", 3
+    assert f"\n{MARKUP} is right on" in command("evaluate", *files, *flags).out
+    out = command("evaluate", *files, *flags, "--details").out
     assert (
         f"Expect {result.staffing.advised.accuracy.value:.1%}" in out
         and "majority of 3" in out

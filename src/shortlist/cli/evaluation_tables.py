@@ -15,7 +15,7 @@ from shortlist.learning.intervals import Estimate
 
 _ROWS_SHOWN = 20
 _LONGEST_NAME = 30
-_CLEARLY_BELOW = 0.05
+_CLEARLY_BELOW, _PICKS_TO_JUDGE = 0.05, 20
 
 
 def print_evaluation(result: Evaluation, details: bool, methods: bool) -> None:
@@ -64,23 +64,23 @@ def _ways(result: Evaluation) -> Table:
 def _verdict_in_short(result: Evaluation) -> str:
     verdict = result.verdict
     text = f"{verdict.headline} {gain_in_words(verdict.gain, verdict.baseline)}"
-    if verdict.more_cases != 0 and result.recommendation.way.kind == "confidence":
-        text += f" {more_cases_in_words(verdict.more_cases)}"
-    return text
+    more = more_cases_in_words(verdict.more_cases)
+    return text if verdict.more_cases == 0 or more in result.recommendation.detail else f"{text} {more}"
 
 
 def _weakest_expert(result: Evaluation) -> str | None:
     """Only one who lies clearly below the team, since somebody always comes last."""
-    if len(result.experts) < 2:
+    judged = [row for row in result.experts if row.picks >= _PICKS_TO_JUDGE]
+    if not judged or len(result.experts) < 2:
         return None
-    weakest = min(result.experts, key=lambda row: row.accuracy.high)
+    weakest = min(judged, key=lambda row: row.accuracy.high)
     others = [row for row in result.experts if row is not weakest]
     usual = sum(row.picks * row.accuracy.value for row in others) / sum(row.picks for row in others)
     if weakest.accuracy.high > usual - _CLEARLY_BELOW:
         return None
     text = f"{_name(weakest.expert)} is right on {weakest.accuracy.value:.0%}, and the others on {usual:.0%}."
-    for confusion in result.confusions.get(weakest.expert, [])[:1]:
-        text += f" Their commonest confusion: {_confusion(confusion)}."
+    if (confusions := result.confusions.get(weakest.expert)) and confusions[0].times > 1:
+        text += f" Their commonest confusion: {_confusion(confusions[0])}."
     return text
 
 

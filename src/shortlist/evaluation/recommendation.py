@@ -74,12 +74,13 @@ def recommend(result: "Evaluation", data_flags: Sequence[str]) -> Recommendation
     if verdict.outcome == "helps" or (not is_clear and verdict.gain.value > 0):
         way = ways["shortlists"]
     if "confidence" in ways and way.accuracy.value <= ways["confidence"].accuracy.value + _LEAD_TO_PAY_FOR:
-        way, is_clear = ways["confidence"], True
+        is_clear = is_clear or ways["confidence"].accuracy.low > way.accuracy.value
+        way = ways["confidence"]
 
     cautions = [verdict.caveat] if verdict.caveat else []
     if not is_clear:
         cautions.append(
-            f"These cases cannot tell whether shortlists help. {more_cases_in_words(verdict.more_cases)}"
+            f"These cases cannot tell which way is best. {more_cases_in_words(verdict.more_cases)}"
         )
     elif way.kind == "classifier" and staffing and staffing.more_cases:
         more = more_cases_in_words(staffing.more_cases)
