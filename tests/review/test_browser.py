@@ -332,3 +332,16 @@ def test_no_slip_answers_a_case_that_was_not_seen(project, tmp_path, enter, expo
                 expect(page.locator("#count b")).to_have_text(str(answers))
             expect_answers(page, answers)
     assert [pick for (pick,) in exported("pick")] == ["1", "7", "3", "3", "1", "7", "7", "7"]
+
+
+def test_experts_start_at_once_while_the_app_learns(project, tmp_path, enter):
+    flags = "--learn", "--encoder", "tfidf", "--show", "text", "--lead-token", LEAD
+    with cold_start(project, tmp_path, ",".join(LABELS), *flags) as (address, _):
+        page = enter(address)
+        press(page, "1", 1)
+        page.goto(f"{address}lead?token={LEAD}")
+        page.get_by_role("link", name="Learning").first.click()
+        page.get_by_role("button", name="Pause").click()
+        page.get_by_role("button", name="Resume").click()
+        expect(page.get_by_text("1 answer, 0 audits").first).to_be_visible(timeout=120_000)
+        expect(page.get_by_role("link", name="Audit more cases")).to_be_visible()

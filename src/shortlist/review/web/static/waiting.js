@@ -1,6 +1,10 @@
-// Shows the page anew once the fit has ended, and leaves it alone until then.
+// Keeps the line on work in progress up to date, and shows the page anew once that has ended.
 
 setInterval(async () => {
   const page = await fetch(location.href).then((reply) => reply.text(), () => null);
-  if (page && !page.includes('id="fitting"')) location.reload();
+  if (!page) return;
+  const latest = new DOMParser().parseFromString(page, "text/html").getElementById("fitting");
+  const shown = document.getElementById("fitting");
+  if (!latest) location.reload();
+  else if (shown.textContent !== latest.textContent) shown.textContent = latest.textContent;
 }, 2000);
