@@ -150,7 +150,7 @@ def _warn_of_spellings(table: Table, labels: pl.Series) -> None:
         if (other := seen.setdefault(loose(label), label)) != label:
             log.warning(
                 f"Warning: {table.name} has both {quoted(other)} and {quoted(label)}, which count as two "
-                "labels. If they are one, spell them alike before you audit, or right labels will look wrong."
+                "labels. If they are one, spell them alike first, or right labels will look wrong."
             )
             return
 
