@@ -55,6 +55,13 @@ def actions(address: str, database: Path) -> dict[str, Callable[[], object]]:
     }
 
 
+def timed_pick(expert: ScriptedExpert, server: int) -> tuple[float, float]:
+    """Its seconds, and all the processor time that the server used meanwhile. Linux has a clock for that."""
+    clock = (~server << 3) | 2
+    before = time.clock_gettime(clock)
+    return expert.pick()[1], time.clock_gettime(clock) - before
+
+
 def main() -> None:
     os.environ["SHORTLIST_LEAD_TOKEN"] = TOKEN
     with tempfile.TemporaryDirectory() as scratch:
@@ -62,20 +69,22 @@ def main() -> None:
         write_queue(folder, CASES, ANSWERED)
         files = (folder / "model.shortlist", folder / "scores.csv", "--cases", folder / "cases.csv")
         with (
-            serving(*files, *CONFIDENCE, "--db", folder / "start.db") as (address, _),
+            serving(*files, *CONFIDENCE, "--db", folder / "start.db") as (address, server),
             closing(ScriptedExpert(address, "expert-0")) as expert,
             ThreadPoolExecutor(1) as lead,
         ):
-            usual = np.median([expert.pick()[1] for _ in range(200)])
-            print(f"A pick usually takes {usual * 1e3:.1f} ms. Target: none over 50 times that.")
-            print_header("the lead's action", "seconds", "slowest pick meanwhile, in usual picks")
+            usual = np.median([timed_pick(expert, server.pid) for _ in range(200)], axis=0)
+            print("A pick usually takes {:.1f} ms, and {:.1f} ms of processor time.".format(*usual * 1e3))
+            print("Target: none over 50 times that.")
+            print_header("the lead's action", "seconds", "slowest pick, in usual picks", "by processor time")
             for name, action in actions(address, folder / "start.db").items():
                 start, running = time.perf_counter(), lead.submit(action)
-                picks = [expert.pick()[1]]
+                picks = [timed_pick(expert, server.pid)]
                 while not running.done():
-                    picks.append(expert.pick()[1])
+                    picks.append(timed_pick(expert, server.pid))
                 running.result()
-                print_row([name, f"{time.perf_counter() - start:.1f}", f"{max(picks) / usual:.0f}"])
+                ratios = (f"{ratio:.0f}" for ratio in np.max(picks, axis=0) / usual)
+                print_row([name, f"{time.perf_counter() - start:.1f}", *ratios])
 
 
 if __name__ == "__main__":

@@ -19,6 +19,7 @@ _NAMES = {
     "label": ("label", "final_label", "prediction", "predicted_label", "predicted"),
     "confidence": ("confidence", "probability", "score"),
 }
+_NO_NUMBER = r"(?i)^\s*(na|n/a|nan|null|none)?\s*$"
 _EXPORT_COLUMNS = {"state", "picks", "agreeing"}
 _STATES_OF_THE_LEAD = ("audited", "resolved")
 
@@ -160,7 +161,7 @@ def _confidences(table: Table, column: str) -> np.ndarray:
     cells = table.frame[column]
     if cells.dtype.is_numeric():
         return cells.cast(pl.Float64).to_numpy()
-    filled = ~table.text(column).str.contains(r"(?i)^\s*(na|n/a|nan|null|none)?\s*$").fill_null(True).to_numpy()
+    filled = ~table.text(column).str.contains(_NO_NUMBER).fill_null(True).to_numpy()
     confidence = np.full(len(table), np.nan)
     confidence[filled] = read_numbers(table.keep(filled), [column])[:, 0]
     return confidence
