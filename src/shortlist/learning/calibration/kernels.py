@@ -6,7 +6,7 @@ import numpy as np
 
 from shortlist.base.arrays import Floats
 from shortlist.search.arithmetic import exp, largest_of, log
-from shortlist.search.compiling import for_kernels, kernel
+from shortlist.search.compiling import for_kernels, kernel, step
 from shortlist.search.lanes import WIDTH, larger, largest, load, multiply_add, repeated, store, total
 
 _LEAST_LOG = math.log(1e-300)
@@ -15,6 +15,8 @@ LEAST_MIXED_LOG = -18.0
 # Rows that sum to 1 but for rounding are left as they are, so that equal scores stay equal.
 _ROUNDING = 1e-6
 _NO_MIXING = np.empty((0, 0))
+# So many cases share each read of the mixing matrix.
+_GROUP = 4
 
 
 def normalised(scores: np.ndarray) -> Floats | None:
@@ -40,9 +42,8 @@ def softmax(logits: Floats) -> Floats:
 def mixed_logits(logits: Floats, power: float, bias: Floats, slopes: Floats, mixing: Floats | None) -> Floats:
     """Those of `MatrixScaling`, from the tempered logits, which it may write over."""
     result, matrix = for_kernels(logits), _NO_MIXING if mixing is None else for_kernels(mixing)
-    _mix(
-        result, float(power), for_kernels(bias), for_kernels(slopes), matrix, np.empty((3, max(result.shape)))
-    )
+    scratch = np.empty((2, len(result))), np.zeros((_GROUP, len(bias)))
+    _mix(result, float(power), for_kernels(bias), for_kernels(slopes), matrix, *scratch)
     return result
 
 
@@ -87,9 +88,11 @@ def _softmax(logits: Floats, by_case: Floats) -> None:
 
 
 @kernel
-def _mix(logits: Floats, power: float, bias: Floats, slopes: Floats, mixing: Floats, spare: Floats) -> None:
+def _mix(
+    logits: Floats, power: float, bias: Floats, slopes: Floats, mixing: Floats, by_case: Floats, x: Floats
+) -> None:
     n_cases, n_labels = logits.shape
-    tops, log_totals, x = spare[0, :n_cases], spare[1, :n_cases], spare[2, :n_labels]
+    tops, log_totals = by_case[0], by_case[1]
     for case in range(n_cases):
         tops[case] = largest_of(logits[case])
     for case in range(n_cases):
@@ -107,15 +110,25 @@ def _mix(logits: Floats, power: float, bias: Floats, slopes: Floats, mixing: Flo
         mean = total(sums) / n_labels
         for at in range(0, n_labels, WIDTH):
             logs = load(row, at, 0.0) - log_total
-            centred = store(x, at, larger(logs, LEAST_MIXED_LOG) - mean)
+            centred = store(x[case % _GROUP], at, larger(logs, LEAST_MIXED_LOG) - mean)
             store(
                 row,
                 at,
                 power * larger(logs, _LEAST_LOG) + load(bias, at, 0.0) + centred * load(slopes, at, 0.0),
             )
-        # Not BLAS, whose last digits depend on how many cases it is given. Two sums take turns.
-        for at in range(0, len(mixing), WIDTH):
-            first, second = load(row, at, 0.0), repeated(0.0)
-            for label in range(n_labels):
-                first, second = second, multiply_add(x[label], load(mixing[label], at, 0.0), first)
-            store(row, at, first + second)
+        if case % _GROUP == _GROUP - 1 or case == n_cases - 1:
+            _add_product(logits[case - case % _GROUP : case + 1], x, mixing)
+
+
+@step
+def _add_product(rows: Floats, x: Floats, matrix: Floats) -> None:
+    """`rows += x @ matrix`. Not BLAS, whose last digits depend on how many cases it is given."""
+    for at in range(0, len(matrix), WIDTH):
+        a = b = c = d = repeated(0.0)
+        for label in range(len(matrix)):
+            cells = load(matrix[label], at, 0.0)
+            a, b = multiply_add(x[0, label], cells, a), multiply_add(x[1, label], cells, b)
+            c, d = multiply_add(x[2, label], cells, c), multiply_add(x[3, label], cells, d)
+        sums = a, b, c, d
+        for row in range(len(rows)):
+            store(rows[row], at, load(rows[row], at, 0.0) + sums[row])
