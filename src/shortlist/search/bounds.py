@@ -19,7 +19,9 @@ from typing import Any
 
 import numpy as np
 
+from shortlist.base.arrays import Floats
 from shortlist.search.compiling import step
+from shortlist.search.lanes import WIDTH, gather, larger, largest, load, repeated, total
 from shortlist.search.problem import NOISE
 from shortlist.search.scratch import Case, label_in_play, move_inside, note_odds
 
@@ -69,9 +71,11 @@ def weigh_inside(case: Case) -> float:
     n_inside, n_free, n_rooted = state.n_inside, state.n_free, state.n_rooted
     room, work = max(state.max_size - n_inside, 0), 0
     value = at_high = least_by_floors = least_to_all = chord_to_all = 0.0
-    rate, pulls = np.inf, case.numbers
-    for place in range(0 if odds.listed else n_free):  # Side by side, they stay in the fastest cache.
-        pulls[place] = case.labels[case.free[place]].pull
+    rate, unrooted = np.inf, case.inside[n_rooted:]
+    pulls_unrooted, pulls_free = case.columns[0, : n_inside - n_rooted], case.columns[1, :n_free]
+    if not odds.listed:
+        _list_pulls(case, unrooted, pulls_unrooted)
+        _list_pulls(case, case.free, pulls_free)
     for place in range(n_inside):
         truth = case.inside[place]
         own, row = case.labels[truth], odds.rows[truth]
@@ -88,12 +92,12 @@ def weigh_inside(case: Case) -> float:
             low = 1.0 + own.scale * max(present, 0.0)
             work += 30 + 3 * int(row.end - row.start)
         else:
-            for at in range(n_rooted, n_inside):
-                present += odds.cells[0, truth, case.inside[at]] * case.labels[case.inside[at]].pull
-            for at in range(n_free):
-                threat = odds.cells[0, truth, case.free[at]] * pulls[at]
-                possible, strongest = possible + threat, max(strongest, threat)
-            low = own.root_crowd + own.scale * present
+            sums = peaks = repeated(0.0)
+            for at in range(0, n_free, WIDTH):
+                threats = gather(odds.cells[0, truth], case.free, at) * load(pulls_free, at, 0.0)
+                sums, peaks = sums + threats, larger(peaks, threats)
+            possible, strongest = total(sums), largest(peaks)
+            low = own.root_crowd + own.scale * _dot(odds.cells[0, truth], unrooted, pulls_unrooted)
             work += 30 + n_inside - n_rooted + n_free
         inverse_low, inverse_high = (
             1.0 / low,
@@ -113,6 +117,21 @@ def weigh_inside(case: Case) -> float:
 
 
 @step
+def _list_pulls(case: Case, labels: np.ndarray, pulls: Floats) -> None:
+    for place in range(len(pulls)):
+        pulls[place] = case.labels[labels[place]].pull
+
+
+@step
+def _dot(row: Floats, labels: np.ndarray, weights: Floats) -> float:
+    """Of the weights, and the row's cells for as many of the labels."""
+    sums = repeated(0.0)
+    for at in range(0, len(weights), WIDTH):
+        sums += gather(row, labels, at) * load(weights, at, 0.0)
+    return total(sums)
+
+
+@step
 def drop_the_hopeless(case: Case) -> None:
     """A quick look before `weigh_free`, at the harm that a label does through the floors alone."""
     state, n_kept = case.state, 0
@@ -129,10 +148,12 @@ def drop_the_hopeless(case: Case) -> None:
 def weigh_free(case: Case) -> None:
     """Drop the free labels that cannot pay their way, and give the others their margins before swelling."""
     odds, state, n_inside = case.odds, case.state, case.state.n_inside
-    n_kept, work, rate, harms = 0, 0, state.rate, case.numbers
+    n_kept, work, rate, unrooted = 0, 0, state.rate, case.inside[state.n_rooted :]
+    pulls_unrooted = case.columns[0, : n_inside - state.n_rooted]  # as `weigh_inside` left them
+    least_harms, chord_harms = case.columns[1, :n_inside], case.columns[2, :n_inside]
     for place in range(0 if odds.listed else n_inside):
         own = case.labels[case.inside[place]]
-        harms[2 * place], harms[2 * place + 1] = own.least_harm, own.chord_harm
+        least_harms[place], chord_harms[place] = own.least_harm, own.chord_harm
     for place in range(state.n_free):
         label = case.free[place]
         own, row = case.labels[label], odds.rows[label]
@@ -152,13 +173,13 @@ def weigh_free(case: Case) -> None:
             own.crowd = 1.0 + own.scale * rivals
             work += 30 + 3 * int(row.end - row.start)
         else:
-            for at in range(state.n_rooted, n_inside):
-                rivals += odds.cells[0, label, case.inside[at]] * case.labels[case.inside[at]].pull
-            for at in range(n_inside):
-                back = odds.cells[1, label, case.inside[at]]
-                least_cost += back * harms[2 * at]
-                chord_cost += back * harms[2 * at + 1]
-            own.crowd = own.root_crowd + own.scale * rivals
+            least = chord = repeated(0.0)
+            for at in range(0, n_inside, WIDTH):
+                back = gather(odds.cells[1, label], case.inside, at)
+                least += back * load(least_harms, at, 0.0)
+                chord += back * load(chord_harms, at, 0.0)
+            least_cost, chord_cost = total(least), total(chord)
+            own.crowd = own.root_crowd + own.scale * _dot(odds.cells[0, label], unrooted, pulls_unrooted)
             work += 20 + 3 * n_inside - state.n_rooted
         inverse_low = 1.0 / own.crowd
         own.term = own.worth * inverse_low
@@ -202,12 +223,18 @@ def price_the_swelling(case: Case) -> tuple[float, int]:
 def admit_the_sure(case: Case) -> None:
     """Move inside each free label that adds to every set of the node. There must be room for all."""
     odds, state = case.odds, case.state
-    n_inside, n_free, most_to_all, harms = state.n_inside, state.n_free, 0.0, case.numbers
-    for place in range(n_inside + n_free):
-        label = label_in_play(case, place)
+    n_inside, n_free, most_to_all, in_play = state.n_inside, state.n_free, 0.0, case.inside
+    n_in_play = n_inside + n_free
+    harms, rates, pulls = (
+        case.columns[0, :n_in_play],
+        case.columns[1, :n_in_play],
+        case.columns[2, :n_in_play],
+    )
+    for place in range(n_in_play):
+        label = in_play[place] = label_in_play(case, place)
         own = case.labels[label]
         own.most_harm = own.worth * own.scale / (own.crowd * own.crowd)
-        harms[2 * place], harms[2 * place + 1] = own.most_harm, own.scale / own.crowd
+        harms[place], rates[place], pulls[place] = own.most_harm, own.scale / own.crowd, own.pull
         most_to_all += own.most_harm * max(odds.rows[label].background, odds.rows[label].floor)
 
     n_sure, work = 0, 5 * (n_inside + n_free)
@@ -227,15 +254,13 @@ def admit_the_sure(case: Case) -> None:
             cost += most_to_all * own.pull
             work += 30 + 6 * int(row.end - row.start)
         else:
-            for at in range(n_inside):
-                threat = odds.cells[1, label, case.inside[at]] * own.pull
-                cost += harms[2 * at] * threat / (1.0 + harms[2 * at + 1] * threat)
-            for at in range(n_free):
-                if cost > own.term:
-                    break
-                other = case.labels[case.free[at]]
-                possible += odds.cells[0, label, case.free[at]] * other.pull
-                cost += _most_cost(other, odds.cells[1, label, case.free[at]] * own.pull)
+            costs = repeated(0.0)
+            for at in range(0, n_in_play, WIDTH):
+                threats = gather(odds.cells[1, label], in_play, at) * own.pull
+                costs += load(harms, at, 0.0) * threats / (1.0 + load(rates, at, 0.0) * threats)
+            cost = total(costs)
+            if cost < own.term:
+                possible = _dot(odds.cells[0, label], in_play[n_inside:], pulls[n_inside:])
             work += 20 + 3 * (n_inside + n_free)
         if own.worth / (own.crowd + own.scale * possible) > cost + state.label_cost + NOISE:
             case.free[place], case.free[n_sure] = case.free[n_sure], label

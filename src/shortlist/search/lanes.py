@@ -271,3 +271,21 @@ def store(_context: Any, row: Any, at: Any, lanes: Any) -> Any:
         return vector
 
     return (_lanes(row, types.int64, _lanes), _reaching(whole, partial)) if _is_row(row) else None
+
+
+@extending.intrinsic
+def gather(_context: Any, row: Any, columns: Any, at: Any) -> Any:
+    """`row[columns[at : at + 8]]`. All eight columns must exist, and be unsigned."""
+
+    def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        cells, places = (
+            context.make_array(signature.args[n])(context, builder, given[n]).data for n in (0, 1)
+        )
+        vector = ir.Constant(_NUMBERS, None)
+        for lane in range(WIDTH):
+            column = builder.load(builder.gep(places, [builder.add(given[2], _INT(lane))]))
+            cell = builder.load(builder.gep(cells, [builder.zext(column, _INT)]))
+            vector = builder.insert_element(vector, cell, _SMALL_INT(lane))
+        return vector
+
+    return (_lanes(row, columns, types.int64), generate) if _is_row(row) else None

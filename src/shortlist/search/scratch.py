@@ -81,9 +81,11 @@ class Case(NamedTuple):
     best: np.ndarray
     numbers: Floats
     """For any step to use while it runs."""
+    columns: Floats
+    """Likewise: three numbers for each label of a list, side by side so that they load as lanes."""
 
 
-Scratch = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray, Floats]
+Scratch = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray, Floats, Floats]
 
 
 def new_scratch(n_labels: int) -> Scratch:
@@ -91,10 +93,11 @@ def new_scratch(n_labels: int) -> Scratch:
     return (
         np.zeros(1, _STATE),
         np.zeros(n_labels, _LABEL),
+        np.zeros(n_labels + WIDTH, np.uint32),  # `gather` reads past the end of a list.
+        np.zeros(n_labels + WIDTH, np.uint32),
         np.empty(n_labels + 1, np.uint32),
-        np.empty(n_labels + 1, np.uint32),
-        np.empty(n_labels + 1, np.uint32),
-        np.empty(max(2 * n_labels, MOST_PAIRED**2)),
+        np.empty(max(n_labels, MOST_PAIRED**2)),
+        np.empty((3, n_labels)),
     )
 
 
