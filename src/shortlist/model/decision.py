@@ -20,7 +20,7 @@ from shortlist.search.shortlists import Shortlists
 from shortlist.search.threads import thread_count
 
 # Larger than those of `for_each_block`, since equal picks are weighed once in each block.
-_CELLS_IN_A_BLOCK = 1 << 17
+_CELLS_IN_A_BLOCK = 1 << 18
 _ASSUMED_ACCURACY = 0.75
 _FEWEST_CASES_TO_SHOW_AGREEMENT = 30
 

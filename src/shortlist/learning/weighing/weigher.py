@@ -36,8 +36,8 @@ class Weigher:
         """Each label's chance before any pick, from the model's probabilities."""
         totals = row_sums(calibrated)[:, None]
         # Binned probabilities do not sum to 1, and may all be 0.
-        even = np.full(calibrated.shape, 1 / calibrated.shape[1])
-        priors = np.divide(calibrated, totals, out=even, where=totals > 0)
+        priors = calibrated / np.where(totals > 0, totals, 1)
+        priors[totals[:, 0] <= 0] = 1 / calibrated.shape[1]
         return priors if self.temperature is None else self.temperature.apply(priors)
 
     def weigh(self, calibrated: Floats, picks: PickLog, confusion: Matrix) -> Floats:
@@ -83,4 +83,5 @@ def _alike(picks: PickLog) -> tuple[Ints, Ints]:
     kinds, like = np.unique(kind, return_inverse=True)
     examples = np.empty(len(kinds), np.int64)
     examples[like] = np.arange(picks.n_cases)
-    return examples, like
+    in_order = np.sort(examples)  # Their picks then need no sorting.
+    return in_order, np.searchsorted(in_order, examples)[like]
