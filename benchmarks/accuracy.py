@@ -127,7 +127,7 @@ def main() -> None:
             on_real_answers(f"ImageNet-16H, {title}", tasks, 800)
         for name in ("resnet-110", "human_model_truth_cifar10h"):
             on_real_answers(f"CIFAR-10H, {name}.csv", [real_data.cifar10h(folder, name)], 3000)
-        for name, n_fit in (("enisear", 667), ("music", 467)):
+        for name, n_fit in (("enisear", 667), ("music", 467), ("cifar100n", 2667)):
             on_real_answers(name, [real_data.crowd(folder, name)], n_fit)
     names = "default", "`lac`", "`lac`, calibrated alike", "`exact`", "`exact`, calibrated alike"
     print_header("simulated picks a case", *names, "lead kept", "lead kept, calibrated alike")

@@ -1,6 +1,7 @@
 """What final labels cost: `decide` beside `predict`, and `fit` with and without learning to weigh picks."""
 
 import argparse
+import time
 import warnings
 from collections.abc import Callable
 from functools import partial, partialmethod
@@ -26,9 +27,11 @@ def _by_named_experts(picks: Ints) -> pl.DataFrame:
     return pl.DataFrame({"case": case, "expert": "expert-" + (case % _EXPERTS).cast(str), "pick": picks})
 
 
-def _print_ratios(title: str, jobs: dict[str, Callable[[], object]]) -> None:
+def _print_ratios(
+    title: str, jobs: dict[str, Callable[[], object]], clock: Callable[[], float] = time.perf_counter
+) -> None:
     """Each job's time against the first's."""
-    times = fastest(*jobs.values(), repeats=3)
+    times = fastest(*jobs.values(), repeats=3, clock=clock)
     print_header(title, "seconds", "ratio")
     for name, seconds in zip(jobs, times, strict=True):
         print_row([name, f"{seconds:.2f}", f"{seconds / times[0]:.2f}"])
@@ -48,6 +51,7 @@ def time_deciding(n_cases: int, folder: Path) -> None:
         "`decide`, and every case's next shortlist": lambda: model.decide(scores, picks).shortlists,
     }
     _print_ratios(f"in Python, {n_cases:,} cases", library)
+    _print_ratios("the same, in processor time", library, time.process_time)
 
     files = folder / "model.shortlist", folder / "scores.parquet"
     model.save(files[0])

@@ -1,5 +1,6 @@
-"""The speed of `Shortlister.predict`, calibration included, against MAPIE: one thread against one."""
+"""The speed of `Shortlister.predict`, calibration included, against MAPIE: processor time, on one thread."""
 
+import time
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -43,21 +44,25 @@ def fitted(work: Workload, from_matrix: bool = False, **parameters: Any) -> tupl
 
 def tasks() -> Iterator[Task]:
     if (folder := real_data.data_folder()) is None:
-        print_row(["ImageNet-16H is left out: there is no data in $SHORTLIST_DATA or ../shared/data."])
+        print_row(["Real scores are left out: there is no data in $SHORTLIST_DATA or ../shared/data."])
     else:
         scores, truth, votes = real_data.imagenet16h(folder, 110)
         model, rows = Shortlister().fit(scores, truth, votes=votes), np.arange(100_000) % len(truth)
         yield Task("ImageNet-16H, rows repeated", model, scores[rows], truth[rows], 2.5, 3.6)
         yield Task("the same, one case a call", model, scores, truth, 3, 6, one_by_one=True)
+        scores, truth, votes = real_data.crowd(folder, "cifar100n")
+        scores /= scores.sum(axis=1, keepdims=True)  # They are rounded, which MAPIE refuses.
+        model = Shortlister().fit(scores, truth, votes=votes, labels=range(100))
+        yield Task("CIFAR-100N", model, scores, truth, 3)
     yield Task("`clustered`, 100 labels", *fitted(clustered(100, _FITTING_CASES + 50_000)), 4, 5)
     yield Task("`clustered`, 1,000 labels", *fitted(clustered(1000, _FITTING_CASES + 5000)), 4, 5.6)
-    for n_labels, must, aim in ((300, 0.2, 1), (1000, 0.05, 0.3)):
+    for n_labels, must, aim, known in ((300, 0.2, 1, (0.15, 0.5)), (1000, 0.05, 0.3, (0.04, 0.2))):
         work, name = diffuse(n_labels, _FITTING_CASES + 1000), f"`diffuse`, {n_labels:,} labels"
         yield (default := Task(name, *fitted(work), must, aim))
         if default.model.method_ != "exact":  # A threshold says nothing of the search's speed.
             searching = fitted(work, method="exact", expert_model="contextual")
             yield Task("the same, with `exact` named", *searching, must, aim)
-        yield Task("the same, from the true matrix", *fitted(work, from_matrix=True))
+        yield Task("the same, from the true matrix", *fitted(work, from_matrix=True), *known)
     yield Task("`hard`, 50 labels", *fitted(hard(_FITTING_CASES + 5000)))
 
 
@@ -80,7 +85,8 @@ def measure(task: Task) -> list[object]:
         for batch in batches:
             predict(batch)
 
-    ours, aps, lac = fastest(*(partial(job, each) for each in (task.model.predict, *peers)), repeats=15)
+    jobs = (partial(job, each) for each in (task.model.predict, *peers))
+    ours, aps, lac = fastest(*jobs, repeats=15, clock=time.process_time)
     missed = " (missed)" if task.must is not None and aps / ours < task.must else ""
     return [
         task.name,
@@ -89,7 +95,7 @@ def measure(task: Task) -> list[object]:
         f"{aps / ours:.2f}{missed}",
         task.must or "",
         task.aim or "",
-        f"{aps / lac:.1f}",
+        f"{lac / ours:.2f}",
         *search_quality(task.model, task.scores),
     ]
 
@@ -97,7 +103,7 @@ def measure(task: Task) -> list[object]:
 def main() -> None:
     warnings.simplefilter("ignore")
     numba.set_num_threads(1)
-    speed = "µs a case", "times as fast as APS", "must", "aim", "MAPIE's LAC"
+    speed = "µs a case", "times as fast as APS", "must", "aim", "times as fast as LAC"
     print_header("work", "method", *speed, "proved", "mean gap", "gain from 100 times the budget")
     with threadpool_limits(1):
         for task in tasks():

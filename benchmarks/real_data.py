@@ -46,8 +46,8 @@ def cifar10h(folder: Path, name: str) -> Answered:
 
 
 def crowd(folder: Path, name: str) -> Answered:
-    """enisear or music."""
-    table = pl.read_csv(folder / name / "scores.csv")
+    """enisear, music or cifar100n."""
+    table = pl.read_csv(next((folder / name).glob("scores.csv*")))
     scores = table.drop("case", "truth")
     column = {label.removeprefix("p_"): number for number, label in enumerate(scores.columns)}
     row = {case: number for number, case in enumerate(table["case"])}
