@@ -36,7 +36,7 @@ def print_evaluation(result: Evaluation, details: bool, methods: bool) -> None:
     if not details:
         if weakest := _weakest_expert(result):
             say(weakest)
-        say("--details adds tables by expert, label, confidence and method.")
+        say("Put your own files in place of the words in capitals. --details adds tables.")
     if details and result.experts:
         console.print("", _experts(result))
         say(HOW_TO_READ)
