@@ -345,3 +345,21 @@ def test_experts_start_at_once_while_the_app_learns(project, tmp_path, enter):
         page.get_by_role("button", name="Resume").click()
         expect(page.get_by_text("1 answer, 0 audits").first).to_be_visible(timeout=120_000)
         expect(page.get_by_role("link", name="Audit more cases")).to_be_visible()
+
+
+def test_the_leads_pages_fit_a_phone_and_a_personal_link_opens_a_desk(project, tmp_path, enter):
+    with cold_start(project, tmp_path, f"cat,{LONG}", "--lead-token", LEAD) as (address, _):
+        lead = enter(address, "x" * 60, **PHONE)
+        lead.get_by_role("button", name="balance").tap()
+        expect_answers(lead, 1)
+        lead.goto(f"{address}lead?token={LEAD}")
+        for path in ("", "/cases", "/case?case=1", "/audit", "/expert?expert=1", "/labels", "/experts"):
+            lead.goto(f"{address}lead{path}")
+            assert lead.evaluate("document.documentElement.scrollWidth") == 360, path
+        lead.get_by_label("Their name").fill("invited")
+        lead.get_by_role("button", name="Make their link").tap()
+        link = lead.get_by_role("textbox", name="Their link")
+        expect(link).to_have_value(re.compile(f"^{re.escape(address)}"))
+        invited = lead.context.browser.new_page()
+        invited.goto(link.input_value())
+        expect(invited.get_by_text("invited")).to_be_visible()

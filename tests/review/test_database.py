@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 import signal
 import sqlite3
@@ -13,6 +14,7 @@ from shortlist.review.figures.status import read_status
 from shortlist.review.queue.turns import Queue
 
 LABELS = ["cat", "dog", "fox", "owl"]
+SCORES_OF_VERSION_3 = "case,cat,dog,fox,owl\nc0,.7,.1,.15,.05\nc1,.1,.5,.3,.1\nc2,.2,.1,.1,.6\n"
 
 
 def run_sql(path, script):
@@ -63,6 +65,28 @@ def test_a_version_2_database_opens_whole_and_carries_on(tmp_path, serve, visit,
     assert workspace.content_of("c5").view("c5").texts == {"text": "About c5."}
 
 
+def test_a_version_3_database_opens_whole_and_carries_on(tmp_path, serve, visit, exported):
+    old_database(tmp_path, 3)
+    assert exported("case", "expert", "pick") == [("c0", "first", "feline"), ("c1", "first", "dog")]
+    assert exported("label", "state", final=True) == [
+        ("feline", "audited"),
+        ("lynx", "resolved"),
+        (None, "open"),
+        (None, "open"),
+    ]
+    (tmp_path / "scores.csv").write_text(SCORES_OF_VERSION_3)
+    app = serve("--scores", tmp_path / "scores.csv")
+    lead, workspace = visit(app, lead=True), app.state.workspace
+    assert workspace.queue.labels == ["feline", "dog", "owl", "lynx"]
+    assert (workspace.settings.experts_per_case, workspace.guidelines.question) == (2, "Which animal?")
+    assert workspace.scores_of("c3").tolist() == [0.25, 0.5, 0.25, 0]
+    link = re.search(r"\?token=(\w+)", lead.get("/lead/expert?expert=1").text)[1]
+    assert "2 by you first" in visit(app).words("/", token=link)
+    lead.post("/lead/restore-answers", data={"expert": 2})
+    lead.post("/lead/undo", data={"step": 2})
+    assert exported("label", "state", final=True)[1] == ("dog", "picked")
+
+
 def test_a_newer_schema_is_refused(tmp_path, start, make_plan, exported):
     start(make_plan(1)).close()
     run_sql(tmp_path / "review.db", f"PRAGMA user_version = {SCHEMA_VERSION + 1}")
@@ -108,11 +132,36 @@ def contents(path):
         return connection.execute("PRAGMA user_version").fetchone()[0], list(connection.iterdump())
 
 
+def old_database(folder, version):
+    run_sql(folder / "review.db", Path(__file__).with_name(f"version_{version}.sql").read_text())
+    run_sql(folder / "review.db", "PRAGMA journal_mode = WAL")
+    return folder / "review.db"
+
+
 @pytest.fixture
 def version_1(tmp_path):
-    run_sql(tmp_path / "review.db", Path(__file__).with_name("version_1.sql").read_text())
-    run_sql(tmp_path / "review.db", "PRAGMA journal_mode = WAL")
-    return tmp_path / "review.db"
+    return old_database(tmp_path, 1)
+
+
+@pytest.mark.parametrize("version", range(1, SCHEMA_VERSION + 1))
+def test_every_version_ends_with_the_columns_of_a_new_database(tmp_path, version):
+    columns = """SELECT tables.name, columns.name, columns.type
+                 FROM sqlite_master AS tables, pragma_table_info(tables.name) AS columns"""
+    with (
+        closing(open_for_serving(old_database(tmp_path, version), LABELS)) as old,
+        closing(open_for_serving(tmp_path / "new.db", LABELS)) as new,
+    ):
+        assert set(map(tuple, old.execute(columns))) == set(map(tuple, new.execute(columns)))
+
+
+def test_the_upgrade_from_version_2_keeps_every_cell(tmp_path):
+    script = "\n".join(contents(path := old_database(tmp_path, 2))[1])
+    with closing(sqlite3.connect(":memory:")) as old, closing(open_for_serving(path, LABELS)) as new:
+        old.executescript(script + "ALTER TABLE cases DROP COLUMN picks_saved")  # It is worked out when read.
+        for (table,) in old.execute("SELECT name FROM sqlite_master WHERE type = 'table'").fetchall():
+            rows = old.execute(f"SELECT * FROM {table}")
+            columns = ", ".join(column[0] for column in rows.description)
+            assert set(map(tuple, new.execute(f"SELECT {columns} FROM {table}"))) >= set(rows)
 
 
 def test_migration_keeps_every_cell_and_reading_alone_changes_nothing(version_1, exported):
@@ -136,9 +185,20 @@ def test_migration_keeps_every_cell_and_reading_alone_changes_nothing(version_1,
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 @pytest.mark.filterwarnings("ignore:.*fork.*")
-@pytest.mark.parametrize("statement", ["CREATE TABLE turns", "INTO trials", "DROP TABLE old_queue"])
-def test_a_kill_in_the_middle_of_a_migration_leaves_schema_1_whole(version_1, statement):
-    before, connect = contents(version_1), sqlite3.connect
+@pytest.mark.parametrize(
+    ("version", "statement"),
+    [
+        (1, "CREATE TABLE turns"),
+        (1, "INTO trials"),
+        (1, "DROP TABLE old_queue"),
+        (1, "CREATE TABLE rounds"),
+        (2, "INTO fitted_cases"),
+        (2, "user_version = 3"),
+    ],
+)
+def test_a_kill_in_the_middle_of_a_migration_leaves_the_old_database_whole(tmp_path, version, statement):
+    path = old_database(tmp_path, version)
+    before, connect = contents(path), sqlite3.connect
 
     def connect_and_die(*arguments, **options):
         connection = connect(*arguments, **options)
@@ -149,13 +209,13 @@ def test_a_kill_in_the_middle_of_a_migration_leaves_schema_1_whole(version_1, st
     if not (child := os.fork()):
         try:
             sqlite3.connect = connect_and_die
-            open_for_serving(version_1, LABELS)
+            open_for_serving(path, LABELS)
         finally:
             os._exit(0)
     assert os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == -signal.SIGKILL
-    assert contents(version_1) == before
-    open_for_serving(version_1, LABELS).close()
-    assert contents(version_1)[0] == SCHEMA_VERSION
+    assert contents(path) == before
+    open_for_serving(path, LABELS).close()
+    assert contents(path)[0] == SCHEMA_VERSION
 
 
 def test_a_database_that_the_first_release_is_serving_is_not_migrated_under_it(version_1):

@@ -28,7 +28,7 @@ def test_a_renamed_label_keeps_every_answer_and_the_model_and_the_files_go_on_wo
     expected, expert = record(busy, exported, {"cat": "feline"}), visit(busy.app, "c")
     while "cat" not in (turn := busy.queue.desk("c").turn).labels:
         busy.queue.answer("c", turn.ticket, None)
-    busy.do("rename-label", label=CAT, name="feline")
+    assert busy.do("rename-label", label=CAT, name="feline") == "Renamed 'cat' to 'feline'."
     assert record(busy, exported) == expected
     expert.post("/pick", data={"ticket": turn.ticket, "label": CAT}).raise_for_status()
     assert exported("pick")[-1] == ("feline",)

@@ -29,6 +29,7 @@ def test_merging_a_mistyped_name_takes_out_the_second_opinion_on_ones_own_case(s
     assert f"It reopened {closed} closed cases, for want of the answers taken out" in said
     assert exported("case", "pick")[:3] == first
     assert exported("case", "expert") == [(f"c{row}", "expert-1") for row in range(4)]
+    assert "expert-1 4 0 flags" in staff.lead.words("/lead/experts")
     desk = staff.start("--experts-per-case", 2).queue.desk("exprt-1")
     assert (desk.name, desk.turn.case_id, desk.own_answers) == ("expert-1", "c4", 4)
     assert staff.queue.desk("expert-2").turn.case_id == "c0"

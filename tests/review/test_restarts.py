@@ -50,11 +50,22 @@ def test_leaving_a_flag_out_changes_no_closed_case(staff, left_out, judged):
 )
 def test_a_start_that_reopens_cases_says_how_many_and_why(staff, caplog, first, second, why):
     staff.start(*first).answer("a", 30)
+    staff.audit(10)
     before = staff.closed()
     reopened = before.keys() - staff.start(*second).closed().keys()
     words = f"It reopened {len(reopened)} closed cases, {why}"
     assert words in caplog.text
     assert words in staff.lead.words("/lead")
+
+
+def test_a_start_says_how_many_cases_it_moves_between_the_experts_and_the_lead(staff, caplog, exported):
+    staff.start(*staff.CONFIDENCE).answer("a", 30)
+    staff.start("--confidence", 0.95)
+    doubtful = exported("state", final=True).count(("doubtful",))
+    assert f"It sent {doubtful} cases to the lead" in caplog.text
+    staff.start(*staff.CONFIDENCE)
+    assert f"It sent {doubtful} cases that waited for the lead back to the experts" in caplog.text
+    assert "closed case" not in caplog.text
 
 
 def test_a_switch_that_reopens_cases_says_how_many_and_why(staff):

@@ -47,6 +47,7 @@ class CaseFlags:
     def read(
         self, reading: ScoreFlags, media: "Media | None" = None, earlier: Sequence[str] = ()
     ) -> "Caseload":
+        from shortlist.base.messages import log
         from shortlist.review.inputs import Media
         from shortlist.review.models import ServedModel
 
@@ -63,6 +64,8 @@ class CaseFlags:
         model = ServedModel.from_file(self.model) if self.model else None
         labels = model.labels if model else self._named_labels(reading)
         cases = self.read_files(reading, labels, media or Media(), model, earlier)
+        if not self.cases:
+            log.info("Experts will see each case's id alone. To show images or text, give --cases.")
         return replace(cases, plan=replace(cases.plan, control=self.control))
 
     def read_files(

@@ -231,7 +231,7 @@ def _announce(workspace: "Workspace", address: str, lead_query: str) -> None:
     elif workspace.lineup.model_is_stale:
         notice(
             "The model was fitted on earlier scores, so it closes no case. The app fits a new one if it has "
-            "enough audits; switch to that on the lead's Model page."
+            "enough picks; switch to that on the lead's Model page."
         )
     elif workspace.settings.confidence is not None and plan.judge is None:
         notice("--confidence takes effect once the lead has fitted a model and switched to it.")

@@ -86,7 +86,6 @@ def for_scores(
     if cases is None:
         case_ids, rows = scores.case_ids, np.arange(len(scores.case_ids))
         content = Content(case_ids, pl.DataFrame({"case": case_ids}), None)
-        log.info("Experts will see each case's id alone. To show images or text, give --cases.")
     else:
         case_ids, rows, frame = beside_scores(cases, index, scores.labels)
         content = _content(case_ids, frame, Path(cases.name), scores.labels, show, media)

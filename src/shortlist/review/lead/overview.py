@@ -79,7 +79,7 @@ def _of_the_model(
     fit = waiting_fit(connection, lineup)
     if lineup.model_is_stale:
         reason = "The running model was fitted on earlier ones, so it closes no case."
-        yield Need(3, "The scores are new", reason, "lead/models", "Switch" if fit else "Fit a new model")
+        yield Need(3, "The scores are new", reason, "lead/models", "Switch" if fit else "See the model")
     elif fit and _is_better(fit):
         yield Need(
             2,

@@ -30,13 +30,14 @@ class Answer(NamedTuple):
 def answers_by_case(
     connection: sqlite3.Connection, cases: Iterable[int] | None = None, struck_too: bool = False
 ) -> dict[int, list[Answer]]:
-    """The answers to these cases, or to all, in the order given."""
+    """The answers to these cases, or to all, in the order given. One person's repeats are never among them."""
     states = "'picked', 'flagged', 'struck'" if struck_too else "'picked', 'flagged'"
     chosen = "" if cases is None else "AND case_id IN (SELECT value FROM json_each(?))"
     turns = connection.execute(
         f"""SELECT case_id, name, label_set, label, none_fits, suggestion
             FROM turns JOIN experts ON experts.id = expert_id
-            WHERE state IN ({states}) {chosen} ORDER BY answered_at, turns.id""",
+            WHERE state IN ({states}) AND struck_as IS NOT 'repeat' {chosen}
+            ORDER BY answered_at, turns.id""",
         [] if cases is None else [json.dumps(list(cases))],
     )
     sets, answers = LabelSets(connection), defaultdict(list)

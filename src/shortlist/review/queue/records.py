@@ -43,6 +43,7 @@ class CaseRecord(NamedTuple):
     holds: int = 0
     is_resolved: bool = False
     is_settled: bool = False
+    is_audited: bool = False
 
 
 def listed(cases: Iterable[int] | Iterable[str]) -> dict[str, str]:
@@ -62,22 +63,21 @@ def read_records(connection: sqlite3.Connection, cases: Sequence[int]) -> list[C
                 (SELECT count(*) FROM turns WHERE case_id = cases.id AND state = 'held'),
                 EXISTS (SELECT 1 FROM rulings
                         WHERE case_id = cases.id AND kind = 'resolved' AND withdrawn_at IS NULL),
-                EXISTS (SELECT 1 FROM turns WHERE case_id = cases.id AND state = 'settled')
+                EXISTS (SELECT 1 FROM turns WHERE case_id = cases.id AND state = 'settled'),
+                EXISTS (SELECT 1 FROM rulings WHERE case_id = cases.id AND kind = 'audited'
+                        AND withdrawn_at IS NULL AND label IS NOT NULL)
             FROM cases WHERE id IN {LISTED}""",
         listed(cases),
     )
-    split = len(Placement._fields)
+    split, end = len(Placement._fields), len(Placement._fields + Progress._fields)
     return [
         CaseRecord(
             number,
             name,
             Placement(*columns[:split]),
-            Progress(*columns[split:]),
+            Progress(*columns[split:end]),
             answers.get(number, ()),
-            reached,
-            holds,
-            is_resolved,
-            is_settled,
+            *columns[end:],
         )
-        for number, name, *columns, reached, holds, is_resolved, is_settled in rows
+        for number, name, *columns in rows
     ]

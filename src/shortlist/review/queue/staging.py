@@ -47,7 +47,7 @@ class Change:
 class Staging:
     def __init__(self, change: Change, writing: Writing, afresh: bool) -> None:
         """With `afresh`, the cases that a model has closed are weighed again."""
-        self.effect = Effect()
+        self.effect = Effect(change.labels.meaning if change.labels else {})
         self.newly_settled: set[int] = set()
         self.unsettled: set[int] = set()
         self._change, self._plan, self._writing, self._afresh = change, change.plan, writing, afresh

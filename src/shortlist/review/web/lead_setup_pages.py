@@ -90,13 +90,14 @@ class LeadSetupPages:
     def rescore(self, request: Request, uploads: Uploads) -> Response:
         """A new version of the classifier."""
         try:
-            with _as_files(uploads, ["scores"]) as (paths, _):
+            with _as_files(uploads, ["scores"]) as (paths, notices):
                 cases = self.read_batch(paths["scores"], None)
                 assert cases.scores is not None
                 new = Scores(cases.plan.case_ids, cases.scores, cases.plan.labels)
                 words = self.workspace.take_uploaded_scores(new, paths["scores"].name)
         except ValueError as error:
             raise Refused(f"The scores were not changed. {error}", 422) from None
+        words = " ".join([words, *notices])
         try:
             self.refitter.start()
         except Refused as refusal:

@@ -42,7 +42,7 @@ _templates.filters.update(
     percent="{:.1%}".format,
     confidence=lambda chance: f"{chance:.1%}" if chance < 0.999 else "over 99.9%",
     seconds="{:.1f}\N{NO-BREAK SPACE}s".format,
-    points=lambda share: f"{100 * share:+.1f}".replace("-", "\N{MINUS SIGN}"),
+    points=lambda share: f"{100 * share:+z.1f}".replace("-", "\N{MINUS SIGN}"),
     counted=counted,
     day=lambda seconds: f"{datetime.fromtimestamp(seconds, UTC):%d %b}".lstrip("0"),
     hour=lambda seconds: f"{datetime.fromtimestamp(seconds, UTC):%H:%M}",
