@@ -39,7 +39,7 @@ def needs_of(
             f"Its confidence may be {100 * check.excess:.0f} points too high, most likely because "
             f"{_CAUSES[check.causes[0]]}. A refit learns from these picks, and needs no new audit."
         )
-        yield Need(3, "The picks contradict the model", reason, "lead/models", "See the model")
+        yield Need(3, "The picks contradict the model", reason, *_to_a_refit(workspace))
     yield from _of_the_model(connection, workspace, comparison)
     yield from _of_audits(connection)
     if waiting := sum(states[state] for state in FOR_THE_LEAD):
@@ -67,7 +67,7 @@ def _of_the_model(
     lineup, final = workspace.lineup, comparison.final
     if final.accuracy and final.forecast is not None and final.forecast > final.accuracy.high + 0.01:
         reason = f"Closed cases claim {final.forecast:.1%}, and audits find {final.accuracy.value:.1%} right."
-        yield Need(3, "The model is too sure", reason, "lead/models", "Fit a new one")
+        yield Need(3, "The model is too sure", reason, *_to_a_refit(workspace))
     if comparison.gain and comparison.gain.high < 0:
         reason = "Experts who see all labels are right more often."
         yield Need(3, "Shortlists do worse than the control", reason, "status", "See the figures")
@@ -91,6 +91,10 @@ def _of_the_model(
     elif not (fit or lineup.model) and lineup.has_scores and material(connection, lineup).can_test:
         reason = "Experts see all labels until a model is running."
         yield Need(1, "There is enough to fit a model", reason, "lead/models", "Fit one")
+
+
+def _to_a_refit(workspace: Workspace) -> tuple[str, str]:
+    return ("lead/learning", "Learn again") if workspace.learns else ("lead/models", "Fit a new one")
 
 
 def _is_better(fit: sqlite3.Row) -> bool:
