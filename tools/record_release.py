@@ -77,7 +77,9 @@ def serving(*arguments: object) -> Iterator[httpx2.Client]:
         assert server.stdout is not None
         try:
             address = server.stdout.readline().strip()
-            with httpx2.Client(base_url=address, follow_redirects=True, trust_env=False) as client:
+            with httpx2.Client(
+                base_url=address, follow_redirects=True, trust_env=False, timeout=120
+            ) as client:
                 yield client
         finally:
             server.terminate()

@@ -44,16 +44,17 @@ def test_each_change_is_what_toggling_the_label_does(task, expert_model):
             assert not effect.change > 1e-12
 
 
-def test_the_command(model, run, tmp_path):
+@pytest.mark.usefixtures("in_scratch_folder")
+def test_the_command(model, command, tmp_path):
     model.save(tmp_path / "m")
     pd.DataFrame([[0.6, 0.1, 0.3]], pd.Index(["007"], name="case"), LABELS).to_csv(tmp_path / "scores.csv")
-    result = run("explain", "m", "scores.csv", "--case", "007", cwd=tmp_path)
-    assert "Case 007: show cat, owl\nExpected accuracy 90.0%, proved optimal" in result.stdout
-    assert "-15.00 if added" in result.stdout
-    assert r"cat mistaken for [bold]lynx\x1b costs 24.00" in result.stdout
-    unknown = run("explain", "m", "scores.csv", "--case", "7", cwd=tmp_path)
-    assert (unknown.returncode, unknown.stdout) == (2, "")
-    assert "scores.csv has no case '7'" in unknown.stderr
+    result = command("explain", "m", "scores.csv", "--case", "007")
+    assert "Case 007: show cat, owl\nExpected accuracy 90.0%, proved optimal" in result.out
+    assert "-15.00 if added" in result.out
+    assert r"cat mistaken for [bold]lynx\x1b costs 24.00" in result.out
+    unknown = command("explain", "m", "scores.csv", "--case", "7")
+    assert (unknown.code, unknown.out) == (2, "")
+    assert "scores.csv has no case '7'" in unknown.err
 
 
 @pytest.mark.parametrize("arguments", [["--help"], ["explain", "m", "scores.csv", "--case", "a"]])

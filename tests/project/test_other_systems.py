@@ -3,12 +3,12 @@
 import errno
 import fcntl
 import os
+import runpy
 import sqlite3
 import stat
-import subprocess
-import sys
 from pathlib import Path, PureWindowsPath
 
+import numba
 import pytest
 
 from shortlist import Shortlister
@@ -28,14 +28,14 @@ print(double(21))
 
 @pytest.mark.parametrize("suffix", ["nbi", "nbc"])
 @pytest.mark.parametrize("kept", [0, 40])
-def test_a_damaged_cache_is_compiled_anew(tmp_path, suffix, kept):
-    (tmp_path / "script.py").write_text(KERNEL)
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-    command = [sys.executable, tmp_path / "script.py"]
-    subprocess.run(command, env=environment, check=True)
+def test_a_damaged_cache_is_compiled_anew(tmp_path, monkeypatch, capsys, suffix, kept):
+    (script := tmp_path / "script.py").write_text(KERNEL)
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    runpy.run_path(str(script))
     (cached,) = tmp_path.rglob(f"*.{suffix}")
     cached.write_bytes(cached.read_bytes()[:kept])
-    assert subprocess.run(command, env=environment, capture_output=True).stdout.strip() == b"42"
+    runpy.run_path(str(script))
+    assert capsys.readouterr().out.split() == ["42", "42"]
     assert cached.stat().st_size > kept
 
 

@@ -85,15 +85,17 @@ def test_an_evaluation_has_every_key_that_it_had(release, task):
     assert set(recorded(release, "surface")["evaluation"]) <= surface.keys(result.to_dict())
 
 
-def test_a_review_database_exports_what_it_did(release, run, tmp_path):
+@pytest.mark.usefixtures("in_scratch_folder")
+def test_a_review_database_exports_what_it_did(release, command, tmp_path):
     shutil.copy(release / "review.db", tmp_path)
-    run("review", "export", "--db", tmp_path / "review.db", "-o", tmp_path / "review.csv", check=True)
+    assert command("review", "export", "--db", "review.db", "-o", "review.csv").code == 0
     for name in ("review.csv", "review-final.csv"):
         then, now = (pl.read_csv(folder / name, infer_schema=False) for folder in (release, tmp_path))
         assert len(then) and now.select(then.columns).rows() == then.rows()
 
 
-def test_a_review_database_is_served_on_every_route_that_it_was(release, run, tmp_path):
+@pytest.mark.usefixtures("in_scratch_folder")
+def test_a_review_database_is_served_on_every_route_that_it_was(release, command, tmp_path):
     shutil.copy(release / "review.db", tmp_path)
     (tmp_path / "a.svg").write_text("<svg xmlns='http://www.w3.org/2000/svg'/>")
     (tmp_path / "cases.csv").write_text("case,image\n" + "".join(f"c{row},a.svg\n" for row in range(12)))
@@ -116,5 +118,6 @@ def test_a_review_database_is_served_on_every_route_that_it_was(release, run, tm
     assert [each["labels"] for each in reply["shortlists"]] == recorded(release, "results")["default"][
         "labels"
     ]
-    picks = run("review", "export", "--db", tmp_path / "review.db", check=True).stdout
-    assert len(picks.splitlines()) == len((release / "review.csv").read_text("utf-8").splitlines()) + 1
+    picks = command("review", "export", "--db", "review.db")
+    assert picks.code == 0
+    assert len(picks.out.splitlines()) == len((release / "review.csv").read_text("utf-8").splitlines()) + 1
