@@ -35,18 +35,43 @@ def answer_some_cases(app, listener):
             page = client.post("/pick", data=form).raise_for_status()
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/guide.md"])
-def test_the_commands_run(page, in_demo_folder, command, monkeypatch):
+@pytest.fixture
+def follow(in_demo_folder, command, monkeypatch):
+    """Run the commands in some text of the manual."""
     monkeypatch.setattr(server, "run", answer_some_cases)
-    lines = "".join(examples(page, "sh")).replace("\\\n", "").splitlines()
-    commands = [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("shortlist ")]
-    assert len(commands) >= 4
-    for words in commands:
-        outputs = [Path(words[at + 1]) for at, word in enumerate(words) if word in ("-o", "--report")]
-        quicker = {"evaluate": ["--method", "auto", "--folds", 2], "serve": ["--port", 0]}
-        result = command(*words, *(flag for word in words[:2] for flag in quicker.get(word, [])))
-        assert result.code == 0, result.err
-        assert all(output.stat().st_size for output in outputs)
+
+    def run_commands(text):
+        blocks = re.findall(r"```sh\n(.*?)```", text, re.DOTALL)
+        lines = "".join(blocks).replace("\\\n", "").splitlines()
+        commands = [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("shortlist ")]
+        assert commands
+        for words in commands:
+            outputs = [Path(words[at + 1]) for at, word in enumerate(words) if word in ("-o", "--report")]
+            quicker = {"evaluate": ["--method", "auto", "--folds", 2], "serve": ["--port", 0]}
+            result = command(*words, *(flag for word in words[:2] for flag in quicker.get(word, [])))
+            assert result.code == 0, result.err
+            assert all(output.stat().st_size for output in outputs)
+
+    return run_commands
+
+
+def test_the_readmes_commands_run(follow):
+    follow((ROOT / "README.md").read_text(encoding="utf-8"))
+
+
+@pytest.mark.parametrize("way", range(3))
+def test_each_way_of_the_guide_ends_in_delivered_labels(follow, way):
+    *ways, delivery = (ROOT / "docs/guide.md").read_text(encoding="utf-8").split("\n## ")[1:]
+    truth = dict(pl.read_csv("truth.csv").rows())
+    follow(ways[way])
+    for sheet in (Path("final-certify/audit.csv"), Path("final-certify/check.csv")):
+        follow(delivery)
+        pl.read_csv(sheet).with_columns(truth=pl.col("case").replace_strict(truth)).write_csv(sheet)
+    follow(delivery)
+    delivered = pl.read_csv("final-certify/delivered.csv")
+    assert len(delivered) == len(truth)
+    assert (delivered["label"] == delivered["case"].replace_strict(truth)).mean() >= 0.95
+    assert (delivered["source"] == "unchecked").mean() > 0.5
 
 
 def test_the_flags_that_the_guide_suggests_work_together(in_demo_folder, command):
