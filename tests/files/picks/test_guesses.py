@@ -69,6 +69,13 @@ def test_a_listed_column_leaves_answers_out(join, long, tickets, name, counts, v
     assert answers(join(both)) == expected(tickets)
 
 
+def test_a_user_who_comes_with_the_case_is_asked_about(join, long):
+    table = long.drop(columns="expert").assign(user=long.case.str[-1] + "@example.org")
+    with pytest.raises(ValueError, match=r"may be the case's author.*--expert-column"):
+        join(table)
+    assert len(join(table, expert_column="user").experts) == 10
+
+
 def test_initials_are_a_person(join, long, tickets):
     long["expert"] = ["JS", "ML"] * 60
     assert answers(join(long)) == expected(tickets, ["JS", "ML"])
@@ -107,11 +114,12 @@ def columns_of_people(tickets, n_people):
     return truth, picks
 
 
-def test_a_column_that_settles_two_experts_is_asked_about(read, tickets):
+@pytest.mark.parametrize("is_settled", [True, False])
+def test_a_column_that_sums_up_two_experts_is_asked_about(read, tickets, is_settled):
     truth, picks = columns_of_people(tickets, 2)
-    final = np.where(picks[:, 0] == picks[:, 1], picks[:, 0], truth)
-    table = pd.DataFrame(np.take(tickets.labels, np.c_[picks, final]), columns=[*WHO, "final"])
-    with pytest.raises(ValueError, match=r"picks: 'final' follows from the other columns\. .*--pick-columns"):
+    final = np.where(picks[:, 0] == picks[:, 1], picks[:, 0], truth if is_settled else -1)
+    table = pd.DataFrame(np.take([*tickets.labels, ""], np.c_[picks, final]), columns=[*WHO, "final"])
+    with pytest.raises(ValueError, match=r"picks: 'final' [^;]* other columns[^;]*--pick-columns"):
         read(scores="known.csv", picks=table.to_csv(index=False))
     assert read(scores="known.csv", picks="picks.csv", pick_columns=",".join(WHO)).picks.count.sum() == 800
 

@@ -1,6 +1,9 @@
 """Which column says who gave each answer."""
 
+from shortlist.base.faults import InputError
+from shortlist.base.messages import quoted
 from shortlist.base.names import Names
+from shortlist.base.titles import words
 from shortlist.files.columns import names
 from shortlist.files.columns.profile import Column
 from shortlist.files.columns.ranking import Sign, both, called, first, leaders
@@ -23,6 +26,13 @@ def find_expert(free: list[Column], key: Column | None, pick: Column, labels: Na
     if key is not None and len(named) > 1:  # A ticket's `user` is the same on all of its answers.
         named = [column for column in named if key.n_distinct_with(column) > key.n_distinct] or named
     if found := first(named, *named_expert()):
+        if key is not None and "user" in words(found.name) and _belongs_to_the_case(found, key, pick):
+            raise InputError(
+                f"{pick.table.name}: {quoted(found.name)} is the same on all answers to a case, although "
+                "these often differ, so it may be the case's author and not the expert.",
+                "If it is the expert, name it with --expert-column; if not, remove the column.",
+                "If it is the expert, call it 'expert'; if not, drop it.",
+            )
         return found
     if not pick.table.has_header and len(free) == 1:
         return free[0]
@@ -38,6 +48,12 @@ def find_expert(free: list[Column], key: Column | None, pick: Column, labels: Na
         fitting, lambda column: names.names_a_person(column.name), lambda _: len(fitting) == 1
     )
     return next(iter(found_by_data), None)
+
+
+def _belongs_to_the_case(column: Column, key: Column, pick: Column) -> bool:
+    disagreements = key.n_distinct_with(pick) - key.n_distinct
+    is_steady = column.n_distinct > 1 and key.n_distinct_with(column) == key.n_distinct
+    return is_steady and disagreements >= max(10, key.n_distinct / 20)
 
 
 def _could_be_people(column: Column, labels: Names) -> bool:

@@ -99,6 +99,7 @@ def _doubted(picks: PickLog, truth: Ints, columns: list[int]) -> Iterator[tuple[
         ("equals the truth", _equals_truth),
         ("is wrong wherever another column is", _is_the_worst),
         ("follows from the other columns", _follows),
+        ("is filled only where the other columns agree", _is_their_agreement),
     ):
         evidence = {
             at: test(table[at], table[[other for other in columns if other != at]], truth[: table.shape[1]])
@@ -127,6 +128,13 @@ def _follows(own: Ints, others: Ints, _truth: Ints) -> int:
         if not ((group == group[0]).all(axis=0)[full] & (n_equal == 0)).any():
             most = max(most, int((n_equal == len(group) - 1).sum() / len(group)))
     return most
+
+
+def _is_their_agreement(own: Ints, others: Ints, _truth: Ints) -> int:
+    """If it holds just the labels on which all the others agree, how often they do not."""
+    answered = others[:, (full := (others >= 0).all(axis=0))]
+    agreed = np.where((answered == answered[:1]).all(axis=0), answered.max(axis=0, initial=-1), -1)
+    return int(min((agreed < 0).sum(), (agreed >= 0).sum())) if (own[full] == agreed).all() else 0
 
 
 def _is_the_worst(own: Ints, others: Ints, truth: Ints) -> int:
