@@ -61,7 +61,7 @@ def _flat(picks: Any, n_cases: int) -> tuple[Ints, Distinct]:
             f"picks has {len(picks):,} rows, but the scores have {n_cases:,}. Give one row for each case "
             "(None where there is no pick), or a frame with the columns 'case' and 'pick'."
         )
-    shape = getattr(picks, "shape", ())
+    shape: tuple[int, ...] = getattr(picks, "shape", ())
     table = picks.iloc if frames.is_pandas(picks) else picks
     columns = [table[:, at] for at in range(shape[1])] if len(shape) == 2 else [picks]
     if (cells := Distinct.by_row(columns)) is not None:

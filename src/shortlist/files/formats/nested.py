@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -81,6 +82,11 @@ def parsed(text: str | None) -> Any:
         return text
     with suppress(ValueError, RecursionError):
         return json.loads(text)
+    return _as_printed(text)
+
+
+@lru_cache(maxsize=512)  # This is slow, and the same first rows are looked at several times.
+def _as_printed(text: str) -> Any:
     # NumPy prints np.float32(0.5); ['a' 'b'], which Python would read as ['ab']; and [0.5 0.5].
     source = re.sub(r"\b(?:np\.\w+|array)\(([^()]*?)(?:, dtype=\w+)?\)", r"\1", text.strip())
     source = re.sub(r"(?<=[^\s:,\[{(])'\s+'(?=[^\s:,\]})])", "', '", source)

@@ -96,10 +96,10 @@ def _doubted(picks: PickLog, truth: Ints, columns: list[int]) -> Iterator[tuple[
     table[picks.expert[rows], picks.case[rows]] = picks.label[rows]
     # A derived column makes people look derived too, so each test sees only those that passed the last.
     for reason, test in (
+        ("is filled only where the other columns agree", _is_their_agreement),
         ("equals the truth", _equals_truth),
         ("is wrong wherever another column is", _is_the_worst),
         ("follows from the other columns", _follows),
-        ("is filled only where the other columns agree", _is_their_agreement),
     ):
         evidence = {
             at: test(table[at], table[[other for other in columns if other != at]], truth[: table.shape[1]])
