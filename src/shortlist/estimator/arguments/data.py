@@ -1,5 +1,6 @@
 """All the data arguments of `fit` and `evaluate`, read together."""
 
+from collections.abc import Sized
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -160,10 +161,10 @@ def _scores_to_fit(
 
 def _picked(picks: Any, seen: list[Any], scores: Any) -> list[Any]:
     """The labels that the picks mention, where a few truths may not name all the scores' columns."""
-    shape = np.shape(scores) if hasattr(scores, "shape") else np.shape(scores[:1])
-    if len(seen) >= max(2, *shape[1:], 0) or (
-        seen and frames.is_frame(scores) and not frames.unnamed(list(scores.columns), [])
-    ):
+    first = scores[0] if isinstance(scores, list | tuple) and scores else None
+    widths = [len(first)] if isinstance(first, Sized) else getattr(scores, "shape", ())[1:]
+    are_named = frames.is_frame(scores) and not frames.unnamed(list(scores.columns), [])
+    if len(seen) >= max([2, *widths]) or (seen and are_named):
         return []
     if form := forms.long_form(picks):
         return forms.mentioned(picks[form[1]])
