@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from shortlist import Shortlister, evaluate
+from shortlist.fitting.fit import Fitter
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -10,12 +11,16 @@ def evaluation_of(task, **options):
     return evaluate(task.scores, task.truth, votes=task.votes, methods=["exact"], folds=2, **options)
 
 
-def test_very_many_cases_with_picks_take_two_folds(make_task, monkeypatch):
+def test_very_many_cases_are_all_held_out_but_only_some_are_fitted_on(make_task, monkeypatch):
+    sizes, start = [], Fitter.__init__
     monkeypatch.setattr("shortlist.evaluation.cases._PLENTY_OF_CASES", 1000)
-    task = make_task(n_cases=1000)
-    for folds in (2, 5):
-        assert evaluate(task.scores, task.truth, votes=task.votes, methods=["top_k"]).folds == folds
-        task.votes[0] = 0
+    monkeypatch.setattr(Fitter, "__init__", lambda *given: sizes.append(len(given[2])) or start(*given))
+    task = make_task(n_cases=3000)
+    task.votes[:750] = 0
+    result = evaluation_of(task)
+    assert sizes == [1333, 1333]
+    assert result.methods["classifier_alone"].coverage == np.mean(task.scores.argmax(axis=1) == task.truth)
+    assert any("1,333 random cases" in note for note in result.notes)
 
 
 def test_a_team_with_several_picks_is_told_to_ask_by_confidence(make_task):

@@ -33,8 +33,8 @@ def evaluate(
         ),
     ] = None,
     folds: Annotated[
-        int | None, typer.Option(min=2, help="Hold out so many parts in turn: 5, or 2 of very many cases.")
-    ] = None,
+        int, typer.Option(min=2, help="Hold each case out once, in one of this many parts.")
+    ] = 5,
 ) -> None:
     """Recommend a way to work, with its cost and its accuracy on held-out cases."""
     from shortlist import evaluation

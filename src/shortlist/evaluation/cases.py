@@ -15,7 +15,7 @@ from shortlist.fitting.data import FittingData
 from shortlist.learning.scores import ScoreReader
 
 NO_GROUP = "(none)"
-_PLENTY_OF_CASES, _PLENTY_A_LABEL = 50_000, 200
+_PLENTY_OF_CASES, _PLENTY_A_LABEL = 20_000, 200
 
 
 @dataclass(frozen=True)
@@ -33,10 +33,11 @@ class LabelledCases(FittingData):
         """How many unaided picks on each case were right."""
         return np.asarray(self.votes[np.arange(len(self)), self.truth], dtype=np.float64)
 
-    def usual_folds(self) -> int:
-        """Of very many cases, half teach as much as four fifths, in less than half the time."""
-        n_cases = len(np.unique(self.family if self.picks is None else self.family[self.answered]))
-        return 2 if n_cases >= max(_PLENTY_OF_CASES, _PLENTY_A_LABEL * len(self.labels)) else 5
+    @property
+    def enough_to_fit(self) -> int:
+        """More cases than this would take longer to fit, and teach next to nothing."""
+        with_picks = max(_PLENTY_OF_CASES, _PLENTY_A_LABEL * len(self.labels))
+        return with_picks * len(self) // (len(self.answered) or len(self))
 
     def assign_folds(self, folds: int, seed: int) -> Ints:
         """Each case's fold. Every fold gets its share of each label, and of the cases with picks."""

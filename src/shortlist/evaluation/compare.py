@@ -46,7 +46,7 @@ def evaluate(
     case_ids: Any = None,
     model: Shortlister | None = None,
     methods: Sequence[str] | None = None,
-    folds: int | None = None,
+    folds: int = 5,
     progress: Callable[[int, int], None] | None = None,
     related: Any = None,
     truth_estimated: Any = False,
@@ -62,7 +62,7 @@ def evaluate(
         and the verdict is about its `method`. It is left as it is.
     methods : run only these, out of the methods of `Shortlister` and "contextual". The verdict is about
         the first.
-    folds : each case is held out once, in one of this many parts; by default 5, or 2 of very many cases
+    folds : each case is held out once, in one of this many parts
     progress : called with the number of fits done and their total
     truth_estimated : whether the truth is only the majority of these picks, for all cases or for each
 
@@ -76,8 +76,7 @@ def evaluate(
     >>> result.methods["expert_alone"].accuracy
     0.75
     """
-    if folds is not None:
-        checks.check_whole("folds", folds, least=2)
+    checks.check_whole("folds", folds, least=2)
     if not isinstance(model, Shortlister | None):
         raise ValueError(
             f"model must be a Shortlister, not {type(model).__name__}. Name methods by methods=."
@@ -93,7 +92,6 @@ def evaluate(
         notes.refuse_circular_truth(cases, estimated)
         grouping = None if groups is None else numbered_groups(rows.each(groups, "groups"))
         ids = rows.ids if case_ids is None else rows.each(case_ids, "case_ids")
-        folds = folds or cases.usual_folds()
         fold = cases.assign_folds(folds, settings.random_state)
         settled = parameters | {"random_state": settings.random_state}
         lineup = line_up(settled, [methods] if isinstance(methods, str) else methods, cases)
@@ -128,6 +126,11 @@ def evaluate(
         remarks.append(
             f"Every fit also learnt from the picks on {len(cases.unlabelled):,} cases without a truth. All "
             f"figures are measured on the {len(cases):,} cases that have one."
+        )
+    if cases.enough_to_fit < len(cases) * (folds - 1) / folds:
+        remarks.append(
+            f"To save time, each fold's models learnt from {cases.enough_to_fit:,} random cases. A model "
+            "that is fitted on all of them may do a little better."
         )
     for caution in cautions:
         warnings.warn(caution, stacklevel=2)

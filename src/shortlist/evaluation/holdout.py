@@ -36,6 +36,7 @@ class Holdout:
         confusion: Floats,
     ) -> None:
         self._cases, self._reader, self._settings, self._yardstick = cases, reader, settings, yardstick
+        self._rng = np.random.default_rng(next(iter(settings.values())).random_state)
         self.rival = rivals(confusion)
         self._outcomes = {name: Outcomes.blank(cases.family) for name in (*BASELINES, *settings)}
         self._readings = {name: np.empty((len(Readings._fields), len(cases))) for name in self._outcomes}
@@ -46,7 +47,10 @@ class Holdout:
     def run_fold(self, in_fold: Bools, step_done: Callable[[], None]) -> Model:
         """Returns the first method's model."""
         rows, labels = np.flatnonzero(in_fold), self._cases.labels
-        fitting, held_out = self._cases.take(np.flatnonzero(~in_fold)), self._cases.take(rows)
+        others, enough = np.flatnonzero(~in_fold), self._cases.enough_to_fit
+        if len(others) > enough:
+            others = np.sort(self._rng.choice(others, enough, replace=False))
+        fitting, held_out = self._cases.take(others), self._cases.take(rows)
         fitter = Fitter(self._reader, fitting.read_by(self._reader))
         models: dict[str, Model] = {}
         masks = self._baselines(fitter, rows, held_out)
