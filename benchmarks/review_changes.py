@@ -2,6 +2,8 @@
 
 import re
 import shutil
+import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Callable
@@ -19,6 +21,7 @@ from benchmarks.review_load import CONFIDENCE, LABELS, ScriptedExpert, serving, 
 CASES, ANSWERED, EXPERTS = 200_000, 50_000, 5
 BATCHES = (1, 1_000, 10_000, 100_000)
 RESTARTS = 3
+PAUSE = 0.1
 TOKEN = "a-token-for-the-benchmark"
 
 
@@ -27,20 +30,35 @@ def files_in(folder: Path) -> tuple[object, ...]:
     return *given, *CONFIDENCE, "--lead-token", TOKEN
 
 
-def seconds_to_a_first_case(*arguments: object) -> float:
+def processor_seconds(server: subprocess.Popen) -> float:
+    """Of all its threads, by Linux's clock for another process. Other programs do not move it."""
+    return time.clock_gettime(~server.pid << 3 | 2) if sys.platform == "linux" else np.nan
+
+
+def timed(server: subprocess.Popen, action: Callable[[], object]) -> np.ndarray:
+    """The seconds by the clock, and the server's processor seconds."""
+    start = time.perf_counter(), processor_seconds(server)
+    action()
+    return np.subtract((time.perf_counter(), processor_seconds(server)), start)
+
+
+def seconds_to_a_first_case(*arguments: object) -> tuple[float, float]:
     start = time.perf_counter()
-    with serving(*arguments) as (address, _), closing(ScriptedExpert(address, "expert-0")):
-        return time.perf_counter() - start
+    with serving(*arguments) as (address, server), closing(ScriptedExpert(address, "expert-0")):
+        return time.perf_counter() - start, processor_seconds(server)
 
 
 def time_starts(folder: Path) -> None:
-    seconds_to_a_first_case(*files_in(folder), "--db", folder / "warm.db")  # so that nothing is compiled
     first, *later = (
         seconds_to_a_first_case(*files_in(folder), "--db", folder / "new.db") for _ in range(1 + RESTARTS)
     )
-    restart = np.median(later)
-    print(f"The first start takes {first:.1f} s, and a restart {restart:.1f} s:", end=" ")
-    print(f"{restart / first:.2f} of it. Target: at most 0.2.\n")
+    print("\nTarget: a restart takes at most 0.2 of the first start.")
+    for kind, once, again in zip(("clock", "processor"), first, np.median(later, axis=0), strict=True):
+        print(f"{kind:10} first start {once:5.1f} s, restart {again:4.1f} s, ratio {again / once:.3f}")
+
+
+def batch_ids(size: int) -> list[str]:
+    return [f"new-{size}-{row}" for row in range(size)]
 
 
 def scores_file(case_ids: list[str], seed: int) -> tuple[str, bytes]:
@@ -66,7 +84,7 @@ def actions(lead: httpx2.Client, folder: Path) -> dict[str, Callable[[], object]
             time.sleep(2)
 
     def batch(size: int) -> Callable[[], None]:
-        ids = [f"new-{size}-{row}" for row in range(size)]
+        ids = batch_ids(size)
         cases = pl.DataFrame({"case": ids, "text": [f"Text of {case}." for case in ids]}).write_csv().encode()
         return partial(post, "add", {"cases": ("cases.csv", cases), "scores": scores_file(ids, size)})
 
@@ -74,7 +92,9 @@ def actions(lead: httpx2.Client, folder: Path) -> dict[str, Callable[[], object]
         post("act", label="leading", **{f"case-{number}": "on" for number in range(1, 10_001)})
 
     pages = ("lead", "status", "lead/cases?state=", "lead/cases?words=c1", "lead/resolve", "lead/experts")
-    new_scores = pl.read_csv(folder / "scores.csv").with_columns(pl.exclude("case") * 0.9 + 0.01)
+    added = [pl.read_csv(scores_file(batch_ids(size), size)[1]) for size in BATCHES]
+    scores = pl.concat([pl.read_csv(folder / "scores.csv"), *added])
+    new_scores = scores.with_columns(pl.exclude("case") * 0.9 + 0.01)
     return {
         "nothing, for 10 seconds": lambda: time.sleep(10),
         "look at six pages": lambda: [get(f"/{page}") for page in pages],
@@ -105,40 +125,39 @@ def actions(lead: httpx2.Client, folder: Path) -> dict[str, Callable[[], object]
     }
 
 
-def timed(action: Callable[[], object]) -> float:
-    start = time.perf_counter()
-    action()
-    return time.perf_counter() - start
-
-
 def time_actions(folder: Path) -> None:
-    """One scripted expert goes on picking, with a pause of 20 ms, while the lead acts."""
+    """One scripted expert goes on picking, with short pauses, while the lead acts."""
     database = shutil.copy(folder / "start.db", folder / "review.db")
     options = {"headers": {"Authorization": f"Bearer {TOKEN}"}, "timeout": 3600, "trust_env": False}
     with (
-        serving(*files_in(folder), "--truth", folder / "truth.csv", "--db", database) as (address, _),
+        serving(*files_in(folder), "--truth", folder / "truth.csv", "--db", database) as (address, server),
         httpx2.Client(base_url=address, **options) as client,
         ThreadPoolExecutor(1) as lead,
     ):
         to_do = actions(client, folder)
         with closing(ScriptedExpert(address, "expert-0")) as expert:
-            usual = np.median([expert.pick()[1] for _ in range(200)])
-            print(f"A pick usually takes {usual * 1e3:.1f} ms. Target: none over 50 times that.")
-            print(f"{'the lead':30} seconds  picks  slowest ms  ratio")
+            usual = np.median([timed(server, expert.pick) for _ in range(200)], axis=0)
+            print(
+                f"A pick usually takes {usual[0] * 1e3:.1f} ms, and {usual[1] * 1e3:.1f} ms of processor time"
+            )
+            print("Target: the slowest takes at most 50 times that.\n")
+            print(f"{'':37}by the clock    processor time")
+            print(f"{'the lead':29} picks  seconds slowest   seconds slowest")
             for name, action in to_do.items():
-                acting, waits = lead.submit(timed, action), [expert.pick()[1]]
+                acting, waits = lead.submit(timed, server, action), [timed(server, expert.pick)]
                 while not acting.done():
-                    waits.append(expert.pick()[1])
-                    time.sleep(0.02)
-                row = f"{name:30} {acting.result():7.2f} {len(waits):6,} {max(waits) * 1e3:11.0f}"
-                print(f"{row} {max(waits) / usual:6.1f}", flush=True)
+                    waits.append(timed(server, expert.pick))
+                    time.sleep(PAUSE)
+                figures = zip(acting.result(), np.max(waits, axis=0) / usual, strict=True)
+                row = " ".join(f"{seconds:8.2f} {ratio:7.1f}x" for seconds, ratio in figures)
+                print(f"{name:29} {len(waits):5,} {row}", flush=True)
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         write_queue(folder := Path(scratch), CASES, ANSWERED, EXPERTS)
-        time_starts(folder)
         time_actions(folder)
+        time_starts(folder)  # last, so that the first start has nothing to compile
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """`shortlist review`: serve a queue to experts, and export what they answered."""
 
+import gc
 import math
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
@@ -121,6 +122,7 @@ def serve(
             "The review app needs FastAPI, Uvicorn and python-multipart, which come with the extra 'review'. "
             "In a clone of shortlist, run: pip install '.[review]'"
         )
+    gc.set_threshold(20_000)  # At Python's own rate, collecting garbage takes a tenth of a restart.
     from shortlist.files.content import checked_origin
     from shortlist.review import inputs
     from shortlist.review.access import Access

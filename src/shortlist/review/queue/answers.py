@@ -30,7 +30,7 @@ class Answer(NamedTuple):
 def answers_by_case(
     connection: sqlite3.Connection, cases: Iterable[int] | None = None, struck_too: bool = False
 ) -> dict[int, list[Answer]]:
-    """The answers to these cases, or to all, in the order given. One person's repeats are never among them."""
+    """The answers to these cases, or to all, in the order given. A person's repeats are left out."""
     states = "'picked', 'flagged', 'struck'" if struck_too else "'picked', 'flagged'"
     chosen = "" if cases is None else "AND case_id IN (SELECT value FROM json_each(?))"
     turns = connection.execute(

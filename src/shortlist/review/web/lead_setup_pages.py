@@ -45,6 +45,7 @@ class LeadSetupPages:
     def models(self, request: Request) -> Response:
         with snapshot(self.queue.path) as connection:
             refit = connection.execute("SELECT * FROM refits ORDER BY id DESC LIMIT 1").fetchone()
+            is_fitting = refit and refit["state"] == "running"
             models = connection.execute(
                 """SELECT identity, name, scores_version,
                           (SELECT max(started_at) FROM stretches WHERE model = identity) AS used
@@ -55,7 +56,7 @@ class LeadSetupPages:
                 "lead/models.html",
                 workspace=self.workspace,
                 running=self.workspace.model and self.workspace.model.identity,
-                material=material(connection, self.workspace.lineup),
+                material=None if is_fitting else material(connection, self.workspace.lineup),
                 min_to_fit=MIN_CASES_TO_FIT,
                 refit=refit,
                 report=json.loads(refit["report"] or "{}") if refit else {},
