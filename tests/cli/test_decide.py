@@ -105,3 +105,25 @@ def test_a_bad_score_is_named_before_any_row_is_printed(decide, write):
     write("bad.csv", "case,cat,dog,fox,owl\na,0.7,0.1,0.1,0.1\nb,0.9,-0.3,0.2,0.2\n")
     result = decide(scores="bad.csv", picks=None)
     assert (result.code, result.out) == (2, "") and "bad.csv, row 3 (case 'b'), column 'dog'" in result.err
+
+
+def test_a_known_truth_stands_and_its_file_is_never_overwritten(decide, write):
+    truth = write("truth.csv", "case,truth\n002,owl\n")
+    result = decide("--truth", truth, "--confidence", 0.999)
+    assert table(result.out).select("label", "confidence", "needs_pick").row(2) == ("owl", 1, False)
+    assert "On 1 case the truth is known" in result.err
+    assert decide("--truth", truth, "-o", truth).code == 2
+
+
+def test_fit_takes_gaps_or_no_truth_and_decide_then_says_what_it_must(command, simulated, write):
+    cases = simulated.frame["case"]
+    simulated.frame.write_csv("scores.csv")
+    pl.DataFrame({"case": cases, "expert": 101, "pick": simulated.picks}).write_csv("picks.csv")
+    pl.DataFrame({"case": cases, "truth": simulated.truth}).head(60).write_csv("truth.csv")
+    files = "scores.csv", "--picks", "picks.csv"
+    assert "untested" in command("fit", "--scores", *files, "--estimate-truth", "-o", "model").err
+    assert "untested" in command("decide", "model", *files).err
+    fitted = command("fit", "--scores", *files, "--truth", "truth.csv", "-o", "model")
+    assert "240 cases without a truth" in fitted.err and "untested" not in fitted.err
+    write("picks.csv", "case,expert,pick\n000,101.0,cat\n001,102,cat\n")
+    assert "does not know 1 expert ('102'), who made 1 of the 2 picks" in command("decide", "model", *files).err
