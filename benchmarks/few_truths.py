@@ -124,7 +124,7 @@ def crowdlab(task: Task) -> Floats:
 def no_truth(n_splits: int) -> None:
     """Both see the scores and three picks of every case, and are judged on all of them."""
     print_header("no truth", "CROWDLAB", "decide", "confidence less accuracy")
-    splits = {title: real_split(title, 1) for title in teams.REAL}
+    splits = {title: real_split(title, 1) for title in teams.REAL[:-1]}  # CIFAR-100N has one pick a case.
     for title, split in (splits | {name: simulated_split(team) for name, team in SIMULATED.items()}).items():
         runs = []
         for rng in map(np.random.default_rng, range(n_splits)):
@@ -138,12 +138,12 @@ def no_truth(n_splits: int) -> None:
 def speed(n_splits: int) -> None:
     """Of 200,200 cases with one pick each. The time is the processor's, and the memory what Python traces."""
     print_header("labels", "seconds, all known", "200 known", "ratio", "MB, all known", "200 known")
-    for n_labels in (4, 16, 100):
+    for n_labels in (4, 16, 50):
         task = Simulated(n_labels, 2.5, np.log(n_labels) + 1).task(200_200, 1, np.random.default_rng(0))
         fit(part(task, np.arange(500)), 200)
         seconds, megabytes = np.full(2, np.inf), []
         for place, n_known in enumerate((None, 200)):
-            for _ in range(min(n_splits, 2)):
+            for _ in range(min(n_splits, 3)):
                 start = time.process_time()
                 fit(task, n_known)
                 seconds[place] = min(seconds[place], time.process_time() - start)

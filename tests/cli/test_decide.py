@@ -126,4 +126,6 @@ def test_fit_takes_gaps_or_no_truth_and_decide_then_says_what_it_must(command, s
     fitted = command("fit", "--scores", *files, "--truth", "truth.csv", "-o", "model")
     assert "240 cases without a truth" in fitted.err and "untested" not in fitted.err
     write("picks.csv", "case,expert,pick\n000,101.0,cat\n001,102,cat\n")
-    assert "does not know 1 expert ('102'), who made 1 of the 2 picks" in command("decide", "model", *files).err
+    assert (
+        "does not know 1 expert ('102'), who made 1 of the 2 picks" in command("decide", "model", *files).err
+    )

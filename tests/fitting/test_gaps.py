@@ -33,7 +33,9 @@ def test_the_gradient_is_that_of_the_likelihood(rng, knows_truth):
     case = rng.integers(40, size=100)
     picks = one_by_one(BIASED.picks(odds, case, rng, (rng.random((100, 5)) < 0.6) | (np.arange(5) < 2)), rng)
     cases = Observed(scores, picks, truth if knows_truth else None, shift=0.5)
-    values = {name: mean + 0.2 * rng.normal(size=mean.shape) for name, mean in Prior.usual(5, 12).mean.items()}
+    values = {
+        name: mean + 0.2 * rng.normal(size=mean.shape) for name, mean in Prior.usual(5, 12).mean.items()
+    }
     for name, slopes in Likelihood(cases, values).gradient(LEVELS + DETAILS).items():
         step = 1e-6 * rng.normal(size=values[name].shape)
         up, down = (Likelihood(cases, values | {name: values[name] + way * step}).log for way in (1, -1))
@@ -93,7 +95,9 @@ def test_alpha_keeps_its_guarantee_and_needs_a_truth(rng):
     test, covered = BIASED.task(2000, 1, rng), []
     for _ in range(8):
         task = BIASED.task(600, 1, rng)
-        model = Shortlister("lac", alpha=0.1).fit(task.scores, first_known(task, 200), task.picks, labels=LABELS)
+        model = Shortlister("lac", alpha=0.1).fit(
+            task.scores, first_known(task, 200), task.picks, labels=LABELS
+        )
         covered.append(model.predict(test.scores).mask[np.arange(2000), test.truth].mean())
     assert np.mean(covered) > 0.88
     with pytest.raises(ValueError, match="needs cases whose truth is known"):
@@ -105,6 +109,8 @@ def test_an_evaluation_learns_from_the_gaps_and_measures_on_known_truths(rng):
     result = shortlist.evaluate(task.scores, first_known(task, 120), task.picks, methods=["exact"], folds=2)
     assert result.cases == result.staffing.cases == 120
     assert "680 cases without a truth" in result._details.choice
-    assert compare_models(Shortlister(), None, task.scores, first_known(task, 3), task.picks, LABELS).cases == 0
+    assert (
+        compare_models(Shortlister(), None, task.scores, first_known(task, 3), task.picks, LABELS).cases == 0
+    )
     with pytest.raises(ValueError, match="0 cases with a truth"):
         shortlist.evaluate(task.scores, None, task.picks, labels=LABELS)

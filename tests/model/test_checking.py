@@ -47,7 +47,7 @@ def test_able_newcomers_are_counted_and_no_more(model):
 
 def test_careless_experts_are_named_and_no_case_depends_on_it(model):
     rng = np.random.default_rng(4)
-    task = with_careless(USUAL.task(600, 3, rng), rng)
+    task = with_careless(USUAL.task(1000, 3, rng), rng)
     final = decided(model, task)
     assert final.check.careless == list(task.picks.experts[-4:]) and "look careless" in final.caveat
     alone = model.decide(task.scores[:1], task.picks.take(np.arange(1)))

@@ -203,7 +203,7 @@ def _in_words(plan: _Plan, measured: bool) -> str:
         sentences.append("Its confidence and expected accuracy are untested.")
     elif plan.trials is not None:
         trial = plan.trials.of[plan.candidate]
-        sentences.append(wording.what_it_is_worth(trial, plan.trials))
+        sentences.append(wording.what_it_is_worth(trial, plan.trials, drawn is not None))
         if measured and trial.forecast_is_off():
             warnings.warn(wording.forecast_is_off(trial), stacklevel=4)
     elif data.confusion is not None:

@@ -24,7 +24,7 @@ _FOLDS = 3
 _MOST_DRAWS, _DRAWS_WANTED = 8, 20_000
 # How much of what the picks teach the calibrator is believed before the known cases speak, give or take.
 _USUAL_TRUST, _TRUST_DEVIATION = 0.9, 0.4
-_TRUST_WITHOUT_TRUTH = 0.6
+_TRUST_WITHOUT_TRUTH = 0.3
 # The weights tried for picks whose truth was drawn, and the log likelihood by which a lower one must lead.
 _WEIGHTS, _CLEAR_LEAD = (1.0, 0.2, 0.04, 0.008, 0.0), 2.0
 # A score of 0 is taken for this, as a few known cases may not show that it can be the truth.
@@ -184,6 +184,8 @@ def _blended(
         after[seen] = inference.held_out(fold)
         trust = _trust(before[seen], after[seen], data.truth[seen])
     blend = start.toward(learnt, trust)
+    if len(data) < FEWEST_CASES:  # The majority's temperature is too flat by all of the majority's errors.
+        blend = replace(blend, power=learnt.power)
     # Known cases with a mix of labels of their own cannot speak for the mix of the others.
     bias = blend.bias + inference.calibrator(temperature).bias - learnt.bias
     return replace(blend, bias=bias), replace(data, scores=_between(before, after, trust))

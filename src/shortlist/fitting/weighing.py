@@ -14,7 +14,7 @@ from shortlist.learning.weighing.evidence import SEVERAL_PICKS
 from shortlist.learning.weighing.team import Team
 from shortlist.learning.weighing.training import Lessons, best_weights
 from shortlist.learning.weighing.weigher import Weigher, telling
-from shortlist.learning.weighing.weights import Weights
+from shortlist.learning.weighing.weights import LEAST, Weights
 
 _FOLDS = 4
 # More picks than this add little to a dozen weights. With many labels, memory sets a lower limit.
@@ -22,7 +22,10 @@ _PICKS_TO_LEARN_FROM, _MOST_CELLS = 4000, 2_000_000
 
 
 # With no truth to learn the weights from, less faith goes to what the matrix says of single labels.
-_WITHOUT_TRUTH = Weights(label_accuracy=0.4, blur=0.5, log_independence=2.0)
+_WITHOUT_TRUTH = Weights(label_accuracy=0.3, blur=0.8, skill=0.6, habits=0.0, log_independence=3.0)
+# Weights from n cases are uncertain, and on average over what they may be, confidence is lower: the powers
+# are multiplied by n / (n + this).
+_MODERATION = 3
 
 
 def fit_weigher(learner: Learner, calibrator: Calibrator, careless: list[str], is_untested: bool) -> Weigher:
@@ -47,13 +50,21 @@ def fit_weigher(learner: Learner, calibrator: Calibrator, careless: list[str], i
     team = replace(Team.fit(probabilities, answered.truth, picks, learner.tally.compact()), careless=careless)
     return replace(
         weigher,
-        weights=_WITHOUT_TRUTH
+        weights=_assumed_weights(answered)
         if is_untested
         else _fit_weights(answered, n_own, learner.tally.smoothing, rng),
         team=team,
         cases_with_picks=n_own,
         cases_with_several=int((picks.per_case[:n_own] >= 2).sum()),
     )
+
+
+def _assumed_weights(data: FittingData) -> Weights:
+    """The scores count for less, the more the classifier trails the experts on the drawn truths."""
+    assert data.picks is not None
+    classifier = np.mean(data.scores.argmax(axis=1) == data.truth)
+    people = np.average(data.picks.label == data.truth[data.picks.case], weights=data.picks.count)
+    return replace(_WITHOUT_TRUTH, scores=float(np.clip((classifier / max(people, 1e-9)) ** 2, 0.3, 1.05)))
 
 
 def _fit_weights(data: FittingData, n_known: int, smoothing: float, rng: np.random.Generator) -> Weights:
@@ -81,4 +92,6 @@ def _fit_weights(data: FittingData, n_known: int, smoothing: float, rng: np.rand
         parts.append(
             Lessons.of(probabilities[held_out], truth[held_out], picks.take(held_out), confusion, team, rng)
         )
-    return best_weights(Lessons.joined(parts))
+    weights, share = best_weights(Lessons.joined(parts)), n_known / (n_known + _MODERATION)
+    moderated = replace(weights, scores=weights.scores * share, picks=weights.picks * share)
+    return Weights(*np.maximum(moderated.as_array(), LEAST).tolist())

@@ -11,14 +11,19 @@ from shortlist.learning.intervals import Estimate
 from shortlist.search.solver import SOLVERS
 
 _CALIBRATIONS = {
-    "none": "uncalibrated scores",
-    "temperature": "temperature scaling",
-    "matrix": "matrix scaling",
-    "binning": "top-k-label binning",
+    "none": "It takes the scores as they are.",
+    "temperature": "It first corrects how sure the scores are (temperature scaling).",
+    "matrix": "It first corrects how sure the scores are, and their bias toward some labels (matrix scaling).",
+    "binning": "It first replaces each score by how often such scores were right (top-k-label binning).",
+}
+_EXPERT_MODELS = {
+    "contextual": "allowing for how hard the case is",
+    "confusion": "going by which labels the experts confuse",
 }
 # An interval of the gain that is wider than this could hide a gain or a loss that matters.
 _TELLING_WIDTH = 0.04
 
+_BESIDE_EVALUATE = "Evaluate repeats the whole fit on other splits, so its figure can differ a little."
 NO_PICKS = (
     "A confusion matrix cannot show how accurate the shortlists are, and their expected accuracy is likely "
     "to run high. Give picks to have it measured."
@@ -47,49 +52,54 @@ def careless_are_ignored(experts: list[str]) -> str:
 
 
 def what_is_used(candidate: Candidate, calibration: str) -> str:
-    scores = _CALIBRATIONS[calibration]
     if candidate.method == ALL_LABELS:
-        return "Showing every label allowed, since these cases do not show that shortlists beat people alone."
-    if candidate.method == WIDE:
-        return (
-            f"Hiding only the least likely labels, on {scores}, since these cases do not show that shorter "
-            "lists beat people alone."
+        shows = "every label allowed, since these cases do not show that shortlists beat people alone"
+    elif candidate.method == WIDE:
+        shows = (
+            "all but the least likely labels, since these cases do not show that shorter lists beat people "
+            "alone"
         )
-    if candidate.method == ONE_LABEL:
-        return (
-            f"Showing only the likeliest label and any that are required, on {scores}, since these cases do "
-            "not show that people improve on the classifier."
+    elif candidate.method == ONE_LABEL:
+        shows = (
+            "only the likeliest label and any that are required, since these cases do not show that people "
+            "improve on the classifier"
         )
-    expert = "contextual expert" if candidate.expert_model == "contextual" else "confusion matrix"
-    method = f"{candidate.method} with the {expert}" if candidate.method in SOLVERS else candidate.method
-    return f"Using {method}, on {scores}."
+    elif candidate.method in SOLVERS:
+        shows = (
+            "the labels from which an expert is likeliest to pick the right one, "
+            f"{_EXPERT_MODELS[candidate.expert_model]} (method {candidate.method})"
+        )
+    else:
+        shows = f"the likeliest labels, down to a threshold (method {candidate.method})"
+    return f"The model shows {shows}. {_CALIBRATIONS[calibration]}"
 
 
-def what_it_is_worth(trial: Trial, trials: Trials) -> str:
+def what_it_is_worth(trial: Trial, trials: Trials, has_gaps: bool) -> str:
     own = trial.accuracy.mean()
     assert own is not None
     alone = trials.people, trials.classifier, trials.calibrated
     people, classifier, calibrated = (float(each.value.mean()) for each in alone)
-    after = f" ({calibrated:.1%} once calibrated)" if calibrated != classifier else ""
+    after = f" ({calibrated:.1%} once corrected)" if calibrated != classifier else ""
     n_cases, n_unrelated = len(trial.worth), len(np.unique(trial.accuracy.family))
     unrelated = f" (worth {n_unrelated:,} unrelated ones)" if n_unrelated < n_cases else ""
     sentence = (
-        f"On {n_cases:,} held-out cases{unrelated}, an estimated {own.value:.1%} of answers were right "
-        f"with it (95% interval: {own.low:.1%} to {own.high:.1%}), against {people:.1%} for people alone "
-        f"and {classifier:.1%} for the classifier alone{after}."
+        f"A quick test on {n_cases:,} cases with a truth{unrelated} estimates that {own.value:.1%} of answers "
+        f"would be right (95% interval: {own.low:.1%} to {own.high:.1%}), against {people:.1%} for people "
+        f"alone and {classifier:.1%} for the classifier alone{after}."
     )
     gain = trial.accuracy.gain_over(alone[int(np.argmax([people, classifier, calibrated]))])
     assert gain is not None
-    return f"{sentence} {_how_sure(gain, own)}".strip()
+    return " ".join(filter(None, [sentence, _how_sure(gain, own, has_gaps), _BESIDE_EVALUATE]))
 
 
-def _how_sure(gain: Estimate, own: Estimate) -> str:
+def _how_sure(gain: Estimate, own: Estimate, has_gaps: bool) -> str:
     if gain.high < 0:
         return "So these shortlists do worse than no shortlists."
     if gain.low > 0:
         return ""
     if max(gain.high - gain.low, (own.high - own.low) / 2) > _TELLING_WIDTH:
-        return "This is too little data to tell whether shortlists help. Collect picks on more cases."
+        advice = "Give the truth of more cases that have picks" if has_gaps else "Collect picks on more cases"
+        return f"This is too little data to tell whether shortlists help. {advice}."
     return "Any gain over the better of those is within the noise."
 
 

@@ -9,7 +9,8 @@ from shortlist.base.blas import one_blas_thread
 from shortlist.base.messages import counted, some
 from shortlist.base.picks import PickLog
 from shortlist.learning.latent.careless import careless_experts
-from shortlist.learning.latent.likelihood import Likelihood, Observed
+from shortlist.learning.latent.expectation import Departure, Expectation
+from shortlist.learning.latent.likelihood import Likelihood, Observed, Parameters
 from shortlist.learning.latent.sampling import named_only_if_seen, one_by_one, sample_of_cases
 from shortlist.learning.weighing.team import Team
 from shortlist.learning.weighing.weigher import telling
@@ -46,7 +47,7 @@ class PickCheck:
     causes: tuple[str, ...] = ()
     """Of "experts", "scores" and "mix", the likeliest first. It is empty unless the picks contradict."""
     excess: float = 0.0
-    """By how much the confidence may then run high, for the final label that is hit hardest."""
+    """A rough guess at how far the confidence then runs high, for the final label that is hit hardest."""
 
     @property
     def contradicts(self) -> bool:
@@ -67,8 +68,7 @@ class PickCheck:
         found = []
         if self.contradicts:
             found.append(
-                "These picks contradict the model, so do not rely on its confidence: for some labels it may "
-                f"be {100 * self.excess:.0f} points too high. Most likely, "
+                "These picks contradict the model, so its confidence probably runs high. Most likely, "
                 f"{'; or '.join(_CAUSES[cause] for cause in self.causes)}."
             )
         if self.careless:
@@ -104,23 +104,35 @@ def check_rows(model: Model, picks: PickLog, rows: Ints, scores: np.ndarray) -> 
     cases = Observed(fitted.weigher.priors(calibrated), observed)
     skills = team.skills_of(np.array([team.place_of(name) for name in observed.experts], np.int64))
     with one_blas_thread():
-        expected, departures = fitted.expectation.departures(cases, skills)
-        likeliest = departures[0].values if departures else expected
-        if careless := careless_experts([cases], likeliest, likeliest):
-            cases = replace(cases, picks=observed.without(careless))
-            expected, departures = fitted.expectation.departures(cases, skills)
+        cases, careless, expected, departures = _examined(fitted.expectation, cases, skills)
     check = replace(check, careless=careless)
     if not departures:
         return check
+    # One pick a case can hardly tell worse experts from worse scores, but new names can.
+    odds = {"experts": 1 + check.new_picks / max(check.n_picks, 1)}
+    evidence = {each.cause: each.evidence * odds.get(each.cause, 1) for each in departures}
     chances = fitted.weigher.weigh(calibrated, sample.without(careless), fitted.confusion)
     as_expected = Likelihood(cases, expected).posterior
     excesses = {
-        each.cause: _excess(chances, Likelihood(cases, each.values).posterior / (as_expected + 1e-300))
-        for each in departures
-        if each.evidence >= _RIVAL_SHARE * departures[0].evidence
+        each.cause: excess
+        for each in sorted(departures, key=lambda each: -evidence[each.cause])
+        if evidence[each.cause] >= _RIVAL_SHARE * max(evidence.values())
+        and (excess := _excess(chances, Likelihood(cases, each.values).posterior / (as_expected + 1e-300)))
     }
-    causes = tuple(cause for cause, excess in excesses.items() if excess)
-    return replace(check, causes=causes, excess=max(excesses.values()))
+    return replace(check, causes=tuple(excesses), excess=next(iter(excesses.values()), 0.0))
+
+
+def _examined(
+    expectation: Expectation, cases: Observed, skills: Floats
+) -> tuple[Observed, list[str], Parameters, list[Departure]]:
+    """Careless experts lower the standard that the others are held to, so they go before those are judged."""
+    careless: list[str] = []
+    while True:
+        expected, departures = expectation.departures(cases, skills)
+        likeliest = departures[0].values if departures else expected
+        if not (more := careless_experts([cases], likeliest, likeliest)):
+            return cases, sorted(careless), expected, departures
+        cases, careless = replace(cases, picks=cases.picks.without(more)), careless + more
 
 
 def _team(fitted: Fitted) -> Team:

@@ -33,7 +33,7 @@ class Prior:
         uneven = 0.2 * max(float(np.log(n_labels)), 1.8)
         lure = 0.35
         table: dict[str, tuple[tuple[int, ...], float, float]] = {
-            "power": ((), 1, 0.5),
+            "power": ((), 1, 2.0),
             "accuracy": ((), 1.5 + np.log(n_labels - 1) - lure * np.log(n_labels), 1.5),
             "hardness": ((), 0.35, 0.15),
             "lure": ((), lure, 0.15),
@@ -41,7 +41,7 @@ class Prior:
             "bias": ((n_labels,), 0, uneven),
             "shift": ((n_labels,), 0, 1.5),
             "slopes": ((n_labels,), 0, 0.15),
-            "mixing": (square, 0, 0.1),
+            "mixing": (square, 0, min(0.15, 0.85 / np.sqrt(n_labels))),
             "ease": ((n_labels,), 0, 0.25),
             "appeal": ((n_labels,), 0, 0.2),
             "pairs": (square, 0, uneven),
