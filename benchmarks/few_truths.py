@@ -138,7 +138,7 @@ def no_truth(n_splits: int) -> None:
 def speed(n_splits: int) -> None:
     """Of 200,200 cases with one pick each. The time is the processor's, and the memory what Python traces."""
     print_header("labels", "seconds, all known", "200 known", "ratio", "MB, all known", "200 known")
-    for n_labels in (4, 16, 50):
+    for n_labels in (4, 16):
         task = Simulated(n_labels, 2.5, np.log(n_labels) + 1).task(200_200, 1, np.random.default_rng(0))
         fit(part(task, np.arange(500)), 200)
         seconds, megabytes = np.full(2, np.inf), []

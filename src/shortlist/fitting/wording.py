@@ -13,7 +13,7 @@ from shortlist.search.solver import SOLVERS
 _CALIBRATIONS = {
     "none": "It takes the scores as they are.",
     "temperature": "It first corrects how sure the scores are (temperature scaling).",
-    "matrix": "It first corrects how sure the scores are, and their bias toward some labels (matrix scaling).",
+    "matrix": "It first corrects how sure the scores are, and which labels they favour (matrix scaling).",
     "binning": "It first replaces each score by how often such scores were right (top-k-label binning).",
 }
 _EXPERT_MODELS = {
@@ -83,9 +83,9 @@ def what_it_is_worth(trial: Trial, trials: Trials, has_gaps: bool) -> str:
     n_cases, n_unrelated = len(trial.worth), len(np.unique(trial.accuracy.family))
     unrelated = f" (worth {n_unrelated:,} unrelated ones)" if n_unrelated < n_cases else ""
     sentence = (
-        f"A quick test on {n_cases:,} cases with a truth{unrelated} estimates that {own.value:.1%} of answers "
-        f"would be right (95% interval: {own.low:.1%} to {own.high:.1%}), against {people:.1%} for people "
-        f"alone and {classifier:.1%} for the classifier alone{after}."
+        f"A quick test on {n_cases:,} cases with a truth{unrelated} estimates that {own.value:.1%} of "
+        f"answers would be right (95% interval: {own.low:.1%} to {own.high:.1%}), against {people:.1%} for "
+        f"people alone and {classifier:.1%} for the classifier alone{after}."
     )
     gain = trial.accuracy.gain_over(alone[int(np.argmax([people, classifier, calibrated]))])
     assert gain is not None
