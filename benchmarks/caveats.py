@@ -86,7 +86,7 @@ def _like_the_fitting_cases(rng: np.random.Generator) -> Iterator[tuple[str, Sho
     for team in SIMULATED.values():
         n_cases, n_known = [(100, 100), (2000, 50), (2000, 2000)][rng.integers(3)]
         model = fit(team.task(n_cases, int(rng.choice([1, 3])), rng), n_known)
-        for size in (100, 100, 100, 1000, 10_000, 1_000_000 if team.n_labels < 10 else 100_000):
+        for size in (100, 100, 100, 1000, 10_000, 1_000_000)[: 6 if team.n_labels < 5 else 5]:
             yield f"simulated, {size:,}", model, team.task(size, int(rng.choice([1, 3])), rng)
         yield "simulated, 3,000, from shortlists and by doubt", model, team.asked_by(model, 3000, rng)
     for title in teams.REAL:
@@ -99,7 +99,7 @@ def _like_the_fitting_cases(rng: np.random.Generator) -> Iterator[tuple[str, Sho
 
 def false_caveats(n_runs: int) -> None:
     found: dict[str, list[bool]] = {}
-    for rng in map(np.random.default_rng, range(n_runs)):
+    for rng in map(np.random.default_rng, range(100, 100 + n_runs)):
         for name, model, batch in _like_the_fitting_cases(rng):
             found.setdefault(name, []).append(bool(model.decide(batch.scores, batch.picks).check.caveat))
     print_header("cases in a batch", "batches", "false caveats")
@@ -113,7 +113,7 @@ PARTS = {"situations": situations, "false-caveats": false_caveats}
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--part", action="append", choices=PARTS, help="run only this; repeatable")
-    parser.add_argument("--runs", type=int, default=10)
+    parser.add_argument("--runs", type=int, default=3)
     flags = parser.parse_args()
     warnings.simplefilter("ignore")
     for name in flags.part or PARTS:

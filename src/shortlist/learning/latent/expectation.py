@@ -4,21 +4,27 @@ New picks are explained in three rival ways, each of which moves one parameter o
 ratio does not depend on why a case got one more pick, as a count of agreements would.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 from scipy.special import chdtri
 
 from shortlist.base.arrays import Floats
+from shortlist.base.picks import turns
 from shortlist.learning.latent.likelihood import Likelihood, Observed, Parameters
 from shortlist.learning.latent.solving import LEVELS, Prior, likeliest
 
 PARAMETER_OF_CAUSE = {"experts": "accuracy", "scores": "power", "mix": "bias"}
-_CHANCE_OF_FALSE_ALARM = 0.002
+_CHANCE_OF_FALSE_ALARM = 0.001
+# For each case, in twice the log likelihood: the fitting cases flatter the model that they taught.
+_ALLOWANCE = 0.01
 _STEPS = 20
 # How far a parameter may have moved since fitting, give or take.
 _DRIFT = 2.0
+# The probabilities are calibrated already, so their power stays near 1.
+_POWER_DEVIATION = 0.1
+_SHARE_WITH_SEVERAL = 0.25
 
 
 class Departure(NamedTuple):
@@ -38,14 +44,20 @@ class Expectation:
     ease: Floats
     size: float
     """How much it was learnt from, by `_size`."""
+    is_of_single_picks: bool = False
+    """Single picks cannot tell accurate experts from sharp scores, so then only single ones are compared."""
 
     @classmethod
     def fit(cls, cases: Observed, skills: Floats) -> "Expectation":
         """`skills` are those of the cases' experts."""
+        are_single = bool(np.mean(cases.picks.per_case > 1) < _SHARE_WITH_SEVERAL)
+        cases = _first_picks(cases) if are_single else cases
         prior = Prior.usual(cases.picks.n_labels, len(skills), pairs=False)
+        prior.deviation["power"] = _POWER_DEVIATION
         start = prior.mean | {"skill": skills}
         values = likeliest([(cases, 1)], start, prior, (*LEVELS, "bias", "ease"), 2 * _STEPS)
-        return cls(np.array([values[name] for name in LEVELS]), values["bias"], values["ease"], _size(cases))
+        levels = np.array([values[name] for name in LEVELS])
+        return cls(levels, values["bias"], values["ease"], _size(cases), are_single)
 
     def values(self, skills: Floats) -> Parameters:
         usual = Prior.usual(len(self.bias), len(skills), pairs=False).mean
@@ -54,7 +66,8 @@ class Expectation:
 
     def departures(self, cases: Observed, skills: Floats) -> tuple[Parameters, list[Departure]]:
         """The expected parameters; and the explanations that beat them by more than chance, best first."""
-        # How often experts agree may not have shown at fitting, so it is no part of the test.
+        cases = _first_picks(cases) if self.is_of_single_picks else cases
+        # How often experts repeat each other depends on what they were shown, so it is no part of the test.
         nuisance = ["independence"] if cases.earlier[1].any() else []
         expected = _moved(cases, self.values(skills), nuisance)
         before = Likelihood(cases, expected).log
@@ -65,6 +78,7 @@ class Expectation:
             values = _moved(cases, expected, [name, *nuisance])
             by_chance = chdtri(max(values[name].size - 1, 1), _CHANCE_OF_FALSE_ALARM)
             evidence = 2 * share * (Likelihood(cases, values).log - before) - by_chance
+            evidence -= _ALLOWANCE * share * _size(cases)
             found += [Departure(cause, evidence, values)] if evidence > 0 else []
         return expected, sorted(found, key=lambda each: -each.evidence)
 
@@ -77,6 +91,10 @@ class Expectation:
 def _moved(cases: Observed, values: Parameters, names: list[str]) -> Parameters:
     prior = Prior(values, dict.fromkeys(names, _DRIFT))
     return likeliest([(cases, 1)], values, prior, names, _STEPS) if names else values
+
+
+def _first_picks(cases: Observed) -> Observed:
+    return replace(cases, picks=cases.picks.select(turns(cases.picks.case) == 0))
 
 
 def _size(cases: Observed) -> float:

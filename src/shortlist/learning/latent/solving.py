@@ -90,7 +90,9 @@ def likeliest(
         return float(total), unit * slope * (change == unit * position)
 
     options = {"maxiter": steps, "gtol": 0.02}
-    fit = optimize.minimize(loss, np.zeros(len(unit)), jac=True, method="L-BFGS-B", options=options)
+    # A search that overshoots the least power must find its way back. Bounds are slow for many details.
+    bounds = optimize.Bounds(least / unit * (1 - 1e-9), _FURTHEST / unit) if "power" in names else None
+    fit = optimize.minimize(loss, 0 * unit, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
     return moved_by(np.clip(unit * fit.x, least, _FURTHEST))
 
 
