@@ -108,7 +108,8 @@ def test_an_evaluation_learns_from_the_gaps_and_measures_on_known_truths(rng):
     task = BIASED.task(800, 1, rng)
     result = shortlist.evaluate(task.scores, first_known(task, 120), task.picks, methods=["exact"], folds=2)
     assert result.cases == result.staffing.cases == 120
-    assert "680 cases without a truth" in result._details.choice
+    alone = shortlist.evaluate(*part(task, np.arange(120)), methods=["exact"], folds=2)
+    assert result.methods["exact"].accuracy > alone.methods["exact"].accuracy
     assert (
         compare_models(Shortlister(), None, task.scores, first_known(task, 3), task.picks, LABELS).cases == 0
     )
