@@ -1,4 +1,4 @@
-"""The time and memory that the default `fit` takes, and the size of its model."""
+"""The processor time and memory that the default `fit` takes, and the size of its model."""
 
 import resource
 import time
@@ -14,7 +14,7 @@ import numpy as np
 
 from benchmarks.timing import print_header, print_row
 from benchmarks.workloads import Workload, clustered, diffuse, sample_votes
-from shortlist import Shortlister, evaluate
+from shortlist import Shortlister
 from shortlist.base.arrays import Floats, Ints, blocks
 
 Task = tuple[Floats, Ints, Ints]
@@ -52,24 +52,20 @@ def few_cases(n_labels: int, n_cases: int) -> Task:
 
 
 def measure(make: Callable[[], Task]) -> list[float]:
-    """The seconds of `fit`, `evaluate`'s time in runs of it, the peak in GB, and the model's MB."""
+    """The seconds of `fit`, the peak in GB, and the model's MB."""
     warnings.simplefilter("ignore")
     Shortlister().fit(*task(10, 200))  # This loads the compiled code.
     data = make()
     labels = range(data[0].shape[1])
-    start = time.perf_counter()
+    start = time.process_time()
     model = Shortlister().fit(*data, labels=labels)
-    seconds = time.perf_counter() - start
+    seconds = time.process_time() - start
     model.predict(data[0][:1000])
     gigabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
     with TemporaryDirectory() as folder:
         model.save(path := Path(folder, "model.shortlist"))
         megabytes = path.stat().st_size / 1e6
-    if data[0].size > 500_000 or len(labels) > 100:
-        return [seconds, np.nan, gigabytes, megabytes]
-    start = time.perf_counter()
-    evaluate(*data, labels=labels)
-    return [seconds, (time.perf_counter() - start) / seconds, gigabytes, megabytes]
+    return [seconds, gigabytes, megabytes]
 
 
 def main() -> None:
@@ -80,15 +76,15 @@ def main() -> None:
         "biased scores, 50,000 cases of 1,000 labels": partial(task, 1000, 50_000),
         "40 cases of 10,000 labels": partial(few_cases, 10_000, 40),
     }
-    costs = "`evaluate`, in runs of `fit`", "peak GB of `fit` and `predict`, with the data", "model, MB"
+    costs = "peak GB of `fit` and `predict`, with the data", "model, MB"
     print_header("work", "`fit`, seconds", "against the first row", *costs)
     first = None
     for name, make in tasks.items():
         # A process for each, so that each has its own peak.
         with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
-            seconds, runs, gigabytes, megabytes = pool.submit(measure, make).result()
+            seconds, gigabytes, megabytes = pool.submit(measure, make).result()
         first = first or seconds
-        times = f"{seconds:.1f}", f"{seconds / first:.1f}", "" if np.isnan(runs) else f"{runs:.1f}"
+        times = f"{seconds:.1f}", f"{seconds / first:.1f}"
         print_row([name, *times, f"{gigabytes:.2f}", f"{megabytes:.2f}"])
 
 
