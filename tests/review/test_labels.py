@@ -52,6 +52,13 @@ def test_merged_labels_keep_every_answer_and_closed_case_and_the_model_stops(bus
         busy.start(*busy.CONFIDENCE).check_counts()
 
 
+def test_labels_can_change_while_new_scores_wait_for_their_model(busy):
+    busy.do("rescore", {"scores": ("v2.csv", (busy.folder / "new-scores.csv").read_bytes())})
+    busy.do("merge-labels", label=FOX, into=DOG)
+    assert "earlier scores" not in busy.lead.words("/lead/models")
+    assert "The scores are new" not in busy.lead.words("/lead")
+
+
 def test_a_merge_closes_a_tie_between_the_two(make_app, make_plan, visit, answer, exported):
     app = make_app(make_plan(1, experts_per_case=2))
     for name, label in (("a", "fox"), ("b", "dog")):

@@ -83,7 +83,12 @@ class Lineup:
         model = self.model if self.model and labels.are_named_by(self.model.labels) else None
         advice = self.ready_advice if labels.are_named_by(self.labels.present) else None
         return replace(
-            self, labels=labels, batches=list(map(relabelled, self.batches)), model=model, ready_advice=advice
+            self,
+            labels=labels,
+            batches=list(map(relabelled, self.batches)),
+            model=model,
+            model_is_stale=self.model_is_stale and model is not None,
+            ready_advice=advice,
         )
 
     def check_scores(self, batches: Sequence[Batch] | None = None) -> None:
