@@ -160,7 +160,7 @@ PARTS = {"few": few, "simulated": simulated, "careless": careless, "no-truth": n
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--part", action="append", choices=PARTS, help="run only this; repeatable")
-    parser.add_argument("--splits", type=int, default=5)
+    parser.add_argument("--splits", type=int, default=3)
     flags = parser.parse_args()
     warnings.simplefilter("ignore")
     for name in flags.part or PARTS:
