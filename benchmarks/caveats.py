@@ -1,14 +1,12 @@
 """Whether `decide` is right about the cases that it closes at 0.95, or else gives a caveat."""
 
-import argparse
-import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from benchmarks import real_data, teams
-from benchmarks.few_truths import real_split
+from benchmarks.few_truths import real_split, run_parts
 from benchmarks.final_labels import Task
 from benchmarks.teams import SIMULATED, Simulated, fit, part, with_picks
 from benchmarks.timing import print_header, print_row
@@ -107,18 +105,5 @@ def false_caveats(n_runs: int) -> None:
         print_row([name, len(alarms), sum(alarms)])
 
 
-PARTS = {"situations": situations, "false-caveats": false_caveats}
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--part", action="append", choices=PARTS, help="run only this; repeatable")
-    parser.add_argument("--runs", type=int, default=3)
-    flags = parser.parse_args()
-    warnings.simplefilter("ignore")
-    for name in flags.part or PARTS:
-        PARTS[name](flags.runs)
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, {"situations": situations, "false-caveats": false_caveats})

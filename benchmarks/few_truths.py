@@ -157,15 +157,15 @@ def speed(n_splits: int) -> None:
 PARTS = {"few": few, "simulated": simulated, "careless": careless, "no-truth": no_truth, "speed": speed}
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--part", action="append", choices=PARTS, help="run only this; repeatable")
-    parser.add_argument("--splits", type=int, default=3)
+def run_parts(description: str, parts: dict[str, Callable[[int], None]]) -> None:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--part", action="append", choices=parts, help="run only this; repeatable")
+    parser.add_argument("--runs", type=int, default=3, help="how many splits or seeds")
     flags = parser.parse_args()
     warnings.simplefilter("ignore")
-    for name in flags.part or PARTS:
-        PARTS[name](flags.splits)
+    for name in flags.part or parts:
+        parts[name](flags.runs)
 
 
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, PARTS)
