@@ -92,7 +92,7 @@ def test_a_truth_from_two_picks_is_refused_by_evaluate_and_doubted_by_fit(
     refused = command("evaluate", *files_without_truth(2))
     assert refused.code == 2 and "Collect a truth" in refused.err and not refused.out
     fitted = command("fit", *files_without_truth(2), "-o", tmp_path / "model")
-    assert fitted.code == 0 and "Warning: Most of these cases have two picks" in fitted.err
+    assert fitted.code == 0 and "confidence is untested" in fitted.err
 
 
 def test_an_estimated_truth_is_named_in_the_verdicts_own_sentence(command, files_without_truth):
