@@ -17,8 +17,8 @@ def test_very_many_cases_are_all_held_out_but_only_some_are_fitted_on(make_task,
     monkeypatch.setattr(Fitter, "__init__", lambda *given: sizes.append(len(given[2])) or start(*given))
     task = make_task(n_cases=3000)
     task.votes[:750] = 0
-    result = evaluation_of(task)
-    assert sizes == [1333, 1333]
+    result = evaluate(task.scores, task.truth, votes=task.votes, methods=["exact"])
+    assert (result.folds, sizes) == (2, [1333, 1333])
     assert result.methods["classifier_alone"].coverage == np.mean(task.scores.argmax(axis=1) == task.truth)
     assert any("1,333 random cases" in note for note in result.notes)
 

@@ -33,7 +33,7 @@ def evaluate(
         ),
     ] = None,
     folds: Annotated[
-        int, typer.Option(min=2, help="Hold each case out once, in one of this many parts.")
+        int, typer.Option(min=2, help="Hold out so many parts in turn; two of very many cases.")
     ] = 5,
 ) -> None:
     """Recommend a way to work, with its cost and its accuracy on held-out cases."""

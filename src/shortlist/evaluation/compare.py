@@ -62,7 +62,7 @@ def evaluate(
         and the verdict is about its `method`. It is left as it is.
     methods : run only these, out of the methods of `Shortlister` and "contextual". The verdict is about
         the first.
-    folds : each case is held out once, in one of this many parts
+    folds : each case is held out once, in one of this many parts; of very many cases, in one of two
     progress : called with the number of fits done and their total
     truth_estimated : whether the truth is only the majority of these picks, for all cases or for each
 
@@ -92,6 +92,8 @@ def evaluate(
         notes.refuse_circular_truth(cases, estimated)
         grouping = None if groups is None else numbered_groups(rows.each(groups, "groups"))
         ids = rows.ids if case_ids is None else rows.each(case_ids, "case_ids")
+        if 2 * cases.enough_to_fit <= len(cases):  # More folds would not fit on more cases.
+            folds = 2
         fold = cases.assign_folds(folds, settings.random_state)
         settled = parameters | {"random_state": settings.random_state}
         lineup = line_up(settled, [methods] if isinstance(methods, str) else methods, cases)
@@ -129,8 +131,8 @@ def evaluate(
         )
     if cases.enough_to_fit < len(cases) * (folds - 1) / folds:
         remarks.append(
-            f"To save time, each fold's models learnt from {cases.enough_to_fit:,} random cases. A model "
-            "that is fitted on all of them may do a little better."
+            f"To save time, the models of each of {folds} folds learnt from {cases.enough_to_fit:,} random "
+            "cases. A model that is fitted on all of them may do a little better."
         )
     for caution in cautions:
         warnings.warn(caution, stacklevel=2)
