@@ -18,7 +18,8 @@ def shortlist(*arguments):
 
 def test_the_demo_shows_a_gain_and_leaves_files_that_the_commands_reproduce(demo, tmp_path):
     folder, text = demo.folder, demo.text
-    expert, classifier, together, final, majority, _ = map(float, re.findall(r"([\d.]+)%", text))
+    expert, classifier, together, final, *_, majority = map(float, re.findall(r"([\d.]+)%", text))
+    assert re.search(r"[\d.]+% of the cases in doubt", text)
     assert final > majority and float(re.search(r"([\d.]+) picks a case", text)[1]) < 2
     assert together > max(expert, classifier) + 1
     assert "simulated expert" in text

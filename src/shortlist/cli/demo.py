@@ -34,9 +34,12 @@ def demo(
         print(f"  {name:24}{evaluation.methods[method].accuracy:.1%}")
     size = evaluation.methods["auto"].mean_size
     print(f"Together means that the expert picks from a shortlist, of {size:.1f} labels on average.")
-    if evaluation.staffing is not None:
-        print("\nA final label weighs the picks with the scores, and its confidence says how sure it is.")
-        print(evaluation.staffing.sentence)
+    advice = evaluation.recommendation
+    print("\nA final label weighs the picks with the scores, and its confidence says how sure it is.")
+    print(advice.headline, advice.detail)
+    for way in advice.rivals:
+        if way.kind == "majority":
+            print(f"For comparison, {way.name} gets {way.accuracy.value:.1%}.")
     print(
         printable(f"\nThe input files, the model and its results are in {out}; open {out / 'report.html'}.")
     )

@@ -18,7 +18,7 @@ from shortlist.search.compiling import for_kernels, step
 from shortlist.search.lanes import WIDTH, load, store
 from shortlist.search.odds import Odds, OddsTable
 
-# Pickles of the first release look for `Odds` here.
+# Pickles of format version 1 look for `Odds` here.
 __all__ = [
     "LARGEST_POWER",
     "NOISE",

@@ -1,4 +1,4 @@
-"""Opening the pickles of the first release, which name its classes by where they stood then.
+"""Opening the pickles of format version 1, which name its classes by where they stood then.
 
 Each of those names leads to a stand-in that only holds the fields. Together they are a model of format
 version 1, and are migrated as a file would be.

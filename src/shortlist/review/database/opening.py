@@ -136,7 +136,7 @@ def in_use(path: Path) -> ValueError:
 
 
 def _upgrade(connection: sqlite3.Connection, path: Path) -> None:
-    # The first release took no lock. Leaving WAL mode fails while its server has the file open.
+    # A server of format version 1 took no lock. Leaving WAL mode fails while one has the file open.
     connection.execute("PRAGMA journal_mode = DELETE")
     with transaction(connection):
         migrate(connection)

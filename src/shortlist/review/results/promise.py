@@ -18,6 +18,7 @@ from shortlist.review.export.tables import IN_BULK
 from shortlist.review.lead import rulings
 from shortlist.review.queue.refusals import Refused
 from shortlist.review.queue.turns import Queue
+from shortlist.review.workspace import LEARNING_PAUSED
 
 RISK = 0.05
 
@@ -99,7 +100,7 @@ class Promises:
                     [self.queue.clock(), json.dumps(self.queue.labels), content],
                 )
                 if pause_learning:
-                    write_state(connection, "learning_paused", True)
+                    write_state(connection, LEARNING_PAUSED, True)
             self._waiting.clear()
 
     def task(self, go_on: bool) -> Task | None:
