@@ -37,7 +37,7 @@ class LabelledCases(FittingData):
     def enough_to_fit(self) -> int:
         """More cases than this would take longer to fit, and teach next to nothing."""
         with_picks = max(_PLENTY_OF_CASES, _PLENTY_A_LABEL * len(self.labels))
-        return with_picks * len(self) // (len(self.answered) or len(self))
+        return with_picks * len(self) // len(self.answered) if len(self.answered) else with_picks
 
     def assign_folds(self, folds: int, seed: int) -> Ints:
         """Each case's fold. Every fold gets its share of each label, and of the cases with picks."""
