@@ -55,12 +55,14 @@ class Drawn:
         known = replace(known, picks=known.picks.without(self.careless), unlabelled=None)
         if known.can_test:
             return known, self._pooled(known, self._weight(known, smoothing))
-        return known.joined(self.cases.take(np.arange(self.n_cases))), self._pooled(known, 1.0)
+        return known.joined(self._once_each()), self._pooled(known, 1.0)
 
     def like_new(self, own: FittingData, is_untested: bool) -> FittingData:
         """Those that new cases should be like: these, once each, and any of `own` with the same mix."""
-        once = self.cases.take(np.arange(self.n_cases))
-        return once if self.mixes_differ or is_untested else own.joined(once)
+        return self._once_each() if self.mixes_differ or is_untested else own.joined(self._once_each())
+
+    def _once_each(self) -> FittingData:
+        return self.cases.take(np.arange(self.n_cases))
 
     def _pooled(self, known: FittingData, weight: float) -> FittingData:
         picks = self.cases.picks

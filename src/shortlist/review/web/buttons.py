@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 from shortlist.review.database import KnownLabels
+from shortlist.review.queue.refusals import Refused
 from shortlist.review.workspace import Workspace
 
 _NUMBER_KEYS = "1234567890"
@@ -95,3 +96,13 @@ class Buttons:
 
 def buttons_of(workspace: Workspace) -> Buttons:
     return Buttons(workspace.queue.known_labels, workspace.guidelines.descriptions)
+
+
+def chosen_label(workspace: Workspace, form: dict[str, str]) -> str | None:
+    """The label whose button the lead pressed, or None for "Can't tell"."""
+    labels = buttons_of(workspace).labels
+    if form.get("label") == "none":
+        return None
+    if form.get("label") not in labels:
+        raise Refused("That is not one of the labels, so nothing was recorded.", 422)
+    return labels[form["label"]]

@@ -1,11 +1,12 @@
 """Reading what a page posts."""
 
 import re
+from collections.abc import Callable
 from pathlib import PureWindowsPath
 from typing import Annotated, NamedTuple
 from urllib.parse import parse_qsl
 
-from fastapi import Depends, Request
+from fastapi import APIRouter, Depends, Request
 
 
 class Upload(NamedTuple):
@@ -29,6 +30,12 @@ async def _read_uploads(request: Request) -> dict[str, Upload]:
 
 def _plain_name(sent: str) -> str:
     return re.sub(r"[^\w .()-]", "_", PureWindowsPath(sent).name)[-60:].strip(". ") or "upload"
+
+
+def post_actions(router: APIRouter, *actions: Callable[..., object]) -> None:
+    """Each under its own name, with hyphens for underscores."""
+    for action in actions:
+        router.post(f"/{action.__name__.replace('_', '-')}")(action)
 
 
 def whole_number(text: str | None) -> int:

@@ -15,8 +15,8 @@ from shortlist.review.lead.browsing import Search
 from shortlist.review.lead.truth import keep_scores, known_truth
 from shortlist.review.queue.outcomes import outcomes
 from shortlist.review.queue.refusals import Refused, clean_note
-from shortlist.review.web.buttons import buttons_of
-from shortlist.review.web.forms import Form, whole_number
+from shortlist.review.web.buttons import buttons_of, chosen_label
+from shortlist.review.web.forms import Form, post_actions, whole_number
 from shortlist.review.web.media import Shown, medium_response, shown_of
 from shortlist.review.web.rendering import go_to, page
 from shortlist.review.workspace import Workspace
@@ -34,7 +34,8 @@ class LeadCasePages:
         router.get("/resolve")(self.next_to_resolve)
         for view in (self.cases, self.case, self.audit, self.medium):
             router.get(f"/{view.__name__}")(view)
-        for action in (
+        post_actions(
+            router,
             self.resolve,
             self.reopen,
             self.undo,
@@ -42,8 +43,7 @@ class LeadCasePages:
             self.strike,
             self.give_truth,
             self.take_back,
-        ):
-            router.post(f"/{action.__name__.replace('_', '-')}")(action)
+        )
         return router
 
     def cases(self, request: Request) -> Response:
@@ -89,7 +89,9 @@ class LeadCasePages:
 
     def resolve(self, request: Request, form: Form) -> Response:
         case = whole_number(form.get("case"))
-        rulings.resolve(self.queue, case, self._label(form), clean_note(form.get("note", "")))
+        rulings.resolve(
+            self.queue, case, chosen_label(self.workspace, form), clean_note(form.get("note", ""))
+        )
         return go_to(request, f"lead/resolve?after={case}" if "go_on" in form else f"lead/case?case={case}")
 
     def reopen(self, request: Request, form: Form) -> Response:
@@ -119,7 +121,9 @@ class LeadCasePages:
                 if left := len(cases) - len(leading):
                     words += f" It left {counted(left, 'case')} with no leading label."
             else:
-                words = rulings.resolve_many(self.queue, dict.fromkeys(cases, self._label(form)))
+                words = rulings.resolve_many(
+                    self.queue, dict.fromkeys(cases, chosen_label(self.workspace, form))
+                )
         return go_to(request, f"lead/cases?{urlencode(search._asdict())}", words)
 
     def strike(self, request: Request, form: Form) -> Response:
@@ -140,7 +144,7 @@ class LeadCasePages:
         )
 
     def give_truth(self, request: Request, form: Form) -> Response:
-        case, label = whole_number(form.get("case")), self._label(form)
+        case, label = whole_number(form.get("case")), chosen_label(self.workspace, form)
         with self.queue.writing() as connection:
             audit.record_audit(connection, case, self.queue.present_name(label), self.queue.clock())
             keep_scores(connection, self.workspace.scores_of, case)
@@ -198,13 +202,6 @@ class LeadCasePages:
 
     def _shown(self, case: str) -> Shown:
         return shown_of(self.workspace.content_of(case), case)
-
-    def _label(self, form: dict[str, str]) -> str | None:
-        if form.get("label") == "none":
-            return None
-        if form.get("label") not in buttons_of(self.workspace).labels:
-            raise Refused("That is not one of the labels, so nothing was recorded.", 422)
-        return buttons_of(self.workspace).labels[form["label"]]
 
 
 def _search_in(asked: Mapping[str, str]) -> Search:

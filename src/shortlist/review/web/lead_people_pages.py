@@ -9,7 +9,7 @@ from shortlist.review.figures.experts import careless, expert_records
 from shortlist.review.lead.people import People, person, team
 from shortlist.review.queue.experts import find_expert
 from shortlist.review.queue.refusals import MAX_NAME_LENGTH, clean_name
-from shortlist.review.web.forms import Form, whole_number
+from shortlist.review.web.forms import Form, post_actions, whole_number
 from shortlist.review.web.rendering import go_to, page
 from shortlist.review.workspace import Workspace
 
@@ -23,7 +23,8 @@ class LeadPeoplePages:
         router = APIRouter(prefix="/lead", include_in_schema=False)
         router.get("/experts")(self.experts)
         router.get("/expert")(self.expert)
-        for action in (
+        post_actions(
+            router,
             self.give_link,
             self.revoke_link,
             self.pause,
@@ -32,8 +33,7 @@ class LeadPeoplePages:
             self.merge_experts,
             self.set_aside,
             self.restore_answers,
-        ):
-            router.post(f"/{action.__name__.replace('_', '-')}")(action)
+        )
         return router
 
     def experts(self, request: Request) -> Response:

@@ -12,7 +12,7 @@ from shortlist.review.lead.refit import Refitter
 from shortlist.review.queue.refusals import MAX_LABEL_LENGTH, Refused, clean_name
 from shortlist.review.settings import QueueSettings
 from shortlist.review.web.buttons import buttons_of
-from shortlist.review.web.forms import Form
+from shortlist.review.web.forms import Form, post_actions
 from shortlist.review.web.rendering import go_to, page
 from shortlist.review.workspace import Workspace
 
@@ -27,14 +27,14 @@ class LeadSettingsPages:
         router.get("/settings")(self.settings)
         router.get("/labels")(self.labels)
         router.post("/settings")(self.change_settings)
-        for action in (
+        post_actions(
+            router,
             self.guidelines,
             self.describe_labels,
             self.add_label,
             self.rename_label,
             self.merge_labels,
-        ):
-            router.post(f"/{action.__name__.replace('_', '-')}")(action)
+        )
         return router
 
     def settings(self, request: Request) -> Response:

@@ -18,7 +18,7 @@ from shortlist.review.lead import batches
 from shortlist.review.lead.refit import MIN_CASES_TO_FIT, Refitter, material
 from shortlist.review.queue.refusals import Refused
 from shortlist.review.scores import Scores
-from shortlist.review.web.forms import Form, Upload, Uploads, whole_number
+from shortlist.review.web.forms import Form, Upload, Uploads, post_actions, whole_number
 from shortlist.review.web.guards import MAX_UPLOAD_BYTES
 from shortlist.review.web.rendering import go_to, page
 from shortlist.review.workspace import Workspace
@@ -38,8 +38,7 @@ class LeadSetupPages:
         router = APIRouter(prefix="/lead", include_in_schema=False)
         for view in (self.models, self.download, self.batches):
             router.get(f"/{view.__name__}")(view)
-        for action in (self.refit, self.switch, self.rescore, self.add, self.remove):
-            router.post(f"/{action.__name__}")(action)
+        post_actions(router, self.refit, self.switch, self.rescore, self.add, self.remove)
         return router
 
     def models(self, request: Request) -> Response:

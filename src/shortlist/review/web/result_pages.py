@@ -12,7 +12,7 @@ from shortlist.review.lead.refit import Refitter
 from shortlist.review.queue.refusals import Refused
 from shortlist.review.results.api import result_routes
 from shortlist.review.results.promise import RISK, Promises
-from shortlist.review.web.buttons import buttons_of
+from shortlist.review.web.buttons import buttons_of, chosen_label
 from shortlist.review.web.downloads import FORMATS, TABLES, delivery, download_routes
 from shortlist.review.web.extensions import Extension
 from shortlist.review.web.forms import Form, whole_number
@@ -88,10 +88,8 @@ class ResultPages:
         )
 
     def answer(self, request: Request, form: Form) -> Response:
-        case, labels = whole_number(form.get("case")), buttons_of(self.workspace).labels
-        if form.get("label") not in ("none", *labels):
-            raise Refused("That is not one of the labels, so nothing was recorded.", 422)
-        self.promises.answer(case, labels.get(form["label"]))
+        case = whole_number(form.get("case"))
+        self.promises.answer(case, chosen_label(self.workspace, form))
         return go_to(request, f"lead/promise?last={case}")
 
     def undo(self, request: Request, form: Form) -> Response:
