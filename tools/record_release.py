@@ -7,8 +7,10 @@ All its data is made up, and its experts are simulated.
 import json
 import pickle
 import re
+import shutil
 import subprocess
 import sys
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -52,8 +54,9 @@ def record(folder: Path) -> None:
 
     _answer_some_cases(folder)
     _run("review", "export", "--db", folder / "review.db", "-o", folder / "review.csv")
+    _certify_halfway(folder / "certify")
     evaluation = shortlist.evaluate(scores, truths, picks, labels=LABELS, methods=["exact"]).to_dict()
-    offered = {"library": surface.library(), "commands": surface.commands()}
+    offered = {"library": surface.library(), "commands": surface.commands(), "routes": surface.routes()}
     keys = sorted(key for key in surface.keys(evaluation) if not re.match(r"by_label\.(?!cat)", key))
     _write(folder / "surface.json", offered | {"evaluation": keys})
 
@@ -94,6 +97,39 @@ def _answer_some_cases(folder: Path) -> None:
                 label = re.findall(r'name="label" value="(\d+)"', page)[0]
                 form = {"ticket": surface.ticket_on(page), "label": label}
                 page = client.post("/flag" if number == 3 else "/pick", data=form).raise_for_status().text
+
+
+def _certify_halfway(folder: Path) -> None:
+    """The audit is answered and half of the checks are. `finished/` is what the rest of them lead to."""
+    folder.mkdir()
+    rng = np.random.default_rng(0)
+    confidence = rng.beta(5, 1, 400).round(4)
+    right = rng.integers(len(LABELS), size=400)
+    said = np.where(rng.random(400) < confidence, right, (right + 1) % len(LABELS))
+    cases, names = [f"c{row}" for row in range(400)], np.array(LABELS)
+    pl.DataFrame({"case": cases, "label": names[said], "confidence": confidence}).write_csv(
+        folder / "final.csv"
+    )
+    pl.DataFrame({"case": cases, "truth": names[right]}).write_csv(folder / "key.csv")
+    _run("certify", folder / "final.csv", "--accuracy", 0.9)
+    fill_in(folder / "final-certify" / "audit.csv", folder / "key.csv")
+    _run("certify", folder / "final.csv")
+    fill_in(folder / "final-certify" / "check.csv", folder / "key.csv", share=0.5)
+    with tempfile.TemporaryDirectory() as scratch:
+        work = Path(shutil.copytree(folder / "final-certify", Path(scratch, "work")))
+        fill_in(work / "check.csv", folder / "key.csv")
+        _run("certify", folder / "final.csv", "--folder", work)
+        (folder / "finished").mkdir()
+        for name in ("delivered.csv", "statement.txt"):
+            shutil.copy(work / name, folder / "finished")
+
+
+def fill_in(sheet: Path, key: Path, share: float = 1.0) -> None:
+    """Answer the first rows of a sheet, as a simulated lead who is always right."""
+    truths = dict(pl.read_csv(key, infer_schema=False).rows())
+    rows = pl.read_csv(sheet, infer_schema=False)
+    is_answered = pl.int_range(len(rows)) < share * len(rows)
+    rows.with_columns(truth=pl.when(is_answered).then(pl.col("case").replace(truths))).write_csv(sheet)
 
 
 def _run(*arguments: object) -> None:

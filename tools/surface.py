@@ -3,9 +3,12 @@
 import dataclasses
 import inspect
 import re
+import tempfile
 from collections.abc import Iterator
 from importlib import import_module
+from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
+from unittest import mock
 
 import typer.main
 
@@ -30,6 +33,28 @@ def library() -> dict[str, Any]:
 def commands() -> dict[str, Any]:
     """For each command, its arguments in order and its flags."""
     return {name: _arguments(command) for name, command in walk("shortlist", typer.main.get_command(app))}
+
+
+def routes() -> list[str]:
+    """Each method and path of the review app, under --learn, which has them all."""
+    apps: list[Any] = []
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        mock.patch("uvicorn.Server.run", lambda server, sockets: apps.append(server.config.app)),
+    ):
+        Path(folder, "cases.csv").write_text("case,text\nc1,one\nc2,two\n")
+        arguments = ["--cases", f"{folder}/cases.csv", "--db", f"{folder}/review.db", "--labels", "a,b"]
+        options = ["--learn", "--encoder", "tfidf", "--port", "0"]
+        app(["review", "serve", *arguments, *options], standalone_mode=False)
+    return sorted(set(_routes_of(apps[0])))
+
+
+def _routes_of(router: Any) -> Iterator[str]:
+    for route in router.routes:
+        if hasattr(route, "original_router"):  # as a newer FastAPI keeps an included router
+            yield from _routes_of(route.original_router)
+        else:
+            yield from (f"{method} {route.path}" for method in getattr(route, "methods", None) or ["GET"])
 
 
 def walk(name: str, command: Any) -> Iterator[tuple[str, Any]]:

@@ -121,3 +121,22 @@ def test_a_review_database_is_served_on_every_route_that_it_was(release, command
     picks = command("review", "export", "--db", "review.db")
     assert picks.code == 0
     assert len(picks.out.splitlines()) == len((release / "review.csv").read_text("utf-8").splitlines()) + 1
+
+
+def test_the_review_app_has_every_route_that_it_had():
+    then = {route for release in RELEASES for route in recorded(release, "surface").get("routes", ())}
+    assert then and then <= set(surface.routes())
+
+
+@pytest.mark.usefixtures("in_scratch_folder")
+@pytest.mark.parametrize(
+    "half_done", Path(__file__).parent.glob("*/certify"), ids=lambda path: path.parent.name
+)
+def test_a_half_finished_promise_ends_as_it_would_have(half_done, command, tmp_path):
+    shutil.copytree(half_done, tmp_path, dirs_exist_ok=True)
+    record_release.fill_in(tmp_path / "final-certify" / "check.csv", tmp_path / "key.csv")
+    assert command("certify", "final.csv").code == 0
+    then, now = half_done / "finished", tmp_path / "final-certify"
+    assert (now / "delivered.csv").read_bytes() == (then / "delivered.csv").read_bytes()
+    said = (now / "statement.txt").read_text("utf-8")
+    assert all(line in said for line in (then / "statement.txt").read_text("utf-8").splitlines())
