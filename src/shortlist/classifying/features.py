@@ -23,6 +23,8 @@ from shortlist.learning.families import fingerprints
 Report = Callable[[float, float | None], None]
 # No more of a text is looked at. An encoder reads still less.
 _MOST_CHARACTERS = 20_000
+_PUNCTUATION = re.compile(r"[!-/:-@[-`{-~]+")
+_SENTENCE_MARKS = ".,!?'\"-_"
 
 
 @dataclass(frozen=True)
@@ -137,7 +139,9 @@ def _word_counts(texts: list[str]) -> Matrix:
     counter = HashingVectorizer(
         analyzer="char_wb", ngram_range=(2, 4), n_features=1 << 16, alternate_sign=False, norm=None
     )
-    return sparse.csr_array(counter.transform(map(_folded, texts)), dtype=np.float32)
+    # Punctuation counts as a word of its own, so that it neither changes its neighbour nor gets lost.
+    spaced = (_PUNCTUATION.sub(r" \g<0> ", _caseless(text)) for text in texts)
+    return sparse.csr_array(counter.transform(spaced), dtype=np.float32)
 
 
 def _in_words(label: Any, description: str) -> str:
@@ -149,9 +153,22 @@ def _in_words(label: Any, description: str) -> str:
     return f"{name}: {description}" if description else name
 
 
+def _caseless(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).casefold()
+
+
 def _folded(text: str) -> str:
-    """Texts are copies if they differ only in capitals, spaces and ASCII punctuation."""
-    return " ".join(re.sub(r"[!-/:-@[-`{-~]", " ", unicodedata.normalize("NFKC", text).casefold()).split())
+    """Texts are copies if they differ only in capitals, spaces and punctuation, but for signs such as :).
+
+    >>> _folded("Well, it's  HERE !"), _folded("Here :("), _folded("?!")
+    ('well it s here', 'here :(', '?!')
+    """
+    words = _caseless(text).split()
+    kept = (
+        word if _PUNCTUATION.fullmatch(word.strip(_SENTENCE_MARKS)) else _PUNCTUATION.sub(" ", word)
+        for word in words
+    )
+    return " ".join(" ".join(kept).split() or words)
 
 
 def _digest(text: str) -> bytes:
