@@ -1,15 +1,22 @@
 """Scores for every case, none of which rests on the answers to that case, its copies or its relatives."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 from sklearn.feature_extraction.text import TfidfTransformer
+from sklearn.preprocessing import normalize
 
-from shortlist.base.arrays import Floats, Ints, blocks
+from shortlist.base.arrays import Bools, Floats, Ints, blocks
 from shortlist.base.picks import PickLog
 from shortlist.classifying.features import Features
-from shortlist.classifying.learner import Matrix, learn
+from shortlist.classifying.learner import Linear, Matrix
+from shortlist.classifying.learner import learn as learn_linear
+from shortlist.classifying.sources import Source
 
 _FOLDS = 10
 # One pick counts 1, and ever more picks of a case come ever nearer to a truth.
@@ -18,6 +25,106 @@ _TRUTH_WEIGHT = 2.0
 _DOUBT = 0.01
 # Features that differ by no more than this share of their size differ by rounding alone.
 _ROUNDING = 1e-5
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """What follows from the features alone."""
+
+    features: Features
+
+
+@dataclass(frozen=True)
+class Scorer:
+    """Scores new cases, each by itself."""
+
+    TAG: ClassVar[str] = "scorer"
+
+    n_labels: int
+    n_sources: int
+    coefficients: Floats | None = None
+    intercepts: Floats | None = None
+    words: Ints | None = None
+    rarity: Floats | None = None
+
+    def scores(self, features: Features | None, sources: Sequence[Source] = ()) -> Floats:
+        if len(sources) != self.n_sources:
+            raise ValueError(f"This classifier needs {self.n_sources} sources, and got {len(sources)}.")
+        if features is None or self.coefficients is None or self.intercepts is None:
+            return _pooled(np.ones((len(sources[0].probabilities), self.n_labels)), sources)
+        rows = features.rows
+        if self.words is not None:
+            rows = sparse.csr_array(rows)[:, self.words]
+            rows.data = (1 + np.log(rows.data)) * np.asarray(self.rarity)[rows.indices]
+            rows = normalize(rows)
+        found = Linear(self.coefficients, self.intercepts).probabilities(rows)
+        found[~features.usable] = 1 / self.n_labels
+        return _pooled((1 - _DOUBT) * found + _DOUBT / self.n_labels, sources)
+
+
+@dataclass(frozen=True)
+class SourceReport:
+    name: str
+    n_answered: int
+    n_refusals: int
+    n_checked: int
+    n_right: int
+
+
+@dataclass(frozen=True)
+class Learnt:
+    scores: Floats
+    scorer: Scorer
+    sources: list[SourceReport]
+
+
+def prepare(features: Features, new: Bools | None = None) -> Prepared:
+    return Prepared(features)
+
+
+def learn(
+    features: Features | Prepared | None,
+    truth: Ints,
+    picks: PickLog,
+    related: Ints | None = None,
+    sources: Sequence[Source] = (),
+) -> Learnt:
+    reports = [
+        SourceReport(
+            each.name,
+            int(each.answered.sum()),
+            each.refusals,
+            int((each.answered & (truth >= 0)).sum()),
+            int(((each.best == truth) & (truth >= 0)).sum()),
+        )
+        for each in sources
+    ]
+    if features is None:
+        scorer = Scorer(picks.n_labels, len(sources))
+        return Learnt(scorer.scores(None, sources), scorer, reports)
+    features = features.features if isinstance(features, Prepared) else features
+    answered = np.flatnonzero(((truth >= 0) | (picks.per_case > 0)) & features.usable)
+    rows, names, words, rarity = features.rows, features.names, None, None
+    if sparse.issparse(rows):
+        known = sparse.vstack([rows[answered], names], "csr")
+        words = np.unique(known.indices).astype(np.int64)
+        rarity = TfidfTransformer().fit(known).idf_[words].astype(float)
+        rows, names = _tfidf(rows, names, answered)
+    answers = _weighted(truth[answered], picks.take(answered))
+    last = learn_linear(
+        rows[answered], answers, _folds(features, answered, related)[answered], names, picks.n_labels
+    )
+    arrays = last.coefficients.astype(float), last.intercepts.astype(float)
+    scorer = Scorer(picks.n_labels, len(sources), *arrays, words, rarity)
+    return Learnt(_pooled(held_out_scores(features, truth, picks, related), sources), scorer, reports)
+
+
+def _pooled(scores: Floats, sources: Sequence[Source]) -> Floats:
+    for source in sources:
+        scores = scores * (np.nan_to_num(source.probabilities, nan=1 / scores.shape[1]) + 0.05) ** (
+            1 / len(sources)
+        )
+    return scores / scores.sum(axis=1, keepdims=True)
 
 
 def held_out_scores(features: Features, truth: Ints, picks: PickLog, related: Ints | None = None) -> Floats:
@@ -38,7 +145,7 @@ def held_out_scores(features: Features, truth: Ints, picks: PickLog, related: In
     for number in np.unique(fold[features.usable]):
         others = np.flatnonzero(fold[answered] != number)
         teachers = answered[others]
-        classifier = learn(rows[teachers], answers.take(others), fold[teachers], names, n_labels)
+        classifier = learn_linear(rows[teachers], answers.take(others), fold[teachers], names, n_labels)
         cases = np.flatnonzero((fold == number) & features.usable)
         for block in blocks(len(cases), max(n_labels, 256)):
             found = classifier.probabilities(rows[cases[block]])
