@@ -211,7 +211,7 @@ def _of_labels(name: str, replies: list[Any], labels: list[Any]) -> Source:
     examples = some(list(dict.fromkeys(refused)), 3)
     if refused and not (found >= 0).any():
         raise InputError(
-            f"{name}: none of its replies ({examples}) is among the labels ({some(labels)}). Spell both alike."
+            f"{name}: none of its replies ({examples}) is a label ({some(labels)}). Spell both alike."
         )
     if refused:
         log.warning(
