@@ -37,6 +37,13 @@ def test_a_text_is_encoded_once_for_each_encoder(encoded, caplog):
     assert encoded[5:] == ["tea", "a", "o"]
 
 
+def test_features_that_were_prepared_otherwise_are_not_used(encoded, monkeypatch):
+    classify(["tea"], ["a", "o"])
+    monkeypatch.setattr(encoders, "PREPARATION", encoders.PREPARATION + 1)
+    classify(["tea"], ["a", "o"])
+    assert encoded.count("tea") == 2
+
+
 def test_encoding_goes_on_where_it_stopped(encoded):
     with pytest.raises(KeyboardInterrupt):
         classify(["tea", "stop", "rum"], ["a", "o"])

@@ -18,7 +18,7 @@ from PIL import Image, ImageDraw
 from shortlist import classify
 from shortlist.classifying.cache import cache_file
 from shortlist.classifying.cases import of_list
-from shortlist.classifying.encoders import TEXT_ENCODER, TextEncoder
+from shortlist.classifying.encoders import IMAGE_ENCODER, TEXT_ENCODER, ImageEncoder, TextEncoder
 from shortlist.classifying.features import encode
 
 pytestmark = [pytest.mark.encoders, pytest.mark.usefixtures("in_scratch_folder")]
@@ -107,3 +107,67 @@ def test_an_encoder_of_the_wrong_kind_is_refused():
     Image.new("RGB", (8, 8)).save("a.png")
     with pytest.raises(ValueError, match="could not be loaded or run on images"):
         classify(["a.png"], LABELS, encoder=TEXT_ENCODER)
+
+
+def test_unknown_characters_are_named_also_from_the_cache(caplog):
+    for _ in range(2):
+        caplog.clear()
+        classify([*TEXTS * 7, "ขอคืนเงินด่วนมาก 12", "😀", "A fine goal 😀"], LABELS)
+        assert "unknown characters in 2 cases (21, 22)" in caplog.text and "multilingual" in caplog.text
+    classify(["A fine goal 😀", "A fine goal 😢"], LABELS)
+    assert "unknown characters in 2 cases (0, 1)" in caplog.text
+
+
+def test_a_short_name_is_the_same_encoder(library_model, monkeypatch):
+    first = classify(TEXTS, LABELS)
+    monkeypatch.setattr(TextEncoder, "_load", None)
+    assert classify(TEXTS, LABELS, encoder="all-MiniLM-L6-v2").equals(first)
+
+
+def features_of(encoder, *images):
+    for number, image in enumerate(images):
+        image.save(f"{number}.png")
+    paths = [Path(f"{number}.png") for number in range(len(images))]
+    return np.vstack([batch.vectors for batch in ImageEncoder(encoder).encode(paths, {})])
+
+
+def save_tiny(kind, dtype="float32"):
+    import torch
+    import transformers
+
+    sizes = {"hidden_size": 16, "intermediate_size": 16, "num_attention_heads": 2, "num_hidden_layers": 1}
+    config = transformers.AutoConfig.for_model(kind, image_size=32, patch_size=8, **sizes)
+    torch.manual_seed(0)
+    transformers.AutoModel.from_config(config).to(getattr(torch, dtype)).save_pretrained("model")
+    processor = {"image_processor_type": "ViTImageProcessor", "size": {"height": 32, "width": 32}}
+    Path("model/preprocessor_config.json").write_text(json.dumps(processor))
+
+
+@pytest.mark.parametrize("kind, dtype", [("vit_mae", "float32"), ("vit", "bfloat16"), ("vit", "float16")])
+def test_an_image_has_the_same_features_on_each_run(kind, dtype):
+    save_tiny(kind, dtype)
+    images = Image.linear_gradient("L"), Image.radial_gradient("L")
+    first = features_of("model", *images)
+    assert np.array_equal(features_of("model", *images), first) and not np.allclose(*first)
+
+
+@pytest.mark.parametrize("cases", [["a.png"], TEXTS])
+def test_a_model_that_lacks_weights_is_refused(library_model, cases):
+    from safetensors.torch import load_file, save_file
+
+    library_model.save("model") if cases is TEXTS else save_tiny("vit")
+    Image.new("RGB", (8, 8)).save("a.png")
+    weights = load_file("model/model.safetensors")
+    kept = {name: each.clone() for name, each in weights.items() if "embeddings" in name}
+    save_file(kept, "model/model.safetensors")
+    with pytest.raises(ValueError, match="its features would be random"):
+        classify(cases, LABELS, encoder="model")
+
+
+def test_the_default_encoder_sees_the_very_edges():
+    plain = Image.new("RGB", (320, 180), "grey")
+    marked = [plain.copy(), plain.copy()]
+    marked[0].paste("red", (0, 60, 8, 120))
+    marked[1].paste("red", (100, 175, 200, 180))
+    base, *others = features_of(IMAGE_ENCODER, plain, *marked)
+    assert all(np.linalg.norm(other - base) > 0.1 * np.linalg.norm(base) for other in others)

@@ -6,7 +6,7 @@ import pytest
 from PIL import Image
 
 from shortlist.cli.inputs import AnswerFlags
-from shortlist.files.content import revealing_columns
+from shortlist.files.content import IMAGE_TYPES, file_in, revealing_columns
 from shortlist.files.dataset.cases import read_cases
 
 TEXTS = ["My parcel never came to the door", "I was charged twice for it", "Where can I reset my password"]
@@ -47,6 +47,30 @@ def test_a_folder_of_images(caplog):
     Path("empty").mkdir()
     with pytest.raises(ValueError, match="a folder with no images"):
         read_cases("empty")
+
+
+def test_every_image_of_a_folder_is_read_or_named(caplog):
+    for name in (
+        "p/_DSC1.JPG",
+        "p/_raw/a.jfif",
+        "p/.old/b.png",
+        "p/._DSC1.JPG",
+        "p/c.HEIC",
+        "far/d.png",
+        "e.png",
+    ):
+        Path(name).parent.mkdir(parents=True, exist_ok=True)
+        Path(name).write_bytes(b"pixels")
+    for link, target in {"linked": "../far", "twice": "../far", "A": "_raw", "up": "..", "gone": "x"}.items():
+        Path("p", link).symlink_to(target)
+    ids, _ = read_cases("p")
+    assert ids == ["_DSC1.JPG", "_raw/a.jfif", "linked/d.png"]
+    for name in (".old", "c.HEIC", "twice", "A", "up", "gone"):
+        assert repr(name) in caplog.text
+    assert "magick mogrify" in caplog.text and "._DSC1" not in caplog.text
+    # The review app shows each of them, and nothing that lies beside a linked folder.
+    assert all(file_in(Path("p").resolve(), case, IMAGE_TYPES) for case in ids)
+    assert file_in(Path("p").resolve(), "linked/../e.png", IMAGE_TYPES) is None
 
 
 def test_an_export_gives_its_own_cases_and_none_of_its_answers(save):

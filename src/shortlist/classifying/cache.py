@@ -10,6 +10,7 @@ import numpy as np
 
 from shortlist.base.messages import log
 
+# The column is_cut holds all of a case's `encoders.Gap` flags.
 _SCHEMA = """CREATE TABLE IF NOT EXISTS features (
     encoder TEXT, content BLOB, vector BLOB NOT NULL, is_cut INTEGER NOT NULL, UNIQUE (encoder, content))"""
 
@@ -30,17 +31,17 @@ class Cache:
             self._connection = sqlite3.connect(self._path, timeout=60)
             self._connection.execute(_SCHEMA)
 
-    def find(self, encoder: str, digests: Sequence[bytes]) -> Iterator[tuple[int, np.ndarray, bool]]:
-        """For each digest that is known: its place, its features, and whether the text was cut short."""
+    def find(self, encoder: str, digests: Sequence[bytes]) -> Iterator[tuple[int, np.ndarray, int]]:
+        """For each digest that is known: its place, its features, and what the encoder did not read."""
         query = "SELECT vector, is_cut FROM features WHERE encoder = ? AND content = ?"
         if self._connection:
             with self._failing_softly():
                 for place, digest in enumerate(digests):
                     if row := self._connection.execute(query, (encoder, digest)).fetchone():
-                        yield place, np.frombuffer(row[0], "<f4"), bool(row[1])
+                        yield place, np.frombuffer(row[0], "<f4"), row[1]
 
-    def keep(self, encoder: str, digests: list[bytes], vectors: np.ndarray, is_cut: list[bool]) -> None:
-        rows = zip(digests, map(np.ndarray.tobytes, vectors.astype("<f4")), is_cut, strict=True)
+    def keep(self, encoder: str, digests: list[bytes], vectors: np.ndarray, gaps: list[int]) -> None:
+        rows = zip(digests, map(np.ndarray.tobytes, vectors.astype("<f4")), map(int, gaps), strict=True)
         if self._connection:
             with self._failing_softly(), self._connection as saving:
                 saving.executemany(

@@ -10,9 +10,7 @@ import polars as pl
 
 from shortlist.base.messages import log, quoted, some
 from shortlist.estimator.arguments.labels import is_missing
-from shortlist.files.content import IMAGE_TYPES, Content, revealing_columns
-
-_IMAGE_ENDINGS = (*IMAGE_TYPES, ".tif", ".tiff")
+from shortlist.files.content import IMAGE_ENDINGS, Content, revealing_columns
 
 
 @dataclass(frozen=True)
@@ -32,7 +30,7 @@ def of_list(values: list[Any]) -> Cases:
                 "paths of images, a table of either, or a matrix of features with a row for each case."
             )
     given = [value for value in values if not is_missing(value)]
-    n_images = sum(isinstance(each, os.PathLike) or each.lower().endswith(_IMAGE_ENDINGS) for each in given)
+    n_images = sum(isinstance(each, os.PathLike) or each.lower().endswith(IMAGE_ENDINGS) for each in given)
     if n_images > len(given) / 2:
         return Cases(ids, [None if is_missing(value) else Path(value) for value in values], True)
     return Cases(ids, ["" if is_missing(value) else str(value) for value in values], False)

@@ -1,34 +1,55 @@
 """Pretrained encoders: sentence-transformers runs those for text, and transformers those for images."""
 
 import hashlib
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from enum import IntFlag
 from functools import cached_property
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from PIL import Image, ImageOps
+from PIL import Image
 
-from shortlist.base.messages import log, quoted
+from shortlist.base.messages import log, quoted, some
+from shortlist.classifying.images import UnreadableImage, open_image
 
 TFIDF = "tfidf"
 TEXT_ENCODER = "sentence-transformers/all-MiniLM-L6-v2"
+MULTILINGUAL_ENCODER = "sentence-transformers/paraphrase-multilingual-MiniLM-L12-v2"
 IMAGE_ENCODER = "facebook/dinov2-small"
 INSTALL_EXTRA = "the extra 'encoders'. In a clone of shortlist, run: pip install '.[encoders]'"
 _TEXTS_AT_ONCE, _TOKENS_IN_A_BATCH, _IMAGES_IN_A_BATCH = 4096, 1024, 8
+PREPARATION = 2
+"""Raise it whenever our own code makes other features of the same case. Caches and models go by it."""
+# Checkpoints often lack these, and the features do not use them.
+_UNUSED_WEIGHTS = re.compile(r"(^|\.)(pooler\.|mask_token$|num_batches_tracked$)")
 
 
 def has_extra() -> bool:
     return find_spec("sentence_transformers") is not None
 
 
+class _Unfit(Exception):
+    """A model that loads, and whose features would mean nothing."""
+
+
+class Gap(IntFlag):
+    """What an encoder did not read of a case."""
+
+    CUT = 1
+    """The end of a text, or an image's further frames."""
+    SOME_UNKNOWN = 2
+    MOSTLY_UNKNOWN = 4
+
+
 class Encoded(NamedTuple):
     places: list[int]
     vectors: np.ndarray
-    is_cut: list[bool]
+    gaps: list[int]
 
 
 class Encoder(ABC):
@@ -36,8 +57,9 @@ class Encoder(ABC):
 
     reads: str
 
-    def __init__(self, name: str) -> None:
-        self.name = name
+    def __init__(self, name: str, revision: str | None = None) -> None:
+        """Without `revision`, a model from Hugging Face keeps to the one that was downloaded before."""
+        self.name, self._wanted = name, revision
 
     @cached_property
     def identity(self) -> str:
@@ -49,9 +71,9 @@ class Encoder(ABC):
                     with path.open("rb") as file:
                         digest.update(hashlib.file_digest(file, "sha256").digest())
             return f"{self.reads}:{digest.hexdigest()[:20]}"
-        if self._revision() is None:
+        if self._downloaded()[1] is None:
             _ = self._model
-        return f"{self.reads}:{self.name}@{self._revision()}"
+        return "{}:{}@{}".format(self.reads, *self._downloaded())
 
     @abstractmethod
     def encode(self, items: Sequence[Any], faults: dict[int, str]) -> Iterator[Encoded]:
@@ -60,26 +82,29 @@ class Encoder(ABC):
     @abstractmethod
     def _load(self, **options: Any) -> Any: ...
 
-    def _revision(self) -> str | None:
-        """The version that was downloaded before. Keeping to it needs no network, and moves no score."""
+    def _downloaded(self) -> tuple[str, str | None]:
+        """The model's full name, and the revision on this machine. Keeping to that needs no network."""
         from huggingface_hub import try_to_load_from_cache
 
-        for file in ("config.json", "modules.json"):
-            with suppress(ValueError):
-                if isinstance(found := try_to_load_from_cache(self.name, file), str):
-                    return Path(found).parent.name
-        return None
+        # sentence-transformers completes a short name with its own.
+        is_short = self.reads == "text" and "/" not in self.name
+        for name in [self.name, f"sentence-transformers/{self.name}"] if is_short else [self.name]:
+            for file in ("config.json", "modules.json"):
+                with suppress(ValueError):
+                    if isinstance(found := try_to_load_from_cache(name, file, revision=self._wanted), str):
+                        return name, Path(found).parent.name
+        return self.name, None
 
     @cached_property
     def _model(self) -> Any:
         is_local = Path(self.name).is_dir()
-        revision = None if is_local else self._revision()
+        revision = None if is_local else self._downloaded()[1]
         log.info(f"{'Loading' if is_local or revision else 'Downloading'} the encoder {self.name}.")
         with self._explaining_failure():
             if revision:
                 with suppress(OSError, ValueError):  # A download may have been cut short.
                     return self._load(trust_remote_code=False, revision=revision, local_files_only=True)
-            return self._load(trust_remote_code=False, revision=revision)
+            return self._load(trust_remote_code=False, revision=revision or self._wanted)
 
     @contextmanager
     def _explaining_failure(self) -> Iterator[None]:
@@ -87,6 +112,8 @@ class Encoder(ABC):
             yield
         except MemoryError:
             raise
+        except _Unfit as error:
+            raise ValueError(f"The encoder {quoted(self.name)} {error}") from None
         except Exception as error:  # These libraries have dozens of kinds for a model that does not suit.
             if "trust_remote_code" in str(error):
                 cause = "It needs to run code of its own, which shortlist never allows."
@@ -109,7 +136,8 @@ class TextEncoder(Encoder):
             most = model.max_seq_length or np.inf
             for start in range(0, len(items), _TEXTS_AT_ONCE):
                 places = by_length[start : start + _TEXTS_AT_ONCE]
-                tokens = dict(zip(places, self._count_tokens([items[at] for at in places]), strict=True))
+                read = dict(zip(places, self._tokenized([items[at] for at in places]), strict=True))
+                tokens = {at: n_tokens for at, (n_tokens, _) in read.items()}
                 places.sort(key=tokens.__getitem__, reverse=True)
                 # Texts of equally many tokens need no padding, and a small batch stays in the CPU's cache.
                 while places:
@@ -119,43 +147,55 @@ class TextEncoder(Encoder):
                     vectors = model.encode(
                         [items[at] for at in batch], batch_size=size, show_progress_bar=False
                     )
-                    yield Encoded(batch, vectors, [tokens[at] > most for at in batch])
+                    gaps = [read[at][1] | (Gap.CUT if tokens[at] > most else 0) for at in batch]
+                    yield Encoded(batch, _checked(vectors), gaps)
 
-    def _count_tokens(self, texts: list[str]) -> list[int]:
+    def _tokenized(self, texts: list[str]) -> Iterator[tuple[int, int]]:
+        """For each text, its number of tokens and a `Gap` for characters that the model has no token for."""
         tokenizer = self._model.tokenizer
-        if not callable(tokenizer):  # A model of static word vectors pads nothing.
-            return [1] * len(texts)
-        return [max(len(ids), 1) for ids in tokenizer(texts, verbose=False)["input_ids"]]
+        if callable(tokenizer):
+            blank, *all_ids = tokenizer(["", *texts], verbose=False)["input_ids"]
+            unknown = tokenizer.unk_token_id
+        else:  # A model of static word vectors has a bare tokenizer.
+            blank, *all_ids = (each.ids for each in tokenizer.encode_batch(["", *texts]))
+            unknown = tokenizer.token_to_id(getattr(tokenizer.model, "unk_token", None) or "<unk>")
+        for text, ids in zip(texts, all_ids, strict=True):
+            gap = 0
+            if ids.count(unknown) > blank.count(unknown):
+                known = tokenizer.decode([each for each in ids if each != unknown], skip_special_tokens=True)
+                is_most = 2 * len("".join(known.split())) < len("".join(text.split()))
+                gap = Gap.MOSTLY_UNKNOWN if is_most else Gap.SOME_UNKNOWN
+            yield max(len(ids), 1), gap
 
     def _load(self, **options: Any) -> Any:
         from sentence_transformers import SentenceTransformer
 
         with _quietly():
-            return SentenceTransformer(self.name, **options)
+            model = SentenceTransformer(self.name, **options)
+            # That library does not tell which weights it failed to find, so transformers is asked again.
+            if (inner := model.transformers_model) is not None:
+                with suppress(OSError):  # Old models keep theirs in a subfolder.
+                    _with_all_weights(type(inner), inner.name_or_path, config=inner.config, **options)
+        return model.float() if model.device.type == "cpu" else model
 
 
 class ImageEncoder(Encoder):
     reads = "images"
 
     def encode(self, items: Sequence[Path], faults: dict[int, str]) -> Iterator[Encoded]:
-        import torch
-
-        processor, model = self._model
         for start in range(0, len(items), _IMAGES_IN_A_BATCH):
-            images = {}
+            opened = {}
             for place, path in enumerate(items[start : start + _IMAGES_IN_A_BATCH], start):
                 try:
-                    images[place] = _opened(path)
-                except (OSError, ValueError, SyntaxError, Image.DecompressionBombError) as error:
-                    is_unknown = isinstance(error, Image.UnidentifiedImageError)
-                    faults[place] = "not a kind of image that can be encoded" if is_unknown else str(error)
-            if not images:
-                continue
-            with self._explaining_failure(), torch.inference_mode():
-                output = model(**processor(list(images.values()), return_tensors="pt").to(model.device))
-                pooled = getattr(output, "pooler_output", None)
-                vectors = output.last_hidden_state[:, 0] if pooled is None else pooled.flatten(1)
-            yield Encoded(list(images), vectors.float().cpu().numpy(), [False] * len(images))
+                    opened[place] = open_image(path)
+                except UnreadableImage as error:
+                    faults[place] = str(error)
+            if opened:
+                model = self._model
+                with self._explaining_failure():
+                    vectors = model.features([each.image for each in opened.values()])
+                gaps = [Gap.CUT if each.has_more_frames else 0 for each in opened.values()]
+                yield Encoded(list(opened), vectors, gaps)
 
     def _load(self, **options: Any) -> Any:
         import torch
@@ -163,26 +203,67 @@ class ImageEncoder(Encoder):
 
         with _quietly():
             processor = AutoImageProcessor.from_pretrained(self.name, **options)
-            model, loading = AutoModel.from_pretrained(self.name, output_loading_info=True, **options)
-        if any(key.startswith("pooler.") for key in loading["missing_keys"]):
-            model.pooler = (
-                None  # A classifier's files have none, so it would get new random weights each time.
-            )
-        model = getattr(model, "vision_model", model)
-        return processor, model.to("cuda" if torch.cuda.is_available() else "cpu").eval()
+            model = _with_all_weights(AutoModel, self.name, dtype=torch.float32, **options)
+        return _VisionModel(processor, getattr(model, "vision_model", model).to(_device()).eval())
 
 
-def _opened(path: Path) -> Image.Image:
-    """As a browser shows it: upright, in 8 bits a colour, and on white where it is transparent."""
-    with Image.open(path) as file:
-        file.draft("RGB", (1024, 1024))
-        image = ImageOps.exif_transpose(file)
-    if image.mode.startswith("I;16"):
-        image = Image.fromarray((np.asarray(image) >> 8).astype(np.uint8))
-    if image.has_transparency_data:
-        image = Image.alpha_composite(Image.new("RGBA", image.size, "white"), image.convert("RGBA"))
-    # The processor would take a side of 1 or 3 pixels for the colours.
-    return image.convert("RGB").resize((max(image.width, 4), max(image.height, 4)))
+class _VisionModel:
+    def __init__(self, processor: Any, model: Any) -> None:
+        self._processor, self._model = processor, model
+        probe = Image.radial_gradient("L").convert("RGB")
+        shape = processor([probe], return_tensors="pt")["pixel_values"].shape
+        self._size = (shape[3], shape[2]) if len(shape) == 4 else None
+        if self._masks_patches:
+            model.config.mask_ratio = 0.0
+        first, second = self.features([probe, probe])
+        if not np.allclose(first, second, rtol=1e-2, atol=1e-3):
+            raise _Unfit("gives other features for the same image each time. Give --encoder another model.")
+
+    @property
+    def _masks_patches(self) -> bool:
+        """A masked autoencoder hides most patches and shuffles the rest, even when it is not training."""
+        return self._model.config.model_type == "vit_mae"
+
+    def features(self, images: list[Image.Image]) -> np.ndarray:
+        """Each image is squeezed whole into the model's frame, where the processor would crop it."""
+        import torch
+
+        options = {"do_resize": False, "do_center_crop": False} if self._size else {}
+        fitted = [image.resize(self._size or image.size, Image.Resampling.BICUBIC) for image in images]
+        inputs = self._processor(fitted, return_tensors="pt", **options)
+        if self._masks_patches:
+            in_order = torch.arange(float(self._model.embeddings.patch_embeddings.num_patches))
+            inputs["noise"] = in_order.expand(len(images), -1)
+        with torch.inference_mode():
+            output = self._model(**inputs.to(self._model.device))
+        pooled = getattr(output, "pooler_output", None)
+        vectors = output.last_hidden_state[:, 0] if pooled is None else pooled.flatten(1)
+        return _checked(vectors.float().cpu().numpy())
+
+
+def _with_all_weights(kind: Any, name: str, **options: Any) -> Any:
+    """Load a model. transformers would put random numbers for any weights that its files lack."""
+    model, loading = kind.from_pretrained(name, output_loading_info=True, **options)
+    if missing := sorted(key for key in loading["missing_keys"] if not _UNUSED_WEIGHTS.search(key)):
+        raise _Unfit(
+            f"lacks {len(missing):,} of its weights ({some(missing, 2)}), so its features would be random. "
+            "Download or save it again, or give --encoder another model."
+        )
+    if any(key.startswith("pooler.") for key in loading["missing_keys"]):
+        model.pooler = None
+    return model
+
+
+def _checked(vectors: np.ndarray) -> np.ndarray:
+    if not np.isfinite(vectors).all():
+        raise _Unfit("gives features that are not numbers. Download or save it again, or name another model.")
+    return vectors.astype(np.float32)
+
+
+def _device() -> str:
+    import torch
+
+    return "cuda" if torch.cuda.is_available() else "mps" if torch.backends.mps.is_available() else "cpu"
 
 
 @contextmanager

@@ -17,6 +17,7 @@ from shortlist.base.messages import counted, log, some
 from shortlist.classifying import encoders
 from shortlist.classifying.cache import Cache
 from shortlist.classifying.cases import Cases
+from shortlist.classifying.encoders import Gap
 from shortlist.classifying.learner import Matrix
 from shortlist.learning.families import fingerprints
 
@@ -73,26 +74,44 @@ def encode(cases: Cases, labels: Mapping[Any, str], encoder: str, report: Report
     _warn("no text", cases, ~usable, "Such a case gets even scores, and its answers teach nothing.")
     texts += [_in_words(label, description) for label, description in labels.items()]
     if encoder == encoders.TFIDF:
-        rows, is_cut = _word_counts(texts), np.array([len(text) == _MOST_CHARACTERS for text in texts])
+        rows, gaps = _word_counts(texts), np.zeros(len(texts), np.int64)
     else:
         digests = [_digest(text) for text in texts]
-        rows, is_cut = _cached(encoders.TextEncoder(encoder), texts, digests, {}, report)
+        rows, gaps = _cached(encoders.TextEncoder(encoder), texts, digests, {}, report)
     n_cases = len(cases.items)
+    is_cut = (gaps & Gap.CUT > 0) | np.array([len(text) == _MOST_CHARACTERS for text in texts])
     _warn("too long a text", cases, is_cut[:n_cases], "The classifier reads only the beginning of it.")
+    _warn_of_unknown_characters(cases, list(labels), gaps, encoder)
     keys = _keys([_digest(_folded(text)) for text in texts[:n_cases]])
     return Features(rows[:n_cases], rows[n_cases:], keys, usable)
+
+
+def _warn_of_unknown_characters(cases: Cases, labels: list[Any], gaps: Ints, encoder: str) -> None:
+    """`gaps` has those of the cases, and then those of the labels' names."""
+    other = "" if encoders.MULTILINGUAL_ENCODER.endswith(encoder) else f"{encoders.MULTILINGUAL_ENCODER} or "
+    advice = (
+        f"{encoder} has no tokens for them, so texts that differ only there get the same scores. To read "
+        f"other scripts and emoji, use --encoder {other}tfidf."
+    )
+    mostly, of_names = np.split(gaps & Gap.MOSTLY_UNKNOWN > 0, [len(cases.items)])
+    partly = gaps[: len(mostly)] & Gap.SOME_UNKNOWN > 0
+    # A stray symbol in a few texts is not worth a warning.
+    _warn("unknown characters", cases, mostly | (partly & (partly.mean() >= 0.1)), advice)
+    if unread := [labels[at] for at in np.flatnonzero(of_names)]:
+        log.warning(f"Warning: unknown characters in the labels {some(unread)}. {advice}")
 
 
 def _of_images(cases: Cases, encoder: encoders.Encoder, report: Report) -> Features:
     faults: dict[int, str] = {}
     digests = [_file_digest(path, row, faults) for row, path in enumerate(cases.items)]
     if len(faults) < len(digests):
-        rows, _ = _cached(encoder, cases.items, digests, faults, report)
+        rows, gaps = _cached(encoder, cases.items, digests, faults, report)
+        _warn("several pages or frames", cases, gaps > 0, "The classifier sees only the first of them.")
     usable = np.array([row not in faults for row in range(len(digests))])
     if faults:
         first = f"{cases.items[min(faults)] or 'No file'}: {faults[min(faults)]}."
         if not usable.any():
-            raise ValueError(f"No image can be read. {first} Give each image's path from the table's folder.")
+            raise ValueError(f"No image can be read. {first} Paths are taken from the table's folder.")
         _warn(
             "an unreadable image", cases, ~usable, f"Such a case gets even scores until it is mended. {first}"
         )
@@ -105,16 +124,17 @@ def _cached(
     digests: list[bytes],
     faults: dict[int, str],
     report: Report,
-) -> tuple[np.ndarray, Bools]:
-    """Features of length 1, and which texts were cut short. Each batch is kept as soon as it is done."""
+) -> tuple[np.ndarray, Ints]:
+    """Features of length 1, and each item's `Gap` flags. Each batch is kept as soon as it is done."""
     first: dict[bytes, int] = {}
     original = np.array([first.setdefault(digest, row) for row, digest in enumerate(digests)])
     vectors: dict[int, np.ndarray] = {}
-    is_cut = np.zeros(len(items), bool)
+    gaps = np.zeros(len(items), np.int64)
     wanted = [row for row in first.values() if row not in faults]
+    key = f"{encoder.identity}/{encoders.PREPARATION}"
     with closing(Cache()) as cache:
-        for place, vector, was_cut in cache.find(encoder.identity, [digests[row] for row in wanted]):
-            vectors[wanted[place]], is_cut[wanted[place]] = vector, was_cut
+        for place, vector, gap in cache.find(key, [digests[row] for row in wanted]):
+            vectors[wanted[place]], gaps[wanted[place]] = vector, gap
         if missing := [row for row in wanted if row not in vectors]:
             if vectors:
                 log.info(f"The cache has {len(vectors):,} encoded already, which leaves {len(missing):,}.")
@@ -122,14 +142,14 @@ def _cached(
             for batch in encoder.encode([items[row] for row in missing], unread):
                 rows = [missing[place] for place in batch.places]
                 unit = batch.vectors / np.maximum(np.linalg.norm(batch.vectors, axis=1, keepdims=True), 1e-12)
-                cache.keep(encoder.identity, [digests[row] for row in rows], unit, batch.is_cut)
+                cache.keep(key, [digests[row] for row in rows], unit, batch.gaps)
                 vectors.update(zip(rows, unit, strict=True))
-                is_cut[rows] = batch.is_cut
+                gaps[rows] = batch.gaps
                 report(len(vectors), len(wanted))
             faults.update({missing[place]: fault for place, fault in unread.items()})
     faults.update({row: faults[at] for row, at in enumerate(original.tolist()) if at in faults})
     blank = np.zeros_like(next(iter(vectors.values()), np.zeros(1)))
-    return np.array([vectors.get(row, blank) for row in original.tolist()], np.float32), is_cut[original]
+    return np.array([vectors.get(row, blank) for row in original.tolist()], np.float32), gaps[original]
 
 
 def _word_counts(texts: list[str]) -> Matrix:

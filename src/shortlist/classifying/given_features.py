@@ -10,8 +10,11 @@ import numpy as np
 import polars as pl
 
 from shortlist.base.messages import counted, log, some
-from shortlist.base.names import ManyNames
+from shortlist.base.names import Names
+from shortlist.files.columns import names
 from shortlist.files.columns.case_ids import read_ids, refuse_repeats
+from shortlist.files.columns.case_index import CaseIndex
+from shortlist.files.columns.profile import Column, columns_but
 from shortlist.files.formats.numbers import read_numbers
 from shortlist.files.formats.reader import read_table
 from shortlist.files.formats.table import UNNAMED, ReadOptions, Table
@@ -39,8 +42,10 @@ def checked_features(values: Any, name: str) -> np.ndarray:
 def read_features(path: Path, case_ids: list[str], keys: Sequence[str], options: ReadOptions) -> np.ndarray:
     """A row for each case: by id if the file has a column of them, and else in the cases' order."""
     table = read_table(path, options)
-    key = next((name for name in table.columns if name in keys or name.lower() in ID_COLUMNS), None)
-    rows = checked_features(_numbers(table, key), table.name)
+    cases = CaseIndex.of("the table of cases", pl.Series(case_ids, dtype=pl.String), "case")
+    id_columns = _id_columns(table, cases, keys)
+    key = _key(table, id_columns, cases, keys)
+    rows = checked_features(_numbers(table, [column.name for column in id_columns]), table.name)
     if key is None:
         if len(rows) != len(case_ids):
             raise ValueError(
@@ -49,17 +54,56 @@ def read_features(path: Path, case_ids: list[str], keys: Sequence[str], options:
             )
         log.info(f"{table.name} has no case ids, so it is matched with the cases by row order.")
         return rows
-    ids = read_ids(table, key)
-    refuse_repeats(table, ids)
-    found = ManyNames(ids).find_all(pl.Series(case_ids))
+    if key != "case":
+        log.info(f"{table.name}: case ids in {table.title(key)}.")
+    refuse_repeats(table, read_ids(table, key))
+    case_of = cases.rows_of(table, key, one_row_a_case=True)
+    refuse_repeats(table.keep(case_of >= 0), cases.ids.texts.gather(case_of[case_of >= 0]))
+    found = np.full(len(case_ids), -1)
+    found[case_of[case_of >= 0]] = np.flatnonzero(case_of >= 0)
     if lacking := [case_ids[row] for row in np.flatnonzero(found < 0)]:
         raise ValueError(f"{table.name} has no row for the cases {some(lacking)}. Add their features.")
     return rows[found]
 
 
-def _numbers(table: Table, key: str | None) -> Any:
+def _id_columns(table: Table, cases: CaseIndex, keys: Sequence[str]) -> list[Column]:
+    """The columns that are no features: they are named as ids are, or tell the rows apart by our ids."""
+
+    def holds_ids(column: Column) -> bool:
+        may_be = (table.has_header or column.position == 0) and not (column.is_nested or column.has_fractions)
+        is_distinct = may_be and column.cells.n_unique() > 0.9 * len(table) > 1
+        return is_distinct and cases.count_named(column) > min(len(cases.ids), len(table)) / 2
+
+    return [
+        column
+        for column in columns_but(table)
+        if column.name in keys or column.is_among(names.CASE) or holds_ids(column)
+    ]
+
+
+def _key(table: Table, id_columns: list[Column], cases: CaseIndex, keys: Sequence[str]) -> str | None:
+    if stated := [column for column in id_columns if column.name in keys or column.name == "case"]:
+        return min(stated, key=lambda column: column.name not in keys).name
+    named = [column for column in id_columns if column.is_among(names.CASE) and cases.count_named(column)]
+    offered = named or [column for column in id_columns if cases.count_named(column)] or id_columns[:1]
+    if not offered:
+        return None
+    best = offered[0]
+    # A rank or a counter would also match cases that are numbered from 0 or 1.
+    by_chance = not named and best.share_of(Names(range(len(table) + 1))) == 1
+    if any(not best.text.equals(other.text) for other in offered) or (
+        by_chance and not best.text.equals(cases.ids.texts)
+    ):
+        raise ValueError(
+            f"{table.name}: it is not clear whether {' or '.join(table.title(c.name) for c in offered)} "
+            "holds the cases' ids. Name the column of ids with --case-column, or add one called 'case'."
+        )
+    return best.name
+
+
+def _numbers(table: Table, id_columns: list[str]) -> Any:
     """From a column for each feature, or from one column of lists."""
-    columns = [name for name in table.columns if name != key]
+    columns = [name for name in table.columns if name not in id_columns]
     if table.has_header:
         columns = [name for name in columns if name != f"{UNNAMED}0"]
     first = table.head(1)

@@ -1,6 +1,7 @@
 """What an expert is shown of a case: the images, sound, video, text and fields of the cases table."""
 
 import logging
+import os
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -15,12 +16,21 @@ IMAGE_TYPES = {
     ".avif": "image/avif",
     ".bmp": "image/bmp",
     ".gif": "image/gif",
+    ".jfif": "image/jpeg",
+    ".jpe": "image/jpeg",
     ".jpeg": "image/jpeg",
     ".jpg": "image/jpeg",
     ".png": "image/png",
     ".svg": "image/svg+xml",
     ".webp": "image/webp",
 }
+TIFF_ENDINGS, HEIC_ENDINGS = (".tif", ".tiff"), (".heic", ".heif", ".hif")
+IMAGE_ENDINGS = (*IMAGE_TYPES, *TIFF_ENDINGS, *HEIC_ENDINGS)
+"""Those of images, whether or not a browser shows them."""
+HEIC_ADVICE = (
+    "Convert HEIC images to JPEG first, as with `magick mogrify -format jpg *.HEIC` (ImageMagick), or on a "
+    "Mac `sips -s format jpeg a.HEIC --out a.jpg`"
+)
 CLIP_TYPES = {
     ".aac": "audio/aac",
     ".flac": "audio/flac",
@@ -100,6 +110,8 @@ class Content:
         return [cell for name in columns for cell in self.frame[name].unique(maintain_order=True) if cell]
 
     def why_unusable(self, cell: str) -> str:
+        if cell.strip().lower().endswith(HEIC_ENDINGS):
+            return f"most browsers cannot show {cell!r}. {HEIC_ADVICE}"
         return (
             f"{cell!r} is not an image file inside {self.folder}. Give each image's path from that folder, "
             f"ending in {', '.join(IMAGE_TYPES)}"
@@ -112,7 +124,7 @@ class Content:
 
     def _holds_images(self, column: pl.Series) -> bool:
         named = _IMAGE_COLUMN.fullmatch(column.name)
-        return bool(named) or self._mostly_end_in(column, [*IMAGE_TYPES, ".tif", ".tiff"])
+        return bool(named) or self._mostly_end_in(column, IMAGE_ENDINGS)
 
     def _names_clips(self, column: pl.Series) -> bool:
         return bool(_CLIP_COLUMN.fullmatch(column.name)) or self._mostly_end_in(column, CLIP_TYPES)
@@ -140,11 +152,17 @@ def is_sound(column: str, source: Path | str) -> bool:
 
 
 def file_in(folder: Path, cell: str, endings: Collection[str]) -> Path | None:
-    """The file that a cell names, if it has such an ending and, links followed, is inside the folder."""
+    """The file that a cell names, if it has such an ending and is inside the folder or a linked subfolder.
+
+    Neither `..` nor a link to a single file leads out of those.
+    """
     try:
-        path = (folder / cell.strip().replace("\\", "/")).resolve()
-        allowed = path.is_relative_to(folder) and path.suffix.lower() in endings
-        return path if allowed and path.is_file() else None
+        named = Path(os.path.normpath(folder / cell.strip().replace("\\", "/")))
+        path = named.resolve()
+        is_inside = path.is_relative_to(folder) or (
+            named.is_relative_to(folder) and path.is_relative_to(named.parent.resolve())
+        )
+        return path if is_inside and path.suffix.lower() in endings and path.is_file() else None
     except (OSError, RuntimeError, ValueError):
         return None
 

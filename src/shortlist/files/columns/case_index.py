@@ -2,13 +2,14 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import polars as pl
 
 from shortlist.base.arrays import Ints
 from shortlist.base.faults import InputError
-from shortlist.base.messages import counted, some
+from shortlist.base.messages import counted, log, quoted, some
 from shortlist.base.names import EMPTY, UNKNOWN, ManyNames, Names, RowNumbers
 from shortlist.base.titles import words
 from shortlist.files.columns import names
@@ -16,6 +17,7 @@ from shortlist.files.columns.case_ids import read_ids
 from shortlist.files.columns.choosing import stated
 from shortlist.files.columns.profile import Column, columns_but, numeric_columns
 from shortlist.files.columns.ranking import CASE, both, called, first, name_of
+from shortlist.files.content import CLIP_TYPES, IMAGE_ENDINGS
 from shortlist.files.formats.table import UNNAMED, Table
 
 # In a table that was cut from the scores' own, the column that holds each row's case.
@@ -51,6 +53,8 @@ class CaseIndex:
             column for column in free if self._is_familiar(column) and not column.is_named_for(labels)
         ]
         matching = self._matching(free, familiar, labels)
+        if not matching and self._short_names:
+            matching = replace(self, ids=Names(list(self._short_names)))._matching(free, familiar, labels)
         if matching or sure:
             return name_of(matching)
         # Ids that match no case must not pass for no ids at all.
@@ -63,6 +67,53 @@ class CaseIndex:
                 lambda column: column.is_unnamed and not column.is_empty,
             )
         )
+
+    @cached_property
+    def _short_names(self) -> dict[str, list[int]]:
+        """Where the ids are paths of media: the cases that fit each name without its folders or ending."""
+        endings = (*IMAGE_ENDINGS, *CLIP_TYPES)
+        if self.column is None or not any(
+            str(name).lower().endswith(endings) for name in self.ids.texts.head(100)
+        ):
+            return {}
+        fitting: dict[str, list[int]] = {}
+        for case, path in enumerate(self.ids.texts):
+            if path.lower().endswith(endings):
+                parts = path.replace("\\", "/").split("/")
+                for tail in ("/".join(parts[start:]) for start in range(len(parts))):
+                    for name in (tail, tail.rpartition(".")[0]):
+                        fitting.setdefault(name, []).append(case)
+        return fitting
+
+    def count_named(self, column: Column) -> int:
+        """How many of a column's cells name one of the cases."""
+        return int(
+            (
+                (column.find(self.ids) >= 0)
+                | column.text.is_in(list(self._short_names)).fill_null(False).to_numpy()
+            ).sum()
+        )
+
+    def _spelt_out(self, table: Table, ids: pl.Series) -> pl.Series:
+        """Put `photos/a.png` for `a` or `a.png`, where no other case could be meant."""
+        if not self._short_names:
+            return ids
+        short, paths = Names(list(self._short_names)), {}
+        for name in ids.filter(self.ids.find_all(ids) == UNKNOWN).unique(maintain_order=True):
+            fitting = [case for at in short.alike(name) for case in self._short_names[short.names[at]]]
+            if len(fitting) > 1:
+                raise InputError(
+                    f"{table.name}: the case {quoted(name)} could be any of "
+                    f"{some(self.ids.texts.gather(fitting))} in {self.file}. Write its whole path."
+                )
+            if fitting:
+                paths[name] = self.ids.texts[fitting[0]]
+        if paths:
+            name, path = next(iter(paths.items()))
+            log.info(
+                f"{table.name}: matched ids with files by name, such as {quoted(name)} with {quoted(path)}."
+            )
+        return ids.replace(paths)
 
     def _matching(self, free: list[Column], familiar: list[Column], labels: Names) -> Column | None:
         def share(column: Column) -> float:
@@ -149,7 +200,7 @@ class CaseIndex:
             numbers = cells.to_numpy().astype(np.int64)
             if (numbers >= 0).all() and (numbers < len(self.ids)).all():
                 return numbers
-        ids = self._counted_as_ours(table, key, read_ids(table, key))
+        ids = self._spelt_out(table, self._counted_as_ours(table, key, read_ids(table, key)))
         found = self.ids.find_all(ids)
         found[found == EMPTY] = UNKNOWN
         known = np.flatnonzero(found >= 0)

@@ -16,9 +16,10 @@ from shortlist.files.columns.case_index import CaseIndex
 from shortlist.files.columns.choosing import check_stated, stated
 from shortlist.files.columns.profile import Column, columns_but, profile
 from shortlist.files.columns.ranking import CASE, first
-from shortlist.files.content import IMAGE_TYPES
+from shortlist.files.content import HEIC_ADVICE, HEIC_ENDINGS, IMAGE_TYPES
+from shortlist.files.formats.folders import list_folder
 from shortlist.files.formats.reader import read_table
-from shortlist.files.formats.sources import PARQUET_ENDINGS, FilePath, files_in
+from shortlist.files.formats.sources import PARQUET_ENDINGS, FilePath
 from shortlist.files.formats.table import UNNAMED, ReadOptions, Table, numbered
 from shortlist.files.hints import hints_for
 from shortlist.files.tools.label_studio.picks import as_cases
@@ -31,25 +32,13 @@ class IdsByRow(list[str]):
     """The ids of a table that has none of its own: its row numbers, or those of the scores in their order."""
 
 
-def open_cases(path: FilePath, options: ReadOptions | None = None) -> Table:
-    """A table, a Label Studio export, or a folder of images."""
-    files = files_in(path) if Path(path).is_dir() else []
-    images = [file for file in files if file.suffix.lower() in IMAGE_TYPES]
-    if (
-        not images
-        and Path(path).is_dir()
-        and not any(file.suffix.lower() in PARQUET_ENDINGS for file in files)
-    ):
-        raise InputError(
-            f"{path} is a folder with no images. Their names must end in {', '.join(IMAGE_TYPES)}."
-        )
+def open_cases(
+    path: FilePath, options: ReadOptions | None = None, endings: Collection[str] = IMAGE_TYPES
+) -> Table:
+    """A table, a Label Studio export, or a folder of images with these endings."""
+    images = _images_in(Path(path), endings) if Path(path).is_dir() else []
     if not images:
         return as_cases(read_table(path, replace(options or ReadOptions(), hints=hints_for("cases"))))
-    if others := [file.name for file in files if file.suffix.lower() not in IMAGE_TYPES]:
-        log.info(
-            f"{path}: left out {counted(len(others), 'file')} that no browser shows as an image: "
-            f"{some(others)}."
-        )
     columns = {_PATH: [image.relative_to(path).as_posix() for image in images]}
     columns |= zip(
         _FILE_NAMES, ([image.name for image in images], [image.stem for image in images]), strict=True
@@ -57,14 +46,34 @@ def open_cases(path: FilePath, options: ReadOptions | None = None) -> Table:
     return Table(str(path), pl.DataFrame(columns), numbered(1, len(images)))
 
 
+def _images_in(folder: Path, endings: Collection[str]) -> list[Path]:
+    """Empty for a folder of Parquet files. Whatever else the folder holds is named as left out."""
+    files, passed_over = list_folder(folder)
+    images = [file for file in files if file.suffix.lower() in endings]
+    others = [file.relative_to(folder).as_posix() for file in files if file.suffix.lower() not in endings]
+    if not images and any(name.lower().endswith(PARQUET_ENDINGS) for name in others):
+        return []
+    for reason, paths in passed_over.items():
+        log.warning(f"{folder}: left out {some(paths)}: {reason}.")
+    advice = f"The names of images must end in {', '.join(endings)}."
+    if any(name.lower().endswith(HEIC_ENDINGS) for name in others):
+        advice = f"{HEIC_ADVICE}."
+    if not images:
+        raise InputError(f"{folder} is a folder with no images that can be read. {advice}")
+    if others:
+        log.warning(f"{folder}: left out {counted(len(others), 'file')} ({some(others)}). {advice}")
+    return images
+
+
 def read_cases(
     path: FilePath,
     case_column: str | None = None,
     options: ReadOptions | None = None,
     earlier: Collection[str] = (),
+    endings: Collection[str] = IMAGE_TYPES,
 ) -> tuple[list[str], pl.DataFrame]:
     """The case ids, and the other columns as text. `earlier` are ids that these cases may have had before."""
-    table = open_cases(path, options)
+    table = open_cases(path, options, endings)
     given = [case_column] if case_column else []
     check_stated(given, [table], CASE.flag)
     key = stated(table, given, CASE.flag) or _own_key(table, Names(list(earlier)))

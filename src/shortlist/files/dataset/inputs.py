@@ -15,8 +15,9 @@ from shortlist.base.names import Names
 from shortlist.files.columns.choosing import Choices, split_list, spread
 from shortlist.files.columns.profile import fractional_columns
 from shortlist.files.formats.decoding import open_text
+from shortlist.files.formats.folders import HIDDEN_AMONG_TABLES, list_folder
 from shortlist.files.formats.reader import read_table
-from shortlist.files.formats.sources import PARQUET_ENDINGS, FilePath, files_in, has_parts, open_source
+from shortlist.files.formats.sources import PARQUET_ENDINGS, FilePath, has_parts, open_source
 from shortlist.files.formats.table import ReadOptions, Table, check_where, unwanted_rows
 from shortlist.files.scores.entries import Listing
 from shortlist.files.scores.one_column import lone_pair
@@ -79,11 +80,13 @@ def pick_files(given: Sequence[FilePath]) -> tuple[list[FilePath], list[str]]:
     """The files that --picks names, each once, and what was left out of its folders."""
     found: list[FilePath] = []
     others: list[str] = []
+    unread: list[str] = []
     for path in given:
         if not Path(path).is_dir():
             found.append(path)
             continue
-        inside = files_in(path)
+        inside, passed_over = list_folder(Path(path), HIDDEN_AMONG_TABLES)
+        unread += [f"{some(paths)} in {path} ({reason})" for reason, paths in passed_over.items()]
         tables = [
             f for f in inside if f.name.lower().removesuffix(".gz").endswith(_ENDINGS) and f.stat().st_size
         ]
@@ -96,7 +99,7 @@ def pick_files(given: Sequence[FilePath]) -> tuple[list[FilePath], list[str]]:
     left_out = [f"{counted(len(others), 'file')} with no table ({some(others)})"] if others else []
     if len(once) < len(found):
         left_out.append(f"the second reading of {counted(len(found) - len(once), 'file')} given twice")
-    return once, left_out
+    return once, left_out + unread
 
 
 def read_labels(listed: str, options: ReadOptions) -> list[str]:

@@ -2,7 +2,6 @@
 
 import gzip
 import os
-import re
 import shutil
 import sys
 import zipfile
@@ -15,6 +14,7 @@ from tempfile import TemporaryFile
 from typing import IO, Literal
 
 from shortlist.base.faults import InputError
+from shortlist.files.formats.folders import HIDDEN_AMONG_TABLES, list_folder
 from shortlist.files.formats.limits import MIB, max_unpacked_bytes
 
 FilePath = str | os.PathLike[str]
@@ -77,19 +77,9 @@ def has_parts(path: FilePath) -> bool:
     return Path(path).is_file() and zipfile.is_zipfile(path)
 
 
-def files_in(folder: FilePath) -> list[Path]:
-    """The files in and below a folder but for hidden ones, with part.2 before part.10."""
-    found = [
-        path
-        for path in Path(folder).rglob("*")
-        if path.is_file()
-        and not any(part.startswith((".", "_", "~$")) for part in path.relative_to(folder).parts)
-    ]
-    return sorted(found, key=lambda path: re.sub(r"\d+", lambda digits: digits[0].zfill(30), str(path)))
-
-
 def parquet_files(folder: FilePath) -> list[Path]:
-    found = [path for path in files_in(folder) if path.suffix.lower() in PARQUET_ENDINGS]
+    files = list_folder(Path(folder), HIDDEN_AMONG_TABLES).files
+    found = [path for path in files if path.suffix.lower() in PARQUET_ENDINGS]
     if not found:
         raise InputError(f"{folder} is a folder with no .parquet files. Name a file, or a folder of those.")
     return found
