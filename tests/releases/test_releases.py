@@ -130,7 +130,9 @@ def test_the_review_app_has_every_route_that_it_had():
 
 @pytest.mark.usefixtures("in_scratch_folder")
 @pytest.mark.parametrize(
-    "half_done", Path(__file__).parent.glob("*/certify"), ids=lambda path: path.parent.name
+    "half_done",
+    [*sorted(Path(__file__).parent.glob("*/certify")), Path(__file__).parents[1] / "certifying" / "folder-2"],
+    ids=lambda path: f"{path.parent.name}/{path.name}",
 )
 def test_a_half_finished_promise_ends_as_it_would_have(half_done, command, tmp_path):
     shutil.copytree(half_done, tmp_path, dirs_exist_ok=True)

@@ -7,5 +7,7 @@ lots         the draw itself
 statement    the promise in words
 api          `shortlist.certify`
 audit        a draw that is kept until the lead has finished, for the command and the review app
-tables       the final labels and the truths, from files; `folder` keeps the command's files
+answers      what an answer means; `ledger` remembers them, and `answer_files` reads them
+tables       the final labels, from a file; `sameness` tells whether they are still of the same cases
+sheets       a folder of sheets for the lead; `folder` adds the draw and the delivery
 """

@@ -11,7 +11,7 @@ import numpy as np
 from shortlist.base import frames
 from shortlist.base.arrays import Bools, Floats
 from shortlist.base.messages import counted, some
-from shortlist.base.names import Names
+from shortlist.certifying.answers import meanings
 from shortlist.certifying.bound import check_target
 from shortlist.certifying.lots import draw, ranking
 from shortlist.certifying.planning import audit_size
@@ -71,7 +71,8 @@ def certify(
     confidence : [cases]
         Only the order matters to the promise. None gives all cases the same.
     truth : [cases]
-        The right label of each audited case, and None or NaN for every other.
+        The right label of each audited case, and None or NaN for every other. "?" means that the lead
+        could not tell, and counts as wrong.
     accuracy : the target. With None, the result has the accuracy that the audit proves.
     audited : bool[cases]
         The random sample, where `truth` also holds other cases or lacks some of it. Another case's truth
@@ -93,20 +94,20 @@ def certify(
         raise ValueError("labels is empty. Give at least one case.")
     chances = _confidences(_along(confidence, labels, "confidence"))
     truths = _along(truth, labels, "truth")
-    has_label, given = _filled(said), _filled(truths)
-    delivered, wrong = _mended(said, truths, has_label, given)
+    has_label = _filled(said)
+    delivered, answers = _mended(said, truths, has_label)
+    answered = answers.given | answers.skipped
 
     seed = hashlib.sha256(chances.tobytes()).digest()
     ranked = ranking(chances, has_label, seed)
     if audited is not None:
         drawn = _mask(_along(audited, labels, "audited")) & has_label
     else:
-        drawn = given & has_label & _looks_random(given[ranked])
+        drawn = answered & has_label & _looks_random(answered[ranked])
     to_audit = np.zeros(len(said), bool)
     if not drawn.any():
         to_audit = draw(has_label, audit_size(chances[ranked], len(said), accuracy, risk), seed)
-    none = np.zeros(len(said), bool)
-    proof = prove(Sample(ranked, drawn, accuracy, risk), Answers(given, wrong, none, none))
+    proof = prove(Sample(ranked, drawn, accuracy, risk), answers)
     return Promise(proof.to_check, to_audit, proof.accuracy, frames.label_array(delivered), proof)
 
 
@@ -155,24 +156,29 @@ def _mask(values: list[Any]) -> Bools:
     return np.array(values, bool)
 
 
-def _mended(said: list[Any], truths: list[Any], has_label: Bools, given: Bools) -> tuple[list[Any], Bools]:
-    names = Names(list(dict.fromkeys(said[case] for case in np.flatnonzero(has_label).tolist())))
-    cases = np.flatnonzero(given).tolist()
-    found = {value: names.find(value) for value in {truths[case] for case in cases}}
-    if given.all() and found.get(-1, 0) < 0:
+def _mended(said: list[Any], truths: list[Any], has_label: Bools) -> tuple[list[Any], Answers]:
+    """The labels with the lead's answers in their place."""
+    labels = list(dict.fromkeys(said[case] for case in np.flatnonzero(has_label).tolist()))
+    filled = np.flatnonzero(_filled(truths)).tolist()
+    found = meanings((truths[case] for case in filled), labels)
+    if len(filled) == len(said) and -1 in found.truths and found.truths[-1] not in labels:
         raise ValueError("truth holds -1, which is none of the labels. Mark a gap with None or NaN.")
-    if len(found) > 1 and max(found.values()) < 0:
-        warnings.warn(
-            f"No truth is among the labels, so all count as errors: the truths are {some(found)}, and the "
-            f"labels {some(names.names)}. Give both in the same form.",
-            stacklevel=3,
+    named = set(found.truths.values()) - {None}
+    if len(named) > 1 and named.isdisjoint(labels):
+        found.doubts[-1] = (
+            f"No truth is among the labels, so all count as errors: the truths are {some(found.truths)}, and "
+            f"the labels {some(labels)}. Give both in the same form."
         )
-    delivered, wrong = list(said), np.zeros(len(said), bool)
-    for case in cases:
-        place = found[truths[case]]
-        delivered[case] = names.names[place] if place >= 0 else truths[case]
-        wrong[case] = not has_label[case] or delivered[case] != said[case]
-    return delivered, wrong
+    for doubt in found.doubts:
+        warnings.warn(doubt[0].upper() + doubt[1:], stacklevel=3)
+    delivered, answers = list(said), Answers(*np.zeros((4, len(said)), bool))
+    for case in filled:
+        if (truth := found.truths.get(truths[case])) is not None:
+            delivered[case], answers.given[case] = truth, True
+            answers.wrong[case] = not has_label[case] or truth != said[case]
+        else:
+            answers.skipped[case] = truths[case] in found.truths
+    return delivered, answers
 
 
 def _looks_random(given: Bools) -> bool:

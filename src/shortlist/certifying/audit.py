@@ -15,6 +15,7 @@ import polars as pl
 
 from shortlist.base.arrays import Bools
 from shortlist.base.messages import counted
+from shortlist.certifying.answers import TRUTHS as TRUTHS
 from shortlist.certifying.bound import MARGIN, hypergeometric_cdf
 from shortlist.certifying.lots import draw, ranking
 from shortlist.certifying.planning import Forecast, audit_size, forecasts
@@ -22,7 +23,6 @@ from shortlist.certifying.proof import Answers, Proof, Sample, prove
 from shortlist.certifying.statement import percent, statement
 
 FORMAT_VERSION = 1
-TRUTHS = {"case": pl.String, "truth": pl.String}
 
 # The rest of the risk is kept for later draws, each of which takes half of what is left.
 _FIRST_SHARE_OF_RISK = 0.9
@@ -77,6 +77,11 @@ class Audit:
             return self
         has_begun = self.progress(self.cases["label"], truths).has_begun()
         return Audit.of(final, truths, accuracy, risk, self.spent if has_begun else self.spent[:-1])
+
+    def left_out_for_nothing(self, truths: pl.DataFrame) -> bool:
+        """Whether cases were kept out of the draw for a truth that has since been taken back."""
+        left_out = self.cases.filter(pl.col("rank").is_null(), pl.col("label").is_not_null())
+        return not left_out.join(truths.drop_nulls(), "case", "anti").is_empty()
 
     @classmethod
     def from_bytes(cls, content: bytes) -> "Audit":

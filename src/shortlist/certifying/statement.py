@@ -8,7 +8,8 @@ from shortlist.certifying.proof import Proof
 
 ASSUMPTIONS = (
     "This assumes only that the audited cases were drawn at random, and that the person who audited and "
-    "checked them was right. It holds however wrong the confidences were."
+    "checked them was right. It holds however wrong the confidences were. It is about all the cases together, "
+    "and promises nothing about any one label: the cases of a rare label may all be wrong."
 )
 
 

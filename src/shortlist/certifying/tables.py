@@ -1,19 +1,18 @@
-"""The final labels and the lead's truths, from files."""
+"""The table of final labels that a promise is made about."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import polars as pl
 
 from shortlist.base.messages import counted, log, quoted, some
-from shortlist.base.names import EMPTY, UNKNOWN, ManyNames, Names, loose
-from shortlist.certifying.audit import TRUTHS
+from shortlist.base.names import loose
+from shortlist.certifying.answers import TRUTHS
+from shortlist.certifying.answers import latest_truths as latest_truths
 from shortlist.files.columns.case_ids import find_case_column, read_ids, refuse_repeats
 from shortlist.files.columns.choosing import select_one
 from shortlist.files.formats.numbers import read_numbers
 from shortlist.files.formats.table import Table
-
-CANNOT_TELL = "?"
 
 _NAMES = {
     "label": ("label", "final_label", "prediction", "predicted_label", "predicted"),
@@ -67,60 +66,6 @@ def from_review(export: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
         is_truth &= ~pl.col("in_bulk")
     ruled = export.filter(is_truth).select("case", truth="label")
     return export.select("case", "label", confidence=pl.coalesce(stated, by_picks)), ruled
-
-
-def sheet_truths(sheet: Table, cases: pl.Series) -> pl.DataFrame:
-    """The answers in one of the command's own sheets."""
-    columns = {loose(column): column for column in sheet.columns}
-    if not {"case", "truth"} <= set(columns):
-        raise ValueError(
-            f"{sheet.name} has lost its columns 'case' and 'truth'. Put them back, or move the file to "
-            "another folder and give it as --truth."
-        )
-    ids, truths = read_ids(sheet, columns["case"]), _labels(sheet, columns["truth"])
-    rows = ManyNames(cases).find_all(ids)
-    if (strays := ids.filter(rows < 0)).len():
-        log.warning(
-            f"Warning: left out {counted(len(strays), 'row')} of {sheet.name} whose case is not among the "
-            f"labels, such as {quoted(strays[0])}. If a spreadsheet changed the ids, import them as text."
-        )
-    return pl.DataFrame(
-        {"case": cases.gather(rows[rows >= 0]), "truth": truths.filter(rows >= 0)}
-    ).drop_nulls()
-
-
-def merged_truths(files: Mapping[str, pl.DataFrame], labels: pl.Series) -> pl.DataFrame:
-    """The truths of several files, spelt as the labels are. The files must agree."""
-    parts = [truths.with_columns(file=pl.lit(name)) for name, truths in files.items()]
-    if not parts:
-        return pl.DataFrame(schema=TRUTHS)
-    truths = pl.concat(parts)
-    names = Names(labels.drop_nulls().unique().sort().to_list())
-    found = {text: names.find(text) for text in truths["truth"].unique().sort()}
-    if new := [text for text, place in found.items() if place == UNKNOWN and text != CANNOT_TELL]:
-        log.warning(
-            f"Warning: no case was labelled {some(new)}, so each such truth counts as an error and is "
-            "delivered as it is spelt. If it is a typing mistake, correct it and run this again."
-        )
-    spelt = {text: names.names[place] if place >= 0 else text for text, place in found.items()}
-    if found.get(CANNOT_TELL, 0) < 0:
-        spelt[CANNOT_TELL] = None
-    gaps = [text for text, place in found.items() if place == EMPTY]
-    truths = truths.filter(~pl.col("truth").is_in(gaps)).with_columns(pl.col("truth").replace(spelt))
-    distinct = truths.drop_nulls().unique(["case", "truth"], maintain_order=True)
-    if len(clashes := distinct.filter(pl.col("case").is_duplicated()).sort("case", maintain_order=True)):
-        (case, truth, file), (_, other, other_file) = clashes.head(2).rows()
-        raise ValueError(
-            f"The case {quoted(case)} is {quoted(truth)} in {file} but {quoted(other)} in {other_file}. "
-            "Correct one of them."
-        )
-    return latest_truths(truths.drop("file"))
-
-
-def latest_truths(*tables: pl.DataFrame) -> pl.DataFrame:
-    """A later truth replaces an earlier one, and any truth replaces a "cannot tell"."""
-    truths = pl.concat(tables).sort(pl.col("truth").is_not_null(), maintain_order=True)
-    return truths.unique("case", keep="last", maintain_order=True)
 
 
 def _column(table: Table, role: str, given: str | None) -> str:

@@ -16,9 +16,11 @@ if TYPE_CHECKING:
 
     from shortlist.certifying.audit import Audit, Progress
     from shortlist.certifying.folder import Folder
+    from shortlist.certifying.ledger import Ledger
     from shortlist.certifying.planning import Forecast
 
 _USUAL_RISK = 0.05
+_THE_APP = "the review app"
 
 
 def _column(help: str) -> Any:
@@ -40,6 +42,12 @@ class TargetFlags:
     again: Annotated[
         bool,
         typer.Option("--again", help="Draw a new audit, for new labels or a new target. It will be larger."),
+    ] = False
+    same_cases: Annotated[
+        bool,
+        typer.Option(
+            "--same-cases", help="Each id still means the same case, however much the labels changed."
+        ),
     ] = False
 
 
@@ -80,10 +88,10 @@ def certify(
     ] = None,
 ) -> None:
     """Promise an accuracy of the final labels, for the least checking. Each run gives the next step."""
+    from shortlist.certifying.answer_files import spelt_as
     from shortlist.certifying.bound import check_target
     from shortlist.certifying.folder import Folder
     from shortlist.certifying.tables import final_labels as read_final
-    from shortlist.certifying.tables import latest_truths
     from shortlist.files.formats.reader import read_table
     from shortlist.files.writing import refuse_to_overwrite
 
@@ -97,12 +105,20 @@ def certify(
     refuse_to_overwrite(out, final_labels, *(truth or ()))
     table = read_table(final_labels, flags.options("scores"))
     final, ruled = read_final(table, flags.choices().case, flags.label_column, flags.confidence_column)
-    earlier = work.audit()
-    known = latest_truths(work.truths(), ruled, _read_truths(work, truth or [], flags, table.name, final))
+    earlier, remembered = work.audit(), work.ledger()
+    seen = work.seen(earlier)
+    final = final if seen is None else spelt_as(seen, final, table.name)
+    if seen is not None and not target.same_cases:
+        _refuse_other_cases(
+            work, [seen, *([earlier.cases] if earlier else [])], final, remembered, table.name
+        )
+    ledger = _read_answers(work, remembered, ruled, truth or [], flags, table.name, final, earlier)
+    known = ledger.truths()
 
-    audit = _audit_for(target, earlier, final, known)
+    audit = _audit_for(target, earlier, final, ledger.ever_answered())
     progress = audit.progress(_present_labels(audit, final, table.name), known)
-    work.keep_truths(known)
+    work.keep_ledger(ledger)
+    work.keep_seen(final, seen)
     if audit is not earlier:
         work.keep_audit(audit)
     if not (progress.has_begun() or progress.proof.is_finished):
@@ -111,25 +127,72 @@ def certify(
     _next_step(progress, work, out)
 
 
-def _read_truths(
-    work: "Folder", paths: list[Path], flags: TableFlags, name: str, final: "pl.DataFrame"
-) -> "pl.DataFrame":
+def _refuse_other_cases(
+    work: "Folder", seen: list["pl.DataFrame"], final: "pl.DataFrame", ledger: "Ledger", name: str
+) -> None:
+    from shortlist.certifying.sameness import why_other_cases
+
+    if not (len(ledger.entries) or work.filled_sheets()):
+        return
+    reasons = (why_other_cases(table, final, ledger.truths()) for table in seen)
+    if (reason := next(reasons)) and all(reasons):
+        raise ValueError(
+            f"{name} does not seem to hold the cases that the answers in {work.path} were given for: "
+            f"{reason}. For a new batch, start anew: give --folder a new name, and --accuracy again. If the "
+            "rows were sorted, give the table as it was. If each id does still mean the same case, add "
+            "--same-cases."
+        )
+
+
+def _read_answers(
+    work: "Folder",
+    remembered: "Ledger",
+    ruled: "pl.DataFrame",
+    paths: list[Path],
+    flags: TableFlags,
+    name: str,
+    final: "pl.DataFrame",
+    audit: "Audit | None",
+) -> "Ledger":
+    """`ruled` are the truths in the table itself, if it comes from the review app."""
     import polars as pl
 
-    from shortlist.certifying.tables import merged_truths, sheet_truths
+    from shortlist.certifying.answer_files import AnswerReader, seem_copied
+    from shortlist.certifying.ledger import UNKNOWN_FILE, Reading
+    from shortlist.certifying.sheets import report_corrections
+    from shortlist.files.dataset.truth import is_our_own
     from shortlist.files.formats.reader import read_table
 
-    files = {}
-    options = ScoreFlags(encoding=flags.encoding).options("truth")
-    for sheet in (sheets := work.filled_sheets()):
-        files[str(sheet)] = sheet_truths(read_table(sheet, options), final["case"])
-    for path in paths:
-        if path.resolve() not in map(Path.resolve, sheets):
-            truths = flags.read_truth(path, flags.truth_column, name, final["case"].to_list())
-            files[str(path)] = final.select("case", truth=pl.Series(truths, dtype=pl.String)).drop_nulls()
-    for file, answers in files.items():
-        notice(f"{file}: answers for {counted(len(answers), 'case')}.")
-    return merged_truths(files, final["label"])
+    labels = final["label"].drop_nulls().unique().sort().to_list()
+    reader = AnswerReader(name, final["case"], labels, flags.choices().case)
+    drawn = audit.cases.filter("drawn")["case"] if audit else final["case"].clear()
+    withdrawn = remembered.from_file(_THE_APP).join(ruled, "case", "anti")["case"].to_list()
+    readings = [Reading(_THE_APP, "label", ruled, withdrawn)]
+    readings += work.read_sheets(reader, ScoreFlags(encoding=flags.encoding).options("truth"), remembered)
+    asked = pl.concat([work.asked(), drawn])
+    for file, path in work.own_files(paths).items():
+        table = read_table(path, flags.options("truth"))
+        readings.append(reading := reader.own_file(table, file, flags.truth_column, asked))
+        is_vouched_for = flags.truth_column and not is_our_own(table, reading.column)
+        looked_at = pl.concat([asked, remembered.without(file).truths()["case"]])
+        if not is_vouched_for and seem_copied(reading.truths, final, looked_at):
+            raise ValueError(
+                f"{path}: its column {quoted(reading.column)} repeats our own label for every case that you "
+                "were not asked about, as a copy would. Put your answers in a new column, and leave it "
+                "empty for the cases that you have not looked at. If you did look at them all, also name it "
+                "with --truth-column."
+            )
+    earlier = remembered
+    if seem_copied(remembered.from_file(UNKNOWN_FILE), final, drawn):
+        if not (paths and flags.truth_column):
+            raise ValueError(
+                f"The answers remembered in {work.path} repeat our own labels, so an earlier run probably "
+                "read the wrong column. Give your answers again, with --truth and --truth-column."
+            )
+        earlier = remembered.without(UNKNOWN_FILE)
+    ledger = earlier.after(readings)
+    report_corrections(ledger, remembered)
+    return ledger
 
 
 def _audit_for(
@@ -141,13 +204,16 @@ def _audit_for(
     if earlier is None:
         return Audit.of(final, known, target.accuracy, target.risk or _USUAL_RISK)
     accuracy, risk = target.accuracy or earlier.accuracy, target.risk or earlier.risk
+    has_begun = earlier.progress(earlier.cases["label"], known).has_begun()
+    if not has_begun and earlier.left_out_for_nothing(known):
+        return Audit.of(final, known, accuracy, risk, earlier.spent[:-1])
     if target.again:
         if (audit := earlier.again(final, known, accuracy, risk)) is earlier:
             notice("The draw stands despite --again, since the labels and the target are the same.")
         return audit
     if (accuracy, risk) == (earlier.accuracy, earlier.risk):
         return earlier
-    if earlier.progress(earlier.cases["label"], known).has_begun():
+    if has_begun:
         drawn_for = f"--accuracy {earlier.accuracy:g}" if earlier.accuracy else "no --accuracy"
         raise ValueError(
             f"The audit was drawn for {drawn_for} and --risk {earlier.risk:g}, and a target that is chosen "
@@ -204,21 +270,21 @@ def _next_step(progress: "Progress", work: "Folder", out: Path | None) -> None:
 
     proof, audit = progress.proof, progress.audit
     how = "Fill in its column 'truth', with ? where you cannot tell, and run this command again."
+    sheet = (progress.to_audit() if proof.to_audit.any() else progress.to_check()).to_frame()
     if proof.is_finished:
         labels, statement, text = work.deliver(progress, out)
         lines = [text, "", f"Done. Hand over {labels} with {statement}."]
     elif proof.to_audit.any():
-        cases = progress.to_audit()
         lines = [
-            f"Next: audit the {counted(len(cases), 'case')} in {work.write_sheet('audit', cases)}, without "
+            f"Next: audit the {counted(len(sheet), 'case')} in {work.write_sheet('audit', sheet)}, without "
             f"looking at their labels. {how}"
         ]
     else:
-        cases, target = progress.to_check(), percent(audit.accuracy or 0)
+        target = percent(audit.accuracy or 0)
         lines = [
             progress.audit_result(),
-            f"Next: to promise {target}, check the {counted(len(cases), 'case')} in "
-            f"{work.write_sheet('check', cases)}. {how}",
+            f"Next: to promise {target}, check the {counted(len(sheet), 'case')} in "
+            f"{work.write_sheet('check', sheet)}. {how}",
         ]
         if proof.n_unproved:
             lines.insert(1, "Each skipped case counts as wrong, until one more error is found and put right.")

@@ -34,7 +34,7 @@ def find_case_column(
     free = [
         column
         for column in columns_but(table, taken)
-        if not (column.is_nested or column.has_fractions or column.is_named_for(labels))
+        if not (column.is_nested or _is_a_measure(column) or column.is_named_for(labels))
     ]
     distinct = cache(lambda column: _tells_cases_apart(column, labels))
     shared = {name for partner in partners if partner.has_header for name in partner.columns}
@@ -43,6 +43,15 @@ def find_case_column(
         return name_of(best)
     # A tool's own id, such as a request's, may stand before the one that the other files know.
     return name_of(first(free, lambda c: distinct(c) and not _is_small(c) and _is_in(partners, c)) or best)
+
+
+def _is_a_measure(column: Column) -> bool:
+    """Numbers such as 3.10 are ids only under the name of one, and unless they could be scores."""
+    if not column.has_fractions:
+        return False
+    values = numeric_columns(column.table)[column.name]
+    is_named = column.is_among(names.CASE) or column.name.lower().endswith(("_id", " id"))
+    return not (is_named and not (values < 0).any() and (values > 1).any())
 
 
 def _signs(distinct: Sign, shared: set[str]) -> list[Sign]:

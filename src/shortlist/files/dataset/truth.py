@@ -11,6 +11,7 @@ from shortlist.base.faults import InputError
 from shortlist.base.messages import counted, log, quoted, some
 from shortlist.base.names import EMPTY, Names
 from shortlist.base.picks import PickLog
+from shortlist.base.titles import words
 from shortlist.files.columns import names
 from shortlist.files.columns.choosing import Choices, select_one
 from shortlist.files.columns.matching import label_numbers
@@ -20,6 +21,31 @@ from shortlist.files.formats.nested import nested_columns
 from shortlist.files.formats.table import Table
 from shortlist.files.picks.unpacking import unpack
 from shortlist.learning.weighing.majority import Majority
+
+_OUR_COLUMNS = (
+    *(
+        "confidence",
+        "picks",
+        "majority",
+        "differs_from_majority",
+        "needs_pick",
+        "shortlist",
+        "state",
+        "agreeing",
+    ),
+    *("flags", "model", "picks_saved", "in_bulk", "source", "label_at_draw", "rank", "drawn"),
+)
+_CORRECTIONS = {
+    "correction",
+    "corrections",
+    "corrected",
+    "fix",
+    "fixed",
+    "checked",
+    "audit",
+    "audited",
+    "verified",
+}
 
 
 @dataclass(frozen=True)
@@ -34,7 +60,7 @@ class TruthColumn:
 
 
 def open_truth(
-    table: Table, given: str | None, labels: Names, score_names: Sequence[str] = ()
+    table: Table, given: str | None, labels: Names, score_names: Sequence[str] = (), warn: bool = True
 ) -> TruthColumn:
     """The truth may be a tool's export too: its answers, or those among them that are marked as true."""
     if given is not None:
@@ -48,8 +74,45 @@ def open_truth(
                 answers.table if answers.truth is None else answers.truth, answers.pick, left_out
             )
     if column := column or _unnamed_truth(table, score_names or labels.names):
+        _question_own_labels(column, warn)
         return TruthColumn(table, column.name)
     raise TRUTH.error(f"{table.name}: none of the columns {some(table.columns, 6)} is clearly the truth.")
+
+
+def is_our_own(table: Table, column: str) -> bool:
+    """Whether a column holds final labels, as `decide`, `certify` and the review app write them."""
+    is_beside_a_model = any(names.of_a_model(other) and other != "model" for other in table.columns)
+    has_mark = any(
+        names.is_among(other, ("confidence", "label_at_draw", "agreeing")) for other in table.columns
+    )
+    return has_mark and names.is_among(column, ("label", "final_label")) and not is_beside_a_model
+
+
+def _question_own_labels(column: Column, warn: bool) -> None:
+    """A lead often answers in a new column of a copy of our table."""
+    table, is_ours = column.table, is_our_own(column.table, column.name)
+    if not (is_ours or column.is_among(names.TRUTH_FALLBACK)):
+        return
+    suspects = [
+        other
+        for other in columns_but(table, {column.name})
+        if (
+            not other.is_among(_OUR_COLUMNS, names.CASE) if is_ours else _CORRECTIONS & set(words(other.name))
+        )
+    ]
+    labels = Names([*column.spellings, "?"] if suspects else [])
+    if rivals := [
+        other.name for other in suspects if other.holds(labels) and not other.text.equals(column.text)
+    ]:
+        raise TRUTH.error(
+            f"{table.name}: {quoted(column.name)} may hold a model's labels, and {some(rivals)} the answers. "
+            "Which column is the truth?"
+        )
+    if is_ours and warn:
+        log.warning(
+            f"Warning: {table.name} looks like a table of final labels, and each {quoted(column.name)} in it "
+            "is taken for the truth. Keep only the rows that a person has checked."
+        )
 
 
 def named_truth(table: Table) -> Column | None:
