@@ -160,7 +160,7 @@ def test_from_a_classifier_and_cases_to_measured_shortlists(project, tmp_path, e
         lead.get_by_role("button", name="Add to the queue").click()
         expect(lead.get_by_text("Added 38 cases")).to_be_visible()
 
-        expert.reload()
+        expert.wait_for_selector("#options")  # "All done" looks for new work by itself.
         expect_answers(expert, 22)
         press_the_truth(expert, 23)
         expert.get_by_role("button", name="Leave").click()
@@ -332,6 +332,66 @@ def test_no_slip_answers_a_case_that_was_not_seen(project, tmp_path, enter, expo
                 expect(page.locator("#count b")).to_have_text(str(answers))
             expect_answers(page, answers)
     assert [pick for (pick,) in exported("pick")] == ["1", "7", "3", "3", "1", "7", "7", "7"]
+
+
+def test_enter_picks_the_label_that_was_typed_in_full(project, tmp_path, enter, exported):
+    typed = {
+        "exchange rate": "exchange_rate",
+        "Exchange-Rate": "exchange_rate",
+        "rate exchange": "exchange_rate",
+        "top-up": "top_up",
+        "top up f": "top_up_failed",
+        "lost card": "lostCard",
+        "v1.5": "v1.5",
+        "-1": "-1",
+    }
+    decoys = [
+        "card_payment_wrong_exchange_rate",
+        "pending_top_up_failed",
+        "lost_or_stolen_card",
+        "v15",
+        "v1_5",
+    ]
+    labels = [*decoys, "top_up_failed", *typed.values()]
+    with cold_start(project, tmp_path, ",".join(dict.fromkeys(labels))) as (address, _):
+        page = enter(address)
+        for count, query in enumerate(typed, 1):
+            page.keyboard.type(query)
+            press(page, "Enter", count)
+    assert [pick for (pick,) in exported("pick")] == list(typed.values())
+
+
+def test_a_word_typed_without_a_search_box_presses_nothing(project, tmp_path, enter, exported):
+    with cold_start(project, tmp_path, "top-up,n/a,b12") as (address, _):
+        page, asked = enter(address), []
+        press(page, "1", 1)
+        page.on("request", lambda request: asked.append(request.url))
+        for word in ("top-up", "n/a", "b12", "what?", "plan 2"):
+            page.keyboard.type(word + "\n")
+        expect(page.get_by_role("alert")).to_contain_text("This list has no search")
+        assert asked == []
+        page.keyboard.type("x")
+        page.keyboard.press("Escape")
+        press(page, "3", 2)
+        press(page, "-", 1)
+    assert exported("pick") == [("top-up",)]
+
+
+def test_five_labels_and_the_status_fit_a_small_phone(project, tmp_path, enter):
+    rows = "".join(f"c{row},Text of c{row}. {'It goes on. ' * 50}\n" for row in range(60))
+    (tmp_path / "cases.csv").write_text("case,text\n" + rows)
+    flags = "--truth", project / "truth.csv", "--lead-token", LEAD
+    with cold_start(tmp_path, tmp_path, ",".join([*LABELS, LONG]), *flags) as (address, _):
+        with closing(ScriptedExpert(address, "scripted")) as scripted:
+            for _ in range(30):
+                scripted.pick()
+        page = enter(address, **PHONE | {"viewport": {"width": 320, "height": 568}})
+        for button in page.locator("#options button, #flag, #undo").all():
+            expect(button).to_be_in_viewport(ratio=1)
+        page.goto(f"{address}status?token={LEAD}")
+        expect(page.get_by_role("table")).to_have_count(2)
+        overflow = "parts => parts.map(part => part.scrollWidth - part.clientWidth)"
+        assert set(page.locator("html, section, table").evaluate_all(overflow)) == {0}
 
 
 def test_experts_start_at_once_while_the_app_learns(project, tmp_path, enter):

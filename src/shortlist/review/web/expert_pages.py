@@ -14,7 +14,7 @@ from shortlist.review.queue.experts import find_expert
 from shortlist.review.queue.refusals import MAX_NAME_LENGTH, Paused, Refused, clean_name, clean_note
 from shortlist.review.web.buttons import buttons_of
 from shortlist.review.web.forms import Form
-from shortlist.review.web.guards import A_YEAR, cookie_name
+from shortlist.review.web.guards import A_YEAR, cookie_name, dead_link_notice
 from shortlist.review.web.media import Shown, medium_response, shown_of
 from shortlist.review.web.rendering import go_to, is_lead, linked_name, page
 from shortlist.review.workspace import Workspace
@@ -40,7 +40,17 @@ def _name_in(request: Request, cookie: str) -> str | None:
 async def _require_name(request: Request) -> str:
     if name := _name_of(request):
         return name
-    raise Refused("Give your name first. Nothing was recorded.", 403)
+    raise Refused(_link_notice(request) or "Give your name first. Nothing was recorded.", 403)
+
+
+def _link_notice(request: Request) -> str | None:
+    name = _name_in(request, _NAME_COOKIE)
+    notice = dead_link_notice(request)
+    return notice or (_works_by_link(name) if name and not _name_of(request) else None)
+
+
+def _works_by_link(name: str) -> str:
+    return f"{name} works by a personal link. Open that, or ask the lead for a new one."
 
 
 Expert = Annotated[str, Depends(_require_name)]
@@ -64,7 +74,7 @@ class ExpertPages:
         return router
 
     def home(self, request: Request) -> Response:
-        return self._desk(request, _name_of(request))
+        return self._desk(request, _name_of(request), message=_link_notice(request))
 
     def refused(self, request: Request, error: Refused) -> Response:
         name = None if request.scope["path"] == "/enter" else _name_of(request)
@@ -73,7 +83,9 @@ class ExpertPages:
     def enter(self, request: Request, form: Form) -> Response:
         name, response = clean_name(form.get("name", "")), go_to(request)
         if request.app.state.people.needs_link(name):
-            raise Refused(f"{name} works by a personal link. Open that, or ask the lead for a new one.", 403)
+            raise Refused(_works_by_link(name), 403)
+        if not linked_name(request):
+            response.delete_cookie(cookie_name(request, "person"))
         for cookie in (_NAME_COOKIE, _LAST_NAME_COOKIE):
             secure = request.scope["scheme"] == "https"
             response.set_cookie(cookie, quote(name, safe=""), A_YEAR, httponly=True, secure=secure)

@@ -9,7 +9,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from shortlist.review.access import Access, Secret
 from shortlist.review.lead.people import People
-from shortlist.review.web.rendering import go_to, is_lead, mark_as_lead, mark_as_person, page
+from shortlist.review.web.rendering import go_to, is_lead, linked_name, mark_as_lead, mark_as_person, page
 
 MAX_FORM_BYTES = 4096
 MAX_LEAD_FORM_BYTES = 2**20
@@ -107,7 +107,10 @@ class Guards:
                 return None
         if is_lead(request):
             return None
-        message = "That is not the token." if typed is not None else None
+        if for_lead(request):
+            message = "That is not the token." if typed is not None else None
+        else:
+            message = dead_link_notice(request)
         refusal = (
             _refuse(request, 401, "Send the token in the header 'Authorization: Bearer TOKEN'.")
             if is_api(request)
@@ -119,6 +122,19 @@ class Guards:
 
 def for_lead(request: Request) -> bool:
     return request.scope["path"].startswith(("/lead", "/api/lead/"))
+
+
+def dead_link_notice(request: Request) -> str | None:
+    """What to tell someone whose link does not work. A token that works has been redirected by now."""
+    if "token" in request.query_params:
+        return (
+            "That is not the token, or it is a personal link that the lead has revoked or replaced. "
+            "Ask the lead for a new one."
+        )
+    if cookie_name(request, "person") in request.cookies and not linked_name(request):
+        lost = "" if request.method == "GET" else ", so nothing was recorded"
+        return f"The lead has revoked or replaced your personal link{lost}. Ask the lead for a new one."
+    return None
 
 
 def cookie_name(request: Request, role: str) -> str:

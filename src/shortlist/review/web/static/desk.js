@@ -1,15 +1,18 @@
 // Keys, and swapping in the next case without a page load. The forms also work without this.
 
 import { allowBreaks } from "./breaks.js";
-import { digitsAreText, filter, visibleOptions } from "./search.js";
+import { beginsALabel, digitsAreText, filter, visibleOptions } from "./search.js";
 import { zoomAll } from "./zoom.js";
 
 const IMAGE_WAIT_MS = 1500;
 const REQUEST_WAIT_MS = 20000;
-const POLL_MS = 10000;
+const POLL_MS = 2000;
+const AWAY_MS = 30 * 60 * 1000;
+const TYPING_MS = 3000;
 const DOUBLE_CLICK_MS = 350;
 // Nobody takes in a case and answers it this fast, so a press that soon was meant for the case before.
 const UNSEEN_MS = 300;
+const SIGN_KEYS = { "?": "flag", "/": "other", "-": "undo" };
 
 const byId = (id) => document.getElementById(id);
 const say = (words) => (byId("spoken").textContent = words);
@@ -18,6 +21,9 @@ const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 // While a request is out, keys and clicks are dropped: they must never answer a case not yet seen.
 let busy = false;
 let active = false;
+let looking = false;
+let activeAt = 0;
+let typingUntil = 0;
 let lastClick = 0;
 let shownAt = 0;
 let timer;
@@ -66,6 +72,10 @@ async function submit(form, button) {
 
 function arrive() {
   shownAt = performance.now();
+  typingUntil = 0;
+  for (const [key, id] of Object.entries(SIGN_KEYS)) {
+    if (beginsALabel(key)) byId(id)?.querySelector("kbd")?.remove();
+  }
   (byId("case") ?? document.querySelector("[autofocus]"))?.focus({ preventScroll: true });
   for (const image of document.querySelectorAll("figure img")) {
     if (image.complete) limitEnlargement(image);
@@ -109,15 +119,20 @@ function keepCase() {
   fetch("keep", { method: "POST", body }).catch(() => {});
 }
 
-// Only for someone who is there: an empty chair must not keep taking the last cases.
+// Only for someone who may be there: an empty chair must not take one of the last cases.
 async function lookForWork() {
-  if (busy || !active || document.hidden) return;
+  if (busy || looking || document.hidden || performance.now() > activeAt + AWAY_MS) return;
   const before = byId("page");
+  looking = true;
   const page = await fetchPage("./").catch(() => null);
-  if (page && !busy && before.isConnected && !page.querySelector("[data-waiting]")) {
-    active = false;
-    show(page);
+  looking = false;
+  if (!page || busy || !before.isConnected) return;
+  if (page.querySelector("main").textContent === before.querySelector("main").textContent) {
+    return byId("count")?.parentElement.replaceWith(page.querySelector(".progress"));
   }
+  active = false;
+  show(page);
+  say(byId("options") ? "A new case has come." : page.querySelector("h1").textContent);
 }
 
 function moveFocus(step) {
@@ -133,7 +148,18 @@ function buttonFor(event, search) {
   if (/^\d$/.test(event.key) && !(search && digitsAreText(query))) {
     return visibleOptions().find((button) => button.getAttribute("aria-keyshortcuts") === event.key);
   }
-  return !query && { "?": byId("flag"), "/": byId("other"), "-": byId("undo") }[event.key];
+  return !query && event.key in SIGN_KEYS && !beginsALabel(event.key) && byId(SIGN_KEYS[event.key]);
+}
+
+// Without a search box, the rest of a typed word must not act as shortcuts: "top-up" would undo, and "b12" pick.
+function isPartOfAWord(event) {
+  const begins = /^\p{L}$/u.test(event.key) || (event.key in SIGN_KEYS && beginsALabel(event.key));
+  const goesOn = event.timeStamp < typingUntil && (event.key.length === 1 || ["Enter", "Backspace"].includes(event.key));
+  if (event.key === "Escape") typingUntil = 0;
+  if (!begins && !goesOn) return false;
+  typingUntil = event.key === "Enter" ? 0 : event.timeStamp + TYPING_MS;
+  if (byId("options")) warn("This list has no search. Click a label, or press Escape and then its key.");
+  return true;
 }
 
 document.addEventListener("keydown", (event) => {
@@ -143,6 +169,7 @@ document.addEventListener("keydown", (event) => {
   const command = event.ctrlKey || event.metaKey;
   const undoing = command && event.key === "z" && !search?.value;
   if (command && !undoing) return;
+  if (!search && !command && isPartOfAWord(event)) return event.preventDefault();
   const button = undoing ? byId("undo") : buttonFor(event, search);
   const reading = event.target.id === "case" && event.target.scrollHeight > event.target.clientHeight;
   const clip = document.querySelector("audio, video");
@@ -186,6 +213,6 @@ document.addEventListener("submit", (event) => {
 });
 
 for (const kind of ["keydown", "pointerdown", "pointermove", "wheel"]) {
-  document.addEventListener(kind, () => (active = true), { passive: true });
+  document.addEventListener(kind, (event) => ([active, activeAt] = [true, event.timeStamp]), { passive: true });
 }
 arrive();

@@ -5,6 +5,8 @@ import { allowBreaksIn } from "./breaks.js";
 const NUMBER_KEYS = "1234567890";
 
 const fold = (text) => text.normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase().trim();
+// People type "top up" or "top-up" for top_up. Between digits, as in 1.5, a sign is part of the word.
+const wordsOf = (text) => text.split(/[\s_]|(?<=\p{L})[\p{Pd}./:]|[\p{Pd}./:](?=\p{L})/u).filter(Boolean);
 const labelOf = (button) => button.querySelector("bdi").textContent;
 const allOptions = () => [...document.querySelectorAll("#options button")];
 
@@ -16,10 +18,29 @@ export function digitsAreText(query) {
   return query !== "" && allOptions().some((button) => /\d/.test(labelOf(button)));
 }
 
+export const beginsALabel = (key) => allOptions().some((button) => labelOf(button).startsWith(key));
+
+// The label that Enter picks: the one that the query names in full, before any that only contains it.
+function bestOf(matches, query) {
+  const words = wordsOf(fold(query));
+  const joined = words.join("");
+  const sorted = (list) => [...list].sort().join(" ");
+  const tests = [
+    ({ button }) => labelOf(button) === query.trim(),
+    ({ label }) => label === fold(query),
+    ({ label }) => wordsOf(label).join(" ") === words.join(" "),
+    ({ label }) => wordsOf(label).join("") === joined,
+    ({ label }) => sorted(wordsOf(label)) === sorted(words),
+    ({ label }) => label.startsWith(fold(query)),
+    ({ label }) => wordsOf(label).join("").startsWith(joined),
+  ];
+  return tests.reduce((found, test) => found ?? matches.find(test), undefined) ?? matches[0];
+}
+
 // Returns what a screen reader should say.
 export function filter(query) {
   const wanted = fold(query);
-  const words = wanted.split(/\s+/);
+  const words = wordsOf(wanted);
   const numbered = !digitsAreText(query);
   const mostDrawn = Number(document.getElementById("options").dataset.mostDrawn);
   const matches = [];
@@ -37,11 +58,7 @@ export function filter(query) {
   document.getElementById("more").hidden = matches.length <= mostDrawn;
   if (!wanted) return "";
   if (!matches.length) return "No label matches.";
-  const { button } =
-    matches.find((match) => labelOf(match.button) === query.trim()) ??
-    matches.find((match) => match.label === wanted) ??
-    matches.find((match) => match.label.startsWith(wanted)) ??
-    matches[0];
+  const { button } = bestOf(matches, query);
   button.classList.add("best");
   button.classList.remove("undrawn");
   button.scrollIntoView({ block: "nearest" });
