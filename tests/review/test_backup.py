@@ -1,7 +1,11 @@
 """Backups, and copies that are none. A kill is played by copying every file of a running server."""
 
+import os
 import shutil
+import signal
 import sqlite3
+import subprocess
+import sys
 from contextlib import closing
 from pathlib import Path
 
@@ -165,6 +169,60 @@ def test_nothing_is_lost_to_a_wrong_file(command, pick, picks):
         with pytest.raises(ValueError, match=source):
             command("review", "restore", source, "--db", "review.db")
     assert picks("review.db") == 4
+
+
+def test_restore_replaces_nothing_but_a_review_database(command, pick, picks):
+    command("review", "backup", "--db", "review.db", "-o", "backup.db")
+    Path("notes.txt").write_text("mine")
+    with closing(sqlite3.connect("other.db")) as other:
+        other.execute("CREATE TABLE mine (x)")
+    Path("folder").mkdir()
+    for target in map(Path, ("notes.txt", "other.db", "folder")):
+        before = sorted(Path().iterdir()), target.is_file() and target.read_bytes()
+        with pytest.raises(ValueError, match="not a review database, so it was left"):
+            command("review", "restore", "backup.db", "--db", target)
+        assert (sorted(Path().iterdir()), target.is_file() and target.read_bytes()) == before
+    Path("damaged.db").write_bytes(Path("backup.db").read_bytes()[:5000])
+    command("review", "restore", "backup.db", "--db", "damaged.db")
+    assert picks("damaged.db") == 3
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX permissions")
+@pytest.mark.parametrize("mode", [0o600, 0o640])
+def test_no_copy_is_open_to_more_people_than_its_original(command, pick, mode):
+    pick(0).close()
+    Path("review.db").chmod(mode)
+    Path("earlier.db").touch(0o644)
+    for output in ("backup.db", "earlier.db"):
+        command("review", "backup", "--db", "review.db", "-o", output)
+    for database in ("review.db", "new.db"):
+        command("review", "restore", "backup.db", "--db", database)
+    names = ["backup.db", "earlier.db", "new.db", "review-replaced-1.db", "review.db"]
+    assert {path.name: path.stat().st_mode & 0o777 for path in Path().glob("*.db")} == dict.fromkeys(
+        names, mode
+    )
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux keeps the draft without a name")
+@pytest.mark.parametrize("is_killed", [True, False])
+def test_a_backup_that_is_killed_or_has_no_room_leaves_nothing_behind(pick, is_killed):
+    """A limit on the size of files stands in for a full disk. Its signal, if not ignored, kills."""
+    pick(0).close()
+    Path("out").mkdir()
+    script = f"""
+import resource, signal
+import shortlist.review.results.backup
+from shortlist.cli.app import main
+signal.signal(signal.SIGXFSZ, signal.{"SIG_DFL" if is_killed else "SIG_IGN"})
+resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+resource.setrlimit(resource.RLIMIT_FSIZE, (40_000, 40_000))
+main()"""
+    words = [sys.executable, "-B", "-c", script, "review", "backup", "--db", "review.db", "-o", "out/b.db"]
+    folder = Path("out").resolve()
+    done = subprocess.run(words, capture_output=True, text=True, env=os.environ | {"TMPDIR": str(folder)})
+    assert done.returncode == (-signal.SIGXFSZ if is_killed else 2)
+    assert is_killed or f"could not be written in the folder {folder}" in " ".join(done.stderr.split())
+    assert list(folder.iterdir()) == []
 
 
 @pytest.mark.parametrize("version", [1, 2])

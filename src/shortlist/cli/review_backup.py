@@ -39,3 +39,4 @@ def restore(
     notice(f"{db} now holds the {counted(cases, 'case')} and {counted(picks, 'pick')} of {copy}.")
     if kept:
         notice(f"What it held before is kept as {kept}.")
+    notice("Unless you give --lead-token, the app prints a new link for the lead when it starts.")

@@ -10,15 +10,19 @@ import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from shortlist.base.atomic import atomic_write
 from shortlist.base.messages import log
 from shortlist.review.database.opening import explained, file_uri, transaction
+from shortlist.review.database.versions import APPLICATION_ID
 
 SIDE_FILES = ("wal", "shm", "journal", "served")
 
 _SQLITE_HEADER = b"SQLite format 3\0"
-_WAL_FLAG_AT, _WAL_MODE = 18, b"\2"
+_HEADER_BYTES = 100
+_APPLICATION_ID = slice(68, 72)
+_WAL_FLAG_AT, _JOURNAL_MODE, _WAL_MODE = 18, 1, 2
 
 
 def beside(database: Path, ending: str) -> Path:
@@ -84,12 +88,31 @@ def check_whole(database: Path, allow_bare_copy: bool = False) -> None:
 
 def in_wal_mode(database: Path) -> bool | None:
     """None for what is no SQLite file. A backup is not in that mode, and a database that was served is."""
+    header = _header(database)
+    return header[_WAL_FLAG_AT] == _WAL_MODE if header else None
+
+
+def is_review_database(path: Path) -> bool:
+    """Only the header is read, so a database that is damaged further on still counts."""
+    return _header(path)[_APPLICATION_ID] == APPLICATION_ID.to_bytes(4)
+
+
+def leave_wal_mode(copy: BinaryIO) -> None:
+    """Mark a whole copy as needing no -wal file. SQLite itself would make one in order to do that."""
+    copy.seek(_WAL_FLAG_AT)
+    copy.write(bytes([_JOURNAL_MODE, _JOURNAL_MODE]))  # One byte is for writers, and one for readers.
+    copy.flush()
+
+
+def _header(database: Path) -> bytes:
+    """It is empty for what is no SQLite file."""
     with suppress(OSError):
         if database.is_file():
             with database.open("rb") as file:
-                header = file.read(_WAL_FLAG_AT + 1)
-            return header.endswith(_WAL_MODE) if header.startswith(_SQLITE_HEADER) else None
-    return None
+                header = file.read(_HEADER_BYTES)
+            if len(header) == _HEADER_BYTES and header.startswith(_SQLITE_HEADER):
+                return header
+    return b""
 
 
 def _note(database: Path, mark: str) -> None:

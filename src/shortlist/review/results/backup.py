@@ -1,18 +1,31 @@
 """A copy of a review database as it stands at one moment, and putting such a copy back."""
 
+import os
 import shutil
 import sqlite3
+import stat
+import sys
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from itertools import count
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import NamedTuple
+from typing import BinaryIO, NamedTuple
 
-from shortlist.base.atomic import atomic_write
+from shortlist.base.atomic import atomic_write, check_writable
 from shortlist.review.database import file_uri, sole_server
-from shortlist.review.database.copies import SIDE_FILES, beside, check_whole, in_wal_mode, remove_mark
+from shortlist.review.database.copies import (
+    SIDE_FILES,
+    beside,
+    check_whole,
+    in_wal_mode,
+    is_review_database,
+    leave_wal_mode,
+    remove_mark,
+)
 from shortlist.review.database.opening import as_written, in_use
+
+_UNJOURNALED = "PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF"  # Whoever keeps the copy syncs it.
 
 
 class Contents(NamedTuple):
@@ -20,16 +33,29 @@ class Contents(NamedTuple):
     picks: int
 
 
-def write_copy(database: Path, target: Path) -> Contents:
-    """One file that needs no other, in the schema version of the database. Experts do not wait for it."""
-    with as_written(database) as source, _connected(target) as copy:
-        copy.execute("PRAGMA synchronous = OFF")  # Whoever keeps the copy syncs it.
-        source.backup(copy)
-        _stand_alone(copy)
-        if (fault := copy.execute("PRAGMA integrity_check(1)").fetchone()[0]) != "ok":
-            raise ValueError(f"{database} is damaged ({fault}). Use an earlier backup.")
-        counts = "SELECT (SELECT count(*) FROM cases), (SELECT count(*) FROM turns WHERE state = 'picked')"
-        return Contents(*copy.execute(counts).fetchone())
+@contextmanager
+def private_copy(database: Path, folder: Path) -> Iterator[tuple[BinaryIO, Contents]]:
+    """Yield a checked copy that needs no other file and lacks the lead's token. Experts do not wait for it.
+
+    It is made in `folder`, and has the schema version of the database.
+    """
+    with _draft(folder) as (file, receiver, copy):
+        with as_written(database) as source, _blamed_on(folder):
+            receiver.executescript(_UNJOURNALED)
+            source.backup(receiver)
+            receiver.close()
+            leave_wal_mode(file)
+            copy.executescript(_UNJOURNALED)
+            if (fault := copy.execute("PRAGMA integrity_check(1)").fetchone()[0]) != "ok":
+                raise ValueError(f"{database} is damaged ({fault}). Use an earlier backup.")
+            remove_mark(copy)
+            _remove_lead_token(copy)
+            counts = (
+                "SELECT (SELECT count(*) FROM cases), (SELECT count(*) FROM turns WHERE state = 'picked')"
+            )
+            contents = Contents(*copy.execute(counts).fetchone())
+        file.seek(0)
+        yield file, contents
 
 
 def back_up(database: Path, output: Path) -> Contents:
@@ -38,8 +64,10 @@ def back_up(database: Path, output: Path) -> Contents:
         raise ValueError(f"{output} is no earlier backup, and would be lost. Give -o another name.")
     if beside(output, "wal").exists():
         raise ValueError(f"{output}-wal would be read as a part of the backup. Give -o another name.")
-    with _checked_copy(database) as (copy, contents):
-        _place(copy, output)
+    check_writable(output)
+    check_whole(database)
+    with private_copy(database, output.resolve().parent) as (copy, contents):
+        _place(copy, output, database)
     return contents
 
 
@@ -47,21 +75,49 @@ def restore(backup: Path, database: Path, allow_bare_copy: bool) -> tuple[Conten
     """Returns what the backup holds, and where the database that it replaced is kept."""
     if backup.resolve() == database.resolve():
         raise ValueError(f"{backup} is both the backup and --db. Give --db the file that is to be served.")
-    with sole_server(database), _checked_copy(backup, allow_bare_copy) as (copy, contents):
+    if database.exists() and not (_is_empty(database) or is_review_database(database)):
+        raise ValueError(
+            f"{database} is not a review database, so it was left as it is. Give --db another name. If it is "
+            "a database that is damaged beyond recognition, move it away first."
+        )
+    check_whole(backup, allow_bare_copy)
+    with sole_server(database), private_copy(backup, database.resolve().parent) as (copy, contents):
         kept = _keep(database) if database.exists() else None
         if not kept:
             _remove_side_files(database)
-        _place(copy, database)
+        _place(copy, database, kept or backup)
         _remove_side_files(database)
     return contents, kept
 
 
 @contextmanager
-def _checked_copy(database: Path, allow_bare_copy: bool = False) -> Iterator[tuple[Path, Contents]]:
-    check_whole(database, allow_bare_copy)
-    with TemporaryDirectory() as folder:
-        copy = Path(folder, "copy.db")
-        yield copy, write_copy(database, copy)
+def _draft(folder: Path) -> Iterator[tuple[BinaryIO, sqlite3.Connection, sqlite3.Connection]]:
+    """Yield an empty file that only its owner can read, and two connections to it."""
+    with TemporaryDirectory(prefix=".shortlist-", dir=folder) as private:
+        path = Path(private, "copy.db")
+        with path.open("x+b") as file, _connected(path) as first, _connected(path) as second:
+            if sys.platform == "linux":  # The file works without a name, so even a kill leaves nothing.
+                shutil.rmtree(private)
+            yield file, first, second
+
+
+@contextmanager
+def _blamed_on(folder: Path) -> Iterator[None]:
+    """The database is only read, so a failure to write is the copy's."""
+    try:
+        yield
+    except sqlite3.OperationalError as error:
+        if error.sqlite_errorname not in ("SQLITE_FULL", "SQLITE_IOERR_WRITE"):
+            raise
+        raise ValueError(
+            f"The copy could not be written in the folder {folder} ({error}). Make room there, and try again."
+        ) from None
+
+
+def _remove_lead_token(copy: sqlite3.Connection) -> None:
+    """Whoever held a backup could otherwise act as the lead. The app makes a new token if it finds none."""
+    if copy.execute("SELECT 1 FROM pragma_table_info('queue') WHERE name = 'lead_token'").fetchone():
+        copy.executescript("PRAGMA secure_delete = ON; UPDATE queue SET lead_token = NULL")
 
 
 def _keep(database: Path) -> Path:
@@ -72,14 +128,15 @@ def _keep(database: Path) -> Path:
         with suppress(ValueError):
             check_whole(database)
             with _connected(database) as connection:
-                _stand_alone(connection)
+                connection.execute("PRAGMA journal_mode = DELETE")
+                remove_mark(connection)
     except sqlite3.DatabaseError as error:
         if error.sqlite_errorname == "SQLITE_BUSY":
             raise in_use(database) from None
     for ending in ("wal", "served"):
         if beside(database, "wal").exists() and beside(database, ending).exists():
-            _place(beside(database, ending), beside(kept, ending))
-    _place(database, kept)
+            _duplicate(beside(database, ending), beside(kept, ending))
+    _duplicate(database, kept)
     return kept
 
 
@@ -88,12 +145,11 @@ def _is_backup(path: Path) -> bool:
         if in_wal_mode(path) is False:
             with as_written(path):
                 return True
+    return _is_empty(path)
+
+
+def _is_empty(path: Path) -> bool:
     return path.is_file() and not path.stat().st_size
-
-
-def _stand_alone(connection: sqlite3.Connection) -> None:
-    connection.execute("PRAGMA journal_mode = DELETE")
-    remove_mark(connection)
 
 
 def _remove_side_files(database: Path) -> None:
@@ -102,9 +158,22 @@ def _remove_side_files(database: Path) -> None:
 
 
 def _connected(path: Path) -> "closing[sqlite3.Connection]":
-    return closing(sqlite3.connect(file_uri(path.resolve()), uri=True, isolation_level=None))
+    address = file_uri(path.resolve())
+    # A download is made on one thread, and closed on another.
+    return closing(sqlite3.connect(address, uri=True, isolation_level=None, check_same_thread=False))
 
 
-def _place(source: Path, target: Path) -> None:
-    with source.open("rb") as content, atomic_write(target) as file:
+def _place(content: BinaryIO, target: Path, original: Path) -> None:
+    """Write `target`, which is at no moment open to anyone who cannot read `original`."""
+    mode = stat.S_IMODE(original.stat().st_mode) | stat.S_IWUSR
+    with atomic_write(target) as file:
+        with suppress(OSError):  # Some file systems have no permissions.
+            if hasattr(os, "fchmod"):
+                os.fchmod(file.fileno(), mode)
+            target.chmod(target.stat().st_mode & mode)  # An earlier file hands its mode on.
         shutil.copyfileobj(content, file)
+
+
+def _duplicate(source: Path, target: Path) -> None:
+    with source.open("rb") as content:
+        _place(content, target, source)

@@ -1,17 +1,20 @@
 """Files for the lead to download."""
 
 import hashlib
+import os
+import shutil
 import sqlite3
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from datetime import UTC, datetime
+from mimetypes import guess_type
 from pathlib import Path
-from tempfile import TemporaryDirectory
-from typing import Any
+from tempfile import TemporaryDirectory, gettempdir
+from typing import Any, BinaryIO
 from zipfile import ZIP_DEFLATED, ZipFile
 
 from fastapi import APIRouter, Request
-from starlette.background import BackgroundTask
-from starlette.responses import FileResponse, Response
+from starlette.responses import Response, StreamingResponse
 
 from shortlist.certifying.audit import Progress
 from shortlist.files.writing import write_table
@@ -19,7 +22,7 @@ from shortlist.review.database import snapshot
 from shortlist.review.export import audit_table, final_table, picks_table, suggestions_table
 from shortlist.review.queue.refusals import Refused
 from shortlist.review.queue.turns import Queue
-from shortlist.review.results.backup import write_copy
+from shortlist.review.results.backup import private_copy
 
 TABLES: dict[str, tuple[str, Callable[[sqlite3.Connection], Any]]] = {
     "final": ("Final labels", final_table),
@@ -45,7 +48,7 @@ def download_routes(queue: Queue) -> APIRouter:
     @router.get("/backup")
     def backup() -> Response:
         name = f"review-{datetime.fromtimestamp(queue.clock(), UTC):%Y-%m-%d-%H%M}.db"
-        return _download(name, lambda path: write_copy(queue.path, path))
+        return _sent(name, _backup_of(queue.path))
 
     return router
 
@@ -64,10 +67,41 @@ def delivery(progress: Progress) -> Response:
 
 
 def _download(name: str, write: Callable[[Path], object]) -> Response:
-    folder = TemporaryDirectory()
-    try:
-        write(path := Path(folder.name, name))
-    except (ValueError, OSError) as error:
-        folder.cleanup()
-        raise Refused(f"The file could not be made: {error}", 500) from None
-    return FileResponse(path, filename=name, background=BackgroundTask(folder.cleanup))
+    return _sent(name, _written(name, write))
+
+
+@contextmanager
+def _written(name: str, write: Callable[[Path], object]) -> Iterator[BinaryIO]:
+    with TemporaryDirectory() as folder:
+        write(path := Path(folder, name))
+        with path.open("rb") as file:
+            shutil.rmtree(folder, ignore_errors=True)  # Now, or a kill during the download would leave it.
+            yield file
+
+
+@contextmanager
+def _backup_of(database: Path) -> Iterator[BinaryIO]:
+    with private_copy(database, Path(gettempdir())) as (file, _):
+        yield file
+
+
+def _sent(name: str, making: AbstractContextManager[BinaryIO]) -> Response:
+    """The file is always sent whole. Each request makes it anew, so parts of two would not fit together."""
+    with ExitStack() as stack:
+        try:
+            file = stack.enter_context(making)
+        except (ValueError, OSError) as error:
+            raise Refused(f"The file could not be made: {error}", 500) from None
+        cleanup = stack.pop_all()
+
+    def blocks() -> Iterator[bytes]:
+        with cleanup:
+            while block := file.read(2**18):
+                yield block
+
+    headers = {
+        "Accept-Ranges": "none",
+        "Content-Disposition": f'attachment; filename="{name}"',
+        "Content-Length": str(os.fstat(file.fileno()).st_size),
+    }
+    return StreamingResponse(blocks(), 200, headers, guess_type(name)[0] or "application/octet-stream")
