@@ -291,7 +291,7 @@ def test_an_id_tells_a_copy_only_if_it_is_the_answers_own(join, save, answers):
 def test_an_expert_with_a_models_name_counts_until_where_says_otherwise(join, caplog):
     picks = "case,user,label\nt00,expert-1,login\nt00,model-v2,refund\n"
     assert join(picks).picks.experts == ("expert-1", "model-v2")
-    assert "whose 'user' is 'model-v2' are counted" in caplog.text
+    assert "'model-v2' may be models" in caplog.text
     assert join(picks, where=["user!=model-v2"]).picks.experts == ("expert-1",)
 
 

@@ -1,6 +1,7 @@
 """The reader drops no answer on a hunch, counts each person once, and can be told what it could guess."""
 
 import json
+import shlex
 
 import numpy as np
 import pandas as pd
@@ -188,3 +189,67 @@ def test_sagemakers_automatic_labels_are_no_picks(join, save, tickets):
     ]
     found = join(save("output.jsonl", rows))
     assert (found.case.tolist(), found.label.tolist()) == ([*range(0, 60, 3)], tickets.picks[::3, 0].tolist())
+
+
+@pytest.fixture
+def joined(tickets):
+    def joined_by(mark):
+        picks = np.take(tickets.labels, tickets.picks)
+        cells = {"raters": mark.join(WHO), "ratings": list(map(mark.join, picks)), "top_label": picks[:, 0]}
+        return pd.DataFrame({"case": tickets.ids, **cells})
+
+    return joined_by
+
+
+@pytest.mark.parametrize("mark", ["|", ";", ",", ", ", "/", " ", " & "])
+@pytest.mark.parametrize("summary", ["top_label", "label", "answer"])
+def test_joined_picks_beside_their_majority_are_asked_about(join, joined, tickets, mark, summary):
+    frame, separator = joined(mark).rename(columns={"top_label": summary}), mark.strip() or mark
+    for table in (frame, frame.drop(columns="raters")):
+        with pytest.raises(ValueError, match="only their majority") as error:
+            join(table)
+        assert shlex.join(["--pick-columns", "ratings", "--pick-separator", separator]) in str(error.value)
+    assert answers(join(frame, pick_columns="ratings", pick_separator=separator)) == expected(tickets)
+
+
+@pytest.mark.parametrize(
+    ("title", "cell"),
+    [("raters", "a,b"), ("expert", "a|b"), ("annotator", "a, b, c"), ("user", '["a", "b"]')],
+)
+@pytest.mark.parametrize("flags", [{}, {"pick_columns": "top_label"}])
+def test_joined_names_are_not_one_expert_unless_stated(join, joined, title, cell, flags):
+    frame = joined("|")[["case", "top_label"]].assign(**{title: cell})
+    with pytest.raises(ValueError, match="several experts in a cell"):
+        join(frame, **flags)
+    assert join(frame, expert_column=title, **flags).experts == (cell,)
+
+
+@pytest.mark.parametrize("who", [["Expert, One", "Expert, Two"], ["auth0|17", "auth0|18"]])
+def test_a_name_of_two_parts_is_one_expert(join, long, tickets, who):
+    assert answers(join(long.assign(expert=who * 60))) == expected(tickets, who)
+
+
+@pytest.mark.parametrize(
+    ("column", "values"), [("workflow_id", [11, 12]), ("workflow_version", ["1.1", "2.4"])]
+)
+def test_zooniverse_pools_two_questions_only_when_told_to(join, long, tickets, column, values):
+    asked = zip(long.pick, ["What is it?", "What is it not?"] * 60, strict=True)
+    tasks = [json.dumps([{"task": "T0", "task_label": text, "value": pick}]) for pick, text in asked]
+    export = pd.DataFrame(
+        {"classification_id": range(120), "user_name": long.expert, "workflow_id": 11, column: values * 60}
+    ).assign(annotations=tasks, subject_ids=long.case)
+    with pytest.raises(ValueError, match=f"--where {column}={values[0]}"):
+        join(export)
+    where = [f"{column}={value}" for value in values]
+    assert answers(join(export, where=where[:1])) == expected(tickets, WHO[:1])
+    assert answers(join(export, where=where)) == expected(tickets)
+
+
+@pytest.mark.parametrize("model", ["llm_big", "gpt-4o-mini"])
+def test_a_model_among_many_experts_is_pointed_to_sources(join, long, caplog, model):
+    people = [f"expert-{number % 30}" for number in range(120)]
+    join(long.assign(expert=people))
+    assert "--source" not in caplog.text
+    join(long.assign(expert=[model, *people[1:]]))
+    assert f"{model!r} may be models" in caplog.text
+    assert "--source FILE" in caplog.text

@@ -295,7 +295,8 @@ def test_tokens_are_merged_and_counted(tickets, read, save, shape):
 def test_labels_that_share_their_first_token_are_refused(read, save, labels, token):
     path = save("a.jsonl", [reply([(token, 0.7), ("login", 0.2)]), reply([("login", 0.6), (token, 0.3)])] * 2)
     with pytest.raises(
-        ValueError, match=f"'{labels[0]}', '{labels[1]}' cannot be told apart by their first token"
+        ValueError,
+        match=f"'{labels[0]}', '{labels[1]}' cannot be told apart by their first token.*shortlist ask",
     ):
         read(scores=path, truth=f"truth\n{labels[0]}\nlogin\n{labels[1]}\nlogin\n")
 

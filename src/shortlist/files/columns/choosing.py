@@ -1,10 +1,11 @@
 """Columns that the user named."""
 
 import csv
+import glob
 import io
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
 
 import polars as pl
 
@@ -53,8 +54,8 @@ def select(table: Table, wanted: str, flag: str) -> list[str]:
         if part in table.columns or not (colon or "*" in part):
             chosen.append(select_one(table, part, flag))
         elif "*" in part:
-            pattern = ".*".join(map(re.escape, part.split("*")))
-            chosen += [column for column in table.columns if re.fullmatch(pattern, column, re.DOTALL)]
+            pattern = "*".join(map(glob.escape, part.split("*")))
+            chosen += [column for column in table.columns if fnmatchcase(column, pattern)]
         else:
             by_name = all(end in table.columns for end in (first, last) if end)
             start = _position(table, first, flag, by_name) if first else 0

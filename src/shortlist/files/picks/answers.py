@@ -35,6 +35,10 @@ class Answers:
     """Warnings, for when the picks are used."""
     shown: sparse.csr_array | None = None
     """The shortlist behind each row of a frame, where it is given apart."""
+    doubtful_key: str | None = None
+    """A column that holds either the case ids or the tool's own numbers, for when no other holds the ids."""
+    if_no_key: str = "Put each case's id in its task, or name the field with --case-column."
+    """What to do if no column holds the case ids."""
 
     def without(self, reasons: Sequence[str | None] | pl.Series, mark: str) -> "Answers":
         """Leave out each row that has a reason, such as "draft answer". `mark` is the column that gave it."""

@@ -56,6 +56,7 @@ class PickJoiner:
         copies = _copies(picks, parts)
         picks, repeats = people.by_person(picks.select(~copies))
         self.left_out += people.repeats(int(copies.sum())) + repeats
+        people.warn_of_models(picks)
         return picks
 
     def _read(self, answers: Answers, taken: Collection[str | None], file_expert: str | None) -> FilePicks:
@@ -91,7 +92,7 @@ class PickJoiner:
         raise InputError(
             f"{table.name} is {answers.form}, and none of its fields ({fields}) holds the case ids of "
             f"{cases.file}.",
-            "Put each case's id in its task, or name the field with --case-column.",
+            answers.if_no_key,
             "Put each case's id in its task.",
         )
 

@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from shortlist.base.faults import InputError
-from shortlist.base.messages import some
+from shortlist.base.messages import log, quoted, some
 from shortlist.base.names import EMPTY, UNKNOWN, Names, loose
 from shortlist.base.titles import words
 from shortlist.files.columns import names
@@ -21,6 +21,7 @@ from shortlist.files.formats.numbers import to_floats
 from shortlist.files.formats.table import Table
 from shortlist.files.picks.answers import Answers
 from shortlist.files.picks.experts_column import find_expert, named_expert
+from shortlist.files.picks.joined_cells import refuse_joined_experts, refuse_joined_picks
 from shortlist.files.picks.lists import lists_cases
 
 _COUNT_AFFIX = re.compile(r"^(n|num|votes?|counts?|picks?)[_. :]|[_. ](votes?|counts?)$", re.I)
@@ -55,6 +56,7 @@ def find_pick_layout(
         expert = expert or name_of(first([c for c in free if c.name not in counts], called(names.EXPERT)))
         return PickLayout("counts", key, counts, None if (to_floats(table, counts) > 1).any() else expert)
     case = profile(table).get(key or "")
+    is_stated, has_a_row_a_case = bool(chosen), case is None or case.n_distinct == len(table)
     chosen = chosen or [column.name for column in _pick_columns(table, free, labels, case, expert)]
     free = [column for column in free if column.name not in chosen]
     shown, count, answer_id = (
@@ -63,8 +65,12 @@ def find_pick_layout(
     if len(chosen) > 1:
         return PickLayout("wide", key, chosen, shown=shown)
     free = [column for column in free if column.name not in (shown, count, answer_id)]
-    expert = expert or name_of(find_expert(free, case, profile(table)[chosen[0]], labels))
-    return PickLayout("long", key, chosen, expert, shown, count, answer_id)
+    if has_a_row_a_case and not is_stated and chosen != ["pick"]:
+        refuse_joined_picks([c for c in free if not names.of_a_model(c.name)], chosen[0], labels)
+    found = None if expert else find_expert(free, case, profile(table)[chosen[0]], labels)
+    if found and not (answers.form or choices.separator):
+        refuse_joined_experts(found, has_a_row_a_case)
+    return PickLayout("long", key, chosen, expert or name_of(found), shown, count, answer_id)
 
 
 def labels_mentioned(answers: Answers, known: Names, choices: Choices) -> list[str]:
@@ -114,7 +120,25 @@ def _key(answers: Answers, labels: Names, cases: CaseIndex, taken: set[str | Non
     if is_matrix and not cases.given and len(numeric_columns(table)) == len(labels):
         return None
     own = () if lists_cases(answers) else answers.own
-    return cases.key_of(table, {*taken, *own}, labels, sure=answers.form is not None)
+    if answers.doubtful_key is None:
+        return cases.key_of(table, {*taken, *own}, labels, sure=answers.form is not None)
+    others = replace(table, frame=table.frame.drop(answers.doubtful_key))
+    key = cases.key_of(others, taken, labels, sure=True)
+    return key or _doubtful_key(profile(table)[answers.doubtful_key], cases)
+
+
+def _doubtful_key(column: Column, cases: CaseIndex) -> str | None:
+    """A tool's own numbers may match some numbered cases by chance, so much must speak for these."""
+    title, share = names.inner(column.name), column.share_of(cases.ids)
+    if title in cases.given or (share and not column.is_numeric):
+        return column.name
+    if cases.column != title or share < 1 or 2 * column.n_distinct <= len(cases.ids):
+        return None
+    log.warning(
+        f"Warning: {column.table.name}: {quoted(title)} is read as the case id, as in {cases.file}. If the "
+        "tasks were imported without it, these are the tool's own numbers, and the picks go to wrong cases."
+    )
+    return column.name
 
 
 def _named_pick(table: Table) -> Column | None:

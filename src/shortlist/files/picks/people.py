@@ -14,10 +14,13 @@ from shortlist.base.faults import InputError
 from shortlist.base.messages import counted, log, quoted, some
 from shortlist.base.names import loose
 from shortlist.base.picks import PickLog
+from shortlist.base.titles import words
 from shortlist.files.columns.names import of_people
 
 # Names under which the answers of several people are kept.
 _MANY_PEOPLE = ("crowd", "anonymous", "unknown")
+_MODELS = {"model", "prediction", "suggestion", "machine", "auto", "classifier", "llm", "gpt"}
+_AS_A_SOURCE = "give each model's answers to `shortlist classify` with --source FILE (in Python, sources=)"
 # So many cases must speak against a column before it is doubted, and before that is beyond chance.
 _DOUBT, _PROOF = 6, 15
 
@@ -144,6 +147,18 @@ def _is_the_worst(own: Ints, others: Ints, truth: Ints) -> int:
     return int(any_wrong.sum()) if ((own != truth)[known] == any_wrong).all() else 0
 
 
+def is_named_as_a_model(name: str) -> bool:
+    return "".join(words(name)[:1]) in _MODELS
+
+
+def warn_of_models(picks: PickLog) -> None:
+    if models := list(filter(is_named_as_a_model, picks.experts)):
+        log.warning(
+            f"Warning: among the experts, {some(models)} may be models, which can err together and outvote "
+            f"people who are right. If so, take them out of the picks, and {_AS_A_SOURCE}."
+        )
+
+
 def warn_of_echoes(picks: PickLog, best: Ints, truth: Ints) -> None:
     """An expert who makes every one of the classifier's mistakes, and no other, is likely the classifier."""
     named = picks.select(picks.unaided & (picks.expert >= 0))
@@ -155,7 +170,8 @@ def warn_of_echoes(picks: PickLog, best: Ints, truth: Ints) -> None:
     if echoes := [picks.experts[at] for at in np.flatnonzero((own == 0) & (echoed >= 10))]:
         log.warning(
             f"Warning: every pick of {some(echoes)} is the classifier's best label, even where that is "
-            "wrong. If these are a model's suggestions, remove them."
+            "wrong. If these are a model's suggestions, remove them. To use other models, "
+            f"{_AS_A_SOURCE}."
         )
 
 

@@ -10,6 +10,7 @@ from shortlist.base.titles import folded, named, words
 from shortlist.files.columns import names
 from shortlist.files.columns.profile import Column, columns_but, profile
 from shortlist.files.picks.answers import Answers
+from shortlist.files.picks.people import is_named_as_a_model
 
 _STATUS = ("status", *(f"{of}_status" for of in ("answer", "annotation", "assignment", "response", "review")))
 _VOID = {
@@ -42,7 +43,6 @@ _SWITCHES = {
     **dict.fromkeys(("submitted", "issubmitted"), dict.fromkeys(_NO, "draft")),
 }
 _TIMES = {f"{state}at": state for state in ("rejected", "discarded", "skipped")}
-_BY_A_MODEL = {"model", "prediction", "suggestion", "machine", "auto", "classifier", "llm", "gpt"}
 
 
 def counting(answers: Answers, labels: Names) -> Answers:
@@ -119,10 +119,10 @@ def _doubtful(column: Column, labels: Names) -> list[str]:
     last = "".join(words(column.name)[-1:])
     if last in _VOID or last in ("approved", "accepted", "valid"):
         return [text for text in texts if folded(text) in (_YES if last in _VOID else _NO)]
-    if column.holds(labels):
+    if column.holds(labels) or column.is_among(names.EXPERT):  # `warn_of_models` sees to the experts
         return []
     return [
         text
         for text in texts
-        if folded(text) in _VOID or ("".join(words(text)[:1]) in _BY_A_MODEL and len(words(text)) < 4)
+        if folded(text) in _VOID or (is_named_as_a_model(text) and len(words(text)) < 4)
     ]

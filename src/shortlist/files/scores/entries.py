@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cache, reduce
 from typing import Any
 
 import numpy as np
@@ -14,13 +15,15 @@ from shortlist.base.messages import counted, quoted
 from shortlist.files.formats.nested import cells_of, is_nested, parsed
 from shortlist.files.formats.numbers import to_floats
 from shortlist.files.formats.table import Table
+from shortlist.files.scores.replies import answer_start
 from shortlist.files.scores.spellings import Spellings
 
 # A path is keys and positions, and one step that fans out: over the items or values, or over the keys.
 EACH, KEYS = ..., None
 # In place of a position among a reply's tokens: the one at which each reply gives its answer.
 ANSWER = -1
-_LONGEST_PREAMBLE = 64
+# How many tokens at each end of a reply are searched for its answer.
+_ENDS = 64
 Steps = tuple[Any, ...]
 
 
@@ -30,6 +33,10 @@ class Entries:
     name: pl.Series
     value: Floats
     """NaN where it is not a number."""
+    unclear: tuple[int, ...] = ()
+    """The rows whose reply names several labels, and does not say which is its answer."""
+    unfinished: tuple[int, ...] = ()
+    """The rows whose reply ends in its reasoning."""
 
     def by_row(self, values: np.ndarray) -> Floats:
         return np.bincount(self.row, values).astype(float)[np.unique(self.row)]
@@ -101,8 +108,19 @@ class Nested:
         names: list[Any] = []
         values: list[Any] = []
         sizes: list[int] = []
+        unclear: list[int] = []
+        unfinished: list[int] = []
+        is_reply = spelt(self.labels).endswith(("content.token", "logprobs.tokens"))
         for first, second in zip(roots[self.labels[0]], roots[self.scores[0]], strict=True):
-            labels, scores = self._at_answer(first, second) if self.spellings else self._at(0, first, second)
+            position, is_clear = self._answer(first, second) if self.spellings else (0, True)
+            labels, scores = self._at(position or 0, first, second)
+            if is_reply:  # the reply's own tokens, with no alternatives
+                position = answer_start(list(map(str, labels)), self._message(first))
+                labels, scores = labels[position:], scores[position:]
+            if position is None:
+                unfinished.append(len(sizes))
+            if not is_clear:
+                unclear.append(len(sizes))
             if len(labels) != len(scores):
                 raise InputError(
                     f"{table.place(len(sizes))}: {counted(len(labels), 'label')} but "
@@ -112,21 +130,40 @@ class Nested:
             values += scores
             sizes.append(len(labels))
         row = np.repeat(np.arange(len(table)), sizes)
-        return Entries(row, pl.Series(list(map(as_name, names)), dtype=pl.String), as_numbers(values))
+        name = pl.Series(list(map(as_name, names)), dtype=pl.String)
+        return Entries(row, name, as_numbers(values), tuple(unclear), tuple(unfinished))
 
     def _at(self, position: int, first: Any, second: Any) -> tuple[list[Any], list[Any]]:
         labels, scores = (at_position(path[1:], position) for path in (self.labels, self.scores))
         return follow(first, labels), follow(second, scores)
 
-    def _at_answer(self, first: Any, second: Any) -> tuple[list[Any], list[Any]]:
+    def _answer(self, first: Any, second: Any) -> tuple[int | None, bool]:
+        """The position of the token that gives the answer, if any does, and whether that is beyond doubt."""
         assert self.spellings is not None
-        n_tokens = len(follow(first, (*self.labels[1 : self.labels.index(ANSWER)], EACH)))
-        offered = [self._at(position, first, second) for position in range(min(n_tokens, _LONGEST_PREAMBLE))]
-        ranked = [
-            [str(tokens[at]) for at in np.argsort(-as_numbers(scores))] if len(tokens) == len(scores) else []
-            for tokens, scores in offered
+
+        @cache
+        def ranked(position: int) -> list[str]:
+            tokens, scores = self._at(position, first, second)
+            order = np.argsort(-as_numbers(scores)) if len(tokens) == len(scores) else ()
+            return [str(tokens[at]) for at in order]
+
+        # The token that was written need not be the likeliest, but not every form records it.
+        steps = follow(first, (*self.labels[1 : self.labels.index(ANSWER)], EACH))
+        written = [
+            token if isinstance(token := _step(step, "token"), str) else "".join(ranked(at)[:1])
+            for at, step in enumerate(steps)
         ]
-        return offered[self.spellings.answer_among(ranked)] if offered else ([], [])
+        start = answer_start(written, self._message(first))
+        answer = range(start or 0, len(written))
+        positions = sorted({*answer[:_ENDS], *answer[-_ENDS:]}) or [0]
+        found, is_clear = self.spellings.answer_among(list(map(ranked, positions)))
+        return None if start is None else positions[found], is_clear
+
+    def _message(self, cell: Any) -> Any:
+        """What stands beside a reply's `logprobs` as its `message`."""
+        if "logprobs" not in self.labels[1:]:
+            return None
+        return reduce(_step, (*self.labels[1 : self.labels.index("logprobs", 1)], "message"), cell)
 
 
 def at_position(path: Steps, position: int) -> Steps:

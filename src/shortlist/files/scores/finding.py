@@ -18,6 +18,7 @@ from shortlist.files.scores.listed import listed_layout
 from shortlist.files.scores.model_columns import columns_for_labels
 from shortlist.files.scores.new_labels import aliases, columns_for_fitting
 from shortlist.files.scores.one_column import lone_pair, score_column, two_label_layout
+from shortlist.files.scores.replies import refuse_bare_labels
 from shortlist.files.scores.shapes import find_source
 from shortlist.files.scores.spellings import could_be_labels, look_like_tokens
 from shortlist.files.scores.top_k import scale_of
@@ -69,6 +70,8 @@ def _carrying_labels(
     source = find_source(table, wanted.labels, choices.scores, taken)
     if source is not None and _columns_come_first(table, source, wanted, choices):
         return None
+    if source is None:
+        refuse_bare_labels(table, wanted.labels, bool(choices.scores), taken)
     source = source or _best_label_alone(table, wanted, choices, taken)
     if source is not None:
         return listed_layout(table, source, wanted, ids_beside(source.columns(table)))

@@ -36,7 +36,7 @@ class ListedLayout(ScoreLayout):
 
     def read(self, table: Table) -> tuple[np.ndarray, Strays]:
         self._require(table, [])
-        entries = self.source.entries(table)
+        entries = _entries(self.source, table)
         label = self.spellings.find_all(entries.name)
         sizes = np.bincount(entries.row, minlength=len(table))
         if not sizes.all():
@@ -45,6 +45,12 @@ class ListedLayout(ScoreLayout):
                 f"Score it again or remove the row; {counted((sizes == 0).sum(), 'row')} of this kind."
             )
         self._check_names(table, entries, label)
+        if entries.unclear:
+            log.warning(
+                f"Warning: {table.place(entries.unclear[0])}: this reply names several labels, and the first "
+                f"is read as its answer; {counted(len(entries.unclear), 'row')} of this kind. If that label "
+                "is part of the reasoning, have the model write 'Answer:' before its final label."
+            )
         other = self.scale == "other"
         values = entries.value if other else top_k.as_probabilities(entries, self.scale, len(table))
         if np.isnan(values).any():
@@ -112,7 +118,7 @@ def listed_layout(table: Table, source: Listing, wanted: Wanted, case_column: st
         _refuse_unpaired_scores(table, source)
     # A model's labels are known, so its first cases settle the rest.
     sample = table.head(2_000) if wanted.closed else table
-    entries = source.entries(sample)
+    entries = _entries(source, sample)
     scale = top_k.scale_of(entries)
     names = _names_in(entries, keep_rare_spellings=scale == "log probabilities")
     sizes = np.bincount(entries.row, minlength=1)
@@ -275,5 +281,17 @@ def _check_tokens(table: Table, entries: Entries, label: Ints, spellings: Spelli
 def _alike_at_first(table: Table, token: str, labels: Collection[str]) -> InputError:
     return InputError(
         f"{table.name}: the labels {some(labels)} cannot be told apart by their first token, "
-        f"{quoted(token)}. Give the labels names that start differently, and ask the model again."
+        f"{quoted(token)}. Ask the model again with `shortlist ask`, which works with any names, or "
+        "give the labels names that start differently."
     )
+
+
+def _entries(source: Listing, table: Table) -> Entries:
+    entries = source.entries(table)
+    if entries.unfinished:
+        raise InputError(
+            f"{table.place(entries.unfinished[0])}: this reply ends in its reasoning, before any answer. "
+            "Ask the model again with a higher limit on its tokens, or remove the row; "
+            f"{counted(len(entries.unfinished), 'row')} of this kind."
+        )
+    return entries

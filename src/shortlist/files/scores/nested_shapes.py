@@ -59,11 +59,19 @@ def _roots(table: Table, sample: Table, free: list[str]) -> list[str]:
     fractional = [column for column in free if column in fractional_columns(table)]
     n_numbers = Counter(column.rpartition(".")[0] for column in free if column in numeric_columns(table))
     objects = dict.fromkeys(column.rpartition(".")[0] for column in fractional)
-    patterns = Counter(re.sub(r"[^.]*[^.\d][^.]*(?=\.[^.]+$)", "*", column) for column in fractional)
+    patterns = Counter(map(_with_any_key, fractional))
     roots = [column for column in nested_columns(sample) if column in free]
     roots += [root for root in objects if root and n_numbers[root] > 1]
     roots += [root for root, count in patterns.items() if "*" in root and count > 1]
     return [] if roots == sample.vectors()[:1] else roots  # bare numbers, of which there may be many
+
+
+def _with_any_key(column: str) -> str:
+    """`out.cat.score` as `out.*.score`. A position in a list, as in `out.0.score`, stays."""
+    steps = column.split(".")
+    if len(steps) > 1 and all(steps[-2:]) and not steps[-2].isdecimal():
+        steps[-2] = "*"
+    return ".".join(steps)
 
 
 def _pairs(values: dict[Steps, list[Any]], labels: Names) -> Iterator[tuple[Steps, Steps]]:
@@ -72,7 +80,8 @@ def _pairs(values: dict[Steps, list[Any]], labels: Names) -> Iterator[tuple[Step
         if any(map(is_nested, flat)):
             continue
         numbers, are_keys = as_numbers(flat), path[-1] is KEYS
-        if not are_keys and np.isnan(numbers).mean() < 0.5 and _are_scores(numbers):
+        # Replies number their choices from 0, which would pass for the scores of a sure classifier.
+        if path[-1] not in (KEYS, "index") and np.isnan(numbers).mean() < 0.5 and _are_scores(numbers):
             scores.append(path)
         if are_keys or not has_fractions(numbers) or all(map(labels.alike, map(as_name, flat[:5]))):
             texts.append(path)

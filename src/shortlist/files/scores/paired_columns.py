@@ -12,7 +12,7 @@ from shortlist.files.columns.profile import fractional_columns, numeric_columns,
 from shortlist.files.formats.table import Table
 from shortlist.files.scores.entries import ColumnPairs
 
-_NUMBERED = re.compile(r"(.*?)(\d+)(\D*)", re.DOTALL)
+_NUMBERED = re.compile(r"(.*\D|)(\d{1,18})(\D*)", re.DOTALL)
 
 
 def paired_columns(table: Table, free: list[str], labels: Names) -> list[ColumnPairs]:

@@ -95,7 +95,8 @@ def _leads_to_another(outer: Listing, merits: dict[Listing, _Merit]) -> bool:
     further = [
         at_position(start_of(inner.scores), 0)
         for inner, merit in merits.items()
-        if isinstance(inner, Nested) and merit.hits >= max(1, merits[outer].hits)
+        # Long reasoning names labels more often than the answer's alternatives do.
+        if isinstance(inner, Nested) and merit.hits >= max(1, 0 if inner.spellings else merits[outer].hits)
     ]
     return any(len(path) > len(start) and path[: len(start)] == start for path in further)
 

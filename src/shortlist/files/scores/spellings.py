@@ -18,7 +18,7 @@ from shortlist.files.tools import fasttext
 
 # Tokenizers mark a leading space or line break with these letters.
 _TRIMMINGS = "▁ĠĊ \t\r\n\"'`*_.,:;([{}])"
-_NUMBERED = re.compile(r"(?:label|class)?[_ ]?(\d+)", re.I)
+_NUMBERED = re.compile(r"(?:label|class)?[_ ]?(\d{1,18})", re.I)
 
 
 @dataclass(frozen=True)
@@ -56,18 +56,22 @@ class Spellings:
         first, last = (bisect_left(self._sorted, (text,)) for text in (start, start + "\U0010ffff"))
         return [index for _, index in self._sorted[first:last]]
 
-    def answer_among(self, reply: list[list[str]]) -> int:
+    def answer_among(self, reply: list[list[str]]) -> tuple[int, bool]:
         """Where a reply, given as the alternatives for each token with the best first, names its label.
 
-        That is where its text spells one, as in `**shipping**`; or else where it comes nearest to that.
+        That is where its text spells one, as in `**shipping**`, be it at the start, after a word such as
+        `Answer:`, or elsewhere; or else where it comes nearest to that. Also whether no other label could
+        be the answer as well.
         """
         if len(reply) == 1:
-            return 0
+            return 0, True
         best = [tokens[0] if tokens else "" for tokens in reply]
         starts = [at for at, token in enumerate(best) if token and self.fitting(token)]
-        spelt = (at for at in starts if self._is_spelt(best[at], "".join(best[at:])))
+        spelt = [at for at in starts if self._is_spelt(best[at], "".join(best[at:]))]
+        announced = [at for at in spelt if _announces_the_answer("".join(best[:at]))]
         offered = (at for at, tokens in enumerate(reply) if any(map(self.fitting, tokens)))
-        return next(chain(spelt, starts, offered), 0)
+        rivals = {tuple(self.fitting(best[at])) for at in announced or spelt}
+        return next(chain(announced, spelt, starts, offered), 0), len(rivals) < 2
 
     def _is_spelt(self, token: str, rest: str) -> bool:
         text = trimmed(rest)
@@ -84,6 +88,13 @@ class Spellings:
     @cached_property
     def _sorted(self) -> list[tuple[str, int]]:
         return sorted((loose(str(label)), index) for index, label in enumerate(self.labels.names))
+
+
+def _announces_the_answer(before: str) -> bool:
+    text = trimmed(before)
+    return not text or text.endswith(
+        ("answer", "answer is", "<answer>", "label", "label is", "category", "boxed")
+    )
 
 
 def trimmed(token: str) -> str:

@@ -8,12 +8,12 @@ import numpy as np
 import polars as pl
 
 from shortlist.base.faults import InputError
-from shortlist.base.messages import counted
+from shortlist.base.messages import counted, some
 from shortlist.base.names import Names
 from shortlist.files.columns import names
-from shortlist.files.formats.nested import cells_of, expanded, is_nested
+from shortlist.files.formats.nested import cells_of, expanded, is_nested, nested_columns
 from shortlist.files.formats.table import Table
-from shortlist.files.picks.answers import EXPERT, PICK, SHOWN, Answers, choose_question, single
+from shortlist.files.picks.answers import EXPERT, PICK, SHOWN, Answers, choose_question, holds_labels, single
 
 # The names in the tasks and the labelling config that `label-studio export` writes.
 CASE_KEY = "case"
@@ -23,12 +23,29 @@ CONTROL_NAME = "pick"
 # What Label Studio puts before the name of an uploaded file.
 UPLOAD_PREFIX = r"/upload/\d+/[0-9a-f]{8}-"
 
-_BOOKKEEPING = ("id", "annotator", "annotation_id", "created_at", "updated_at", "lead_time", "agreement")
+_BOOKKEEPING = (
+    *("id", "annotator", "annotation_id", "created_at", "updated_at", "lead_time", "agreement", "history"),
+)
+# In CSV, this stands before a field of the task that has a control's name.
+_SHADOWED = "_data_"
 _TASK = "(task id)"
 _MARKS = ("was_cancelled", "ground_truth")
 _NO_GROUND_TRUTH = (
     "Label Studio's CSV and JSON_MIN exports do not say which answers are the ground truth, so any such "
     "answers count as picks. If the project has some, export it as JSON."
+)
+_PREFILLED = (
+    "the tasks have a field with the same name as the question, and JSON_MIN writes the answer over it. "
+    "Where someone submitted no choice, the task's own value counts as their pick. If that can happen, "
+    "export the project as JSON."
+)
+_NO_KEY_IN_CSV = (
+    "If the tasks were imported with the case ids as 'id', give --case-column id. Otherwise 'id' is Label "
+    "Studio's own number, so put each case's id in its task, or name the field with --case-column."
+)
+_NO_KEY_IN_JSON_MIN = (
+    "JSON_MIN writes Label Studio's own number over a field called 'id', so if that held them, export the "
+    "project as JSON. Otherwise put each case's id in its task, or name the field with --case-column."
 )
 
 
@@ -128,24 +145,73 @@ def _full(table: Table, labels: Names, wanted: str | None) -> Answers:
 def _minimal(table: Table, labels: Names, wanted: str | None) -> Answers:
     """A record holds a task's data, then `id`, then the answers. CSV has the same columns, sorted."""
     columns = table.columns
+    bookkeeping = [column for column in columns if column in _BOOKKEEPING]
+    is_csv = bookkeeping == sorted(bookkeeping)
     own = [column for column in columns if column not in (*_BOOKKEEPING, *_MARKS)]
-    answers = (
-        own
-        if wanted or columns == sorted(columns)
-        else [c for c in columns[columns.index("id") :] if c in own]
+    marks = [column for column in ("annotation_id", *_MARKS) if column in columns]
+    is_bare = np.all(
+        [table.text(c).is_null().to_numpy() for c in bookkeeping if c.startswith("annot")], axis=0
     )
-    answers = [c for c in answers if c not in (CASE_KEY, OPTIONS_KEY) and (wanted or not names.of_a_model(c))]
-    control = _control(table, {column: cells_of(table, column) for column in answers}, labels, wanted)
-    cells = zip(*(cells_of(table, name) for name in (control, "annotator", OPTIONS_KEY)), strict=True)
+    bare, table = table.keep(is_bare), table.keep(~is_bare)
+    left_out = [f"{counted(len(bare), 'task')} with no annotation"] * bool(len(bare))
+    # What a task holds before anyone has answered it, or before its `id` in JSON_MIN, was imported with it.
+    imported = {column for column in own if bare.frame[column].count()}
+    imported |= set() if is_csv else set(columns[: columns.index("id")])
+    fields = {c: list(map(_chosen, cells_of(table, c))) for c in own if c not in (CASE_KEY, OPTIONS_KEY)}
+    controls = list(fields) if wanted else _possible_controls(table, fields, imported, is_csv, labels)
+    control = _control(table, {name: fields[name] for name in controls}, labels, wanted)
+    data = {c: f"data.{c}" for c in [*own, *["id"] * is_csv] if c != control}
+    packed = {data[column]: cells_of(table, column) for column in nested_columns(table) if column in data}
+    cells = zip(cells_of(table, "annotator"), cells_of(table, OPTIONS_KEY), strict=True)
     records = [
-        {PICK: single(pick), EXPERT: _expert(author), SHOWN: _shown(options, labels)}
-        for pick, author, options in cells
+        {PICK: fields[control][row] if control in fields else None}
+        | {EXPERT: _expert(author), SHOWN: _shown(options, labels)}
+        | {name: each[row] for name, each in packed.items()}
+        for row, (author, options) in enumerate(cells)
     ]
-    data = {column: f"data.{column}" for column in own if column != control}
-    table = replace(table, frame=table.frame.rename(data))
-    kept = [*data.values(), *(column for column in ("annotation_id", *_MARKS) if column in columns)]
-    found = _answers(expanded(table, range(len(table)), kept, records), control, [])
+    kept = [name for name in (*data.values(), *marks) if name not in packed]
+    table = expanded(replace(table, frame=table.frame.rename(data)), range(len(table)), kept, records)
+    found = replace(
+        _answers(table, control, left_out),
+        doubtful_key=data.get("id"),
+        if_no_key=_NO_KEY_IN_CSV if is_csv else _NO_KEY_IN_JSON_MIN,
+    )
+    found = found.doubting(_PREFILLED) if control in imported and not is_csv else found
     return found if "ground_truth" in columns else found.doubting(_NO_GROUND_TRUTH)
+
+
+def _possible_controls(
+    table: Table, fields: dict[str, list[Any]], imported: set[str], is_csv: bool, labels: Names
+) -> list[str]:
+    """The fields that could be answers. One that differs between the annotations of a task must be."""
+    tasks = table.text("id")
+    differing = [
+        name
+        for name in fields
+        if len(filled := pl.DataFrame([tasks, table.text(name)]).drop_nulls())
+        and filled.n_unique() > filled["id"].n_unique()
+    ]
+    free = [n for n in fields if not (n.startswith((_SHADOWED, *names.CASE_FIELDS)) or names.of_a_model(n))]
+    added = [name for name in free if name not in imported]
+    for found in (differing, added):
+        if any(holds_labels(fields[name], labels) for name in found):
+            # A task's own `label` gives way to answers that differ, as it does in a plain table.
+            usual = (names.TRUTH, names.TRUTH_FALLBACK)
+            return [*found, *(name for name in added if not names.is_among(name, *usual))]
+    prefilled = [name for name in free if holds_labels(fields[name], labels)]
+    if prefilled and (added or is_csv):
+        raise InputError(
+            f"{table.name}: only {some(prefilled)} holds labels, and it came with the tasks.",
+            "Check the labels, or export the project as JSON, which keeps the answers apart from the tasks.",
+        )
+    return prefilled or [*differing, *added]
+
+
+def _chosen(cell: Any) -> Any:
+    """The choice in a cell. Any control but a plain choice is written as a list of its results."""
+    if isinstance(cell, list) and all(isinstance(value, dict) for value in cell):
+        cell = _choices({"result": [{"value": value} for value in cell]})
+    return single(cell)
 
 
 def _answers(table: Table, control: str, left_out: list[str]) -> Answers:
