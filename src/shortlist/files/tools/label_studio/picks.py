@@ -44,8 +44,9 @@ _NO_KEY_IN_CSV = (
     "Studio's own number, so put each case's id in its task, or name the field with --case-column."
 )
 _NO_KEY_IN_JSON_MIN = (
-    "JSON_MIN writes Label Studio's own number over a field called 'id', so if that held them, export the "
-    "project as JSON. Otherwise put each case's id in its task, or name the field with --case-column."
+    "Its fields are in the order of JSON_MIN, which writes Label Studio's own number over a field called "
+    "'id'. If that held the case ids, export the project as JSON. Otherwise put each case's id in its task, "
+    "or name the field with --case-column."
 )
 
 
