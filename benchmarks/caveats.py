@@ -14,6 +14,7 @@ from shortlist import Shortlister
 from shortlist.base.picks import PickLog
 
 _BOUND = 0.95
+_MOST_BEHIND_IN_SILENCE, _MOST_FALSE_CAVEATS = 0.02, 0.03
 # The fitting cases, how many of them have a truth, the new cases, and the one label to judge, if not all.
 Situation = tuple[Task, int, Task, int | None]
 
@@ -105,5 +106,38 @@ def false_caveats(n_runs: int) -> None:
         print_row([name, len(alarms), sum(alarms)])
 
 
+def _unequal_run(kind: str, rng: np.random.Generator) -> list[float]:
+    """One team's figures, in the order of the columns of `unequal`."""
+    team, n_known = teams.unequal_team(kind, rng), int(rng.choice([20, 20, 50, 100]))
+    n_cases = n_known if rng.random() < 0.25 else int(rng.choice([300, 1000]))
+    model = fit(team.task(n_cases, int(rng.choice([1, 3])), rng), n_known)
+    test, batch = team.task(2000, 1, rng), team.task(int(rng.choice([200, 1000])), 3, rng)
+    final = model.decide(test.scores, test.picks)
+    better = max(np.mean(test.picks.label == test.truth), np.mean(test.scores.argmax(axis=1) == test.truth))
+    lead = np.mean(final.columns == test.truth) - better
+    checks = final.check, model.decide(batch.scores, batch.picks).check
+    is_behind, is_silent = lead < -0.05, final.caveat is None
+    too_few = "too few to show" in (final.caveat or "")
+    return [lead, is_behind, is_behind and is_silent, too_few, sum(bool(c.caveat) for c in checks) / 2]
+
+
+def unequal(n_runs: int) -> None:
+    """Random simulated teams with one weak source and 20 to 100 truths. A run has 20 teams of each kind."""
+    columns = "lead over the better source", "5 points behind", "in silence", "too few truths", "false caveat"
+    print_header("team", *columns)
+    means = []
+    for number, kind in enumerate(teams.UNEQUAL):
+        rngs = (np.random.default_rng([2000 + seed, number]) for seed in range(20 * n_runs))
+        means.append(np.mean([_unequal_run(kind, rng) for rng in rngs], axis=0))
+        print_row([kind, *(f"{x:.3f}" for x in means[-1])])
+    _, _, silent, _, false = overall = np.mean(means, axis=0)
+    print_row(["all", *(f"{x:.3f}" for x in overall)])
+    if silent > _MOST_BEHIND_IN_SILENCE or false > _MOST_FALSE_CAVEATS:
+        raise SystemExit(
+            f"Over a limit: at most {_MOST_BEHIND_IN_SILENCE:.0%} of teams may end behind in silence, and "
+            f"{_MOST_FALSE_CAVEATS:.0%} of batches may get a false caveat."
+        )
+
+
 if __name__ == "__main__":
-    run_parts(__doc__, {"situations": situations, "false-caveats": false_caveats})
+    run_parts(__doc__, {"situations": situations, "false-caveats": false_caveats, "unequal": unequal})

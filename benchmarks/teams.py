@@ -77,6 +77,8 @@ class Simulated:
     mix: tuple[float, ...] | None = None
     n_experts: int = 12
     team: str = "expert"
+    structure: float = 1.0
+    """At 0, all cases are equally hard, and wrong picks fall evenly and owe nothing to the classifier."""
 
     def cases(self, n_cases: int, rng: np.random.Generator) -> tuple[Floats, Ints, Floats]:
         """The scores, the truth, and the log odds of each pick for an average expert."""
@@ -84,12 +86,13 @@ class Simulated:
         bias, pairs = fixed.normal(size=self.n_labels), fixed.normal(size=(self.n_labels, self.n_labels))
         np.fill_diagonal(pairs, 0)
         truth = rng.choice(labels, n_cases, p=self.mix)
-        is_truth, ease = labels == truth[:, None], rng.normal(size=(n_cases, 1))
+        is_truth, ease = labels == truth[:, None], self.structure * rng.normal(size=(n_cases, 1))
         noise = rng.normal(size=is_truth.shape)
         signal = (self.classifier + 0.4 * ease) * is_truth + noise + self.bias * bias
         wrong = (truth + rng.integers(1, self.n_labels, n_cases)) % self.n_labels
         seems = np.where(rng.random(n_cases) < self.misleading, wrong, truth)
-        odds = (self.people + 0.5 * ease) * (labels == seems[:, None]) + 0.6 * pairs[seems] + 0.3 * noise
+        odds = (self.people + 0.5 * ease) * (labels == seems[:, None])
+        odds = odds + 0.6 * self.structure * pairs[seems] + 0.3 * self.structure * noise
         odds += self.shared * rng.normal(size=odds.shape)
         return softmax(self.sharpness * signal, axis=1), truth, odds
 
@@ -130,3 +133,30 @@ SIMULATED = {
     "calibrated scores": Simulated(4, bias=0, sharpness=1.8),
     "40 labels": Simulated(40, 3.0, 4.5, bias=0.7, n_experts=60),
 }
+
+
+# The ranges of `Simulated.classifier` and of how far an average expert is from a guess to always right.
+UNEQUAL = {
+    "weak classifier": ((0.3, 1.0), (0.45, 0.92)),
+    "useless classifier": ((0.0, 0.0), (0.45, 0.92)),
+    "inverted classifier": ((-2.5, -0.5), (0.45, 0.92)),
+    "weak people, good classifier": ((2.0, 3.5), (0.1, 0.5)),
+}
+
+
+def unequal_team(kind: str, rng: np.random.Generator) -> Simulated:
+    """A random team in which one of the two sources is much the worse."""
+    n_labels, structure = int(rng.choice([2, 3, 4, 6, 10, 25])), float(rng.integers(2))
+    classifier, lead = (rng.uniform(*bounds) for bounds in UNEQUAL[kind])
+    mix = rng.dirichlet(np.full(n_labels, 3.0)) if rng.random() < 0.3 else None
+    return Simulated(
+        n_labels,
+        classifier,
+        people=np.log1p(n_labels * lead / (1 - lead)),
+        bias=0.5 * structure,
+        sharpness=rng.uniform(0.5, 2.5),
+        shared=0.5 * structure,
+        mix=None if mix is None else tuple(mix),
+        n_experts=int(rng.choice([3, 5, 12])),
+        structure=structure,
+    )

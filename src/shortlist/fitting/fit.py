@@ -17,7 +17,7 @@ from shortlist.fitting.gaps import Calibration, Drawn, calibrate_with_gaps
 from shortlist.fitting.selection import candidates_for, choose
 from shortlist.fitting.settings import Settings
 from shortlist.fitting.trials import Trials, cross_validate
-from shortlist.fitting.weighing import fit_weigher
+from shortlist.fitting.weighing import fit_weigher, with_risk
 from shortlist.learning.calibration import Calibrator
 from shortlist.learning.conformal import CONFORMAL
 from shortlist.learning.scores import ScoreReader
@@ -88,6 +88,8 @@ class Fitter:
                 weigher = fit_weigher(learner, calibrator, drawn.careless if drawn else [], is_untested)
                 like_new = drawn.like_new(learner.data, is_untested) if drawn else learner.data
                 weigher, expectation = with_expectation(like_new, weigher, settings.random_state)
+                if not is_untested:
+                    weigher = with_risk(weigher, learner, drawn.held_out if drawn else None)
             if measured:
                 _warn(plan.calibrated, weigher, settings)
             words = _in_words(plan, measured)

@@ -12,8 +12,9 @@ from shortlist.fitting.data import FEWEST_CASES, FittingData
 from shortlist.fitting.probabilities import applied, calibrate
 from shortlist.learning.calibration import Calibrator, MatrixScaling, Temperature, log_losses
 from shortlist.learning.experts.confusion import Tally
+from shortlist.learning.intervals import mean_and_error
 from shortlist.learning.latent.inference import Inference
-from shortlist.learning.latent.likelihood import Observed
+from shortlist.learning.latent.likelihood import Observed, prior_logits
 from shortlist.learning.latent.sampling import one_by_one, sample_of_cases, with_experts
 from shortlist.learning.weighing.majority import Majority
 
@@ -29,6 +30,8 @@ _TRUST_WITHOUT_TRUTH = 0.3
 _WEIGHTS, _CLEAR_LEAD = (1.0, 0.2, 0.04, 0.008, 0.0), 2.0
 # A score of 0 is taken for this, as a few known cases may not show that it can be the truth.
 _FLOOR = 1e-4
+# By this many standard errors must the labels picked score low, for the scores to count as inverted.
+_CLEARLY_INVERTED = 3.0
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,8 @@ class Drawn:
     n_cases: int
     careless: list[str]
     mixes_differ: bool
+    held_out: FittingData
+    """The same once each, with probabilities by a calibrator that has not seen their picks."""
 
     def beside(self, known: FittingData, smoothing: float | None) -> tuple[FittingData, FittingData]:
         """The cases to fit shortlists on; and all cases, those first, to count confusions and skills on."""
@@ -55,14 +60,11 @@ class Drawn:
         known = replace(known, picks=known.picks.without(self.careless), unlabelled=None)
         if known.can_test:
             return known, self._pooled(known, self._weight(known, smoothing))
-        return known.joined(self._once_each()), self._pooled(known, 1.0)
+        return known.joined(self.held_out), self._pooled(known, 1.0)
 
     def like_new(self, own: FittingData, is_untested: bool) -> FittingData:
         """Those that new cases should be like: these, once each, and any of `own` with the same mix."""
-        return self._once_each() if self.mixes_differ or is_untested else own.joined(self._once_each())
-
-    def _once_each(self) -> FittingData:
-        return self.cases.take(np.arange(self.n_cases))
+        return self.held_out if self.mixes_differ or is_untested else own.joined(self.held_out)
 
     def _pooled(self, known: FittingData, weight: float) -> FittingData:
         picks = self.cases.picks
@@ -109,28 +111,62 @@ def calibrate_with_gaps(data: FittingData, name: str, seed: int) -> Calibration:
     drawn = _with_drawn_truths(inference, temperature, others, all_picks, experts, rng)
 
     calibrator: Calibrator
+    overfit = None
     if name in ("auto", "matrix"):
-        calibrator, calibrated = _blended(on_known, inference, temperature, data, known, rng)
+        calibrator, calibrated, overfit = _blended(
+            on_known, inference, temperature, data, known, unknown, rng
+        )
     elif len(data) < FEWEST_CASES:
         calibrator = calibrate(data.joined(drawn.take(np.arange(len(others)))), name, seed)[0]
         calibrated = applied(calibrator, data)
     else:
         calibrator, calibrated = on_known.calibrator, on_known.data
-    cases = Drawn(applied(calibrator, drawn), len(others), inference.careless, inference.mixes_differ)
+    drawn = applied(calibrator, drawn)
+    held_out = drawn.take(np.arange(len(others)))
+    if overfit is not None:
+        held_out.scores[unknown] = softmax(np.log(held_out.scores[unknown] + 1e-300) - overfit, axis=1)
+    cases = Drawn(drawn, len(others), inference.careless, inference.mixes_differ, held_out)
     return Calibration(calibrator, calibrated, "", cases)
 
 
 def _temperature(data: FittingData, on_known: Calibrator) -> Temperature:
     """What the likelihood starts from. With few known cases, the majority stands in for the truth."""
-    if isinstance(on_known, MatrixScaling):
-        return on_known.temperature
     assert data.unlabelled is not None
+    is_inverted = _is_inverted(data, data.unlabelled)
+    if isinstance(on_known, MatrixScaling) and not is_inverted:
+        return on_known.temperature
     cases = data if len(data) >= FEWEST_CASES else data.joined(data.unlabelled)
     has_zeros = min(data.scores.min(initial=1), data.unlabelled.scores.min()) == 0
     truth = likely_truth(cases.truth, cases.picks)
-    floor = _FLOOR * has_zeros
-    temperature = Temperature.fit(cases.scores[truth >= 0] + floor, truth[truth >= 0])
+    floor = _FLOOR * (has_zeros or is_inverted)
+    scores = cases.scores[truth >= 0] + floor
+    if is_inverted:
+        return Temperature(-Temperature.fit(1 / scores, truth[truth >= 0]).power, floor)
+    temperature = Temperature.fit(scores, truth[truth >= 0])
     return replace(temperature, floor=temperature.floor + floor)
+
+
+def _is_inverted(known: FittingData, others: FittingData) -> bool:
+    """Whether the labels picked have low scores, and the known truths too.
+
+    A positive power can only flatten such scores. The likelihood would then explain the picks by experts who
+    mistake one label for another, and final labels would overrule them.
+    """
+    assert others.picks is not None
+    rows = np.flatnonzero(others.picks.unaided)  # A pick from a shortlist follows the scores in any case.
+    rows = rows[at_most(max(1, _MOST_CELLS // others.picks.n_labels), len(rows))]
+    if len(rows) < FEWEST_CASES:
+        return False
+    logs = np.log(others.scores[others.picks.case[rows]] + _FLOOR)
+    usual = logs.mean(axis=0)
+
+    def lead(logs: Floats, labels: Ints) -> Floats:
+        return (logs - usual)[np.arange(len(logs)), labels] - (logs - usual).mean(axis=1)
+
+    mean, error = mean_and_error(lead(logs, others.picks.label[rows]), others.family[others.picks.case[rows]])
+    if not mean < -_CLEARLY_INVERTED * error:
+        return False
+    return bool(lead(np.log(known.scores + _FLOOR), known.truth).sum() <= 0)
 
 
 def likely_truth(truth: Ints, picks: PickLog | None) -> Ints:
@@ -168,29 +204,41 @@ def _blended(
     temperature: Temperature,
     data: FittingData,
     seen: Ints,
+    seen_unknown: Ints,
     rng: np.random.Generator,
-) -> tuple[MatrixScaling, FittingData]:
-    """Goes from the known cases' calibrator toward the likelihood's, as far as held-out ones gain by it."""
+) -> tuple[MatrixScaling, FittingData, Floats | None]:
+    """Goes from the known cases' calibrator toward the likelihood's, as far as held-out ones gain by it.
+
+    The last result is what the logits of the cases `seen_unknown` owe to their own picks.
+    """
+    assert data.unlabelled is not None
     learnt = inference.calibrator(temperature, for_known=True)
-    if isinstance(on_known.calibrator, MatrixScaling):
+    if isinstance(on_known.calibrator, MatrixScaling) and on_known.calibrator.temperature == temperature:
         start, before = on_known.calibrator, on_known.data.scores
     else:
         start, before = (
             MatrixScaling.neutral(temperature, data.scores.shape[1]),
             temperature.apply(data.scores),
         )
-    after, trust = applied(learnt, data).scores, _TRUST_WITHOUT_TRUTH
+    after, trust, overfit = applied(learnt, data).scores, _TRUST_WITHOUT_TRUTH, None
     if len(data) >= FEWEST_CASES:
-        order, fold = rng.permutation(len(seen)), np.empty(len(seen), np.int64)
-        fold[order] = deal(data.family[seen[order]], _FOLDS)
-        after[seen] = inference.held_out(fold)
+        folds = _folds(data.family[seen], rng), _folds(data.unlabelled.family[seen_unknown], rng)
+        of_known, of_unknown = inference.held_out(*folds)
+        after[seen] = softmax(of_known, axis=1)
         trust = _trust(before[seen], after[seen], data.truth[seen])
+        overfit = trust * (prior_logits(inference.unknown, inference.values) - of_unknown)
     blend = start.toward(learnt, trust)
     if len(data) < FEWEST_CASES:  # The majority's temperature is too flat by all of the majority's errors.
         blend = replace(blend, power=learnt.power)
     # Known cases with a mix of labels of their own cannot speak for the mix of the others.
     bias = blend.bias + inference.calibrator(temperature).bias - learnt.bias
-    return replace(blend, bias=bias), replace(data, scores=_between(before, after, trust))
+    return replace(blend, bias=bias), replace(data, scores=_between(before, after, trust)), overfit
+
+
+def _folds(family: Ints, rng: np.random.Generator) -> Ints:
+    order, fold = rng.permutation(len(family)), np.empty(len(family), np.int64)
+    fold[order] = deal(family[order], _FOLDS)
+    return fold
 
 
 def _trust(before: Floats, after: Floats, truth: Ints) -> float:

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import logit
 
 from shortlist.base.arrays import at_most
 from shortlist.base.splits import deal
@@ -11,6 +12,7 @@ from shortlist.fitting.data import FittingData
 from shortlist.learning.calibration import Binning, Calibrator, Temperature, Uncalibrated
 from shortlist.learning.experts.confusion import Tally
 from shortlist.learning.weighing.evidence import SEVERAL_PICKS
+from shortlist.learning.weighing.shortfall import risk_of_shortfall
 from shortlist.learning.weighing.team import Team
 from shortlist.learning.weighing.training import Lessons, best_weights
 from shortlist.learning.weighing.weigher import Weigher, telling
@@ -26,6 +28,10 @@ _WITHOUT_TRUTH = Weights(label_accuracy=0.3, blur=0.8, skill=0.6, habits=0.0, lo
 # Weights from n cases are uncertain, and on average over what they may be, confidence is lower: the powers
 # are multiplied by n / (n + this).
 _MODERATION = 3
+# With this many truths, the weights are known well enough that no risk is estimated.
+_TRUTHS_THAT_SETTLE = 300
+# Between these leads over a blind guess, in log odds, the discount on accuracy goes from none to full.
+_LEADS_FOR_DISCOUNT = 1.0, 3.0
 
 
 def fit_weigher(learner: Learner, calibrator: Calibrator, careless: list[str], is_untested: bool) -> Weigher:
@@ -48,15 +54,42 @@ def fit_weigher(learner: Learner, calibrator: Calibrator, careless: list[str], i
     answered = FittingData(probabilities, pooled.truth[cases], picks, None, pooled.family[cases])
     n_own, rng = int(np.searchsorted(cases, len(data))), np.random.default_rng(learner.seed)
     team = replace(Team.fit(probabilities, answered.truth, picks, learner.tally.compact()), careless=careless)
+    discount = _usual_discount(learner.tally.accuracy, picks.n_labels)
+    if is_untested:
+        weights = replace(_assumed_weights(answered), accuracy=discount)
+    else:
+        weights = _fit_weights(answered, n_own, Weights(accuracy=discount), learner.tally.smoothing, rng)
     return replace(
         weigher,
-        weights=_assumed_weights(answered)
-        if is_untested
-        else _fit_weights(answered, n_own, learner.tally.smoothing, rng),
+        weights=weights,
         team=team,
         cases_with_picks=n_own,
         cases_with_several=int((picks.per_case[:n_own] >= 2).sum()),
     )
+
+
+def with_risk(weigher: Weigher, learner: Learner, unknown: FittingData | None) -> Weigher:
+    """Tries the weigher on one pick a case. Further cases, without a truth, show how often it overrules."""
+    data, rng = learner.data, np.random.default_rng(learner.seed)
+    if not 0 < weigher.cases_with_picks < _TRUTHS_THAT_SETTLE:
+        return weigher
+    assert learner.confusion is not None
+    parts = []
+    for cases in (data,) if unknown is None else (data, unknown):
+        assert cases.picks is not None
+        rows, picks = telling(weigher.team.heeded(cases.picks))
+        sample = np.arange(len(rows))[at_most(_TRUTHS_THAT_SETTLE, len(rows))]
+        rows, picks = rows[sample], picks.take(sample).arriving(1, rng)[0].by_case()
+        scores, truth = cases.scores[rows], cases.truth[rows] if cases is data else np.full(len(rows), -1)
+        chances = weigher.weigh(scores, picks, learner.confusion)
+        parts.append((weigher.priors(scores), chances, picks.label, truth))
+    return replace(weigher, risk=risk_of_shortfall(*map(np.concatenate, zip(*parts, strict=True))))
+
+
+def _usual_discount(accuracy: float, n_labels: int) -> float:
+    """The prior mean of the weight `accuracy`. The default would take weak experts for mere guessers."""
+    lead, (low, high) = logit(accuracy) + np.log(n_labels - 1), _LEADS_FOR_DISCOUNT
+    return Weights().accuracy * float(np.clip((lead - low) / (high - low), 0, 1))
 
 
 def _assumed_weights(data: FittingData) -> Weights:
@@ -67,14 +100,16 @@ def _assumed_weights(data: FittingData) -> Weights:
     return replace(_WITHOUT_TRUTH, scores=float(np.clip((classifier / max(people, 1e-9)) ** 2, 0.3, 1.05)))
 
 
-def _fit_weights(data: FittingData, n_known: int, smoothing: float, rng: np.random.Generator) -> Weights:
+def _fit_weights(
+    data: FittingData, n_known: int, usual: Weights, smoothing: float, rng: np.random.Generator
+) -> Weights:
     """The known cases come first. Each is weighed by a matrix and a team learnt without its family."""
     probabilities, truth, picks = data.scores, data.truth, data.picks
     assert picks is not None
     order = rng.permutation(n_known)
     fold = deal(data.family[order], _FOLDS)
     if not fold.any():
-        return Weights()
+        return usual
     most_picks = min(_PICKS_TO_LEARN_FROM, _MOST_CELLS // picks.n_labels)
     # Taken fold by fold, so that with many cases a single fold is enough.
     by_fold = np.argsort(fold, kind="stable")
@@ -92,6 +127,6 @@ def _fit_weights(data: FittingData, n_known: int, smoothing: float, rng: np.rand
         parts.append(
             Lessons.of(probabilities[held_out], truth[held_out], picks.take(held_out), confusion, team, rng)
         )
-    weights, share = best_weights(Lessons.joined(parts)), n_known / (n_known + _MODERATION)
+    weights, share = best_weights(Lessons.joined(parts), usual), n_known / (n_known + _MODERATION)
     moderated = replace(weights, scores=weights.scores * share, picks=weights.picks * share)
     return Weights(*np.maximum(moderated.as_array(), LEAST).tolist())

@@ -129,7 +129,7 @@ def _examined(
     careless: list[str] = []
     while True:
         expected, departures = expectation.departures(cases, skills)
-        likeliest = departures[0].values if departures else expected
+        likeliest = expectation.standard(cases, departures[0].values if departures else expected)
         if not (more := careless_experts([cases], likeliest, likeliest)):
             return cases, sorted(careless), expected, departures
         cases, careless = replace(cases, picks=cases.picks.without(more)), careless + more

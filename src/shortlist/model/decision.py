@@ -11,6 +11,7 @@ from shortlist.base.arrays import Bools, Floats, Ints, blocks
 from shortlist.base.messages import counted
 from shortlist.base.picks import PickLog
 from shortlist.learning.weighing.majority import Majority
+from shortlist.learning.weighing.shortfall import SHORTFALL
 from shortlist.learning.weighing.weigher import Weigher
 from shortlist.model.checking import PickCheck, check_picks
 from shortlist.model.decision_shortlists import next_shortlists
@@ -23,6 +24,7 @@ from shortlist.search.threads import thread_count
 _CELLS_IN_A_BLOCK = 1 << 18
 _ASSUMED_ACCURACY = 0.75
 _FEWEST_CASES_TO_SHOW_AGREEMENT = 30
+_RISK_WORTH_A_CAVEAT = 0.1
 
 UNTESTED = (
     "This model's confidence is untested: it had too few known truths, and inferred the truth from the picks "
@@ -83,7 +85,7 @@ class Decision:
 
     @property
     def caveat(self) -> str | None:
-        """Why these confidences are untested, too high or cautious, if they are."""
+        """Why these confidences are untested, uncertain, too high or cautious, if they are."""
         return caveat(self._model.fitted, self._picks, self.check)
 
     def __len__(self) -> int:
@@ -147,15 +149,26 @@ def rough_because(fitted: Fitted) -> str | None:
 
 
 def caveat(fitted: Fitted, picks: PickLog, check: PickCheck) -> str | None:
-    return " ".join(filter(None, [check.caveat, rough_because(fitted) or _caution(fitted, picks)])) or None
+    """Every reason not to rely on the model's final labels for these picks, in words."""
+    found = [check.caveat, rough := rough_because(fitted)]
+    if not rough and fitted.weigher is not None:
+        found += [_too_few_truths(fitted.weigher), _caution(fitted.weigher, picks)]
+    return " ".join(filter(None, found)) or None
 
 
-def _caution(fitted: Fitted, picks: PickLog) -> str | None:
-    assert fitted.weigher is not None
-    if (
-        fitted.weigher.cases_with_several >= _FEWEST_CASES_TO_SHOW_AGREEMENT
-        or picks.per_case.max(initial=0) < 2
-    ):
+def _too_few_truths(weigher: Weigher) -> str | None:
+    if weigher.risk < _RISK_WORTH_A_CAVEAT:
+        return None
+    return (
+        f"Fit this model again with the truth of more random cases that have picks. Its "
+        f"{weigher.cases_with_picks:,} are too few to show whether the experts or the classifier are right "
+        f"where they disagree, so its final labels may be {100 * SHORTFALL:.0f} or more points less accurate "
+        "than the better of the two alone."
+    )
+
+
+def _caution(weigher: Weigher, picks: PickLog) -> str | None:
+    if weigher.cases_with_several >= _FEWEST_CASES_TO_SHOW_AGREEMENT or picks.per_case.max(initial=0) < 2:
         return None
     return (
         "Few or none of the cases that this model was fitted on had several picks, so it could not learn how "

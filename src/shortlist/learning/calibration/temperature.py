@@ -35,6 +35,7 @@ class Temperature:
     TAG: ClassVar[str] = "temperature"
 
     power: float = 1.0
+    """`fit` keeps it above 0. A negative one reverses scores that are lowest for the truth."""
     floor: float = 0.0
     """Above 0 only where some truth had a score of about 0, as happens with rounded scores."""
 
@@ -58,7 +59,7 @@ class Temperature:
         return scaled_logs(probabilities, self.floor, self.power)
 
     def suits(self, n_labels: int) -> bool:
-        return self.power > 0 and self.floor >= 0
+        return self.power != 0 and self.floor >= 0
 
 
 def _likeliest_power(logs: Floats, truth: Ints) -> tuple[float, float]:

@@ -9,6 +9,8 @@ from shortlist.learning.latent.likelihood import Likelihood, Observed, Parameter
 
 # The odds that the picks must give for carelessness, times the number of experts.
 _ODDS = 200.0
+# The odds that the other experts' picks must give against it.
+_ODDS_FOR_THE_OTHERS = 20.0
 # Where more of the picks than this look careless, the fault is likelier to lie with the scores.
 _LARGEST_SHARE = 0.75
 
@@ -21,14 +23,19 @@ def careless_experts(groups: Sequence[Observed], values: Parameters, expected: P
     """
     experts = groups[0].picks.experts
     counts = np.sum([cases.by_expert @ _own_label(cases) for cases in groups], axis=0)
-    evidence = np.zeros(len(experts))
+    evidence = []
     for cases in groups:
         picks = cases.picks
         others = np.vstack([counts, np.ones(picks.n_labels)])[picks.expert] - _own_label(cases)
         shares = (np.maximum(others, 0) + 1) * cases.shown
         blind = shares[cases.at_pick] / row_sums(shares)
-        evidence += cases.by_expert @ np.log(2 * blind / (blind + _chances(cases, values, expected)))
-    careless = evidence > np.log(_ODDS * max(len(experts), 1))
+        evidence.append(np.log(2 * blind / (blind + _chances(cases, values, expected))))
+    by_expert = np.sum([cases.by_expert @ each for cases, each in zip(groups, evidence, strict=True)], axis=0)
+    careless = by_expert > np.log(_ODDS * max(len(experts), 1))
+    # Beside useless scores, everyone's picks seem unrelated to the cases. The others' must not.
+    of_all = sum(cases.picks.count @ each for cases, each in zip(groups, evidence, strict=True))
+    if of_all - by_expert[careless].sum() > -np.log(_ODDS_FOR_THE_OTHERS):
+        return []
     if row_sums(counts)[careless].sum() > _LARGEST_SHARE * sum(cases.picks.count.sum() for cases in groups):
         return []
     return [experts[place] for place in np.flatnonzero(careless)]

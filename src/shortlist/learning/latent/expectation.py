@@ -25,6 +25,8 @@ _DRIFT = 2.0
 # The probabilities are calibrated already, so their power stays near 1.
 _POWER_DEVIATION = 0.1
 _SHARE_WITH_SEVERAL = 0.25
+# Scores are flat if their likeliest label is less than this share of the way from a guess to certainty.
+_FLAT = 0.15
 
 
 class Departure(NamedTuple):
@@ -50,10 +52,11 @@ class Expectation:
     @classmethod
     def fit(cls, cases: Observed, skills: Floats) -> "Expectation":
         """`skills` are those of the cases' experts."""
-        are_single = bool(np.mean(cases.picks.per_case > 1) < _SHARE_WITH_SEVERAL)
+        are_single = _are_single(cases)
         cases = _first_picks(cases) if are_single else cases
         prior = Prior.usual(cases.picks.n_labels, len(skills), pairs=False)
-        prior.deviation["power"] = _POWER_DEVIATION
+        if are_single:
+            prior.deviation["power"] = _POWER_DEVIATION
         start = prior.mean | {"skill": skills}
         values = likeliest([(cases, 1)], start, prior, (*LEVELS, "bias", "ease"), 2 * _STEPS)
         levels = np.array([values[name] for name in LEVELS])
@@ -74,13 +77,21 @@ class Expectation:
         # The fitting cases were a sample too, and no number of new ones makes up for that.
         share = self.size / (self.size + _size(cases))
         found = []
-        for cause, name in PARAMETER_OF_CAUSE.items():
+        # Single picks can be held only against the scores, and flat scores say nothing of who is right.
+        for cause in ["mix"] if _are_single(cases) and _are_flat(cases) else PARAMETER_OF_CAUSE:
+            name = PARAMETER_OF_CAUSE[cause]
             values = _moved(cases, expected, [name, *nuisance])
             by_chance = chdtri(max(values[name].size - 1, 1), _CHANCE_OF_FALSE_ALARM)
             evidence = 2 * share * (Likelihood(cases, values).log - before) - by_chance
             evidence -= _ALLOWANCE * share * _size(cases)
             found += [Departure(cause, evidence, values)] if evidence > 0 else []
         return expected, sorted(found, key=lambda each: -each.evidence)
+
+    def standard(self, cases: Observed, values: Parameters) -> Parameters:
+        """What to hold each expert to. Several picks a case show an accuracy that single ones left open."""
+        if self.is_of_single_picks and not _are_single(cases):
+            return _moved(cases, values, ["accuracy", "independence"])
+        return values
 
     def suits(self, n_labels: int) -> bool:
         parts = self.levels, self.bias, self.ease
@@ -91,6 +102,15 @@ class Expectation:
 def _moved(cases: Observed, values: Parameters, names: list[str]) -> Parameters:
     prior = Prior(values, dict.fromkeys(names, _DRIFT))
     return likeliest([(cases, 1)], values, prior, names, _STEPS) if names else values
+
+
+def _are_single(cases: Observed) -> bool:
+    return bool(np.mean(cases.picks.per_case > 1) < _SHARE_WITH_SEVERAL)
+
+
+def _are_flat(cases: Observed) -> bool:
+    guess = 1 / cases.picks.n_labels
+    return bool(cases.probabilities.max(axis=1).mean() < guess + _FLAT * (1 - guess))
 
 
 def _first_picks(cases: Observed) -> Observed:

@@ -13,7 +13,6 @@ from scipy.special import chdtri
 from shortlist.base.arrays import Floats, Ints, blocks
 from shortlist.base.picks import PickLog
 from shortlist.learning.calibration import MatrixScaling, Temperature
-from shortlist.learning.calibration.kernels import softmax
 from shortlist.learning.calibration.matrix import logs_and_centred
 from shortlist.learning.latent.careless import careless_experts
 from shortlist.learning.latent.likelihood import Likelihood, Observed, Parameters, prior_logits
@@ -63,23 +62,17 @@ class Inference:
             temperature, float(values["power"]), bias - cases.centre @ mixing, slopes, mixing
         )
 
-    def held_out(self, fold: Ints) -> Floats:
-        """The probabilities of the known cases, each by details that were fitted again without its fold."""
-        known, result = self.known, np.empty(self.known.probabilities.shape)
-        assert known.truth is not None
-        for number in np.unique(fold):
-            rest = np.flatnonzero(fold != number)
-            others = replace(
-                known,
-                probabilities=known.probabilities[rest],
-                picks=known.picks.take(rest),
-                truth=known.truth[rest],
-            )
-            values = likeliest(
-                [(others, 1), (self.unknown, 1)], self.values, _prior(known), DETAILS, _STEPS // 2
-            )
-            result[fold == number] = softmax(prior_logits(known, values))[fold == number]
-        return result
+    def held_out(self, known_fold: Ints, unknown_fold: Ints) -> tuple[Floats, Floats]:
+        """The logits of the known cases and of the others, each by details fitted again without its fold."""
+        groups = (self.known, known_fold), (self.unknown, unknown_fold)
+        known, unknown = (np.empty(cases.probabilities.shape) for cases, _ in groups)
+        for number in np.union1d(known_fold, unknown_fold):
+            rest = [(cases.take(np.flatnonzero(fold != number)), 1.0) for cases, fold in groups]
+            rest = [group for group in rest if len(group[0])]
+            values = likeliest(rest, self.values, _prior(self.known), DETAILS, _STEPS // 2)
+            for logits, (cases, fold) in zip((known, unknown), groups, strict=True):
+                logits[fold == number] = prior_logits(cases, values)[fold == number]
+        return known, unknown
 
     def posterior(self, probabilities: Floats, picks: PickLog) -> Floats:
         """Of any cases like the unknown ones."""

@@ -12,7 +12,7 @@ one after another. So it does not matter why a case was given one more pick, or 
 """
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -47,6 +47,10 @@ class Observed:
 
     def __len__(self) -> int:
         return len(self.probabilities)
+
+    def take(self, cases: Ints) -> "Observed":
+        probabilities, truth = self.probabilities[cases], None if self.truth is None else self.truth[cases]
+        return replace(self, probabilities=probabilities, picks=self.picks.take(cases), truth=truth)
 
     @cached_property
     def logs(self) -> Floats:

@@ -80,13 +80,15 @@ def _sample_of_labels(
     return columns, np.maximum(first_left_out / np.take_along_axis(importance, columns, axis=1), 1)
 
 
-def best_weights(lessons: Lessons) -> Weights:
-    """Gauss-Newton steps from the default weights, which also pull on the result."""
-    best = _Attempt(lessons, Weights().as_array())
+def best_weights(lessons: Lessons, usual: Weights | None = None) -> Weights:
+    """Gauss-Newton steps from the usual weights, which are also the prior's mean."""
+    mean = (usual or Weights()).as_array()
+    best = _Attempt(lessons, mean, mean)
     live = ~np.isin(NAMES, lessons.evidence.idle_weights())
     for _ in range(_MOST_STEPS):
         step, loss_before = best.step(live), best.loss
-        tried = (_Attempt(lessons, np.clip(best.values + part * step, LEAST, MOST)) for part in (1, 0.4, 0.1))
+        steps = (np.clip(best.values + part * step, LEAST, MOST) for part in (1, 0.4, 0.1))
+        tried = (_Attempt(lessons, values, mean) for values in steps)
         best = next((attempt for attempt in tried if attempt.loss < loss_before), best)
         if loss_before - best.loss < _SMALLEST_GAIN:
             break
@@ -96,13 +98,13 @@ def best_weights(lessons: Lessons) -> Weights:
 class _Attempt:
     """How well some weights do on the lessons."""
 
-    def __init__(self, lessons: Lessons, values: Floats) -> None:
+    def __init__(self, lessons: Lessons, values: Floats, prior_mean: Floats) -> None:
         self._lessons, self.values = lessons, values
         evidence, weights = lessons.evidence, Weights(*values)
         self._priors, self._power = evidence.log_priors(weights), evidence.power_of_picks(weights)
         self._likelihoods = evidence.log_likelihoods(weights)
         self._log_chances = log_softmax(self._priors + self._power * self._likelihoods, axis=1)
-        self._strain = (values - Weights().as_array()) / SPREAD
+        self._strain = (values - prior_mean) / SPREAD
         self.loss = float(self._strain @ self._strain / 2 - lessons.weight @ self._log_chances[:, 0])
 
     def step(self, live: Bools) -> Floats:

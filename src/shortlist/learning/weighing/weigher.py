@@ -31,6 +31,8 @@ class Weigher:
     cases_with_picks: int = 0
     cases_with_several: int = 0
     """How many of the fitting cases showed how far experts err together."""
+    risk: float = 0.0
+    """The chance that, for lack of truths, its final labels clearly trail an expert or the classifier."""
 
     def priors(self, calibrated: Floats) -> Floats:
         """Each label's chance before any pick, from the model's probabilities."""
