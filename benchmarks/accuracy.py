@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks import real_data
 from benchmarks.timing import print_header, print_row
-from benchmarks.workloads import sample_votes
+from scenarios import real_data
+from scenarios.workloads import sample_votes
 from shortlist import Shortlister, replay_accuracy
 from shortlist.base.arrays import Bools, Floats, Ints
 from shortlist.base.picks import PickLog

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from benchmarks import real_data, teams
 from benchmarks.few_truths import real_split, run_parts
-from benchmarks.final_labels import Task
-from benchmarks.teams import SIMULATED, Simulated, fit, part, with_picks
 from benchmarks.timing import print_header, print_row
+from scenarios import real_data, teams
+from scenarios.real_data import Task
+from scenarios.teams import SIMULATED, Simulated, fit, part, with_picks
 from shortlist import Shortlister
 from shortlist.base.picks import PickLog
 

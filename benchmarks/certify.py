@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from benchmarks import real_data
 from benchmarks.fitting import task
-from benchmarks.real_data import Answered
 from benchmarks.timing import print_header, print_row
+from scenarios import real_data
+from scenarios.real_data import Answered
 from shortlist import Shortlister
 from shortlist.base.arrays import Bools, Floats
 from shortlist.certifying.bound import error_budget

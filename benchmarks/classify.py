@@ -22,8 +22,8 @@ import polars as pl
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import KFold
 
-from benchmarks.real_data import data_folder
 from benchmarks.timing import print_header, print_row
+from scenarios.real_data import data_folder
 from shortlist import Shortlister
 from shortlist.base.picks import PickLog
 from shortlist.classifying import encoders

@@ -5,19 +5,15 @@ import time
 import tracemalloc
 import warnings
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
-from benchmarks import real_data, teams
-from benchmarks.final_labels import Task
-from benchmarks.teams import SIMULATED, Simulated, fit, part, with_picks
 from benchmarks.timing import print_header, print_row
-from shortlist import Shortlister
+from scenarios import real_data, teams
+from scenarios.real_data import Task
+from scenarios.teams import SIMULATED, Simulated, fit, measure, part, with_careless, with_picks
 from shortlist.base.arrays import Floats
-from shortlist.learning.accuracy import replay_accuracy
 
-_ORDERS = 5
 Split = Callable[[np.random.Generator], tuple[Task, Task]]
 
 
@@ -35,15 +31,6 @@ def real_split(title: str, share: float = 2 / 3) -> Split:
 
 def simulated_split(team: Simulated) -> Split:
     return lambda rng: (team.task(2000, 3, rng), team.task(2000, 3, rng))
-
-
-def measure(model: Shortlister, test: Task, n_picks: int) -> Floats:
-    """The accuracy of final labels, replay accuracy, and mean confidence less accuracy."""
-    picks, _ = test.picks.repeated(_ORDERS).arriving(n_picks, np.random.default_rng(0))
-    final = model.decide(np.tile(test.scores, (_ORDERS, 1)), picks)
-    right = np.mean(final.columns == np.tile(test.truth, _ORDERS))
-    replay = replay_accuracy(model.predict(test.scores).mask, test.truth, test.picks.votes())
-    return np.array([right, np.nanmean(replay), final.confidence.mean() - right])
 
 
 def _compare(splits: dict[str, Split], n_splits: int) -> None:
@@ -73,20 +60,6 @@ def few(n_splits: int) -> None:
 
 def simulated(n_splits: int) -> None:
     _compare({title: simulated_split(team) for title, team in SIMULATED.items()}, n_splits)
-
-
-def with_careless(task: Task, rng: np.random.Generator) -> Task:
-    """Four simulated newcomers give two picks in five. Two always pick the first label, and two any."""
-    picks = task.picks
-    who, is_theirs = rng.integers(4, size=len(picks.case)), rng.random(len(picks.case)) < 0.4
-    label = np.where(who < 2, 0, rng.integers(picks.n_labels, size=len(who)))
-    picks = replace(
-        picks,
-        label=np.where(is_theirs, label, picks.label),
-        expert=np.where(is_theirs, len(picks.experts) + who, picks.expert),
-        experts=(*picks.experts, *(f"newcomer {number}" for number in range(4))),
-    )
-    return task._replace(picks=picks)
 
 
 def careless(n_splits: int) -> None:

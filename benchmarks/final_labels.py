@@ -7,65 +7,20 @@ nothing is replayed or simulated. `--peers` needs the extra `bench`.
 import argparse
 import warnings
 from collections import defaultdict
-from collections.abc import Iterator
-from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
-import polars as pl
 
-from benchmarks import real_data
 from benchmarks.timing import print_header, print_row
+from scenarios import real_data
+from scenarios.real_data import Task, splits
 from shortlist import Shortlister
 from shortlist.base.arrays import Floats, Ints
-from shortlist.base.picks import PickLog
 from shortlist.evaluation.staffing import MOST_PICKS, Course
 
 TITLES = ("VGG-19", "AlexNet", "Music", "enISEAR")
 _ORDERS = 10
 _BOUNDS = np.append(0, 1 - np.geomspace(0.8, 1e-4, 120))
 Figures = dict[str, float]
-
-
-class Task(NamedTuple):
-    scores: Floats
-    truth: Ints
-    picks: PickLog
-
-
-def _task(answered: real_data.Answered, cases: pl.Series, labels: list[str], picks: pl.DataFrame) -> Task:
-    return Task(answered.scores, answered.truth, log_of(cases, labels, picks))
-
-
-def log_of(cases: pl.Series, labels: list[str], picks: pl.DataFrame) -> PickLog:
-    """`picks` has three columns: the case, the expert and the pick."""
-    case, expert, pick = picks.get_columns()
-    names, who = np.unique(expert.cast(pl.String).to_list(), return_inverse=True)
-    rows = case.replace_strict(cases, range(len(cases)), return_dtype=pl.Int64)
-    columns = pick.replace_strict(labels, range(len(labels)), return_dtype=pl.Int64)
-    return PickLog.of(len(cases), len(labels), rows, columns, expert=who, experts=names.tolist())
-
-
-def splits(folder: Path, title: str) -> Iterator[tuple[Task, int]]:
-    """Each task with the seeds of its splits."""
-    if title in ("Music", "enISEAR"):
-        name = title.lower()
-        table, picks = (pl.read_csv(folder / name / file) for file in ("scores.csv", "picks.csv"))
-        labels = [column.removeprefix("p_") for column in table.columns[2:]]
-        task = _task(real_data.crowd(folder, name), table["case"], labels, picks["case", "expert", "pick"])
-        yield from ((task, seed) for seed in range(5))
-        return
-    classifier = title.lower().replace("-", "")
-    for noise in real_data.NOISE_LEVELS:
-        table = pl.read_csv(folder / f"imagenet16h/models/noise{noise}/{classifier}.csv")
-        picks = pl.read_csv(folder / f"imagenet16h/users/noise{noise}/predictions.csv")
-        task = _task(
-            real_data.imagenet16h(folder, noise, classifier),
-            table["image_name"],
-            table.drop("image_name", "correct").columns,
-            picks["image_name", "participant_id", "participant_classification"],
-        )
-        yield from ((task, seed) for seed in range(3))
 
 
 def adaptive(course: Course, picks_a_case: list[float]) -> Floats:

@@ -13,7 +13,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from benchmarks.timing import print_header, print_row
-from benchmarks.workloads import Workload, clustered, diffuse, sample_votes
+from scenarios.workloads import Workload, clustered, diffuse, sample_votes
 from shortlist import Shortlister
 from shortlist.base.arrays import Floats, Ints, blocks
 

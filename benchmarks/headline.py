@@ -8,10 +8,10 @@ from collections import defaultdict
 
 import numpy as np
 
-from benchmarks import teams
 from benchmarks.few_truths import real_split
-from benchmarks.final_labels import Task
 from benchmarks.timing import print_header, print_row
+from scenarios import teams
+from scenarios.real_data import Task
 from shortlist import Shortlister, replay_accuracy
 from shortlist.base.arrays import Floats
 

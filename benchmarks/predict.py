@@ -11,10 +11,10 @@ import numba
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks import real_data
-from benchmarks.solvers import conformal_peer
 from benchmarks.timing import fastest, print_header, print_row
-from benchmarks.workloads import Workload, clustered, diffuse, hard, sample_votes
+from scenarios import real_data
+from scenarios.mapie_peer import conformal_peer
+from scenarios.workloads import Workload, clustered, diffuse, hard, sample_votes
 from shortlist import Shortlister
 from shortlist.base.arrays import Floats, Ints
 from shortlist.search.solver import Solver

@@ -17,9 +17,9 @@ from urllib.request import Request, urlopen
 import numpy as np
 import polars as pl
 
-from benchmarks.real_data import data_folder
 from benchmarks.review_load import CONFIDENCE, LABELS, ScriptedExpert, serving
 from benchmarks.timing import print_header, print_row
+from scenarios.real_data import data_folder
 from shortlist.review.database import snapshot, write_state
 from shortlist.review.export import final_table, picks_table
 from shortlist.review.figures.accuracy import compare

@@ -22,7 +22,7 @@ import polars as pl
 import pyarrow.parquet as pq
 
 import shortlist
-from benchmarks.workloads import clustered, sample_votes
+from scenarios.workloads import clustered, sample_votes
 
 _GB = 1e9
 # A child starts with its parent's peak memory on record, so a small process stands between the two.

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks import real_data
 from benchmarks.accuracy import with_interval
 from benchmarks.timing import print_header, print_row
+from scenarios import real_data
 from shortlist import Shortlister, replay_accuracy
 from shortlist.base.arrays import Floats, Ints
 

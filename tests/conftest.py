@@ -16,7 +16,7 @@ from hypothesis import HealthCheck, settings
 from threadpoolctl import threadpool_limits
 from typer.testing import CliRunner
 
-from benchmarks import workloads
+from scenarios import workloads
 from shortlist.cli import app
 from shortlist.cli.inputs import DataFlags
 

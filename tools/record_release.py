@@ -21,7 +21,7 @@ import numpy as np
 import polars as pl
 
 import shortlist
-from benchmarks import workloads
+from scenarios import workloads
 from tools import surface
 
 LABELS = ["cat", "lynx", "owl", "né 猫", "007", "f", "g", "h", "i", "j"]

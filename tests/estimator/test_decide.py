@@ -7,8 +7,8 @@ import polars as pl
 import pytest
 
 import shortlist
-from benchmarks import workloads
-from benchmarks.final_labels_simulated import World, fitted, run_loop
+from scenarios import workloads
+from scenarios.rounds import World, fitted, run_loop
 from shortlist import Shortlister
 
 RELEASED = Path(__file__).parents[1] / "releases" / "0804563"

@@ -10,7 +10,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.naive_bayes import GaussianNB
 
 import shortlist
-from benchmarks import workloads
+from scenarios import workloads
 from shortlist import Shortlister
 from shortlist.fitting.settings import METHODS
 from shortlist.search import threads

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from benchmarks import honesty, workloads
+from scenarios import known_answers, workloads
 from shortlist import Shortlister, evaluate
 from shortlist.base.picks import PickLog
 from shortlist.evaluation import holdout
@@ -15,13 +15,13 @@ pytestmark = pytest.mark.filterwarnings("ignore")
 
 def test_a_slice_of_the_benchmark():
     names = "follows a matrix, 10 labels", "team, 77 labels", "guessing, 10 labels", "perfect, 2 labels"
-    runs = [honesty.run(name, 50, seed=0) for name in names]
+    runs = [known_answers.run(name, 50, seed=0) for name in names]
     assert np.mean([run.covered for run in runs]) > 0.9
     assert not any(run.false_help or run.worse_named for run in runs)
 
 
 def test_calibration_is_not_credited_to_an_expert_who_guesses():
-    scores, truth, _ = (each[:600] for each in honesty.guessing(10))
+    scores, truth, _ = (each[:600] for each in known_answers.guessing(10))
     result = evaluate(
         scores, truth, np.random.default_rng(1).integers(10, size=600), methods=["auto"], folds=3
     )

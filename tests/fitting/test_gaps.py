@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 import shortlist
-from benchmarks.few_truths import measure, with_careless
-from benchmarks.teams import Simulated, fit, joined, part
+from scenarios.teams import Simulated, fit, joined, measure, part, with_careless
 from shortlist import Shortlister
 from shortlist.evaluation.models import compare_models
 from shortlist.learning.latent.likelihood import Likelihood, Observed

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import shortlist
-from benchmarks import workloads
+from scenarios import workloads
 from shortlist import Shortlister, replay_accuracy
 from shortlist.learning.conformal import threshold
 

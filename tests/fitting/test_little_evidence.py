@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from benchmarks import honesty, workloads
+from scenarios import known_answers, workloads
 from shortlist import Shortlister
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -11,13 +11,13 @@ pytestmark = pytest.mark.filterwarnings("ignore")
 
 @pytest.mark.parametrize("n_cases", [30, 100])
 def test_far_stronger_people_come_to_no_harm(n_cases):
-    runs = [honesty.run("far stronger, 16 labels", n_cases, seed, evaluated=False) for seed in range(6)]
+    runs = [known_answers.run("far stronger, 16 labels", n_cases, seed, evaluated=False) for seed in range(6)]
     assert min(run.truth - run.people for run in runs) > -0.02
 
 
 @pytest.mark.parametrize("n_labels", [77, 300])
 def test_the_forecast_holds_with_many_labels_and_few_cases(n_labels):
-    runs = [honesty.run(f"team, {n_labels} labels", 100, seed, False, n_new=150) for seed in range(3)]
+    runs = [known_answers.run(f"team, {n_labels} labels", 100, seed, False, n_new=150) for seed in range(3)]
     assert abs(np.mean([run.forecast - run.truth for run in runs])) < 0.07
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from benchmarks import workloads
+from scenarios import workloads
 from shortlist import Shortlister
 from shortlist.learning.calibration import Binning, Temperature, log_losses
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from benchmarks import workloads
+from scenarios import workloads
 from shortlist import Shortlister, replay_accuracy
 from shortlist.learning import conformal
 from shortlist.learning.conformal import CONFORMAL, Score
@@ -70,7 +70,7 @@ def test_the_threshold_shares_no_case_with_the_calibrator(task, monkeypatch):
 @pytest.mark.parametrize("alpha", [0.02, 0.1, 0.3])
 def test_lac_gives_mapies_sets_with_the_likeliest_label_added(alpha):
     pytest.importorskip("mapie")
-    from benchmarks.solvers import Precomputed, SplitConformalClassifier
+    from scenarios.mapie_peer import Precomputed, SplitConformalClassifier
 
     scores, truth, _ = workloads.clustered(20, 2999, blur=1.3)
     mapie = SplitConformalClassifier(Precomputed().fit(scores, truth), confidence_level=1 - alpha)

@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 
 import shortlist
-from benchmarks import workloads
+from scenarios import workloads
 from shortlist import Shortlister
 from shortlist.base.picks import PickLog
 from shortlist.learning.accuracy import modelled_accuracy

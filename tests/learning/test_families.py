@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from benchmarks import workloads
+from scenarios import workloads
 from shortlist.learning.families import find_families
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from benchmarks import honesty, workloads
+from scenarios import known_answers, workloads
 from shortlist import replay_accuracy
 from shortlist.base.picks import PickLog
 from shortlist.fitting.data import FittingData
@@ -92,4 +92,4 @@ def test_reading_by_size_equals_reading_each_set():
 
 @pytest.mark.parametrize("name", ["AlexNet, noise 125", "Music"])
 def test_one_real_pick_gives_what_all_do(real_data, name):
-    assert abs(np.mean(honesty.one_pick_errors(name))) < 0.01
+    assert abs(np.mean(known_answers.one_pick_errors(name))) < 0.01

@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.few_truths import with_careless
-from benchmarks.teams import Simulated, fit
+from scenarios.teams import Simulated, fit, with_careless
 
 USUAL = Simulated(4, people=2.6)
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import shortlist
-from benchmarks import plain_python
+from scenarios import plain_python
 from shortlist import Shortlister
 from shortlist.fitting.settings import METHODS
 

@@ -10,7 +10,7 @@ import polars as pl
 import pytest
 
 import shortlist
-from benchmarks import workloads
+from scenarios import workloads
 from shortlist.search import threads
 
 P = np.array([[0.4, 0.35, 0.25]])

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import shortlist
-from benchmarks import plain_python, workloads
+from scenarios import plain_python, workloads
 from shortlist.search.odds import FEW_LABELS, Odds
 from shortlist.search.problem import Cases
 from shortlist.search.solver import Solver, values_of

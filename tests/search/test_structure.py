@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import shortlist
-from benchmarks import workloads
+from scenarios import workloads
 from shortlist.search.compact import CompactMatrix
 from shortlist.search.exact import exact
 from shortlist.search.objective import set_values

@@ -1,6 +1,7 @@
 """The real data sets as arrays. The project does not ship them."""
 
 import os
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from shortlist.base.arrays import Floats, Ints
+from shortlist.base.picks import PickLog
 
 NOISE_LEVELS = (80, 95, 110, 125)
 
@@ -72,3 +74,44 @@ def everything(folder: Path) -> dict[str, Answered]:
 def one_pick(votes: Floats, draw: np.random.Generator) -> Floats:
     """One of each case's picks, at random."""
     return draw.multinomial(1, votes / votes.sum(axis=1, keepdims=True)).astype(np.float64)
+
+
+class Task(NamedTuple):
+    scores: Floats
+    truth: Ints
+    picks: PickLog
+
+
+def _task(answered: Answered, cases: pl.Series, labels: list[str], picks: pl.DataFrame) -> Task:
+    return Task(answered.scores, answered.truth, log_of(cases, labels, picks))
+
+
+def log_of(cases: pl.Series, labels: list[str], picks: pl.DataFrame) -> PickLog:
+    """`picks` has three columns: the case, the expert and the pick."""
+    case, expert, pick = picks.get_columns()
+    names, who = np.unique(expert.cast(pl.String).to_list(), return_inverse=True)
+    rows = case.replace_strict(cases, range(len(cases)), return_dtype=pl.Int64)
+    columns = pick.replace_strict(labels, range(len(labels)), return_dtype=pl.Int64)
+    return PickLog.of(len(cases), len(labels), rows, columns, expert=who, experts=names.tolist())
+
+
+def splits(folder: Path, title: str) -> Iterator[tuple[Task, int]]:
+    """Each task with the seeds of its splits."""
+    if title in ("Music", "enISEAR"):
+        name = title.lower()
+        table, picks = (pl.read_csv(folder / name / file) for file in ("scores.csv", "picks.csv"))
+        labels = [column.removeprefix("p_") for column in table.columns[2:]]
+        task = _task(crowd(folder, name), table["case"], labels, picks["case", "expert", "pick"])
+        yield from ((task, seed) for seed in range(5))
+        return
+    classifier = title.lower().replace("-", "")
+    for noise in NOISE_LEVELS:
+        table = pl.read_csv(folder / f"imagenet16h/models/noise{noise}/{classifier}.csv")
+        picks = pl.read_csv(folder / f"imagenet16h/users/noise{noise}/predictions.csv")
+        task = _task(
+            imagenet16h(folder, noise, classifier),
+            table["image_name"],
+            table.drop("image_name", "correct").columns,
+            picks["image_name", "participant_id", "participant_classification"],
+        )
+        yield from ((task, seed) for seed in range(3))

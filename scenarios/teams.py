@@ -9,25 +9,27 @@ import polars as pl
 from scipy import sparse
 from scipy.special import softmax
 
-from benchmarks import final_labels
-from benchmarks.final_labels import Task
+from scenarios import real_data
+from scenarios.real_data import Task
 from shortlist import Shortlister
 from shortlist.base.arrays import Bools, Floats, Ints
 from shortlist.base.picks import PickLog
+from shortlist.learning.accuracy import replay_accuracy
 
 REAL = ("VGG-19", "AlexNet", "Music", "enISEAR", "CIFAR-100N")
 _SPLITS_OF_LESS_NOISE = 6
+_ORDERS = 5
 
 
 def real(folder: Path, title: str) -> Task:
     """ImageNet-16H is at noise 110."""
     if title != "CIFAR-100N":
-        tasks = [task for task, _ in final_labels.splits(folder, title)]
+        tasks = [task for task, _ in real_data.splits(folder, title)]
         return tasks[0 if title in ("Music", "enISEAR") else _SPLITS_OF_LESS_NOISE]
     table, picks = (pl.read_csv(folder / "cifar100n" / file) for file in ("scores.csv.gz", "picks.csv"))
     labels = [column.removeprefix("p_") for column in table.columns[2:]]
     truth = np.array([labels.index(label) for label in table["truth"]])
-    log = final_labels.log_of(table["case"], labels, picks["case", "expert", "pick"])
+    log = real_data.log_of(table["case"], labels, picks["case", "expert", "pick"])
     return Task(table.drop("case", "truth").to_numpy(), truth, log)
 
 
@@ -44,6 +46,29 @@ def joined(first: Task, second: Task) -> Task:
         np.append(first.truth, second.truth),
         replace(first.picks, experts=names).joined(picks),
     )
+
+
+def measure(model: Shortlister, test: Task, n_picks: int) -> Floats:
+    """The accuracy of final labels, replay accuracy, and mean confidence less accuracy."""
+    picks, _ = test.picks.repeated(_ORDERS).arriving(n_picks, np.random.default_rng(0))
+    final = model.decide(np.tile(test.scores, (_ORDERS, 1)), picks)
+    right = np.mean(final.columns == np.tile(test.truth, _ORDERS))
+    replay = replay_accuracy(model.predict(test.scores).mask, test.truth, test.picks.votes())
+    return np.array([right, np.nanmean(replay), final.confidence.mean() - right])
+
+
+def with_careless(task: Task, rng: np.random.Generator) -> Task:
+    """Four simulated newcomers give two picks in five. Two always pick the first label, and two any."""
+    picks = task.picks
+    who, is_theirs = rng.integers(4, size=len(picks.case)), rng.random(len(picks.case)) < 0.4
+    label = np.where(who < 2, 0, rng.integers(picks.n_labels, size=len(who)))
+    picks = replace(
+        picks,
+        label=np.where(is_theirs, label, picks.label),
+        expert=np.where(is_theirs, len(picks.experts) + who, picks.expert),
+        experts=(*picks.experts, *(f"newcomer {number}" for number in range(4))),
+    )
+    return task._replace(picks=picks)
 
 
 def with_picks(task: Task, most: int, rng: np.random.Generator) -> Task:

@@ -1,0 +1,1 @@
+"""Data, simulated people and reference code that both the tests and the benchmarks use."""
