@@ -8,6 +8,7 @@ from shortlist.model.storage import first_pickles as _first_pickles
 if TYPE_CHECKING:
     from shortlist.certifying.api import certify
     from shortlist.classifying import classify
+    from shortlist.classifying.classifier import Classifier
     from shortlist.estimator.shortlister import Shortlister, load
     from shortlist.evaluation import evaluate
     from shortlist.learning.accuracy import replay_accuracy
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "Classifier",
     "Shortlister",
     "Shortlists",
     "certify",
@@ -28,6 +30,7 @@ __all__ = [
 
 # Imported on first use, so that `shortlist --help` does not wait for Numba and scikit-learn.
 _HOMES = {
+    "Classifier": "classifying.classifier",
     "Shortlister": "estimator.shortlister",
     "Shortlists": "search",
     "certify": "certifying.api",
@@ -54,6 +57,11 @@ def _blank_shortlister() -> Any:
     """Pickles name this function, so it must stay here. The class itself may then move."""
     cls = __getattr__("Shortlister")
     return cls.__new__(cls)
+
+
+def _classifier(encoder: str | None) -> Any:
+    """Pickles name this function too."""
+    return __getattr__("Classifier")(encoder)
 
 
 _first_pickles.make_findable()

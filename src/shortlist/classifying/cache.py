@@ -23,9 +23,11 @@ def cache_file() -> Path:
 class Cache:
     """A cache that cannot be used costs time and no more: it warns once, and holds nothing."""
 
-    def __init__(self) -> None:
-        self._path = cache_file()
+    def __init__(self, in_use: bool = True) -> None:
         self._connection: sqlite3.Connection | None = None
+        if not in_use:
+            return
+        self._path = cache_file()
         with self._failing_softly():
             self._path.parent.mkdir(parents=True, exist_ok=True)
             self._connection = sqlite3.connect(self._path, timeout=60)
@@ -41,8 +43,8 @@ class Cache:
                         yield place, np.frombuffer(row[0], "<f4"), row[1]
 
     def keep(self, encoder: str, digests: list[bytes], vectors: np.ndarray, gaps: list[int]) -> None:
-        rows = zip(digests, map(np.ndarray.tobytes, vectors.astype("<f4")), map(int, gaps), strict=True)
         if self._connection:
+            rows = zip(digests, map(np.ndarray.tobytes, vectors.astype("<f4")), map(int, gaps), strict=True)
             with self._failing_softly(), self._connection as saving:
                 saving.executemany(
                     "INSERT OR IGNORE INTO features VALUES (?, ?, ?, ?)", [(encoder, *row) for row in rows]

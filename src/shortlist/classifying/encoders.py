@@ -5,11 +5,13 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from enum import IntFlag
 from functools import cached_property
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
+from weakref import WeakValueDictionary
 
 import numpy as np
 from PIL import Image
@@ -23,10 +25,12 @@ MULTILINGUAL_ENCODER = "sentence-transformers/paraphrase-multilingual-MiniLM-L12
 IMAGE_ENCODER = "facebook/dinov2-small"
 INSTALL_EXTRA = "the extra 'encoders'. In a clone of shortlist, run: pip install '.[encoders]'"
 _TEXTS_AT_ONCE, _TOKENS_IN_A_BATCH, _IMAGES_IN_A_BATCH = 4096, 1024, 8
+_FOLDER_DIGITS = 20
 PREPARATION = 2
 """Raise it whenever our own code makes other features of the same case. Caches and models go by it."""
 # Checkpoints often lack these, and the features do not use them.
 _UNUSED_WEIGHTS = re.compile(r"(^|\.)(pooler\.|mask_token$|num_batches_tracked$)")
+_IN_USE: "WeakValueDictionary[EncoderName, Encoder]" = WeakValueDictionary()
 
 
 def has_extra() -> bool:
@@ -52,6 +56,42 @@ class Encoded(NamedTuple):
     gaps: list[int]
 
 
+@dataclass(frozen=True)
+class EncoderName:
+    """Says exactly how features were made, so that those of new cases can be made in the same way."""
+
+    TAG: ClassVar[str] = "encoder"
+
+    reads: str
+    name: str
+    revision: str = ""
+    """A commit on Hugging Face, or a hash of a folder's files."""
+    preparation: int = PREPARATION
+
+    def open(self) -> "Encoder | str":
+        """The encoder at this revision. It is loaded once, however many models need it."""
+        if self.preparation != PREPARATION:
+            raise ValueError("This model prepares its cases as a later release does. Upgrade shortlist.")
+        if self.name == TFIDF:
+            return TFIDF
+        if not has_extra():
+            raise ValueError(f"This model's encoder, {self.name}, needs {INSTALL_EXTRA}")
+        is_local = Path(self.name).is_dir()
+        kind = TextEncoder if self.reads == "text" else ImageEncoder
+        encoder = kind(self.name, None if is_local else self.revision)
+        if not is_local and len(self.revision) == _FOLDER_DIGITS:
+            found = "is no folder here"
+        elif encoder.exact.revision == self.revision:
+            return _IN_USE.setdefault(encoder.exact, encoder)
+        else:
+            found = f"is at revision {encoder.exact.revision}"
+        raise ValueError(
+            f"This model needs its encoder at revision {self.revision}, and {quoted(self.name)} {found}. Say "
+            "where the encoder that it was fitted with is now, with --encoder or load(path, "
+            "classifier=Classifier(encoder)), or fit the model anew."
+        )
+
+
 class Encoder(ABC):
     """The model is loaded only once a case needs it. Code that comes with a model is never run."""
 
@@ -61,19 +101,29 @@ class Encoder(ABC):
         """Without `revision`, a model from Hugging Face keeps to the one that was downloaded before."""
         self.name, self._wanted = name, revision
 
-    @cached_property
+    @property
     def identity(self) -> str:
-        """It changes with the model's files. Finding it downloads the model, if need be."""
+        """The cache's key, which changes with the model's files."""
+        name, revision = self.exact.name, self.exact.revision
+        return f"{self.reads}:{revision}" if Path(name).is_dir() else f"{self.reads}:{name}@{revision}"
+
+    @cached_property
+    def exact(self) -> EncoderName:
+        """Finding it downloads the model, if need be."""
         if (folder := Path(self.name)).is_dir():
             digest = hashlib.sha256()
             for path in sorted(folder.rglob("*")):
                 if path.is_file() and not path.relative_to(folder).parts[0].startswith("."):
                     with path.open("rb") as file:
                         digest.update(hashlib.file_digest(file, "sha256").digest())
-            return f"{self.reads}:{digest.hexdigest()[:20]}"
+            return EncoderName(self.reads, str(folder.absolute()), digest.hexdigest()[:_FOLDER_DIGITS])
         if self._downloaded()[1] is None:
-            _ = self._model
-        return "{}:{}@{}".format(self.reads, *self._downloaded())
+            self.load()
+        name, revision = self._downloaded()
+        return EncoderName(self.reads, name, revision or "")
+
+    def load(self) -> None:
+        _ = self._model
 
     @abstractmethod
     def encode(self, items: Sequence[Any], faults: dict[int, str]) -> Iterator[Encoded]:
@@ -120,6 +170,11 @@ class Encoder(ABC):
             else:
                 cause = f"The cause: {str(error).strip().splitlines()[0] if str(error) else repr(error)}"
             without = "tfidf, which needs no download" if self.reads == "text" else "`classify --features`"
+            if self._wanted:
+                raise ValueError(
+                    f"This model needs the encoder {quoted(self.name)} at revision {self._wanted}, which "
+                    f"could not be loaded or run. Check the network, or fit the model anew. {cause}"
+                ) from None
             raise ValueError(
                 f"The encoder {quoted(self.name)} could not be loaded or run on {self.reads}. Check its name "
                 f"and the network, or give --encoder a model's folder, or use {without}. {cause}"

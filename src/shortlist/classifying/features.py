@@ -17,7 +17,7 @@ from shortlist.base.messages import counted, log, some
 from shortlist.classifying import encoders
 from shortlist.classifying.cache import Cache
 from shortlist.classifying.cases import Cases
-from shortlist.classifying.encoders import Gap
+from shortlist.classifying.encoders import Encoder, EncoderName, Gap
 from shortlist.classifying.learner import Matrix
 from shortlist.learning.families import fingerprints
 
@@ -37,6 +37,9 @@ class Features:
     """A hash of each case's content, which its copies share."""
     usable: Bools
     """False for an empty text or an unreadable image."""
+    encoder: EncoderName | None = None
+    columns: Sequence[str] = ()
+    """Those of the table that were read."""
 
     @classmethod
     def given(cls, rows: np.ndarray) -> "Features":
@@ -63,27 +66,34 @@ def choose_encoder(cases: Cases, name: str | None) -> str:
     return encoders.TFIDF
 
 
-def encode(cases: Cases, labels: Mapping[Any, str], encoder: str, report: Report) -> Features:
+def encode(
+    cases: Cases, labels: Mapping[Any, str], encoder: str | Encoder, report: Report, cached: bool = True
+) -> Features:
     """`labels` gives each label's description, which may be empty."""
-    if cases.are_images:
-        return _of_images(cases, encoders.ImageEncoder(encoder), report)
+    if isinstance(encoder, str) and encoder != encoders.TFIDF:
+        encoder = (encoders.ImageEncoder if cases.are_images else encoders.TextEncoder)(encoder)
+    if isinstance(encoder, encoders.ImageEncoder):
+        return _of_images(cases, encoder, report, cached)
     texts = [text.strip()[:_MOST_CHARACTERS] for text in cases.items]
     usable = np.array([bool(text) for text in texts])
     if not usable.any():
         raise ValueError("Every text is empty. Give the cases' texts, or name their column with --column.")
     _warn("no text", cases, ~usable, "Such a case gets even scores, and its answers teach nothing.")
     texts += [_in_words(label, description) for label, description in labels.items()]
-    if encoder == encoders.TFIDF:
-        rows, gaps = _word_counts(texts), np.zeros(len(texts), np.int64)
+    if isinstance(encoder, str):
+        rows, gaps, name = _word_counts(texts), np.zeros(len(texts), np.int64), EncoderName("text", encoder)
     else:
         digests = [_digest(text) for text in texts]
-        rows, gaps = _cached(encoders.TextEncoder(encoder), texts, digests, {}, report)
+        rows, gaps = _cached(encoder, texts, digests, {}, report, cached)
+        name = encoder.exact
     n_cases = len(cases.items)
-    is_cut = (gaps & Gap.CUT > 0) | np.array([len(text) == _MOST_CHARACTERS for text in texts])
-    _warn("too long a text", cases, is_cut[:n_cases], "The classifier reads only the beginning of it.")
-    _warn_of_unknown_characters(cases, list(labels), gaps, encoder)
+    gaps[[len(text) == _MOST_CHARACTERS for text in texts]] |= Gap.CUT
+    if gaps.any():
+        is_cut = gaps[:n_cases] & Gap.CUT > 0
+        _warn("too long a text", cases, is_cut, "The classifier reads only the beginning of it.")
+        _warn_of_unknown_characters(cases, list(labels), gaps, name.name)
     keys = _keys([_digest(_folded(text)) for text in texts[:n_cases]])
-    return Features(rows[:n_cases], rows[n_cases:], keys, usable)
+    return Features(rows[:n_cases], rows[n_cases:], keys, usable, name, cases.columns)
 
 
 def _warn_of_unknown_characters(cases: Cases, labels: list[Any], gaps: Ints, encoder: str) -> None:
@@ -101,11 +111,11 @@ def _warn_of_unknown_characters(cases: Cases, labels: list[Any], gaps: Ints, enc
         log.warning(f"Warning: unknown characters in the labels {some(unread)}. {advice}")
 
 
-def _of_images(cases: Cases, encoder: encoders.Encoder, report: Report) -> Features:
+def _of_images(cases: Cases, encoder: Encoder, report: Report, cached: bool) -> Features:
     faults: dict[int, str] = {}
     digests = [_file_digest(path, row, faults) for row, path in enumerate(cases.items)]
     if len(faults) < len(digests):
-        rows, gaps = _cached(encoder, cases.items, digests, faults, report)
+        rows, gaps = _cached(encoder, cases.items, digests, faults, report, cached)
         _warn("several pages or frames", cases, gaps > 0, "The classifier sees only the first of them.")
     usable = np.array([row not in faults for row in range(len(digests))])
     if faults:
@@ -115,15 +125,16 @@ def _of_images(cases: Cases, encoder: encoders.Encoder, report: Report) -> Featu
         _warn(
             "an unreadable image", cases, ~usable, f"Such a case gets even scores until it is mended. {first}"
         )
-    return Features(rows, None, _keys(digests), usable)
+    return Features(rows, None, _keys(digests), usable, encoder.exact, cases.columns)
 
 
 def _cached(
-    encoder: encoders.Encoder,
+    encoder: Encoder,
     items: Sequence[Any],
     digests: list[bytes],
     faults: dict[int, str],
     report: Report,
+    cached: bool,
 ) -> tuple[np.ndarray, Ints]:
     """Features of length 1, and each item's `Gap` flags. Each batch is kept as soon as it is done."""
     first: dict[bytes, int] = {}
@@ -131,8 +142,8 @@ def _cached(
     vectors: dict[int, np.ndarray] = {}
     gaps = np.zeros(len(items), np.int64)
     wanted = [row for row in first.values() if row not in faults]
-    key = f"{encoder.identity}/{encoders.PREPARATION}"
-    with closing(Cache()) as cache:
+    key = f"{encoder.identity}/{encoders.PREPARATION}" if cached else ""
+    with closing(Cache(cached)) as cache:
         for place, vector, gap in cache.find(key, [digests[row] for row in wanted]):
             vectors[wanted[place]], gaps[wanted[place]] = vector, gap
         if missing := [row for row in wanted if row not in vectors]:

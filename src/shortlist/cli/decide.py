@@ -10,6 +10,7 @@ import typer
 from shortlist.cli.flag_groups import with_flag_groups
 from shortlist.cli.inputs import AnswerFlags
 from shortlist.cli.predict import importing
+from shortlist.cli.raw_cases import RawCaseFlags, ScoresOrCases
 from shortlist.cli.terminal import notice, progress_bar
 
 _BYTES_KEPT_IN_MEMORY = 1 << 24
@@ -18,11 +19,9 @@ _BYTES_KEPT_IN_MEMORY = 1 << 24
 @with_flag_groups
 def decide(
     model: Annotated[Path, typer.Argument(help="A model written by fit.", metavar="MODEL")],
-    scores: Annotated[
-        Path,
-        typer.Argument(help="A file of scores, a folder of Parquet files, or - for stdin.", metavar="SCORES"),
-    ],
+    scores: ScoresOrCases,
     flags: AnswerFlags,
+    raw: RawCaseFlags,
     confidence: Annotated[
         float | None,
         typer.Option(
@@ -46,12 +45,16 @@ def decide(
         from shortlist.files.writing import refuse_to_overwrite, table_writer
         from shortlist.model.decision import caveat
         from shortlist.model.storage import archive
-        from shortlist.streaming.backlog import read_backlog
+        from shortlist.streaming.backlog import read_backlog, scored_backlog
         from shortlist.streaming.deciding import check_backlog, decided_batches
 
-    refuse_to_overwrite(out, model, scores, flags.truth, *(flags.picks or ()))
+    refuse_to_overwrite(out, model, scores, flags.truth, *(flags.picks or ()), *raw.paths())
     _, fitted = archive.read(model)
-    files = flags.open_picks(scores, fitted.labels)
+    raw.check_for(fitted)
+    if fitted.classifier is None:
+        files = flags.open_picks(scores, fitted.labels)
+    else:
+        files = flags.beside_cases(scores).open_picks("", fitted.labels)
     refuse_to_overwrite(out, *(table.name for table in files.tables))
     totals: Counter[str] = Counter()
     with (
@@ -59,8 +62,12 @@ def decide(
         SpooledTemporaryFile(_BYTES_KEPT_IN_MEMORY) as spool,
         progress_bar("Deciding") as report,
     ):
-        batches = read_batches(scores, flags.options("scores"))
-        backlog = read_backlog(fitted, batches, files, spool, lambda share: report(share, 2))
+        if fitted.classifier is None:
+            batches = read_batches(scores, flags.options("scores"))
+            backlog = read_backlog(fitted, batches, files, spool, lambda share: report(share, 2))
+        else:
+            fitted, ids, found = raw.score(fitted, scores, flags)
+            backlog = scored_backlog(str(scores), ids, found, files, spool)
         for line in backlog.account:
             notice(line)
         for frame in decided_batches(fitted, backlog, confidence):

@@ -6,6 +6,7 @@ import typer
 
 from shortlist.cli.flag_groups import with_flag_groups
 from shortlist.cli.inputs import ScoreFlags
+from shortlist.cli.raw_cases import RawCaseFlags, ScoresOrCases
 from shortlist.cli.terminal import printable, results_console
 
 if TYPE_CHECKING:
@@ -15,18 +16,25 @@ if TYPE_CHECKING:
 @with_flag_groups
 def explain(
     model: Annotated[Path, typer.Argument(metavar="MODEL", help="A model file from `fit`.")],
-    scores: Annotated[Path, typer.Argument(metavar="SCORES", help="The classifier's scores.")],
+    scores: ScoresOrCases,
     case: Annotated[str, typer.Option(metavar="ID", help="The case to explain.")],
     score_flags: ScoreFlags,
+    raw: RawCaseFlags,
     top: Annotated[int, typer.Option(min=1, help="How many of the likeliest labels to list.")] = 8,
 ) -> None:
     """Say why one case got its shortlist, label by label."""
     from shortlist.base.checks import BadCase
     from shortlist.base.messages import some
     from shortlist.estimator.shortlister import load
+    from shortlist.model import explanation as explaining
 
     shortlister = load(model)
-    table = score_flags.read(scores, shortlister.classes_, shortlister._model.fitted.policy.reader.kind)
+    raw.check_for(core := shortlister._model)
+    if core.classifier is not None:
+        core, _, found = raw.score(core, scores, score_flags, only=case)
+        _print(case, explaining.explain(core.fitted.policy, core.labels, found, top))
+        return
+    table = score_flags.read(scores, shortlister.classes_, core.fitted.policy.reader.kind)
     if case not in table.case_ids:
         raise ValueError(f"{scores} has no case {case!r}. Give --case one of {some(table.case_ids, 3)}.")
     try:

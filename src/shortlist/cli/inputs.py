@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 _ROLES = ("scores", "truth", "picks", "confusion", "cases", "features")
 
 
-def _file(help: str) -> Any:
+def file_option(help: str) -> Any:
     return typer.Option(help=help, metavar="FILE", rich_help_panel="The data")
 
 
@@ -132,7 +132,9 @@ class ScoreFlags:
 class _PickFiles:
     picks: Annotated[
         list[Path] | None,
-        _file("The experts' picks: a table, an annotation tool's export, or a folder of those. Repeatable."),
+        file_option(
+            "The experts' picks: a table, an annotation tool's export, or a folder of those. Repeatable."
+        ),
     ] = None
     pick_columns: Annotated[
         str | None,
@@ -177,7 +179,7 @@ class _PickFiles:
 class AnswerFlags(ScoreFlags, _PickFiles):
     """For a command that takes the picks and the known truths of cases that come from elsewhere."""
 
-    truth: Annotated[Path | None, _file("The right label of the cases for which it is known.")] = None
+    truth: Annotated[Path | None, file_option("The right label of the cases for which it is known.")] = None
     truth_column: Annotated[str | None, _unclear("The column of the truth.", "COLUMN")] = None
 
     def open_picks(self, scores: Path | str, labels: Iterable[object]) -> "AnswerFiles":
@@ -187,6 +189,15 @@ class AnswerFlags(ScoreFlags, _PickFiles):
         choices = replace(self._with_picks(self.choices()), truth=self.truth_column)
         return AnswerFiles.open(
             scores, self._pick_paths(), self.truth, list(map(str, labels)), self.options, choices
+        )
+
+    def beside_cases(self, cases: Path) -> "AnswerFlags":
+        """A column of answers that is named without a file is one of the cases' own table."""
+        has_own_picks = not self.picks and (self.pick_columns or self.vote_columns)
+        return replace(
+            self,
+            truth=self.truth or (cases if self.truth_column else None),
+            picks=[cases] if has_own_picks else self.picks,
         )
 
     def read_answers(
@@ -208,10 +219,13 @@ class AnswerFlags(ScoreFlags, _PickFiles):
 
 @dataclass(frozen=True, kw_only=True)
 class _DataFiles:
-    scores: Annotated[Path, _file("The classifier's scores, as a table or as it wrote them. - is stdin.")]
-    truth: Annotated[Path | None, _file("The right label of the cases for which it is known.")] = None
+    scores: Annotated[
+        Path, file_option("The classifier's scores, as a table or as it wrote them. - is stdin.")
+    ]
+    truth: Annotated[Path | None, file_option("The right label of the cases for which it is known.")] = None
     confusion: Annotated[
-        Path | None, _file("In place of picks, a confusion matrix: rows are the truth, columns the picks.")
+        Path | None,
+        file_option("In place of picks, a confusion matrix: rows are the truth, columns the picks."),
     ] = None
     estimate_truth: Annotated[
         bool,

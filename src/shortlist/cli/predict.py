@@ -11,17 +11,16 @@ import typer
 
 from shortlist.cli.flag_groups import with_flag_groups
 from shortlist.cli.inputs import ScoreFlags
+from shortlist.cli.raw_cases import RawCaseFlags, ScoresOrCases
 from shortlist.cli.terminal import notice, progress_bar
 
 
 @with_flag_groups
 def predict(
     model: Annotated[Path, typer.Argument(help="A model written by fit.", metavar="MODEL")],
-    scores: Annotated[
-        Path,
-        typer.Argument(help="A file of scores, a folder of Parquet files, or - for stdin.", metavar="SCORES"),
-    ],
+    scores: ScoresOrCases,
     flags: ScoreFlags,
+    raw: RawCaseFlags,
     out: Annotated[
         Path | None,
         typer.Option(
@@ -40,12 +39,17 @@ def predict(
         from shortlist.files.scores.layout import stray_tokens
         from shortlist.files.writing import refuse_to_overwrite, table_writer
         from shortlist.model.storage import archive
-        from shortlist.streaming.predicting import predict_batches, with_case_ids
+        from shortlist.streaming.predicting import predict_batches, predict_scored, with_case_ids
 
-    refuse_to_overwrite(out, model, scores)
+    refuse_to_overwrite(out, model, scores, *raw.paths())
     _, fitted = archive.read(model)  # a Shortlister would cost a second to import scikit-learn
     choices, options = flags.choices(), flags.options("scores")
-    if scheduler:
+    raw.check_for(fitted)
+    if fitted.classifier is not None:
+        if scheduler:
+            raise ValueError("--scheduler shares out scores, and this model reads raw cases. Leave it out.")
+        batches = predict_scored(lambda: raw.score(fitted, scores, flags))
+    elif scheduler:
         from shortlist.streaming.cluster import predict_on_cluster
 
         batches = predict_on_cluster(fitted, scores, scheduler, choices, options)

@@ -74,6 +74,8 @@ class ModelEstimator(BaseEstimator):
         """The model goes in as the bytes of a model file, so that a pickle names none of its classes."""
         state = {name: value for name, value in vars(self).items() if name not in _FROM_THE_MODEL}
         if "_model" in state:
+            if state["_model"].classifier is not None:
+                state["classifier_"] = None
             archive.write_to(file := io.BytesIO(), {}, state.pop("_model"))
             state["_model_file"] = file.getvalue()
         return state
@@ -88,15 +90,17 @@ class ModelEstimator(BaseEstimator):
             self._adopt(archive.read_from(io.BytesIO(stored), "This pickle")[1], own["classifier_"])
         elif first_release is not None:
             self._adopt(first_pickles.model_of(first_release), own["classifier_"])
-        self.__dict__.update({name: value for name, value in own.items() if name not in _FROM_THE_MODEL})
+        self.__dict__.update(
+            {name: value for name, value in own.items() if name not in (*_FROM_THE_MODEL, "classifier_")}
+        )
 
     def _adopt(self, model: Model, classifier: Any) -> None:
-        self._model, self.classifier_ = model, classifier
+        self._model, self.classifier_ = model, model.classifier or classifier
         self.classes_ = frames.label_array(model.labels)
         self.method_, self.calibration_, self.expert_model_ = model.names_of_parts()
         self.alpha_, self.choice_ = model.fitted.alpha, model.fitted.choice
         self.__dict__.pop("confusion_", None)
-        if classifier is None:
+        if self.classifier_ is None:
             self._note_input(len(model.frame_columns or model.labels), model.frame_columns)
         else:
             names = getattr(classifier, "feature_names_in_", None)

@@ -9,12 +9,13 @@ from shortlist.model.fitted import Model
 
 
 def decide_cases(
-    model: Model, classifier: Any, scores: Any, picks: Any, truth: Any, votes: Any, shown: Any
+    model: Model, classifier: Any, scores: Any, picks: Any, truth: Any, votes: Any, shown: Any, sources: Any
 ) -> Decision:
     if isinstance(picks, list | tuple) and not picks:
         picks = shown = None
-    cases = read_new_cases(model, classifier, scores, truth, picks, votes, shown, gaps=truth is not None)
+    cases = read_new_cases(model, classifier, scores, truth, picks, votes, shown, truth is not None, sources)
     decision = decide(model, cases.scores, cases.picks, cases.truth)
-    if rough := rough_because(model.fitted):
+    weighs_picks = cases.picks is not None or model.classifier is None or model.fitted.is_untested
+    if weighs_picks and (rough := rough_because(model.fitted)):
         warnings.warn(rough, stacklevel=3)
     return decision

@@ -3,16 +3,20 @@
 import os
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
+import shortlist
 from shortlist.base import checks, frames
-from shortlist.base.arrays import Floats
+from shortlist.base.arrays import Floats, Ints
+from shortlist.base.faults import worded_for_python
 from shortlist.base.limits import DEFAULT_BUDGET
-from shortlist.estimator.arguments.classifier import is_fitted, score_kind_of
-from shortlist.estimator.arguments.data import read_data, read_new_cases
+from shortlist.estimator.arguments.classifier import OwnClassifier, is_fitted, score_kind_of
+from shortlist.estimator.arguments.data import Data, read_data, read_new_cases
 from shortlist.estimator.arguments.scores import as_one_case, scores_for
+from shortlist.estimator.assuming import fit_without_picks
 from shortlist.estimator.conventions import ModelEstimator
 from shortlist.estimator.deciding import decide_cases
 from shortlist.estimator.relations import families_of
@@ -25,7 +29,7 @@ from shortlist.learning.families import telling_fingerprints
 from shortlist.learning.scores import ScoreReader
 from shortlist.model.decision import Decision
 from shortlist.model.explanation import Explanation, explain
-from shortlist.model.fitted import Model
+from shortlist.model.fitted import Fitted, HeldClassifier, Model
 from shortlist.model.storage import archive
 from shortlist.search import Shortlists
 
@@ -53,8 +57,8 @@ class Shortlister(ModelEstimator):
     must_show : {label: bound}: show the label once its probability reaches the bound, even past `max_size`
     label_weights : {label: weight}: what a right answer on the label is worth; others are worth 1
     budget : the work that the exact search may spend on one case; see `solve`
-    classifier : anything with `predict_proba` or `decision_function`. With it, pass features in place of
-        scores.
+    classifier : `shortlist.Classifier()`, to pass texts or images in place of scores; or anything with
+        `predict_proba` or `decision_function`, to pass its features
     random_state : seed of every random split, or a NumPy generator to draw one from
     randomised : give "aps", "raps" or "saps" its randomised score, for smaller sets. A row of scores still
         always gets the same set.
@@ -130,6 +134,7 @@ class Shortlister(ModelEstimator):
         shown: Any = None,
         labels: Any = None,
         related: Any = None,
+        sources: Any = None,
     ) -> Self:
         """Learn from scores, the truth where it is known, and one of `picks`, `votes` or `confusion`.
 
@@ -146,56 +151,97 @@ class Shortlister(ModelEstimator):
         labels : the names of the scores' columns. For a frame, they may select some of its columns.
         related : a value for each case. Cases that share one, such as crops of one image, are never parted
             when some cases are held out to test what the others taught.
+        sources : with a `shortlist.Classifier`, other models' scores or bare labels, as for `classify`.
+            Such a model also does without picks, and its `labels` may be {label: description}.
         """
+        if isinstance(self.classifier, OwnClassifier):
+            answers = {"picks": picks, "votes": votes, "confusion": confusion, "shown": shown}
+            self.classifier._teach(
+                self, scores, truth, labels=labels, related=related, sources=sources, **answers
+            )
+            return self
+        _refuse_sources(sources)
         if self.alpha is None and picks is None and votes is None and confusion is None:
             raise ValueError("Fitting needs a record of how people err. Give picks, votes or confusion.")
-        if self.alpha is not None and not is_fitted(self.classifier):
-            raise ValueError("The guarantee of alpha needs a classifier already fitted on other cases.")
+        self._check_guarantee()
         seed = seed_from(self.random_state)
         given = read_data(
             scores, truth, picks, votes, confusion, shown, labels, self.classifier, seed, gaps=True
         )
-        settings = Settings.of(self.get_params(deep=False) | {"random_state": seed}, given.labels)
-        kind = score_kind_of(given.classifier, settings.score_kind)
-        reader = ScoreReader.fit(
-            given.scores, likely_truth(given.truth, given.picks), kind, settings.calibration != "none"
-        )
-        family = families_of(given.scores, given.truth, given.rows, related)
-        data = FittingData(reader.read_all(given.scores), given.truth, given.picks, given.confusion, family)
-        data = data.with_gaps_apart(seed)
-        data.check(given.labels)
         names = frames.column_names(scores)
         columns = (
             None if names is None or self.classifier is not None else [_storable(name) for name in names]
         )
-        fitted = Fitter(reader, data).fit(settings)
-        known = slice(None) if len(data) == len(family) else given.truth >= 0
-        seen = telling_fingerprints(given.scores[known], family[known])
-        self._adopt(Model(given.labels, given.column_names, fitted, columns, seen), given.classifier)
+        self._fit_to(given, related, columns, seed)
         if self.classifier is not None and len(getattr(scores, "shape", ())) == 2:
             self._note_input(scores.shape[1], names)
         return self
 
-    def predict(self, scores: Any) -> Shortlists:
-        """A shortlist for each case. A frame's columns are matched by name."""
-        array = self._numbers(scores)
-        return Shortlists(*self._model.fitted.policy.run(array), self.classes_)
+    def _fit_to(
+        self,
+        given: Data,
+        related: Any,
+        columns: list[Any] | None = None,
+        seed: int | None = None,
+        without_sources: Floats | None = None,
+    ) -> Self:
+        """`without_sources` are the scores that a held classifier gives these cases by itself."""
+        settings = self._settings(given.labels, seed)
+        family = families_of(given.scores, given.truth, given.rows, related)
+        fitted = _fitted(given, family, settings)
+        known = given.truth >= 0
+        model = Model(
+            given.labels,
+            given.column_names,
+            fitted,
+            columns,
+            telling_fingerprints(given.scores if known.all() else given.scores[known], family[known]),
+            given.classifier if isinstance(given.classifier, HeldClassifier) else None,
+        )
+        if without_sources is not None:
+            with warnings.catch_warnings(action="ignore"):  # They would repeat those of the first fit.
+                alone = _fitted(replace(given, scores=without_sources), family, settings)
+            model = replace(model, without_sources=alone)
+        self._adopt(model, given.classifier)
+        return self
 
-    def predict_proba(self, scores: Any) -> Floats:
+    def _settings(self, labels: list[Any], seed: int | None = None) -> Settings:
+        self._check_guarantee()
+        seed = seed_from(self.random_state) if seed is None else seed
+        return Settings.of(self.get_params(deep=False) | {"random_state": seed}, labels)
+
+    def _check_guarantee(self) -> None:
+        if self.alpha is not None and not is_fitted(self.classifier):
+            raise ValueError("The guarantee of alpha needs a classifier already fitted on other cases.")
+
+    def predict(self, scores: Any, *, sources: Any = None) -> Shortlists:
+        """A shortlist for each case. A frame's columns are matched by name."""
+        model = self._model_for(sources)
+        array = scores_for(model, self.classifier_, scores, sources)
+        return Shortlists(*model.fitted.policy.run(array), self.classes_)
+
+    def predict_proba(self, scores: Any, *, sources: Any = None) -> Floats:
         """The calibrated probabilities that the shortlists are built from."""
-        array = self._numbers(scores)
-        return self._model.fitted.policy.probabilities(array)
+        model = self._model_for(sources)
+        return model.fitted.policy.probabilities(scores_for(model, self.classifier_, scores, sources))
 
     def decide(
-        self, scores: Any, picks: Any = None, truth: Any = None, *, votes: Any = None, shown: Any = None
+        self,
+        scores: Any,
+        picks: Any = None,
+        truth: Any = None,
+        *,
+        votes: Any = None,
+        shown: Any = None,
+        sources: Any = None,
     ) -> Decision:
         """Each case's final label and its confidence, from the scores and the picks so far.
 
         The arguments are as for `fit`. Any case may have no picks, and experts may be new. A known `truth`
         stands, with confidence 1. Read the result's `caveat` before you rely on the other confidences.
         """
-        self._check_fitted()
-        return decide_cases(self._model, self.classifier_, scores, picks, truth, votes, shown)
+        model = self._model_for(sources)
+        return decide_cases(model, self.classifier_, scores, picks, truth, votes, shown, sources)
 
     def score(
         self,
@@ -206,30 +252,32 @@ class Shortlister(ModelEstimator):
         votes: Any = None,
         shown: Any = None,
         sample_weight: Any = None,
+        sources: Any = None,
     ) -> float:
         """The share of these cases on which an expert would pick the truth from the shortlist.
 
         With `picks` or `votes`, as for `fit`, it rests on those answers. Without, it rests on the fitted
         confusion matrix, and runs high.
         """
-        self._check_fitted()
-        given = read_new_cases(self._model, self.classifier_, scores, truth, picks, votes, shown)
+        model = self._model_for(sources)
+        given = read_new_cases(model, self.classifier_, scores, truth, picks, votes, shown, sources=sources)
         weights = None if sample_weight is None else given.rows.each(sample_weight, "sample_weight")
-        return mean_accuracy(self._model, given, checks.checked_weights(weights, len(given.scores)))
+        return mean_accuracy(model, given, checks.checked_weights(weights, len(given.scores)))
 
-    def explain(self, scores: Any, top: int = 8) -> Explanation:
+    def explain(self, scores: Any, top: int = 8, *, sources: Any = None) -> Explanation:
         """What showing or hiding each of its `top` likeliest labels does for one case."""
         checks.check_whole("top", top)
-        array = self._numbers(as_one_case(scores))
+        model = self._model_for(sources)
+        array = scores_for(model, self.classifier_, as_one_case(scores), sources)
         if len(array) != 1:
             raise ValueError(f"explain takes one case, but the scores have {len(array):,} rows.")
-        return explain(self._model.fitted.policy, self._model.labels, array, top)
+        return explain(model.fitted.policy, model.labels, array, top)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a model file. It holds data only, so a `classifier` is left out: give it again to `load`."""
+        """Write a model file. It holds data only, so it leaves out any classifier but our `Classifier`."""
         self._check_fitted()
         parameters = self.get_params(deep=False)
-        if parameters.pop("classifier") is not None:
+        if parameters.pop("classifier") is not None and self._model.classifier is None:
             message = (
                 "A model file does not hold the classifier. Loaded without classifier=, it takes scores."
             )
@@ -238,20 +286,58 @@ class Shortlister(ModelEstimator):
             parameters["random_state"] = None  # A generator is no data, and gave a new seed each time too.
         archive.write(path, parameters, self._model)
 
-    def _numbers(self, scores: Any) -> np.ndarray:
+    @worded_for_python
+    def _model_for(self, sources: Any) -> Model:
         self._check_fitted()
-        return scores_for(self._model, self.classifier_, scores)
+        if self._model.classifier is None:
+            _refuse_sources(sources)
+        return self._model.for_sources(not _is_empty(sources))
 
 
 def load(path: str | os.PathLike[str], *, classifier: Any = None) -> Shortlister:
-    """Open a model file. With the fitted `classifier` that it was made with, the model takes features."""
+    """Open a model file. With the fitted `classifier` that it was made with, the model takes features.
+
+    A file that holds its classifier needs none. If its encoder has moved, give `Classifier(encoder=folder)`.
+    """
     parameters, model = archive.read(path)
+    if classifier is not None and isinstance(classifier, OwnClassifier) != (model.classifier is not None):
+        held = "its own classifier" if model.classifier else "no classifier, and takes scores"
+        raise ValueError(f"{path} holds {held}. Load it without classifier=.")
+    if model.classifier is not None:
+        if classifier is not None and classifier.encoder:
+            model = replace(model, classifier=model.classifier.with_encoder(os.fspath(classifier.encoder)))
+        classifier = shortlist.Classifier(model.classifier.encoder_name)
     shortlister = Shortlister(classifier=classifier)
     if unknown := parameters.keys() - (shortlister.get_params(deep=False).keys() - {"classifier"}):
         raise archive.damaged(str(path), f"unknown parameter {min(unknown)}")
     shortlister.set_params(**parameters)
     shortlister._adopt(model, classifier)
     return shortlister
+
+
+def _fitted(given: Data, family: Ints, settings: Settings) -> Fitted:
+    kind = score_kind_of(given.classifier, settings.score_kind)
+    reader = ScoreReader.fit(
+        given.scores, likely_truth(given.truth, given.picks), kind, settings.calibration != "none"
+    )
+    data = FittingData(reader.read_all(given.scores), given.truth, given.picks, given.confusion, family)
+    data = data.with_gaps_apart(settings.random_state)
+    data.check(given.labels)
+    if given.picks is None and given.confusion is None and settings.alpha is None:
+        return fit_without_picks(reader, data, settings)
+    return Fitter(reader, data).fit(settings)
+
+
+def _is_empty(sources: Any) -> bool:
+    return sources is None or (isinstance(sources, list | tuple | Mapping) and not sources)
+
+
+def _refuse_sources(sources: Any) -> None:
+    if not _is_empty(sources):
+        raise ValueError(
+            "sources are for a model with classifier=shortlist.Classifier(). To pool them into ordinary "
+            "scores, use shortlist.classify."
+        )
 
 
 def _storable(name: Any) -> Any:

@@ -1,12 +1,15 @@
 """What fitting produces, and a model file holds."""
 
-from dataclasses import dataclass
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
 
 from shortlist.base.arrays import Bools, Floats, Ints
+from shortlist.base.faults import InputError
 from shortlist.base.limits import MAX_LABELS
+from shortlist.base.messages import some
 from shortlist.learning.conformal import CONFORMAL
 from shortlist.learning.families import fingerprints
 from shortlist.learning.latent.expectation import Expectation
@@ -31,6 +34,30 @@ class Fitted:
     """Whether the truth of the fitting cases was inferred, for lack of known ones."""
 
 
+class HeldClassifier(ABC):
+    """What turns raw cases into a model's scores."""
+
+    IMPLEMENTATION: ClassVar[str] = "shortlist.classifying.trained:Trained"
+    """It needs heavy libraries, so it is imported only for a file that holds one."""
+
+    sources: list[str]
+    """The names of the other models that taught it."""
+
+    @property
+    @abstractmethod
+    def encoder_name(self) -> str | None: ...
+
+    @abstractmethod
+    def suits(self, n_labels: int) -> bool: ...
+
+    @abstractmethod
+    def with_encoder(self, name: str) -> "HeldClassifier": ...
+
+    @abstractmethod
+    def scores_for(self, cases: Any, labels: list[Any], sources: Any = None) -> Floats:
+        """The cases and the sources are a caller's arguments, as yet unchecked."""
+
+
 @dataclass(frozen=True)
 class Model:
     TAG: ClassVar[str] = "model"
@@ -43,6 +70,21 @@ class Model:
     """All the columns of the scores at fitting, if they came as a frame."""
     fingerprints: Ints | None = None
     """Of the rows of scores that it was fitted on."""
+    classifier: HeldClassifier | None = None
+    without_sources: Fitted | None = None
+    """Takes the place of `fitted` for the scores that the classifier gives when it is given no sources."""
+
+    def for_sources(self, given: bool) -> "Model":
+        """The model for scores that were made with, or without, the sources that taught its classifier."""
+        if given or self.classifier is None or not self.classifier.sources:
+            return self
+        if self.without_sources is None:
+            raise InputError(
+                f"This model needs what its sources ({some(self.classifier.sources, 8)}) say of these cases.",
+                "Give --source for each of them, in that order.",
+                "Give sources= with an entry for each of them, in that order.",
+            )
+        return replace(self, fitted=self.without_sources, without_sources=None)
 
     def fitted_on(self, scores: np.ndarray) -> Bools:
         """Which rows it is known to have been fitted on. Of rows that many cases share, it cannot tell."""
@@ -79,6 +121,9 @@ class Model:
         _require(policy.guarantee is None or policy.guarantee.suits(n), "guarantee")
         _require(self.fitted.weigher is None or self.fitted.weigher.suits(n), "weighing of picks")
         _require(self.fitted.expectation is None or self.fitted.expectation.suits(n), "expected picks")
+        _require(self.classifier is None or self.classifier.suits(n), "classifier")
+        if self.without_sources is not None:
+            Model(self.labels, self.column_names, self.without_sources).check()
 
 
 def _are_amounts(array: Floats) -> bool:

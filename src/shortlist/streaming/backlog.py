@@ -18,6 +18,7 @@ from shortlist.base.picks import PickLog
 from shortlist.files.columns.case_ids import read_ids
 from shortlist.files.dataset.account import left_out
 from shortlist.files.dataset.answer_files import AnswerFiles
+from shortlist.files.dataset.cases import id_table
 from shortlist.files.formats.reader import as_one
 from shortlist.files.formats.table import Table
 from shortlist.files.scores.finding import layout_for_labels
@@ -82,6 +83,17 @@ def read_backlog(
         *left_out(joined.left_out + stray_tokens(strays)),
     ]
     return Backlog(ids, picks, joined.truth, account, spool)
+
+
+def scored_backlog(
+    file: str, ids: list[str], scores: np.ndarray, files: AnswerFiles, spool: IO[bytes]
+) -> Backlog:
+    """For the cases of `file`, which a model's own classifier has scored."""
+    np.save(spool, scores)
+    joined = files.joined_to(id_table(file, ids), "case", every_case=True)
+    picks = PickLog.empty(*scores.shape) if joined.picks is None else joined.picks.by_case()
+    account = joined.lines + (left_out(joined.left_out) if joined.lines else [])
+    return Backlog(pl.Series("case", ids, pl.String), picks, joined.truth, account, spool)
 
 
 def _without_scores(table: Table, layout: ScoreLayout, may_hold_answers: bool) -> Table:

@@ -1,6 +1,7 @@
 """From a file of scores to rows of shortlists, a batch at a time."""
 
-from collections.abc import Generator, Iterable, Iterator
+from collections import Counter
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from itertools import chain
@@ -44,6 +45,13 @@ def predict_batches(
         n_read += len(table)
         refuse_hours(model, round(n_read / max(table.progress, 1e-9)))
         yield predict_table(model, layout, table)
+
+
+def predict_scored(score: Callable[[], tuple[Model, list[str], np.ndarray]]) -> Generator[Predicted]:
+    """For the cases that a model's own classifier scores. That is slow, so it waits for the first request."""
+    model, ids, scores = score()
+    frame, n_unproved = _shortlists(model, scores)
+    yield Predicted(frame.insert_column(0, pl.Series("case", ids, pl.String)), n_unproved, 1.0, Counter())
 
 
 def case_batches(model: Model, batches: Iterable[Table], choices: Choices) -> Iterator[Table]:
@@ -92,14 +100,19 @@ def predict_table(model: Model, layout: ScoreLayout, table: Table) -> Predicted:
     scores, strays = layout.read(table)
     with layout.naming_rows(table):
         model.fitted.policy.reader.refuse_other_kind(scores)
-        mask, expected_accuracy, gap = model.fitted.policy.run(scores)
+        frame, n_unproved = _shortlists(model, scores)
+    if layout.case_column is not None:
+        frame.insert_column(0, read_ids(table, layout.case_column).alias("case"))
+    return Predicted(frame, n_unproved, table.progress, strays)
+
+
+def _shortlists(model: Model, scores: np.ndarray) -> tuple[pl.DataFrame, int]:
+    mask, expected_accuracy, gap = model.fitted.policy.run(scores)
     columns = [
-        pl.Series("labels", label_lists(mask, pa.array(layout.labels, pa.large_string()))),
+        pl.Series("labels", label_lists(mask, pa.array(label_texts(model.labels), pa.large_string()))),
         pl.Series("expected_accuracy", expected_accuracy, nan_to_null=True),
     ]
-    if layout.case_column is not None:
-        columns.insert(0, read_ids(table, layout.case_column).alias("case"))
-    return Predicted(pl.DataFrame(columns), int((gap > 0).sum()), table.progress, strays)
+    return pl.DataFrame(columns), int((gap > 0).sum())
 
 
 def with_case_ids(batches: Iterable[Predicted]) -> Iterator[Predicted]:

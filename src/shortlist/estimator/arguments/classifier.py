@@ -8,8 +8,22 @@ from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import KFold, cross_val_predict
 from sklearn.utils.validation import check_is_fitted
 
+from shortlist.model.fitted import HeldClassifier
+
+
+class OwnClassifier(BaseEstimator):
+    """The base of `shortlist.Classifier`, which is built on the estimator and so cannot be imported here."""
+
+    encoder: Any
+
+    def _teach(self, shortlister: Any, cases: Any, truth: Any, **given: Any) -> None:
+        """Learn from the arguments of `Shortlister.fit`, and fit the shortlister on the held-out scores."""
+        raise NotImplementedError
+
 
 def is_fitted(classifier: Any) -> bool:
+    if isinstance(classifier, OwnClassifier):
+        return False
     if isinstance(classifier, BaseEstimator) and hasattr(classifier, "fit"):
         try:
             check_is_fitted(classifier)
@@ -20,6 +34,8 @@ def is_fitted(classifier: Any) -> bool:
 
 def score_kind_of(classifier: Any, asked: str) -> str:
     """A decision function gives logits, even where they all happen to lie between 0 and 1."""
+    if isinstance(classifier, HeldClassifier):
+        return "probabilities"
     if classifier is not None and asked == "auto" and _method(classifier) == "decision_function":
         return "logits"
     return asked

@@ -46,6 +46,12 @@ class Data:
     rows: Rows
 
 
+def check_one_record(picks: Any, votes: Any, confusion: Any) -> None:
+    records = {"picks": picks, "votes": votes, "confusion": confusion}
+    if len(given := [name for name, value in records.items() if value is not None]) > 1:
+        raise ValueError(f"Give one of picks, votes and confusion, not {' and '.join(given)}.")
+
+
 @worded_for_python
 def read_data(
     scores: Any,
@@ -60,11 +66,7 @@ def read_data(
     gaps: bool = False,
 ) -> Data:
     """With `gaps`, a case with no truth stays, and its truth is -1."""
-    sources = {"picks": picks, "votes": votes, "confusion": confusion}
-    given = [name for name, value in sources.items() if value is not None]
-    if len(given) > 1:
-        raise ValueError(f"Give one of picks, votes and confusion, not {' and '.join(given)}.")
-
+    check_one_record(picks, votes, confusion)
     if classifier is None:
         scores = forms.whole(scores)
         array, labels, column_names, cases = _scores_to_fit(scores, truth, picks, labels, gaps)
@@ -100,10 +102,14 @@ def read_new_cases(
     votes: Any = None,
     shown: Any = None,
     gaps: bool = False,
+    sources: Any = None,
 ) -> NewCases:
     """The cases that a fitted model is judged on or decides, with whatever is known of them."""
-    array, cases = scores_and_cases(model, classifier, scores)
-    rows = _rows(scores, len(array), [*model.labels, *model.column_names], cases, classifier)
+    array, cases = scores_and_cases(model, classifier, scores, sources)
+    if truth is None and picks is None and votes is None and shown is None and model.classifier is not None:
+        return NewCases(array, None, None, Rows(len(array)))
+    other = classifier if model.classifier is None else None
+    rows = _rows(scores, len(array), [*model.labels, *model.column_names], cases, other)
     return _with_answers(
         array, rows, model.labels, model.column_names, truth, picks, votes, shown, gaps, gaps or truth is None
     )
@@ -111,11 +117,17 @@ def read_new_cases(
 
 @worded_for_python
 def read_answers(
-    cases: Any, n_cases: int, labels: list[Any], truth: Any = None, picks: Any = None, shown: Any = None
+    cases: Any,
+    n_cases: int,
+    labels: list[Any],
+    truth: Any = None,
+    picks: Any = None,
+    shown: Any = None,
+    votes: Any = None,
 ) -> tuple[Ints, PickLog | None]:
     """The truth, with -1 for a gap, and the picks of cases that have no scores."""
     rows = Rows.of(cases, n_cases, labels, None)
-    found = _with_answers(np.zeros((n_cases, 0)), rows, labels, labels, truth, picks, None, shown, True)
+    found = _with_answers(np.zeros((n_cases, 0)), rows, labels, labels, truth, picks, votes, shown, True)
     assert found.truth is not None
     return found.truth, found.picks
 

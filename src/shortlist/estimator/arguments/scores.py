@@ -1,5 +1,6 @@
 """The table of scores, and the labels of its columns."""
 
+import os
 from contextlib import suppress
 from typing import Any
 
@@ -73,14 +74,18 @@ def under_fitted_names(table: Any, column_names: list[Any], labels: list[Any]) -
     return frames.by_label(table, column_names, "scores")
 
 
-def scores_for(model: Model, classifier: Any, scores: Any) -> np.ndarray:
+def scores_for(model: Model, classifier: Any, scores: Any, sources: Any = None) -> np.ndarray:
     """The numbers of new cases, with columns in the order of the model's labels."""
-    return scores_and_cases(model, classifier, scores)[0]
+    return scores_and_cases(model, classifier, scores, sources)[0]
 
 
 @worded_for_python
-def scores_and_cases(model: Model, classifier: Any, scores: Any) -> tuple[np.ndarray, Ids | None]:
+def scores_and_cases(
+    model: Model, classifier: Any, scores: Any, sources: Any = None
+) -> tuple[np.ndarray, Ids | None]:
     """As `scores_for`, with the cases where the reader of tables found them along the way."""
+    if model.classifier is not None:
+        return model.classifier.scores_for(scores, model.labels, sources), None
     reader = model.fitted.policy.reader
     if classifier is not None:
         array = _by_label(model, scores_of(classifier, scores))
@@ -128,7 +133,7 @@ def as_one_case(scores: Any) -> Any:
     """A single row, or a single text for a classifier, as a table of one row."""
     if frames.is_pandas(scores) and not frames.is_frame(scores):
         return scores.to_frame().T.infer_objects()
-    if isinstance(scores, str):
+    if isinstance(scores, str | os.PathLike):
         return [scores]
     if isinstance(scores, list | tuple) and any(isinstance(part, list | tuple) for part in scores):
         return scores

@@ -35,12 +35,12 @@ def _give_tags(header: Header) -> Header:
 
 
 def _keep(header: Header) -> Header:
-    """Version 3 only adds fields, and their defaults describe a model of version 2."""
+    """Versions 3 and 4 only add fields, and their defaults describe a model of the version before."""
     return header
 
 
 # The step from version 1 comes first. Add one whenever a release writes what the last could not read.
-_STEPS: list[Callable[[Header], Header]] = [_give_tags, _keep]
+_STEPS: list[Callable[[Header], Header]] = [_give_tags, _keep, _keep]
 FORMAT_VERSION = len(_STEPS) + 1
 
 

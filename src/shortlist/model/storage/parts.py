@@ -6,17 +6,19 @@ metadata or else by its name, so classes may move and be renamed. A field with a
 
 import dataclasses
 import math
+import pkgutil
 import types
 import typing
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from shortlist.base import frames
-from shortlist.base.arrays import Floats, Ints
 
 ReadArray = Callable[[str, np.dtype], np.ndarray]
+_ELEMENTS = (np.float64, np.int64, np.float32, np.int32, np.bool_)
 
 
 def encode(value: Any, name: str, arrays: dict[str, np.ndarray]) -> Any:
@@ -29,6 +31,8 @@ def encode(value: Any, name: str, arrays: dict[str, np.ndarray]) -> Any:
         entry = next(known, f"{len(arrays)}-{name}.npy")
         arrays[entry] = value
         return {"array": entry}
+    if isinstance(value, tuple):
+        return [encode(item, name, arrays) for item in value]
     if isinstance(value, Mapping):  # As pairs, since JSON would turn integer labels into text.
         return [[frames.plain(key), frames.plain(item)] for key, item in value.items()]
     return frames.plain(value)
@@ -39,13 +43,17 @@ def decode(value: Any, expected: Any, read_array: ReadArray) -> Any:
     is_union = typing.get_origin(expected) in (types.UnionType, typing.Union)
     allowed = typing.get_args(expected) if is_union else (expected,)
     if isinstance(value, dict) and "array" in value:
-        for alias, element in ((Floats, np.float64), (Ints, np.int64)):
-            if alias in allowed:
+        for element in _ELEMENTS:
+            if NDArray[element] in allowed:  # type: ignore[valid-type]
                 return read_array(value["array"], np.dtype(element))
     elif isinstance(value, dict):
         for option in allowed:
+            if hasattr(option, "IMPLEMENTATION"):
+                option = pkgutil.resolve_name(option.IMPLEMENTATION)
             if dataclasses.is_dataclass(option) and _tag(option) == value["tag"]:
                 return _decode_part(value, option, read_array)
+    elif isinstance(value, list) and typing.get_origin(expected) is tuple:
+        return tuple(decode(item, typing.get_args(expected)[0], read_array) for item in value)
     elif type(value) in {typing.get_origin(option) or option for option in allowed}:
         if not isinstance(value, float) or math.isfinite(value):
             return value
