@@ -23,7 +23,9 @@ def encoded(monkeypatch, in_scratch_folder):
 
     monkeypatch.setattr(encoders, "has_extra", lambda: True)
     monkeypatch.setattr(encoders.TextEncoder, "encode", count_letters)
-    monkeypatch.setattr(encoders.TextEncoder, "identity", property(lambda self: self.name))
+    monkeypatch.setattr(
+        encoders.TextEncoder, "exact", property(lambda self: encoders.EncoderName("text", self.name))
+    )
     return seen
 
 

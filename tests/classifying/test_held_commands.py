@@ -50,7 +50,7 @@ def test_sources_are_given_for_new_cases_too(command, write):
     write("replies.csv", "case,label\n008,delivery\n007,lost_card\n")
     final = table_of(command("decide", "model", "new.csv", "--source", "replies.csv"))
     assert final["label"].to_list() == RIGHT
-    twice = command("decide", "model", "new.csv", "--source", "replies.csv", "--source", "llm.csv")
+    twice = command("decide", "model", "new.csv", "--source", "replies.csv", "--source", "replies.csv")
     assert twice.code == 2 and "fitted with 1 source ('llm.csv'), and got 2" in twice.err
 
 

@@ -18,9 +18,9 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class _FitFlags(DataFlags):
-    scores: Annotated[  # type: ignore[assignment]
+    scores: Annotated[
         Path | None, file_option("The classifier's scores, as a table or as it wrote them. - is stdin.")
-    ] = None
+    ] = None  # type: ignore[assignment]
     cases: Annotated[
         Path | None,
         file_option(

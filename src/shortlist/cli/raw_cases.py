@@ -153,8 +153,8 @@ class RawCaseFlags:
         features = None
         if trained.reads != "sources":
             cases = self.cases(table, labels, reading, trained.reads, trained.columns)
-            is_raw = isinstance(cases, Cases)
-            features = trained.encode(
-                replace(cases, ids=cases.ids[rows], items=cases.items[rows]) if is_raw else cases[rows]
-            )
+            if isinstance(cases, Cases):
+                features = trained.encode(replace(cases, ids=cases.ids[rows], items=cases.items[rows]))
+            else:
+                features = trained.encode(cases[rows])
         return Scored(model, table.ids[rows], trained.scores(features, sources))

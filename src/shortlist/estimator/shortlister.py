@@ -303,10 +303,10 @@ def load(path: str | os.PathLike[str], *, classifier: Any = None) -> Shortlister
     if classifier is not None and isinstance(classifier, OwnClassifier) != (model.classifier is not None):
         held = "its own classifier" if model.classifier else "no classifier, and takes scores"
         raise ValueError(f"{path} holds {held}. Load it without classifier=.")
-    if model.classifier is not None:
+    if (own := model.classifier) is not None:
         if classifier is not None and classifier.encoder:
-            model = replace(model, classifier=model.classifier.with_encoder(os.fspath(classifier.encoder)))
-        classifier = shortlist.Classifier(model.classifier.encoder_name)
+            own = own.with_encoder(os.fspath(classifier.encoder))
+        model, classifier = replace(model, classifier=own), shortlist.Classifier(own.encoder_name)
     shortlister = Shortlister(classifier=classifier)
     if unknown := parameters.keys() - (shortlister.get_params(deep=False).keys() - {"classifier"}):
         raise archive.damaged(str(path), f"unknown parameter {min(unknown)}")
