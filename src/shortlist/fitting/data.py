@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
+from shortlist.base import samples
 from shortlist.base.arrays import Floats, Ints
 from shortlist.base.messages import some
 from shortlist.base.picks import PickLog
@@ -18,8 +19,6 @@ from shortlist.learning.weighing.weigher import telling
 FEWEST_CASES = 10
 """With a truth and picks. Fewer can test nothing."""
 _FEWEST_TO_DOUBT = 30
-# More picks than this on cases without a truth add little. With many labels, memory sets a lower limit.
-_MOST_UNLABELLED_PICKS, _MOST_CELLS = 50_000, 5_000_000
 
 
 @dataclass(frozen=True)
@@ -57,7 +56,7 @@ class FittingData:
         cases, picks = telling(self.picks.select(self.truth[self.picks.case] < 0))
         if not len(cases):
             return known
-        most = min(_MOST_UNLABELLED_PICKS, _MOST_CELLS // picks.n_labels)
+        most = samples.WITHOUT_A_TRUTH.rows(picks.n_labels)
         kept = sample_of_cases(picks, most, np.random.default_rng(seed))
         cases, picks = cases[kept], picks.take(kept)
         return replace(

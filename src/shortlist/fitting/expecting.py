@@ -4,14 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from shortlist.base import samples
 from shortlist.fitting.data import FEWEST_CASES, FittingData
 from shortlist.learning.latent.careless import careless_experts
 from shortlist.learning.latent.expectation import Expectation
 from shortlist.learning.latent.likelihood import Observed
 from shortlist.learning.latent.sampling import named_only_if_seen, one_by_one, sample_of_cases
 from shortlist.learning.weighing.weigher import Weigher, telling
-
-_MOST_PICKS, _MOST_CELLS = 5_000, 100_000
 
 
 def with_expectation(data: FittingData, weigher: Weigher, seed: int) -> tuple[Weigher, Expectation | None]:
@@ -22,7 +21,7 @@ def with_expectation(data: FittingData, weigher: Weigher, seed: int) -> tuple[We
     rows, picks = telling(team.heeded(data.picks))
     if len(rows) < FEWEST_CASES:
         return weigher, None
-    sample = sample_of_cases(picks, min(_MOST_PICKS, _MOST_CELLS // picks.n_labels), rng)
+    sample = sample_of_cases(picks, samples.EXPECTATIONS.rows(picks.n_labels), rng)
     rows, picks = rows[sample], named_only_if_seen(one_by_one(picks.take(sample), rng))
     cases = Observed(weigher.priors(data.scores[rows]), picks)
     skills = team.skills_of(np.array([team.place_of(name) for name in picks.experts], np.int64))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import softmax
 
+from shortlist.base import samples
 from shortlist.base.arrays import Floats, Ints, at_most
 from shortlist.base.picks import PickLog
 from shortlist.base.splits import deal
@@ -18,8 +19,6 @@ from shortlist.learning.latent.likelihood import Observed, prior_logits
 from shortlist.learning.latent.sampling import one_by_one, sample_of_cases, with_experts
 from shortlist.learning.weighing.majority import Majority
 
-# The likelihood is fitted to this many picks of each kind. With many labels, memory sets a lower limit.
-_MOST_PICKS, _MOST_CELLS = 10_000, 600_000
 _FOLDS = 3
 # With few cases, each has its truth drawn several times, so that chance adds little.
 _MOST_DRAWS, _DRAWS_WANTED = 8, 20_000
@@ -75,7 +74,8 @@ class Drawn:
     def _weight(self, known: FittingData, smoothing: float | None) -> float:
         """The one under which the confusion matrix best foretells each known case's picks."""
         assert known.picks is not None
-        cases = known.answered[at_most(max(1, _MOST_CELLS // known.picks.n_labels), len(known.answered))]
+        most = samples.LATENT_TRUTH.rows_in_memory(known.picks.n_labels)
+        cases = known.answered[at_most(most, len(known.answered))]
         picks = known.picks.take(cases)
         count = picks.count / np.maximum(picks.per_case[picks.case], 1)
 
@@ -96,7 +96,7 @@ def calibrate_with_gaps(data: FittingData, name: str, seed: int) -> Calibration:
     assert data.picks is not None and data.unlabelled.picks is not None
     rng, others = np.random.default_rng(seed), data.unlabelled
     temperature = _temperature(data, on_known.calibrator)
-    most = min(_MOST_PICKS, _MOST_CELLS // data.scores.shape[1])
+    most = samples.LATENT_TRUTH.rows(data.scores.shape[1])
     known, unknown = (sample_of_cases(picks, most, rng) for picks in (data.picks, data.unlabelled.picks))
     known_picks = one_by_one(data.picks.take(known), rng)
     all_picks = one_by_one(data.unlabelled.picks, rng)
@@ -154,7 +154,7 @@ def _is_inverted(known: FittingData, others: FittingData) -> bool:
     """
     assert others.picks is not None
     rows = np.flatnonzero(others.picks.unaided)  # A pick from a shortlist follows the scores in any case.
-    rows = rows[at_most(max(1, _MOST_CELLS // others.picks.n_labels), len(rows))]
+    rows = rows[at_most(samples.LATENT_TRUTH.rows_in_memory(others.picks.n_labels), len(rows))]
     if len(rows) < FEWEST_CASES:
         return False
     logs = np.log(others.scores[others.picks.case[rows]] + _FLOOR)
@@ -188,9 +188,8 @@ def _with_drawn_truths(
 ) -> FittingData:
     picks = picks.without(inference.careless)
     posterior = inference.posterior(temperature.apply(cases.scores), with_experts(picks, experts))
-    n_draws = int(
-        np.clip(min(_DRAWS_WANTED, _MOST_CELLS // picks.n_labels) // len(picks.case), 1, _MOST_DRAWS)
-    )
+    wanted = min(_DRAWS_WANTED, samples.LATENT_TRUTH.rows_in_memory(picks.n_labels))
+    n_draws = int(np.clip(wanted // len(picks.case), 1, _MOST_DRAWS))
     # Evenly spaced draws, each of which is a fair one by itself.
     start, below = rng.random((len(cases), 1)), posterior.cumsum(axis=1)[:, :-1]
     truth = np.concatenate([(below < (start + draw / n_draws) % 1).sum(axis=1) for draw in range(n_draws)])

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from shortlist.base import samples
 from shortlist.base.arrays import Bools, Floats, Ints
 from shortlist.base.splits import deal
 from shortlist.fitting.candidates import Candidate, Learner
@@ -18,7 +19,6 @@ from shortlist.model.policy import Policy, Threshold
 from shortlist.search.solver import Solver
 
 _FOLDS = 5
-_MOST_CASES, _MOST_CELLS = 20_000, 1_000_000
 # A trial needs good sets, not proofs.
 _TRIAL_BUDGET = 1_000_000
 _TOLERABLE_FORECAST_ERROR = 0.015
@@ -66,7 +66,7 @@ def cross_validate(
     data = learner.data
     if not data.can_test:
         return None
-    most = min(_MOST_CASES, max(_MOST_CELLS // data.scores.shape[1], 200))
+    most = samples.TRIALS.rows(data.scores.shape[1])
     judged = np.random.default_rng(settings.random_state).permutation(data.answered)[:most]
     truth, family = data.truth[judged], data.family[judged]
     fold = deal(family, _FOLDS)

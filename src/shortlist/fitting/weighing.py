@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import logit
 
+from shortlist.base import samples
 from shortlist.base.arrays import at_most
 from shortlist.base.splits import deal
 from shortlist.fitting.candidates import Learner
@@ -19,8 +20,6 @@ from shortlist.learning.weighing.weigher import Weigher, telling
 from shortlist.learning.weighing.weights import LEAST, Weights
 
 _FOLDS = 4
-# More picks than this add little to a dozen weights. With many labels, memory sets a lower limit.
-_PICKS_TO_LEARN_FROM, _MOST_CELLS = 4000, 2_000_000
 
 
 # With no truth to learn the weights from, less faith goes to what the matrix says of single labels.
@@ -38,7 +37,7 @@ def fit_weigher(learner: Learner, calibrator: Calibrator, careless: list[str], i
     """The learner's scores are the calibrator's probabilities, as honest as those of new cases."""
     data, weigher = learner.data, Weigher()
     if isinstance(calibrator, Uncalibrated | Binning):
-        sample = at_most(max(1, _MOST_CELLS // data.scores.shape[1]), len(data))
+        sample = at_most(samples.WEIGHING.rows_in_memory(data.scores.shape[1]), len(data))
         weigher = Weigher(
             temperature=Temperature.fit(weigher.priors(data.scores[sample]), data.truth[sample])
         )
@@ -110,7 +109,7 @@ def _fit_weights(
     fold = deal(data.family[order], _FOLDS)
     if not fold.any():
         return usual
-    most_picks = min(_PICKS_TO_LEARN_FROM, _MOST_CELLS // picks.n_labels)
+    most_picks = samples.WEIGHING.rows(picks.n_labels)
     # Taken fold by fold, so that with many cases a single fold is enough.
     by_fold = np.argsort(fold, kind="stable")
     picks_so_far = np.cumsum(np.minimum(np.ceil(picks.per_case[order[by_fold]]), SEVERAL_PICKS))

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import softmax
 
+from shortlist.base import samples
 from shortlist.base.arrays import Bools, Floats, Ints, at_most, blocks
 from shortlist.base.picks import PickLog
 from shortlist.learning.case_accuracy import CaseAccuracy
@@ -19,7 +20,6 @@ from shortlist.learning.experts.confusion import Tally
 from shortlist.learning.experts.unaided import Clues
 from shortlist.learning.intervals import Estimate
 
-_MOST_CASES, _FEWEST_CASES, _MOST_CELLS = 20_000, 100, 400_000
 # One pick a case cannot show the carry. For the people of four public data sets it is from 0.65 to 0.95,
 # and for an expert to whom all cases of a label are alike it is 1.
 _USUAL_CARRY, _CARRY_ERROR = 0.75, 0.14
@@ -120,7 +120,7 @@ class Yardstick:
     @classmethod
     def fit(cls, probabilities: Floats, picks: PickLog, tally: Tally) -> "Yardstick":
         answered = np.unique(picks.case)
-        most = min(_MOST_CASES, max(_FEWEST_CASES, _MOST_CELLS // picks.n_labels))
+        most = samples.YARDSTICK.rows(picks.n_labels)
         cases = answered[at_most(most, len(answered))]
         clues = Clues.of(probabilities[cases], tally.truth[cases], tally.rows_without(cases), tally.accuracy)
         weights = clues.likeliest_weights(picks.take(cases))

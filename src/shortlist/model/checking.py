@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from shortlist.base import samples
 from shortlist.base.arrays import Floats, Ints, row_sums
 from shortlist.base.blas import one_blas_thread
 from shortlist.base.messages import counted, some
@@ -16,7 +17,6 @@ from shortlist.learning.weighing.team import Team
 from shortlist.learning.weighing.weigher import telling
 from shortlist.model.fitted import Fitted, Model
 
-_MOST_PICKS, _MOST_CELLS = 20_000, 200_000
 # Confidence runs high by enough to matter: on the sure cases of one final label, or on all its cases.
 _SURE, _EXCESS_IF_SURE, _EXCESS = 0.9, 0.02, 0.06
 # A smaller share of the cases has no say in that.
@@ -88,7 +88,7 @@ def check_picks(model: Model, scores: np.ndarray, picks: PickLog) -> PickCheck:
 def rows_to_check(fitted: Fitted, picks: PickLog) -> Ints:
     """A sample of the cases with picks, in rising order."""
     cases, picks = telling(_team(fitted).heeded(picks))
-    most = min(_MOST_PICKS, _MOST_CELLS // picks.n_labels)
+    most = samples.CHECKING.rows(picks.n_labels)
     return cases[sample_of_cases(picks, most, np.random.default_rng(0))]
 
 

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from shortlist.base import samples
 from shortlist.base.arrays import Floats, Ints, blocks, row_sums
 from shortlist.base.splits import deal
 from shortlist.learning.calibration.kernels import LEAST_MIXED_LOG, mixed_logits, softmax
@@ -18,7 +19,6 @@ MOST_LABELS_MIXED = 100
 _PENALTIES = (300.0, 100.0, 30.0, 10.0, 3.0, 1.0)
 # A label's own slope and bias need less evidence than its dependence on another label.
 _SLOPE_SHARE, _BIAS_SHARE = 0.3, 0.3
-_MOST_CASES, _MOST_CELLS = 20_000, 8_000_000
 _FOLDS = 5
 
 
@@ -77,7 +77,7 @@ def fit_matrix_scaling(
     scores: Floats, truth: Ints, family: Ints, temperature: Temperature, seed: int
 ) -> CrossValidated:
     """Weaken the penalty step by step, for as long as held-out cases gain by it."""
-    most = min(_MOST_CASES, _MOST_CELLS // scores.shape[1])
+    most = samples.MATRIX_CALIBRATION.rows(scores.shape[1])
     cases = np.random.default_rng(seed).permutation(len(truth))[:most]
     tempered, truth = temperature.apply(scores[cases]), truth[cases]
     logs, x = logs_and_centred(tempered)

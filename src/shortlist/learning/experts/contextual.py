@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, sparse
 
+from shortlist.base import samples
 from shortlist.base.arrays import Floats, Ints
 from shortlist.learning.experts.expert import SMALLEST_PROBABILITY, ContextualExpert, floored, log_error_odds
 from shortlist.learning.yardstick import Block, Yardstick
@@ -24,7 +25,6 @@ _BOUNDS = ((-25, 25), (0, 1.5), (-1.5, 1.5), (-1, 0.5), (-0.5, 0.9))
 # Sets are drawn at random: the probability at which a label is in half of them, how many are drawn for a
 # case, and what those weigh together.
 _DRAWS = ((0.03, 12, 1.0), (0.003, 3, 0.25), (0.0, 1, 0.25))
-_MOST_CASES, _FEWEST_CASES, _MOST_CELLS = 10_000, 100, 1_500_000
 # In one draw, over all its sets. Large sets are thus drawn for fewer cases.
 _MOST_RIVALS = 100_000
 
@@ -57,7 +57,7 @@ class ContextualEvidence:
         """The yardstick's probabilities must be as honest as those of new cases, and not overfitted."""
         rng = np.random.default_rng(seed)
         n_labels = yardstick.picks.n_labels
-        most = min(_MOST_CASES, max(_FEWEST_CASES, _MOST_CELLS // n_labels))
+        most = samples.CONTEXTUAL_EXPERT.rows(n_labels)
         cases = rng.permutation(np.unique(yardstick.picks.case))[:most]
         probabilities, block = yardstick.probabilities[cases], yardstick.block(cases)
         parts = [*_drawn(block, probabilities, yardstick.carry.value, rng), _as_shown(block)]
