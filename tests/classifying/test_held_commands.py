@@ -72,3 +72,17 @@ def test_scores_are_not_taken_for_cases(command, write):
     write("scores.csv", "case,refund,lost_card,delivery\na,0.1,0.2,0.7\n")
     result = command("predict", "model", "scores.csv")
     assert result.code == 2 and "the cases themselves and not their scores" in result.err
+
+
+def test_features_with_names_are_matched_by_them(command, tickets):
+    rows = np.array([[3.0 * (label == each) for each in tickets.labels] for label in tickets.truth])
+    table = pl.DataFrame(rows + np.random.default_rng(0).normal(size=(150, 3)) / 2, ["a", "b", "c"])
+    table = table.with_columns(case=pl.Series([f"t{row}" for row in range(150)]))
+    table.write_csv("all.csv")
+    table.select("c", "case", "a", "b").write_csv("moved.csv")
+    table.rename({"a": "d"}).write_csv("other.csv")
+    assert command(*FIT, "--features", "all.csv", "--truth", "truth.csv").code == 0
+    assert table_of(command("decide", "model", "moved.csv"))["label"].to_list() == tickets.truth
+    assert "lack the features 'a'" in command("decide", "model", "other.csv").err
+    model = shortlist.Shortlister(classifier=shortlist.Classifier()).fit(table, tickets.truth)
+    assert model.decide(pl.read_csv("moved.csv")).labels.tolist() == tickets.truth

@@ -12,7 +12,7 @@ import polars as pl
 from shortlist.base import frames
 from shortlist.base.faults import InputError
 from shortlist.base.messages import log, quoted, some
-from shortlist.classifying.given_features import ID_COLUMNS, checked_features
+from shortlist.classifying.given_features import ID_COLUMNS, as_fitted, checked_features, titles
 from shortlist.estimator.arguments.labels import as_list, is_missing
 from shortlist.files.content import IMAGE_ENDINGS, Content, revealing_columns
 
@@ -55,6 +55,12 @@ def id_index(cases: Any) -> Any:
     return cases.set_index(column).index
 
 
+def feature_titles(cases: Any) -> list[str]:
+    """For a frame of features, the names of its columns."""
+    id_column = _id_column(cases)
+    return titles([name for name in cases.columns if name != id_column]) if frames.is_frame(cases) else []
+
+
 def _id_column(table: Any) -> Any:
     return next((name for name in getattr(table, "columns", ()) if str(name).lower() in ID_COLUMNS), None)
 
@@ -64,8 +70,10 @@ def _of_frame(
 ) -> Cases | np.ndarray:
     id_column = _id_column(table)
     names = [name for name in table.columns if name != id_column]
-    if names and not fitted and not frames.other_than_numbers(table[names]):
-        return checked_features(table[names], "cases")
+    if reads == "features" and fitted and set(fitted) <= set(map(str, names)):
+        names = [name for name in names if str(name) in fitted]
+    if names and (reads == "features" or not fitted) and not frames.other_than_numbers(table[names]):
+        return as_fitted(checked_features(table[names], "cases"), titles(names), fitted)
     cells = {str(name): as_list(table[name], "cases") for name in names}
     texts = {name: [None if is_missing(cell) else str(cell) for cell in each] for name, each in cells.items()}
     frame = pl.DataFrame(texts, dict.fromkeys(texts, pl.String))

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,10 +15,10 @@ from shortlist.base.messages import counted, log
 from shortlist.base.picks import PickLog
 from shortlist.base.progress import progress_bar
 from shortlist.classifying.api import check_labels, numbered
-from shortlist.classifying.cases import Cases, id_index, read_argument
+from shortlist.classifying.cases import Cases, feature_titles, id_index, read_argument
 from shortlist.classifying.features import Features, choose_encoder, encode
 from shortlist.classifying.scoring import Learnt, learn
-from shortlist.classifying.sources import as_sources
+from shortlist.classifying.sources import Source, as_sources
 from shortlist.classifying.trained import Trained
 from shortlist.estimator.arguments import forms
 from shortlist.estimator.arguments.classifier import OwnClassifier
@@ -66,7 +67,7 @@ class Classifier(OwnClassifier):
         if confusion is not None:
             confusion = frames.square_by_label(confusion, labels, "confusion")
             confusion = checks.checked_confusion(confusion, len(labels))
-        teach(shortlister, described, read, truth, picks, related, sources, confusion)
+        teach(shortlister, described, read, truth, picks, related, sources, confusion, feature_titles(cases))
 
 
 def teach(
@@ -76,10 +77,11 @@ def teach(
     truth: Ints,
     picks: PickLog | None,
     related: Ints | None,
-    sources: list[Any],
+    sources: list[Source],
     confusion: Floats | None,
+    titles: list[str],
 ) -> None:
-    """What the estimator and the command share, once each has read its input."""
+    """What the estimator and the command share, once each has read its input. `titles` name features."""
     shortlister._settings(list(labels))  # Encoding may take hours, so any fault is looked for first.
     picks = picks or PickLog.empty(len(truth), len(labels))
     if not (n_answered := int(((truth >= 0) | (picks.per_case > 0)).sum())):
@@ -94,7 +96,7 @@ def teach(
     elif encoder:
         raise ValueError("There are no texts or images for the encoder to read. Leave it out.")
     else:
-        features = None if cases is None else Features.given(cases)
+        features = None if cases is None else replace(Features.given(cases), columns=titles)
     log.info(f"Learning from the answers to {counted(n_answered, 'case')}.")
     learnt = learn(features, truth, picks, related, sources)
     with_classifier(shortlister, list(labels), features, learnt, truth, picks, related, confusion)

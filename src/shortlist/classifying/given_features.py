@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from shortlist.base import frames
 from shortlist.base.messages import counted, log, some
 from shortlist.base.names import Names
 from shortlist.files.columns import names
@@ -39,13 +40,38 @@ def checked_features(values: Any, name: str) -> np.ndarray:
     return rows
 
 
+def titles(columns: Sequence[Any]) -> list[str]:
+    """The names of the features, or none where the columns are only numbered."""
+    texts = [str(column) for column in columns]
+    return [] if frames.unnamed(texts, []) or texts == [str(at) for at in range(len(texts))] else texts
+
+
+def as_fitted(rows: np.ndarray, own: Sequence[str], fitted: Sequence[str]) -> np.ndarray:
+    """The features in the order that a classifier was fitted on, if they had names then and have them now."""
+    if not own or not fitted or own == fitted:
+        return rows
+    place = {name: at for at, name in enumerate(own)}
+    if lacking := [name for name in fitted if name not in place]:
+        raise ValueError(f"These cases lack the features {some(lacking)}, which the model was fitted on.")
+    return np.ascontiguousarray(rows[:, [place[name] for name in fitted]])
+
+
 def read_features(path: Path, case_ids: list[str], keys: Sequence[str], options: ReadOptions) -> np.ndarray:
-    """A row for each case: by id if the file has a column of them, and else in the cases' order."""
+    return read_named_features(path, case_ids, keys, options)[0]
+
+
+def read_named_features(
+    path: Path, case_ids: list[str], keys: Sequence[str], options: ReadOptions
+) -> tuple[np.ndarray, list[str]]:
+    """A row for each case, by id if the file has a column of them and else in order; and any `titles`."""
     table = read_table(path, options)
     cases = CaseIndex.of("the table of cases", pl.Series(case_ids, dtype=pl.String), "case")
     id_columns = _id_columns(table, cases, keys)
     key = _key(table, id_columns, cases, keys)
-    rows = checked_features(_numbers(table, [column.name for column in id_columns]), table.name)
+    unread = {*(column.name for column in id_columns), f"{UNNAMED}0" if table.has_header else None}
+    columns = [name for name in table.columns if name not in unread]
+    rows = checked_features(_numbers(table, columns), table.name)
+    named = titles(columns) if table.has_header and len(columns) == rows.shape[1] else []
     if key is None:
         if len(rows) != len(case_ids):
             raise ValueError(
@@ -53,7 +79,7 @@ def read_features(path: Path, case_ids: list[str], keys: Sequence[str], options:
                 "a row for each case in the same order, or a column 'case' with their ids."
             )
         log.info(f"{table.name} has no case ids, so it is matched with the cases by row order.")
-        return rows
+        return rows, named
     if key != "case":
         log.info(f"{table.name}: case ids in {table.title(key)}.")
     refuse_repeats(table, read_ids(table, key))
@@ -63,7 +89,7 @@ def read_features(path: Path, case_ids: list[str], keys: Sequence[str], options:
     found[case_of[case_of >= 0]] = np.flatnonzero(case_of >= 0)
     if lacking := [case_ids[row] for row in np.flatnonzero(found < 0)]:
         raise ValueError(f"{table.name} has no row for the cases {some(lacking)}. Add their features.")
-    return rows[found]
+    return rows[found], named
 
 
 def _id_columns(table: Table, cases: CaseIndex, keys: Sequence[str]) -> list[Column]:
@@ -101,11 +127,8 @@ def _key(table: Table, id_columns: list[Column], cases: CaseIndex, keys: Sequenc
     return best.name
 
 
-def _numbers(table: Table, id_columns: list[str]) -> Any:
+def _numbers(table: Table, columns: list[str]) -> Any:
     """From a column for each feature, or from one column of lists."""
-    columns = [name for name in table.columns if name not in id_columns]
-    if table.has_header:
-        columns = [name for name in columns if name != f"{UNNAMED}0"]
     first = table.head(1)
     lists = [name for name in columns if first.text(name).str.starts_with("[").any()]
     if len(lists) != 1:

@@ -112,6 +112,8 @@ def _fit_to_cases(model: "Shortlister", path: Path, data: _FitFlags, raw: RawCas
     answers = AnswerFlags(**{field.name: getattr(data, field.name) for field in fields(AnswerFlags)})
     truth, picks = answers.beside_cases(path).read_answers(str(path), table.ids, labels)
     unread = {data.related_column, data.truth_column} - {None, *(raw.column or ())}
-    cases = raw.cases(table._replace(frame=table.frame.drop(map(str, unread), strict=False)), labels, data)
+    table = table._replace(frame=table.frame.drop(map(str, unread), strict=False))
+    cases, columns = raw.cases(table, labels, data)
     model.set_params(classifier=Classifier(raw.encoder))
-    teach(model, described, cases, truth, picks, related, raw.sources(table.ids, labels, data), confusion)
+    sources = raw.sources(table.ids, labels, data)
+    teach(model, described, cases, truth, picks, related, sources, confusion, columns)

@@ -21,7 +21,16 @@ if TYPE_CHECKING:
     from shortlist.files.formats.table import Condition, ReadOptions
     from shortlist.files.scores.known_labels import ScoreTable
 
-_ROLES = ("scores", "truth", "picks", "confusion", "cases", "features")
+_ROLES = ("scores", "truth", "picks", "confusion", "cases", "features", "costs")
+
+CostFlag = Annotated[
+    list[str] | None,
+    typer.Option(
+        help="What it costs to miss LABEL, where other errors cost 1; repeatable. Or a file with a row for "
+        "each truth and a column for each final label.",
+        metavar="LABEL=COST",
+    ),
+]
 
 
 def file_option(help: str) -> Any:

@@ -113,23 +113,25 @@ class RawCaseFlags:
         reading: ScoreFlags,
         reads: str | None = None,
         fitted: Sequence[str] = (),
-    ) -> "Cases | np.ndarray":
-        """`reads` and `fitted` are what a fitted classifier needs of a case, and the columns that it read."""
+    ) -> "tuple[Cases | np.ndarray, list[str]]":
+        """The cases, and the columns that hold them. `reads` and `fitted` are as for `read_argument`."""
         from shortlist.classifying.cases import columns_to_read, of_table
-        from shortlist.classifying.given_features import read_features
+        from shortlist.classifying.given_features import as_fitted, read_named_features
 
         if self.features and (self.encoder or self.column):
             raise ValueError("--features takes the place of an encoder. Leave --encoder and --column out.")
         if self.features or reads == "features":
             path = self.features or table.path
             try:
-                return read_features(path, table.ids, reading.choices().case, reading.options("features"))
+                keys, options = reading.choices().case, reading.options("features")
+                rows, titles = read_named_features(path, table.ids, keys, options)
+                return as_fitted(rows, titles, fitted if reads == "features" else ()), titles
             except ValueError as error:
                 advice = "" if self.features else "This model reads features: give them with --features. "
                 raise ValueError(f"{advice}{error}") from None
         columns = columns_to_read(table.frame, labels, self.column or (), fitted)
         is_text = reads == "text" and (bool(self.column) or columns == list(fitted))
-        return of_table(table.ids, table.frame, columns, table.image, is_text)
+        return of_table(table.ids, table.frame, columns, table.image, is_text), columns
 
     def sources(self, ids: list[str], labels: list[str], reading: ScoreFlags) -> "list[Source]":
         from shortlist.classifying.sources import read_sources
@@ -152,7 +154,7 @@ class RawCaseFlags:
         sources = [source.take(rows) for source in self.sources(table.ids, labels, reading)]
         features = None
         if trained.reads != "sources":
-            cases = self.cases(table, labels, reading, trained.reads, trained.columns)
+            cases, _ = self.cases(table, labels, reading, trained.reads, trained.columns)
             if isinstance(cases, Cases):
                 features = trained.encode(replace(cases, ids=cases.ids[rows], items=cases.items[rows]))
             else:

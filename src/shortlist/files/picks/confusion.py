@@ -20,22 +20,7 @@ Rows = Literal["truth", "picks"]
 
 def read_confusion(table: Table, labels: Names, rows_are: Rows | None) -> tuple[Floats, str]:
     """The matrix with a row for each truth, in the order of `labels`, and a sentence on how it was read."""
-    corner, columns = _split(table, labels)
-    if corner is not None:
-        titles = table.text(corner).fill_null("").to_list()
-        table = table.keep(np.array([not _is_total(title, labels) for title in titles], dtype=bool))
-    if (len(table), len(columns)) != (len(labels), len(labels)):
-        raise InputError(
-            f"{table.name} has {counted(len(table), 'row')} and {counted(len(columns), 'column')} of "
-            f"numbers for {len(labels):,} labels. Give a row for each truth and a column for each pick."
-        )
-    in_order = list(range(len(labels)))
-    row_order = _order(table, table.text(corner).fill_null("").to_list(), labels) if corner else None
-    column_order = _order(table, columns, labels) if table.has_header else None
-    matrix = np.empty((len(labels), len(labels)))
-    matrix[np.ix_(row_order or column_order or in_order, column_order or row_order or in_order)] = (
-        read_counts(table, columns)
-    )
+    matrix, corner, is_named = read_square(table, labels, "pick")
     if rows_are is None:
         _refuse_if_transposed(table, corner, matrix)
     if rows_are == "picks":
@@ -45,8 +30,33 @@ def read_confusion(table: Table, labels: Names, rows_are: Rows | None) -> tuple[
         if rows_are == "picks"
         else "rows are the truth, columns the picks"
     )
-    order = "" if row_order or column_order else ", in the order of the scores"
+    order = "" if is_named else ", in the order of the scores"
     return matrix, f"{table.name}: {form}{order}.{_commonest_mistake(matrix, labels)}"
+
+
+def read_square(table: Table, labels: Names, answer: str) -> tuple[Floats, str | None, bool]:
+    """A row and a column for each label; the title of the rows' names; and whether any label is named."""
+    corner, columns = _split(table, labels)
+    if corner is not None:
+        titles = table.text(corner).fill_null("").to_list()
+        table = table.keep(np.array([not _is_total(title, labels) for title in titles], dtype=bool))
+    if (len(table), len(columns)) != (len(labels), len(labels)):
+        raise InputError(
+            f"{table.name} has {counted(len(table), 'row')} and {counted(len(columns), 'column')} of "
+            f"numbers for {len(labels):,} labels. Give a row for each truth and a column for each {answer}."
+        )
+    in_order = list(range(len(labels)))
+    row_order = _order(table, table.text(corner).fill_null("").to_list(), labels) if corner else None
+    column_order = _order(table, columns, labels) if table.has_header else None
+    matrix = np.empty((len(labels), len(labels)))
+    matrix[np.ix_(row_order or column_order or in_order, column_order or row_order or in_order)] = (
+        read_counts(table, columns)
+    )
+    return matrix, corner, bool(row_order or column_order)
+
+
+def rows_are_answers(corner: str | None) -> bool:
+    return bool(corner and named([corner], names.PICK, ("predicted", "prediction", "pred")))
 
 
 def _split(table: Table, labels: Names) -> tuple[str | None, list[str]]:
@@ -88,7 +98,7 @@ def _refuse_if_transposed(table: Table, corner: str | None, matrix: Floats) -> N
         slack = min(0.02, 0.005 * len(sums))
         return any(np.allclose(sums, whole, rtol=slack, atol=0) for whole in (1, 100))
 
-    if corner and named([corner], names.PICK, ("predicted", "prediction", "pred")):
+    if rows_are_answers(corner):
         sign = f"its rows are headed {quoted(corner)}"
     elif are_rates(matrix.sum(axis=0)) and not are_rates(matrix.sum(axis=1)):
         sign = "its columns add up to a whole and its rows do not"
