@@ -1,4 +1,4 @@
-"""Cases with named experts' picks: five real data sets, and simulated teams that are unlike them."""
+"""Cases with named experts' picks: real data sets, and simulated teams that are unlike them."""
 
 import warnings
 from dataclasses import dataclass, replace
@@ -23,6 +23,8 @@ _ORDERS = 5
 
 def real(folder: Path, title: str) -> Task:
     """ImageNet-16H is at noise 110."""
+    if title in ("party tweets", "MMLU"):
+        return _with_a_language_model(folder, title)
     if title != "CIFAR-100N":
         tasks = [task for task, _ in real_data.splits(folder, title)]
         return tasks[0 if title in ("Music", "enISEAR") else _SPLITS_OF_LESS_NOISE]
@@ -31,6 +33,22 @@ def real(folder: Path, title: str) -> Task:
     truth = np.array([labels.index(label) for label in table["truth"]])
     log = real_data.log_of(table["case"], labels, picks["case", "expert", "pick"])
     return Task(table.drop("case", "truth").to_numpy(), truth, log)
+
+
+def _with_a_language_model(folder: Path, title: str) -> Task:
+    """The classifier is GPT-3.5's bare label for the tweets, and InstructGPT's direct answer for MMLU."""
+    root = folder / title.lower().replace(" ", "_")
+    if title == "MMLU":
+        cases, labels = pl.read_csv(root / "truth.csv"), list("ABCD")
+        answers = cases.join(pl.read_csv(root / "models/instructgpt_direct.csv"), "case", maintain_order="left")
+        scores = answers.select("^p_.*$").to_numpy() + 1e-9
+    else:
+        cases, labels = pl.read_csv(root / "cases.csv"), ["democrat", "republican"]
+        answers = cases.join(pl.read_csv(root / "models/gpt-3.5.csv"), "case", maintain_order="left")
+        scores = 0.1 + 0.8 * (answers["label"].to_numpy()[:, None] == np.array(labels))
+    log = final_labels.log_of(cases["case"], labels, pl.read_csv(root / "picks.csv"))
+    truth = np.array([labels.index(label) for label in cases["truth"]])
+    return Task(scores / scores.sum(axis=1, keepdims=True), truth, log)
 
 
 def part(task: Task, cases: Ints) -> Task:
