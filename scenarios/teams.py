@@ -40,13 +40,15 @@ def _with_a_language_model(folder: Path, title: str) -> Task:
     root = folder / title.lower().replace(" ", "_")
     if title == "MMLU":
         cases, labels = pl.read_csv(root / "truth.csv"), list("ABCD")
-        answers = cases.join(pl.read_csv(root / "models/instructgpt_direct.csv"), "case", maintain_order="left")
+        answers = cases.join(
+            pl.read_csv(root / "models/instructgpt_direct.csv"), "case", maintain_order="left"
+        )
         scores = answers.select("^p_.*$").to_numpy() + 1e-9
     else:
         cases, labels = pl.read_csv(root / "cases.csv"), ["democrat", "republican"]
         answers = cases.join(pl.read_csv(root / "models/gpt-3.5.csv"), "case", maintain_order="left")
         scores = 0.1 + 0.8 * (answers["label"].to_numpy()[:, None] == np.array(labels))
-    log = final_labels.log_of(cases["case"], labels, pl.read_csv(root / "picks.csv"))
+    log = real_data.log_of(cases["case"], labels, pl.read_csv(root / "picks.csv"))
     truth = np.array([labels.index(label) for label in cases["truth"]])
     return Task(scores / scores.sum(axis=1, keepdims=True), truth, log)
 

@@ -14,7 +14,7 @@ from shortlist.fitting.coverage import cover
 from shortlist.fitting.data import FittingData
 from shortlist.fitting.expecting import with_expectation
 from shortlist.fitting.gaps import Calibration, Drawn, calibrate_with_gaps
-from shortlist.fitting.selection import candidates_for, choose
+from shortlist.fitting.selection import candidates_for, choose, for_outliers
 from shortlist.fitting.settings import Settings
 from shortlist.fitting.trials import Trials, cross_validate
 from shortlist.fitting.weighing import fit_weigher, with_risk
@@ -131,7 +131,8 @@ class Fitter:
             alpha = level
             remarks.append(f"Its level, alpha={level:.3g}, is the best for these experts, and no guarantee.")
         expert = learner.expert(candidate.expert_model)
-        policy = Policy(self._reader, calibrator, expert, rule, settings.controls, guarantee)
+        outliers = for_outliers(candidate, settings)
+        policy = Policy(self._reader, calibrator, expert, rule, settings.controls, guarantee, outliers)
         return _Plan(candidate, policy, calibrated, None if alpha is None else float(alpha), remarks, trials)
 
     def _bare_threshold(self, settings: Settings, measured: bool) -> _Plan:

@@ -1,11 +1,16 @@
 """`method="auto"`: which candidates there are, and which of them the trials favour."""
 
 from shortlist.fitting.candidates import ALL_LABELS, ONE_LABEL, WIDE, Candidate
+from shortlist.fitting.settings import Settings
 from shortlist.fitting.trials import Trials
+from shortlist.model.policy import ForOutliers
+from shortlist.search.solver import SOLVERS
 
 # The first candidate is given up only for one that leads it by this many standard errors.
 _CLEAR_LEAD = 2.0
 _FEWEST_CASES_FOR_RIVALS = 100
+# In log odds. In a team that is right 75% of the time, outliers are below 52% or above 89%.
+_OUTLYING_SKILL = 1.0
 
 
 def candidates_for(expert_model: str, n_answered: int) -> list[Candidate]:
@@ -18,6 +23,18 @@ def candidates_for(expert_model: str, n_answered: int) -> list[Candidate]:
             rivals.append(Candidate("exact", "confusion"))
     fallbacks = [Candidate(method, usual.expert_model) for method in (WIDE, ALL_LABELS, ONE_LABEL)]
     return [usual, *(rivals if n_answered >= _FEWEST_CASES_FOR_RIVALS else []), *fallbacks]
+
+
+def for_outliers(chosen: Candidate, settings: Settings) -> ForOutliers | None:
+    """Where `auto` chose a threshold, which experts get the exact search all the same.
+
+    A weak expert has no use for more labels than the team's, nor a strong one for fewer.
+    """
+    if settings.method != "auto" or settings.class_conditional or chosen.method in SOLVERS:
+        return None
+    below = None if chosen.method == ONE_LABEL else -_OUTLYING_SKILL
+    above = None if chosen.method in (ALL_LABELS, WIDE) else _OUTLYING_SKILL
+    return ForOutliers(settings.solver("exact"), below, above)
 
 
 def choose(trials: Trials, n_labels: int) -> Candidate:

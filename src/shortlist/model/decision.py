@@ -16,6 +16,7 @@ from shortlist.learning.weighing.weigher import Weigher
 from shortlist.model.checking import PickCheck, check_picks
 from shortlist.model.decision_shortlists import next_shortlists
 from shortlist.model.fitted import Fitted, Model
+from shortlist.model.own_shortlists import for_expert
 from shortlist.search.compact import CompactMatrix, Matrix
 from shortlist.search.shortlists import Shortlists
 from shortlist.search.threads import thread_count
@@ -72,9 +73,9 @@ class Decision:
         """What to show one more expert: two labels or more, in column order."""
         return self.shortlists_of(slice(None))
 
-    def shortlists_of(self, rows: np.ndarray | slice) -> Shortlists:
-        """The same for some of the cases only."""
-        policy, confusion = self._model.fitted.policy, _confusion(self._model)
+    def shortlists_of(self, rows: np.ndarray | slice, expert: str | int | None = None) -> Shortlists:
+        """The same for some of the cases only. With `expert`, they are built for that expert's skill."""
+        policy, confusion = for_expert(self._model, expert).fitted.policy, _confusion(self._model)
         mask, accuracy = next_shortlists(policy, confusion, self._scores[rows], self.probabilities[rows])
         return Shortlists(mask, accuracy, np.full(len(mask), np.nan), self.classes)
 

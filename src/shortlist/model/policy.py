@@ -1,6 +1,7 @@
 """Everything that turns scores into shortlists, once it has been learnt."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -59,6 +60,22 @@ class Threshold:
 
 
 @dataclass(frozen=True)
+class ForOutliers:
+    """A solver for the experts who are so unlike the team that its threshold says nothing about them."""
+
+    TAG: ClassVar[str] = "for outliers"
+
+    solver: Solver
+    below: float | None
+    """It serves those whose skill is below this, and those whose skill is `above` that."""
+    above: float | None
+
+    def serves(self, skill: float) -> bool:
+        is_weak = self.below is not None and skill < self.below
+        return is_weak or (self.above is not None and skill > self.above)
+
+
+@dataclass(frozen=True)
 class Policy:
     TAG: ClassVar[str] = "policy"
 
@@ -68,6 +85,12 @@ class Policy:
     rule: Solver | Threshold
     controls: Controls
     guarantee: Guarantee | None = None
+    for_outliers: ForOutliers | None = None
+
+    @cached_property
+    def by_skill(self) -> dict[float, "Policy"]:
+        """The cache of `own_shortlists.with_skill`."""
+        return {}
 
     def probabilities(self, scores: np.ndarray) -> Floats:
         result = np.empty(scores.shape)

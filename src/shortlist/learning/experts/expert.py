@@ -1,14 +1,14 @@
 """An expert as the search sees them: the odds of each confusion, in each case."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 
 from shortlist.base.arrays import Floats
-from shortlist.search.compact import Matrix, holds_amounts, mapped
-from shortlist.search.odds import Odds
+from shortlist.search.compact import CompactMatrix, Matrix, holds_amounts, mapped
+from shortlist.search.odds import HUGE_ODDS, Odds
 from shortlist.search.problem import LARGEST_POWER, Cases
 from shortlist.search.problem import SMALLEST_PROBABILITY as SMALLEST_PROBABILITY
 
@@ -21,9 +21,20 @@ class ConfusionExpert:
 
     confusion: Matrix
 
+    @classmethod
+    def guessing(cls, n_labels: int) -> "ConfusionExpert":
+        """An expert who picks any of the labels shown with equal chance."""
+        nowhere = np.zeros(0, np.int64)
+        return cls(CompactMatrix.of(np.ones(n_labels), nowhere, nowhere, np.zeros(0)))
+
     @cached_property
     def odds(self) -> Odds:
         return Odds.from_confusion(self.confusion)
+
+    def with_skill(self, skill: float) -> "ContextualExpert":
+        """The same expert with `skill` added to the log odds of a right pick."""
+        finite = mapped(self.odds.matrix, lambda odds, _: np.minimum(odds, HUGE_ODDS))
+        return ContextualExpert(finite, 0.0, 0.0).with_skill(skill)
 
     def cases(self, probabilities: Floats) -> Cases:
         return Cases(probabilities)
@@ -56,6 +67,10 @@ class ContextualExpert:
     @cached_property
     def odds(self) -> Odds:
         return Odds(self.base_odds)
+
+    def with_skill(self, skill: float) -> "ContextualExpert":
+        """The same expert with `skill` added to the log odds of a right pick."""
+        return replace(self, base_odds=mapped(self.base_odds, lambda odds, _: odds * np.exp(-skill)))
 
     def cases(self, probabilities: Floats) -> Cases:
         return Cases(probabilities, probabilities, self.truth_power, self.pick_power)

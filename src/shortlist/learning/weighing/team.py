@@ -29,6 +29,8 @@ class Team:
     """For each cell, the log of how much more often it happened than skill and the team's matrix foretell."""
     careless: list[str] = field(default_factory=list)
     """The experts whose picks are ignored."""
+    mean_skill: float = 0.0
+    """The mean over the fitting picks, so the skill that the team's shortlists are built for."""
 
     @classmethod
     def unknown(cls) -> "Team":
@@ -44,7 +46,8 @@ class Team:
         right_chance = np.zeros(len(truths))
         right_chance[named.offers(truths)] = skills.chance
         habits = _habits(named, truths, right_chance, confusion)
-        return cls(list(picks.experts), skills.skill[:-1], *habits)
+        mean_skill = float(np.average(skills.skill[picks.expert], weights=picks.count))
+        return cls(list(picks.experts), skills.skill[:-1], *habits, mean_skill=mean_skill)
 
     def places(self, picks: PickLog) -> Ints:
         """Each pick's expert as a place in `names`; -1 for a new or unnamed one."""
@@ -82,7 +85,7 @@ class Team:
         if shapes != ((len(self._place),), (self.cells.size,), (self.cells.size,)):
             return False
         edges = np.concatenate([[-1], self.cells, [len(self.names) * n_labels**2]])
-        are_moderate = (abs(self.skills) < 50).all() and (abs(self.habits) < 50).all()
+        are_moderate = all(np.all(np.abs(part) < 50) for part in (self.skills, self.habits, self.mean_skill))
         return bool(len(self._place) == len(self.names) and (edges[1:] > edges[:-1]).all() and are_moderate)
 
     @cached_property

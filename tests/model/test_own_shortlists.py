@@ -1,0 +1,123 @@
+"""Each expert's own shortlists, with simulated experts who differ much in skill."""
+
+import numpy as np
+import polars as pl
+import pytest
+from scipy.special import softmax
+
+import shortlist
+from shortlist.model.own_shortlists import for_expert, why_not_their_own
+from shortlist.model.policy import Threshold
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+LABELS = list("abcdef")
+RIGHT = {"weak": 0.4, "middling": 0.7, "7": 0.7, "strong": 0.95}
+
+
+def cases(n_cases, seed, signal=1.8, right=RIGHT):
+    """The scores, the truth, and one pick by each expert on each case."""
+    rng = np.random.default_rng(seed)
+    truth = rng.integers(6, size=n_cases)
+    scores = softmax(signal * np.eye(6)[truth] + rng.normal(size=(n_cases, 6)), axis=1)
+    case, chance = np.repeat(np.arange(n_cases), len(right)), np.tile(list(right.values()), n_cases)
+    pick = np.where(
+        rng.random(len(case)) < chance, truth[case], (truth[case] + rng.integers(1, 6, len(case))) % 6
+    )
+    picks = pl.DataFrame({"case": case, "pick": np.take(LABELS, pick), "expert": list(right) * n_cases})
+    return scores, np.take(LABELS, truth), picks
+
+
+def fit(data=None, **parameters):
+    return shortlist.Shortlister(**parameters).fit(*(data or cases(400, 0)), labels=LABELS)
+
+
+def own(model, scores, expert):
+    return shortlist.Shortlists(*for_expert(model._model, expert).fitted.policy.run(scores), model.classes_)
+
+
+def real_accuracy(mask, truth, right):
+    """Of an expert whose wrong picks fall evenly, and who chooses within a set as they do unaided."""
+    covered = mask[np.arange(len(mask)), np.searchsorted(LABELS, truth)]
+    return np.mean(covered / (1 + (mask.sum(axis=1) - 1) * (1 - right) / right / 5))
+
+
+@pytest.fixture(scope="module")
+def model():
+    return fit(method="exact", expert_model="contextual")
+
+
+@pytest.fixture(scope="module")
+def new():
+    return cases(3000, 1)
+
+
+@pytest.mark.parametrize("expert_model", ["contextual", "confusion"])
+def test_a_weak_expert_sees_fewer_labels_and_a_strong_one_more_and_both_gain(expert_model, new):
+    model, (scores, truth, _) = fit(method="exact", expert_model=expert_model), new
+    team, weak, strong = (own(model, scores, expert) for expert in (None, "weak", "strong"))
+    assert weak.mask.sum() < 0.8 * team.mask.sum() < 0.7 * strong.mask.sum()
+    for sets, right in ((weak, RIGHT["weak"]), (strong, RIGHT["strong"])):
+        assert real_accuracy(sets.mask, truth, right) > real_accuracy(team.mask, truth, right) + 0.01
+        assert sets.expected_accuracy.mean() == pytest.approx(
+            real_accuracy(sets.mask, truth, right), abs=0.04
+        )
+
+
+def test_a_stranger_gets_the_teams_sets_and_the_team_keeps_them(model, new):
+    before = model.predict(new[0])
+    own(model, new[0], "weak")
+    for after in (own(model, new[0], "nobody"), model.predict(new[0])):
+        assert (after.mask == before.mask).all()
+        assert (after.expected_accuracy == before.expected_accuracy).all()
+    assert "does not know that name" in why_not_their_own(model._model, "nobody")
+    assert why_not_their_own(model._model, "weak") is None
+
+
+def test_names_match_by_the_rule_for_labels(model, new):
+    assert (own(model, new[0], " Weak").mask == own(model, new[0], "weak").mask).all()
+    assert why_not_their_own(model._model, 7) is None
+    with pytest.raises(ValueError, match="one expert's name"):
+        own(model, new[0], ["weak", "strong"])
+
+
+def test_alpha_must_show_and_max_size_hold_for_everyone(new):
+    model, (scores, truth, _) = fit(alpha=0.1, must_show={"a": 0.05}), new
+    small = fit(method="exact", max_size=2)
+    for expert in RIGHT:
+        mask = own(model, scores, expert).mask
+        assert mask[np.arange(len(mask)), np.searchsorted(LABELS, truth)].mean() > 0.87
+        assert mask[model.predict_proba(scores)[:, 0] >= 0.05, 0].all()
+        assert own(small, scores, expert).mask.sum(axis=1).max() <= 2
+
+
+def test_a_careless_expert_is_shown_one_label(new):
+    model = fit(cases(400, 0, right=RIGHT | {"guesser": 1 / 6}))
+    assert model._model.fitted.weigher.team.careless == ["guesser"]
+    assert (own(model, new[0], "guesser").mask.sum(axis=1) == 1).all()
+
+
+def test_a_named_conformal_method_keeps_its_sets(new):
+    model = fit(method="lac", alpha=0.1)
+    weak, team = own(model, new[0], "weak"), model.predict(new[0])
+    assert (weak.mask == team.mask).all()
+    assert weak.expected_accuracy.mean() < team.expected_accuracy.mean() - 0.05
+    assert "threshold" in why_not_their_own(model._model, "weak")
+
+
+def test_where_auto_shows_the_team_all_labels_a_far_weaker_expert_gets_fewer(tmp_path):
+    right = {f"good {number}": 0.995 for number in range(5)} | {"weak": 0.5}
+    scores, truth, picks = cases(60, 0, 1.0, right)
+    fit((scores, truth, picks)).save(tmp_path / "model.shortlist")
+    model = shortlist.load(tmp_path / "model.shortlist")
+    assert isinstance(model._model.fitted.policy.rule, Threshold)
+    team = model.predict(scores).mask
+    assert (own(model, scores, "good 0").mask == team).all()
+    assert own(model, scores, "weak").mask.sum() < 0.8 * team.sum()
+
+
+def test_the_next_shortlists_of_decide_follow_the_expert(model, new):
+    final = model.decide(new[0], new[2].filter(expert="middling"))
+    rows = final.confidence < 0.9
+    weak, team, strong = (final.shortlists_of(rows, expert).mask for expert in ("weak", None, "strong"))
+    assert weak.sum() < team.sum() < strong.sum()
+    assert weak.sum(axis=1).min() >= 2
