@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 from contextlib import closing, suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +16,7 @@ import polars as pl
 import pytest
 from PIL import Image, ImageDraw
 
-from shortlist import classify
+from shortlist import Classifier, Shortlister, classify, load
 from shortlist.classifying.cache import cache_file
 from shortlist.classifying.cases import of_list
 from shortlist.classifying.encoders import IMAGE_ENCODER, TEXT_ENCODER, ImageEncoder, TextEncoder
@@ -171,3 +172,30 @@ def test_the_default_encoder_sees_the_very_edges():
     marked[1].paste("red", (100, 175, 200, 180))
     base, *others = features_of(IMAGE_ENCODER, plain, *marked)
     assert all(np.linalg.norm(other - base) > 0.1 * np.linalg.norm(base) for other in others)
+
+
+def test_a_model_keeps_to_its_encoders_revision(tickets):
+    model = Shortlister("greedy", classifier=Classifier()).fit(tickets.texts, tickets.truth)
+    model.save("tickets")
+    assert load("tickets").decide(["Someone took my purse"]).labels.tolist() == ["lost_card"]
+    name = model.classifier_.encoder
+    assert name.name == TEXT_ENCODER and len(name.revision) == 40
+    with pytest.raises(ValueError, match=f"at revision {'0' * 40}"):
+        replace(name, revision="0" * 40).open()
+
+
+def test_a_models_encoder_may_move_but_not_change(blobs):
+    save_tiny("vit")
+    for row, features in enumerate(blobs.features[:60]):
+        Image.fromarray(features.reshape(5, 8).astype("f4")).save(f"{row}.tiff")
+    images = [f"{row}.tiff" for row in range(60)]
+    model = Shortlister("greedy", classifier=Classifier("model")).fit(images, blobs.truth[:60] % 2)
+    model.save("images")
+    expected = model.predict_proba(images[:3])
+    Path("model").rename("moved")
+    with pytest.raises(ValueError, match="is no folder here"):
+        load("images").predict(images[:3])
+    assert np.allclose(load("images", classifier=Classifier("moved")).predict_proba(images[:3]), expected)
+    save_tiny("vit", "float16")
+    with pytest.raises(ValueError, match="is at revision"):
+        load("images").predict(images[:3])

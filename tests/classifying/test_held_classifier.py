@@ -91,3 +91,35 @@ def test_it_keeps_to_the_columns_that_it_was_fitted_on(tickets):
 def test_what_does_not_suit_is_refused(model, call, message):
     with pytest.raises(ValueError, match=message):
         call(model)
+
+
+def test_a_few_truths_draw_a_warning(tickets):
+    with pytest.warns(UserWarning, match="rests on only 12 truths"):
+        with_tfidf().fit(tickets.texts, [*tickets.truth[:12], *[None] * 138], labels=tickets.labels)
+
+
+def rewritten(model, folder, change):
+    """The model's file, after a change to what it says of its classifier."""
+    model.save(folder / "before")
+    with zipfile.ZipFile(folder / "before") as before, zipfile.ZipFile(folder / "after", "w") as after:
+        header = json.loads(before.read("model.json"))
+        change(header["model"]["classifier"])
+        for name in before.namelist():
+            after.writestr(name, json.dumps(header) if name == "model.json" else before.read(name))
+    return folder / "after"
+
+
+@pytest.mark.parametrize(
+    "change", [{"n_features": 5}, {"sources": ["a", "b"]}, {"scorer": None}, {"sources": [3]}]
+)
+def test_a_classifier_whose_parts_do_not_fit_is_refused(model, tmp_path, change):
+    with pytest.raises(ValueError, match="damaged"):
+        shortlist.load(rewritten(model, tmp_path, lambda stored: stored.update(change)))
+
+
+def test_features_that_would_be_prepared_otherwise_are_refused(model, tmp_path):
+    later = shortlist.load(
+        rewritten(model, tmp_path, lambda stored: stored["encoder"].update(preparation=99))
+    )
+    with pytest.raises(ValueError, match="Upgrade shortlist"):
+        later.predict(NEW)

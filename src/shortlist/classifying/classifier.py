@@ -37,8 +37,8 @@ class Classifier(OwnClassifier):
 
     Examples
     --------
-    >>> texts = [f"{words} {number}" for number in range(20) for words in ("lost my card", "refund order")]
-    >>> model = Shortlister(classifier=Classifier("tfidf")).fit(texts, ["lost_card", "refund"] * 20)
+    >>> texts = [f"{words} {number}" for number in range(30) for words in ("lost my card", "refund order")]
+    >>> model = Shortlister(classifier=Classifier("tfidf")).fit(texts, ["lost_card", "refund"] * 30)
     >>> model.decide(["I want a refund"]).labels.tolist()
     ['refund']
     """

@@ -1,17 +1,21 @@
 """Fitting for a team that has truths and no picks, so that nothing shows how its experts err."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
 
+from shortlist.base.messages import counted
 from shortlist.fitting.data import FittingData
 from shortlist.fitting.fit import Fitter
 from shortlist.fitting.settings import Settings
 from shortlist.fitting.wording import NO_PICKS
+from shortlist.learning.intervals import share
 from shortlist.learning.scores import ScoreReader
 from shortlist.model.fitted import Fitted
 
 _ACCURACY = 0.75
+_FEW_TRUTHS = 50
 _ASSUMED = (
     "There are no picks, so its shortlists assume that an expert who sees all labels is right "
     f"{_ACCURACY:.0%} of the time and takes every wrong label equally often. Their expected accuracy rests "
@@ -25,4 +29,16 @@ def fit_without_picks(reader: ScoreReader, data: FittingData, settings: Settings
     np.fill_diagonal(assumed, _ACCURACY)
     fitted = Fitter(reader, replace(data, confusion=assumed)).fit(settings)
     choice = fitted.choice.replace(", going by which labels the experts confuse", "").replace(NO_PICKS, "")
-    return replace(fitted, confusion=None, choice=f"{choice.rstrip()} {_ASSUMED}")
+    right = share((data.scores.argmax(axis=1) == data.truth).astype(float), family=data.family)
+    assert right is not None
+    tested = (
+        f"The classifier is right on {right.value:.1%} of the {counted(len(data), 'case')} with a truth, "
+        f"each held out (95% interval: {right.low:.1%} to {right.high:.1%})."
+    )
+    if len(data) < _FEW_TRUTHS:
+        warnings.warn(
+            f"This model's confidence rests on only {counted(len(data), 'truth')}, and may be far off. Give "
+            f"the truth of {_FEW_TRUTHS} or more random cases.",
+            stacklevel=2,
+        )
+    return replace(fitted, confusion=None, choice=f"{choice.rstrip()} {tested} {_ASSUMED}")
