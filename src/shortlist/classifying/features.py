@@ -18,7 +18,7 @@ from shortlist.classifying import encoders
 from shortlist.classifying.cache import Cache
 from shortlist.classifying.cases import Cases
 from shortlist.classifying.encoders import Encoder, EncoderName, Gap
-from shortlist.classifying.learner import Matrix
+from shortlist.classifying.space import Matrix
 from shortlist.learning.families import fingerprints
 
 Report = Callable[[float, float | None], None]

@@ -1,151 +1,236 @@
-"""A linear classifier that learns from picks and truths.
+"""A classifier that learns from picks, from truths and from the cases without either.
 
-Each label has a centroid: the mean features of the cases that it was given to, pulled toward the features of
-its own name. A case is compared with the centroids under the shrunk covariance of the answered cases, much as
-in linear discriminant analysis. Only the three weights that turn this into probabilities need an optimiser.
+Its logits are a weighted sum of three terms:
+
+1. The cosine of a case and each label's centroid. A centroid starts from the label's name and answers, and
+   then takes in the unanswered cases that seem to be its own (self-training). This needs few answers.
+2. A kernel ridge regression on what the centroids get wrong of the answers. This gains from many.
+3. The log of each label's share of all cases, so that it does not matter which of them were answered.
+
+The weights are fitted on answers that the terms have not seen.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from functools import cache
+from typing import ClassVar
 
 import numpy as np
-from scipy import optimize, sparse
-from scipy.special import softmax
 
-from shortlist.base.arrays import Floats, Ints, at_most
+from shortlist.base.arrays import Floats, Ints, softmax_in_place
 from shortlist.base.picks import PickLog, summed
+from shortlist.classifying.ridge import Ridge
+from shortlist.classifying.space import Matrix, Singles, Space
+from shortlist.classifying.weights import as_picks, fitted_weights, sample_of
 
-Matrix = Any
-"""float32[rows, features]: a NumPy array, or a sparse array of word counts."""
-
-# In picks: how much a label's name counts toward its centroid, and how much pulls that to the middle.
-_NAME_WEIGHT, _SHRINKAGE = 2.5, 3.0
-# The covariance is shrunk toward its diagonal, as if by this many cases for each feature.
-_CASES_PER_FEATURE = 4
-# These put cosines, and products of TF-IDF vectors, on the scale of logits.
-_COSINE_SCALE, _SPARSE_PRECISION = 20.0, 300.0
-_PRIOR_WEIGHTS, _PRIOR_STRENGTH = np.array([0.7, 0.0, 0.3]), np.array([2.0, 4.0, 2.0])
-_SLIP_RATE = 0.1
-_CELLS_TO_WEIGH_ON = 100_000
-_INNER_FOLDS, _IMPUTATIONS = 5, 2
-# Beliefs are sharpened before they stand in for answers, or many faint ones would blur the centroids.
-_SHARPENING = 2.0
+FOLDS = 10
+# What counts toward a centroid, where one pick counts 1.
+_TRUTH_WEIGHT, _NAME_WEIGHT, _UNANSWERED_WEIGHT = 2.0, 3.0, 0.5
+_ROUNDS = 3
+# Beliefs are the softmax of the cosines, once those are scaled to this standard deviation.
+_SHARPNESS = 4.0
+_PRIOR_IN_ROUNDS = 0.5
+_RESIDUAL = 0.5
+_PENALTY, _SPARSE_PENALTY = 3.0, 3.0
+_SHRINK = 0.0
+# The standard deviation of the experts' skill, as a share of its mean, before any is seen.
+_SKILL_SPREAD = 0.5
+_PRIOR_WEIGHTS, _PRIOR_COVARIANCE = np.array([15.0, 4.0, 0.5]), 0.5 + 0.25 * np.eye(3)
+_ANSWERS_TO_WEIGH_ON = 200
 
 
 @dataclass(frozen=True)
 class Linear:
-    coefficients: np.ndarray
-    intercepts: np.ndarray
+    """Logits that are linear in a case's point and in its basis."""
 
-    def probabilities(self, features: Matrix) -> Floats:
-        return softmax(features @ self.coefficients + self.intercepts, axis=1)
+    TAG: ClassVar[str] = "linear"
+
+    of_points: Singles
+    of_basis: Singles | None
+    intercepts: Singles
+
+    def logits(self, points: Matrix, basis: Matrix) -> Floats:
+        logits = points @ self.of_points + self.intercepts
+        return (logits if self.of_basis is None else logits + basis @ self.of_basis).astype(np.float64)
 
 
-def learn(features: Matrix, answers: PickLog, fold: Ints, names: np.ndarray | None, n_labels: int) -> Linear:
-    """`answers.count` is each answer's weight, and `names` has a row of features for each label.
+@dataclass(frozen=True)
+class Unlabelled:
+    """What the learner knows before any answer."""
 
-    Cases in one `fold` are never used to test each other.
+    space: Space
+    whitening: Singles | None
+    points: Matrix
+    """Of every case."""
+    sample: Ints
+    """The cases to learn from even where they have no answer."""
+    middle: Singles
+    names: Singles | None
+    """The points of the labels' names, less their mean."""
+
+
+@dataclass(frozen=True)
+class _Terms:
+    directions: Singles
+    offsets: Singles
+    corrections: Singles | None
+    log_shares: Singles
+
+    def of(self, points: Matrix, basis: Matrix) -> Singles:
+        cosines = points @ self.directions + self.offsets
+        corrections = np.zeros_like(cosines) if self.corrections is None else basis @ self.corrections
+        return np.stack([cosines, corrections, np.broadcast_to(self.log_shares, cosines.shape)])
+
+    def weighted(self, weights: Floats, basis_is_points: bool) -> Linear:
+        first, second, third = weights.astype(np.float32)
+        of_points, intercepts = first * self.directions, first * self.offsets + third * self.log_shares
+        if self.corrections is None:
+            return Linear(of_points, None, intercepts)
+        if basis_is_points:
+            return Linear(of_points + second * self.corrections, None, intercepts)
+        return Linear(of_points, second * self.corrections, intercepts)
+
+
+def classifiers(
+    known: Unlabelled, cases: Ints, fold: Ints, truth: Ints, picks: PickLog
+) -> Iterator[tuple[int, Linear]]:
+    """For each fold a classifier that has seen none of its answers, and for -1 one that has seen all.
+
+    `cases` are the rows of the answered cases, to which the other arguments refer.
     """
-    if not len(fold):
-        start = np.zeros((features.shape[1], n_labels)) if names is None else _COSINE_SCALE * names.T
-        return Linear(start, np.zeros(n_labels))
-    centroids = _Centroids(features, names, fold % _INNER_FOLDS)
-    unaided = answers.votes().toarray()
-    targets = unaided
-    for _ in range(0 if answers.unaided.all() else _IMPUTATIONS):
-        held_out = centroids.held_out_terms(targets)
-        beliefs = softmax(_SHARPENING * np.tensordot(_weights(held_out, answers), held_out, 1), axis=1)
-        targets = unaided + _imputed(answers.select(~answers.unaided), beliefs)
-    return centroids.classifier(targets, _weights(centroids.held_out_terms(targets), answers))
+    learner, numbers = _Learner(known, cases, fold, truth, picks), np.unique(fold).tolist()
+
+    @cache
+    def tested(without: frozenset[int]) -> dict[int, tuple[Ints, Singles]]:
+        return learner.held_out_terms(learner.terms(without), without)
+
+    def weighted(terms: _Terms, tests: list[tuple[Ints, Singles]]) -> Linear:
+        weights = _PRIOR_WEIGHTS
+        if tests:
+            rows, values = np.concatenate([each[0] for each in tests]), np.hstack([each[1] for each in tests])
+            few = sample_of(truth[rows], picks.take(rows))
+            answers = truth[rows[few]], picks.take(rows[few])
+            weights, _ = fitted_weights(values[:, few], *answers, _PRIOR_WEIGHTS, _PRIOR_COVARIANCE)
+        return terms.weighted(weights, known.whitening is None)
+
+    all_tests = []
+    for number in numbers:
+        terms = learner.terms(frozenset([number]))
+        all_tests.append(learner.held_out_terms(terms, frozenset([number]))[number])
+        others = [other for other in _partners(number, len(cases)) if other in numbers]
+        yield number, weighted(terms, [tested(frozenset([number, other]))[other] for other in others])
+    yield -1, weighted(learner.terms(frozenset()), all_tests)
 
 
-class _Centroids:
-    def __init__(self, features: Matrix, names: np.ndarray | None, fold: Ints) -> None:
-        self._rows = [np.flatnonzero(fold == number) for number in np.unique(fold)]
-        self._parts = [features[rows] for rows in self._rows]
-        self._names = 0.0 if names is None else _NAME_WEIGHT * (names - names.mean(axis=0))
-        # The names count as cases here, so that a few answers cannot drag the middle away.
-        extra = np.empty((0, features.shape[1]), np.float32) if names is None else names
-        total = features.sum(axis=0) + extra.sum(axis=0)
-        self._middle = (total / (features.shape[0] + len(extra))).astype(np.float32)
-        self._precision = (
-            None if sparse.issparse(features) else _precision(np.vstack([features, extra]) - self._middle)
-        )
+def _partners(number: int, n_answered: int) -> list[int]:
+    """The folds on which a fold's weights are fitted. Two partners share the fit that leaves out both.
 
-    def held_out_terms(self, targets: Floats) -> np.ndarray:
-        """float[3, cases, labels]: the terms of each case's logits, from the other folds' centroids."""
-        sums, counts = self._sums(targets)
-        all_sums, all_counts = sums.sum(axis=0), counts.sum(axis=0)
-        terms = np.empty((3, *targets.shape), np.float32)
-        for rows, part, own_sums, own_counts in zip(self._rows, self._parts, sums, counts, strict=True):
-            directions, slopes, offsets = self._terms(all_sums - own_sums, all_counts - own_counts)
-            terms[:, rows] = (part @ directions - self._middle @ directions) * slopes + offsets
-        return terms
-
-    def classifier(self, targets: Floats, weights: Floats) -> Linear:
-        sums, counts = self._sums(targets)
-        directions, slopes, offsets = self._terms(sums.sum(axis=0), counts.sum(axis=0))
-        coefficients = directions * (weights @ slopes[:, 0])
-        return Linear(coefficients, weights @ offsets[:, 0] - self._middle @ coefficients)
-
-    def _sums(self, targets: Floats) -> tuple[np.ndarray, np.ndarray]:
-        """For each fold and label, the sum of its cases' features and of their weights."""
-        shares = [targets[rows].astype(np.float32) for rows in self._rows]
-        sums = np.stack([share.T @ part for share, part in zip(shares, self._parts, strict=True)])
-        return sums, np.stack([share.sum(axis=0) for share in shares])
-
-    def _terms(self, sums: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Each term is a slope times the product of a case and a label's direction, plus an offset.
-
-        The terms are how far the case lies toward the centroid, how near it is to it, and the label's prior.
-        """
-        counts = np.maximum(counts, 0)
-        centroids = (sums - counts[:, None] * self._middle + self._names) / (counts[:, None] + _SHRINKAGE)
-        precision = self._precision
-        directions = _SPARSE_PRECISION * centroids.T if precision is None else precision @ centroids.T
-        squares = np.einsum("ld,dl->l", centroids, directions)
-        zeros = np.zeros_like(counts)
-        slopes = np.stack([1 / np.sqrt(squares + 0.01), zeros + 1, zeros])
-        offsets = np.stack([zeros, -squares / 2, np.log1p(counts)])
-        return directions, slopes[:, None], offsets[:, None]
+    >>> _partners(2, 100_000), _partners(7, 100_000), _partners(2, 100)
+    ([7], [2], [7, 1, 3])
+    """
+    steps = [FOLDS // 2] if n_answered >= FOLDS * _ANSWERS_TO_WEIGH_ON else [FOLDS // 2, -1, 1]
+    return [(number + step) % FOLDS for step in steps]
 
 
-def _precision(centred: np.ndarray) -> np.ndarray:
-    n_cases, n_features = centred.shape
-    scatter = (centred.T @ centred).astype(np.float64)
-    variances = np.diag(scatter) / n_cases
-    usual = np.median(variances[variances > 0]) if variances.any() else 1.0
-    variances = (n_cases * variances + 20 * usual) / (n_cases + 20)
-    imagined = _CASES_PER_FEATURE * n_features
-    return np.linalg.inv((scatter + imagined * np.diag(variances)) / (n_cases + imagined)).astype(np.float32)
+class _Learner:
+    def __init__(self, known: Unlabelled, cases: Ints, fold: Ints, truth: Ints, picks: PickLog) -> None:
+        self._known, self._cases, self._fold, self._truth, self._picks = known, cases, fold, truth, picks
+        if len(cases):
+            rows = known.space.basis(known.points[cases])
+            rows = rows if known.whitening is None else rows @ known.whitening
+            self._ridge = Ridge(rows, as_picks(truth, picks, _TRUTH_WEIGHT).per_case, fold)
+
+    def held_out_terms(self, terms: _Terms, without: frozenset[int]) -> dict[int, tuple[Ints, Singles]]:
+        found = {}
+        for number in without:
+            rows = np.flatnonzero(self._fold == number)
+            rows = rows[sample_of(self._truth[rows], self._picks.take(rows))]
+            points = self._known.points[self._cases[rows]]
+            found[number] = rows, terms.of(points, self._known.space.basis(points))
+        return found
+
+    def terms(self, without: frozenset[int]) -> _Terms:
+        """What the answers outside these folds teach. The folds' own cases count as unanswered."""
+        known, rows = self._known, np.flatnonzero(~np.isin(self._fold, list(without)))
+        truth, picks, n_answered = self._truth[rows], self._picks.take(rows), len(rows)
+        answers, cases = as_picks(truth, picks, _TRUTH_WEIGHT), self._cases[rows]
+        points = known.points[np.append(cases, known.sample[~np.isin(known.sample, cases)])]
+        shares = np.zeros((points.shape[0], picks.n_labels), np.float32)
+        shares[:n_answered] = answers.votes().toarray()
+        weight = answers.per_case.astype(np.float32)[:, None]
+        for _ in range(_ROUNDS):
+            beliefs = _beliefs(points, shares, known)
+            own = beliefs[:n_answered]
+            skill = np.where(truth[answers.case] < 0, _skills(truth, picks, own)[answers.expert], 1)
+            shares = _UNANSWERED_WEIGHT * beliefs
+            shares[:n_answered] = targets = _targets(answers, answers.count * skill, own)
+        directions = _centroids(points, shares, known)
+        directions /= np.sqrt(np.einsum("ij,ij->j", directions, directions) + _SHRINK * shares.sum(axis=0) + 1e-6)
+        corrections = None
+        if n_answered:
+            total = targets.sum(axis=1, keepdims=True)
+            right = (targets[np.arange(n_answered), own.argmax(axis=1)].sum() + 1) / (total.sum() + 2)
+            penalty = (_SPARSE_PENALTY if known.whitening is None else _PENALTY) * min((1 - right) / right + 0.02, 2)
+            corrections = self._ridge.coefficients(without, (targets - _RESIDUAL * total * own) / weight, penalty)
+            corrections = corrections if known.whitening is None else known.whitening @ corrections
+        return _Terms(directions, -known.middle @ directions, corrections, _log_shares(shares))
 
 
-def _weights(terms: np.ndarray, answers: PickLog) -> Floats:
-    """The weights of the terms under which the answers, each among the labels shown, are likeliest."""
-    sample = answers.at(at_most(max(_CELLS_TO_WEIGH_ON // answers.n_labels, 200), len(answers.case)))
-    terms, picked = terms[:, sample.case].astype(np.float64), (np.arange(len(sample.case)), sample.label)
-    shown = sample.shown.toarray() | sample.unaided[:, None]
-    hidden, slips = np.where(shown, 0, -np.inf), _SLIP_RATE / shown.sum(axis=1)
-
-    def loss(weights: Floats) -> tuple[float, Floats]:
-        errors = softmax(np.tensordot(weights, terms, 1) + hidden, axis=1)
-        meant = (1 - _SLIP_RATE) * errors[picked]
-        errors[picked] -= 1
-        errors *= (sample.count * meant / (meant + slips))[:, None]
-        pull = _PRIOR_STRENGTH * (weights - _PRIOR_WEIGHTS)
-        value = pull @ (weights - _PRIOR_WEIGHTS) - sample.count @ np.log(meant + slips)
-        return value, np.tensordot(terms, errors, 2) + 2 * pull
-
-    bounds = optimize.Bounds(np.zeros(3), np.inf)
-    return optimize.minimize(loss, _PRIOR_WEIGHTS, (), "L-BFGS-B", jac=True, bounds=bounds, tol=1e-6).x
+def _centroids(points: Matrix, shares: Singles, known: Unlabelled) -> Singles:
+    """float[features, labels]: the sum of each label's points, as seen from the middle of all."""
+    sums = points.T @ shares - np.outer(known.middle, shares.sum(axis=0))
+    return sums if known.names is None else sums + _NAME_WEIGHT * known.names.T
 
 
-def _imputed(aided: PickLog, beliefs: Floats) -> Floats:
-    """A pick from a shortlist gets the belief in the labels shown. The others keep what they had."""
-    entry, label = aided.shown.nonzero()
-    case = aided.case[entry]
-    moved = aided.count[entry] * beliefs[case, label]
-    shifts = summed(moved, case, aided.label[entry], beliefs.shape) - summed(
-        moved, case, label, beliefs.shape
-    )
-    return aided.per_case[:, None] * beliefs + shifts.toarray()
+def _log_shares(shares: Singles) -> Singles:
+    return np.log(shares.sum(axis=0) + _NAME_WEIGHT)
+
+
+def _beliefs(points: Matrix, shares: Singles, known: Unlabelled) -> Singles:
+    """Each case's probabilities by the centroids of all the other cases."""
+    sums = _centroids(points, shares, known)
+    products = points @ sums - known.middle @ sums
+    own = shares * (1 - 2 * (points @ known.middle) + known.middle @ known.middle)[:, None]
+    squares = np.einsum("ij,ij->j", sums, sums) + shares * (own - 2 * products)
+    cosines = (products - own) / np.sqrt(np.maximum(squares + _SHRINK * shares.sum(axis=0), 0.01))
+    cosines *= _SHARPNESS / (cosines.std() + 1e-6)
+    cosines += _PRIOR_IN_ROUNDS * _log_shares(shares)
+    # Far smaller probabilities would be denormal numbers, which are slow.
+    return softmax_in_place(np.maximum(cosines, cosines.max(axis=1, keepdims=True) - 30))
+
+
+def _among_shown(picks: PickLog, beliefs: Singles) -> Floats:
+    """For each pick, the belief in all the labels that it was made from."""
+    entry, label = picks.shown.nonzero()
+    return picks.unaided + np.bincount(entry, beliefs[picks.case[entry], label], len(picks.case))
+
+
+def _targets(answers: PickLog, weights: Floats, beliefs: Singles) -> Singles:
+    """A pick gets the belief in the labels shown. The hidden labels keep what they had."""
+    entry, label = answers.shown.nonzero()
+    case = answers.case[entry]
+    gained = summed(weights * _among_shown(answers, beliefs), answers.case, answers.label, beliefs.shape)
+    lost = summed(weights[entry] * beliefs[case, label], case, label, beliefs.shape)
+    aided = np.bincount(answers.case, weights * ~answers.unaided, len(beliefs)).astype(np.float32)
+    return np.maximum(aided[:, None] * beliefs + (gained - lost).astype(np.float32).toarray(), 0)
+
+
+def _skills(truth: Ints, picks: PickLog, beliefs: Singles) -> Floats:
+    """How much more than by chance each expert agrees with the truth or the beliefs, where the mean is 1.
+
+    The last entry is for picks whose expert is not known.
+    """
+    n_experts = len(picks.experts) + 1
+    if n_experts == 1 or not len(picks.case):
+        return np.ones(n_experts)
+    beliefs = beliefs.copy()
+    beliefs[truth >= 0] = 1e-6
+    beliefs[truth >= 0, truth[truth >= 0]] = 1
+    usual = np.broadcast_to(beliefs.mean(axis=0), beliefs.shape)
+    agreement, chance = (each[picks.case, picks.label] / _among_shown(picks, each) for each in (beliefs, usual))
+    gains, expert = agreement - chance, picks.expert % n_experts
+    if (mean := np.average(gains, weights=picks.count)) <= 0:
+        return np.ones(n_experts)
+    imagined = (gains.var() + 0.01) / (_SKILL_SPREAD * mean) ** 2
+    sums, counts = (np.bincount(expert, each, n_experts) for each in (gains * picks.count, picks.count))
+    return np.clip((sums / mean + imagined) / (counts + imagined), 0, 3)

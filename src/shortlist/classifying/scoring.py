@@ -8,19 +8,21 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
-from sklearn.feature_extraction.text import TfidfTransformer
-from sklearn.preprocessing import normalize
 
-from shortlist.base.arrays import Bools, Floats, Ints, blocks
+from shortlist.base.arrays import Bools, Floats, Ints, blocks, softmax_in_place
 from shortlist.base.picks import PickLog
 from shortlist.classifying.features import Features
-from shortlist.classifying.learner import Linear, Matrix
-from shortlist.classifying.learner import learn as learn_linear
+from shortlist.classifying.learner import FOLDS, Linear, Unlabelled, classifiers
+from shortlist.classifying.pooling import Pool, fitted_pool, logits_of, prior_weights
+from shortlist.classifying.source_reports import SourceReport, source_reports
 from shortlist.classifying.sources import Source
+from shortlist.classifying.space import Space
+from shortlist.classifying.weights import sample_of
 
-_FOLDS = 10
-# One pick counts 1, and ever more picks of a case come ever nearer to a truth.
-_TRUTH_WEIGHT = 2.0
+LEARNER_VERSION = 2
+"""Raised whenever the same cases and answers would get other scores, so that a model must be fitted again."""
+
+_MOST_UNANSWERED = 10_000
 # Spread evenly over the labels, so that none is ever ruled out.
 _DOUBT = 0.01
 # Features that differ by no more than this share of their size differ by rounding alone.
@@ -32,6 +34,10 @@ class Prepared:
     """What follows from the features alone."""
 
     features: Features
+    new: Bools
+    unlabelled: Unlabelled
+    copies: Ints
+    """int[pairs, 2]: links between cases with the same content."""
 
 
 @dataclass(frozen=True)
@@ -42,33 +48,26 @@ class Scorer:
 
     n_labels: int
     n_sources: int
-    coefficients: Floats | None = None
-    intercepts: Floats | None = None
-    words: Ints | None = None
-    rarity: Floats | None = None
+    space: Space | None = None
+    learners: tuple[Linear, ...] = ()
+    """The one that the answers taught, and the one that the sources taught."""
+    pool: Pool | None = None
 
     def scores(self, features: Features | None, sources: Sequence[Source] = ()) -> Floats:
         if len(sources) != self.n_sources:
             raise ValueError(f"This classifier needs {self.n_sources} sources, and got {len(sources)}.")
-        if features is None or self.coefficients is None or self.intercepts is None:
-            return _pooled(np.ones((len(sources[0].probabilities), self.n_labels)), sources)
-        rows = features.rows
-        if self.words is not None:
-            rows = sparse.csr_array(rows)[:, self.words]
-            rows.data = (1 + np.log(rows.data)) * np.asarray(self.rarity)[rows.indices]
-            rows = normalize(rows)
-        found = Linear(self.coefficients, self.intercepts).probabilities(rows)
-        found[~features.usable] = 1 / self.n_labels
-        return _pooled((1 - _DOUBT) * found + _DOUBT / self.n_labels, sources)
-
-
-@dataclass(frozen=True)
-class SourceReport:
-    name: str
-    n_answered: int
-    n_refusals: int
-    n_checked: int
-    n_right: int
+        n_cases = len(sources[0].probabilities) if features is None else len(features.usable)
+        scores = np.empty((n_cases, self.n_labels))
+        for block in blocks(n_cases, max(self.n_labels, 1024)):
+            opinions = np.zeros((len(self.learners), block.stop - block.start, self.n_labels))
+            if features is not None and self.space is not None:
+                points = self.space.points(features.rows if n_cases == 1 else features.rows[block])
+                basis = self.space.basis(points)
+                for at, learner in enumerate(self.learners):
+                    opinions[at] = learner.logits(points, basis) * features.usable[block, None]
+            opinions = _with_sources(opinions, sources, block)
+            scores[block] = _probabilities(self.pool.logits(opinions) if self.pool else opinions[0])
+        return scores
 
 
 @dataclass(frozen=True)
@@ -76,10 +75,26 @@ class Learnt:
     scores: Floats
     scorer: Scorer
     sources: list[SourceReport]
+    without_sources: Floats
+    """The scores that the cases would get if every source had a gap there."""
 
 
 def prepare(features: Features, new: Bools | None = None) -> Prepared:
-    return Prepared(features)
+    """The cases marked `new` are scored, but teach nothing unless they have an answer."""
+    new = np.zeros(len(features.keys), bool) if new is None else new
+    rows, earlier = features.rows, np.flatnonzero(features.usable & ~new)
+    earlier = earlier if len(earlier) else np.flatnonzero(features.usable)
+    # The keys are hashes, so this is a random sample that does not depend on the order of the cases.
+    sample = earlier[np.unique(features.keys[earlier], return_index=True)[1][:_MOST_UNANSWERED]]
+    space = Space.of(rows[earlier if sparse.issparse(rows) else sample], features.names)
+    points, names = space.points(rows), None
+    if features.names is not None:
+        names = space.points(features.names)
+        names = names.toarray() if sparse.issparse(names) else names
+        names -= names.mean(axis=0)
+    middle = np.asarray(points[sample].sum(axis=0) / (len(sample) + 1), np.float32)
+    unlabelled = Unlabelled(space, space.whitening(), points, sample, middle, names)
+    return Prepared(features, new, unlabelled, _copies(features, sample))
 
 
 def learn(
@@ -89,114 +104,115 @@ def learn(
     related: Ints | None = None,
     sources: Sequence[Source] = (),
 ) -> Learnt:
-    reports = [
-        SourceReport(
-            each.name,
-            int(each.answered.sum()),
-            each.refusals,
-            int((each.answered & (truth >= 0)).sum()),
-            int(((each.best == truth) & (truth >= 0)).sum()),
-        )
-        for each in sources
-    ]
-    if features is None:
-        scorer = Scorer(picks.n_labels, len(sources))
-        return Learnt(scorer.scores(None, sources), scorer, reports)
-    features = features.features if isinstance(features, Prepared) else features
-    answered = np.flatnonzero(((truth >= 0) | (picks.per_case > 0)) & features.usable)
-    rows, names, words, rarity = features.rows, features.names, None, None
-    if sparse.issparse(rows):
-        known = sparse.vstack([rows[answered], names], "csr")
-        words = np.unique(known.indices).astype(np.int64)
-        rarity = TfidfTransformer().fit(known).idf_[words].astype(float)
-        rows, names = _tfidf(rows, names, answered)
-    answers = _weighted(truth[answered], picks.take(answered))
-    last = learn_linear(
-        rows[answered], answers, _folds(features, answered, related)[answered], names, picks.n_labels
-    )
-    arrays = last.coefficients.astype(float), last.intercepts.astype(float)
-    scorer = Scorer(picks.n_labels, len(sources), *arrays, words, rarity)
-    return Learnt(_pooled(held_out_scores(features, truth, picks, related), sources), scorer, reports)
+    """`truth` is -1 where it is unknown. Cases that share a number in `related` are held out together."""
+    prepared = prepare(features) if isinstance(features, Features) else features
+    n_cases, is_answered = len(truth), (truth >= 0) | (picks.per_case > 0)
+    keys = np.arange(n_cases) if prepared is None else prepared.features.keys
+    family = _families(n_cases, prepared, related)
+    fold, learners = _folds(family, keys, is_answered), []
+    if prepared is not None and (is_answered.any() or not sources):
+        learners.append(_taught(prepared, fold, truth, picks))
+    if not sources:
+        assert prepared is not None
+        (learner, logits), space = learners[0], prepared.unlabelled.space
+        scores = _probabilities(logits)
+        return Learnt(scores, Scorer(picks.n_labels, 0, space, (learner,)), [], scores)
 
+    earlier = np.arange(n_cases) if prepared is None else np.flatnonzero(~prepared.new | is_answered)
+    earlier = earlier[np.argsort(keys[earlier], kind="stable")]
+    prior = prior_weights([each.take(earlier) for each in sources], len(learners) + (prepared is not None))
+    if prepared is not None:
+        replies = _replies(sources, prior[-len(sources) :], earlier)
+        unknown = np.full(n_cases, -1)
+        learners.append(_taught(prepared, _folds(family, keys, replies.per_case > 0), unknown, replies))
 
-def _pooled(scores: Floats, sources: Sequence[Source]) -> Floats:
-    for source in sources:
-        scores = scores * (np.nan_to_num(source.probabilities, nan=1 / scores.shape[1]) + 0.05) ** (
-            1 / len(sources)
-        )
-    return scores / scores.sum(axis=1, keepdims=True)
+    def opinions(cases: Ints) -> Floats:
+        own = np.reshape([each[1][cases] for each in learners], (len(learners), len(cases), picks.n_labels))
+        return _with_sources(own, sources, cases)
+
+    scores, without_sources = np.empty((2, n_cases, picks.n_labels))
+    tests = earlier[sample_of(truth[earlier], picks.take(earlier))]
+    for number in [*np.unique(fold[fold >= 0]), -1]:
+        others = tests[fold[tests] != number]
+        pool, _ = fitted_pool(opinions(others), prior, len(learners), truth[others], picks.take(others))
+        cases = np.flatnonzero(fold == number)
+        for block in blocks(len(cases), picks.n_labels):
+            found = opinions(cases[block])
+            scores[cases[block]] = _probabilities(pool.logits(found))
+            found[len(learners) :] = 0
+            without_sources[cases[block]] = _probabilities(pool.logits(found))
+    space = prepared and prepared.unlabelled.space
+    scorer = Scorer(picks.n_labels, len(sources), space, tuple(each[0] for each in learners), pool)
+    reports = source_reports(sources, truth, picks, tests, [each[1][tests] for each in learners[:-1]])
+    return Learnt(scores, scorer, reports, without_sources)
 
 
 def held_out_scores(features: Features, truth: Ints, picks: PickLog, related: Ints | None = None) -> Floats:
-    """`truth` is -1 where it is unknown. Cases that share a number in `related` are held out together.
+    return learn(features, truth, picks, related).scores
 
-    Only cases with an answer shape the classifier, and their order does not, so more cases change no score.
-    """
-    answered = np.flatnonzero(((truth >= 0) | (picks.per_case > 0)) & features.usable)
-    answered = answered[np.argsort(features.keys[answered], kind="stable")]
-    answers = _weighted(truth[answered], picks.take(answered))
-    fold = _folds(features, answered, related)
-    rows, names = features.rows, features.names
-    if sparse.issparse(rows):
-        rows, names = _tfidf(rows, names, answered)
 
-    n_labels = picks.n_labels
-    scores = np.full((len(truth), n_labels), 1 / n_labels)
-    for number in np.unique(fold[features.usable]):
-        others = np.flatnonzero(fold[answered] != number)
-        teachers = answered[others]
-        classifier = learn_linear(rows[teachers], answers.take(others), fold[teachers], names, n_labels)
-        cases = np.flatnonzero((fold == number) & features.usable)
-        for block in blocks(len(cases), max(n_labels, 256)):
-            found = classifier.probabilities(rows[cases[block]])
-            scores[cases[block]] = (1 - _DOUBT) * found + _DOUBT / n_labels
+def _taught(prepared: Prepared, fold: Ints, truth: Ints, picks: PickLog) -> tuple[Linear, Floats]:
+    """The classifier that all these answers teach, and each case's logits without its fold's answers."""
+    features, known = prepared.features, prepared.unlabelled
+    cases = np.flatnonzero(((truth >= 0) | (picks.per_case > 0)) & features.usable)
+    cases = cases[np.argsort(features.keys[cases], kind="stable")]
+    fold = np.where(np.isin(fold, fold[cases]), fold, -1)
+    logits = np.zeros((len(truth), picks.n_labels))
+    for number, classifier in classifiers(known, cases, fold[cases], truth[cases], picks.take(cases)):
+        scored = np.flatnonzero((fold == number) & features.usable)
+        for block in blocks(len(scored), max(picks.n_labels, 1024)):
+            points = known.points[scored[block]]
+            logits[scored[block]] = classifier.logits(points, known.space.basis(points))
+    return classifier, logits
+
+
+def _replies(sources: Sequence[Source], weights: Floats, cases: Ints) -> PickLog:
+    """The sources' likeliest labels for these cases, as if each source were an expert."""
+    best = np.array([each.best[cases] for each in sources])
+    source, place = np.nonzero((best >= 0) & (weights[:, None] > 0))
+    count, names = weights[source] / weights.max(), [each.name for each in sources]
+    n_cases, n_labels = sources[0].probabilities.shape
+    return PickLog.of(n_cases, n_labels, cases[place], best[source, place], count, None, source, names)
+
+
+def _with_sources(opinions: Floats, sources: Sequence[Source], cases: Ints | slice) -> Floats:
+    return np.concatenate([opinions, *(logits_of(each.take(cases))[None] for each in sources)])
+
+
+def _probabilities(logits: Floats) -> Floats:
+    scores = softmax_in_place(logits)
+    scores *= 1 - _DOUBT
+    scores += _DOUBT / scores.shape[1]
     return scores
 
 
-def _weighted(truth: Ints, picks: PickLog) -> PickLog:
-    """One log of all answers, counted by their weight. A truth takes the place of its case's picks."""
-    picks, known = picks.select(truth[picks.case] < 0), np.flatnonzero(truth >= 0)
-    weights = picks.count * _TRUTH_WEIGHT / (picks.per_case[picks.case] + 1)
-    answers = PickLog.of(
-        len(truth),
-        picks.n_labels,
-        np.append(picks.case, known),
-        np.append(picks.label, truth[known]),
-        np.append(weights, np.full(len(known), _TRUTH_WEIGHT)),
-        sparse.vstack([picks.shown, sparse.csr_array((len(known), picks.n_labels), dtype=bool)], "csr"),
-    )
-    return answers.at(np.lexsort((answers.n_shown, answers.label, answers.case)))
-
-
-def _folds(features: Features, answered: Ints, related: Ints | None) -> Ints:
-    """Each case's fold, or -1 where its family has no answer. It follows from the content of the cases."""
-    n_cases = len(features.keys)
-    if not len(answered):
-        return np.full(n_cases, -1)
+def _copies(features: Features, sample: Ints) -> Ints:
+    """Pairs of cases with one key, or whose features differ by rounding, as one picture's in two formats."""
     _, distinct, copy_of = np.unique(features.keys, return_index=True, return_inverse=True)
-    links = [np.column_stack([np.arange(n_cases), distinct[copy_of]])]
+    pairs = np.column_stack([np.arange(len(copy_of)), distinct[copy_of]])
+    if sparse.issparse(features.rows):
+        return pairs
+    # A few projections tell all other cases apart.
+    directions = np.random.default_rng(0).standard_normal((features.rows.shape[1], 4)).astype(np.float32)
+    points, cases = features.rows @ directions, distinct[features.usable[distinct]]
+    near = KDTree(points[cases]).query_pairs(_ROUNDING * points[sample].std(), output_type="ndarray")
+    return np.concatenate([pairs, cases[near]])
+
+
+def _families(n_cases: int, prepared: Prepared | None, related: Ints | None) -> Ints:
+    """A number for each case, which its copies and relatives share."""
+    pairs = np.empty((0, 2), np.int64) if prepared is None else prepared.copies
     if related is not None:
-        links.append(np.column_stack([np.arange(n_cases), n_cases + related]))
-    if not sparse.issparse(features.rows):
-        links.append(_equal_but_for_rounding(features.rows, distinct[features.usable[distinct]], answered))
-    pairs = np.concatenate(links)
+        pairs = np.concatenate([pairs, np.column_stack([np.arange(n_cases), n_cases + related])])
     graph = sparse.coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(2 * n_cases, 2 * n_cases))
-    family = connected_components(graph, directed=False)[1][:n_cases]
+    return connected_components(graph, directed=False)[1][:n_cases]
+
+
+def _folds(family: Ints, keys: Ints, is_answered: Bools) -> Ints:
+    """Each case's fold, or -1 where its family has no answer. It follows from the content of the cases."""
+    answered = np.flatnonzero(is_answered)
+    answered = answered[np.argsort(keys[answered], kind="stable")]
     families, first = np.unique(family[answered], return_index=True)
-    fold = np.full(2 * n_cases, -1)
-    fold[families] = features.keys[answered[first]] % _FOLDS
+    fold = np.full(2 * len(family), -1)
+    fold[families] = keys[answered[first]] % FOLDS
     return fold[family]
-
-
-def _equal_but_for_rounding(rows: np.ndarray, cases: Ints, answered: Ints) -> Ints:
-    """Pairs of these cases, such as one picture in two file formats. A few projections tell them apart."""
-    directions = np.random.default_rng(0).standard_normal((rows.shape[1], 4)).astype(np.float32)
-    points = rows @ directions
-    return cases[KDTree(points[cases]).query_pairs(_ROUNDING * points[answered].std(), output_type="ndarray")]
-
-
-def _tfidf(counts: Matrix, names: Matrix, answered: Ints) -> tuple[Matrix, np.ndarray]:
-    """Weigh words by their rarity in the answered cases and the labels' names, and keep only those words."""
-    known = sparse.vstack([counts[answered], names], "csr")
-    weigh, words = TfidfTransformer(sublinear_tf=True).fit(known).transform, np.unique(known.indices)
-    return sparse.csr_array(weigh(counts))[:, words], weigh(names)[:, words].toarray()

@@ -1,0 +1,83 @@
+"""The weights under which a sum of logits best explains the answers."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import optimize, sparse
+from scipy.special import expit
+
+from shortlist.base.arrays import Floats, Ints, at_most, softmax_in_place
+from shortlist.base.picks import PickLog
+
+_MOST_CELLS, _LEAST_ANSWERS, _MOST_ANSWERS = 100_000, 200, 2000
+# Picks err together with a classifier, so all of them count for no more than this many truths.
+_MOST_PICKS = 300.0
+# The chance that an answer is a blind guess: for a truth, and for a pick as prior log odds.
+_SLIP_OF_A_TRUTH, _SLIP_OF_A_PICK = 0.01, -1.5
+
+
+def sample_of(truth: Ints, picks: PickLog) -> Ints:
+    """As many of the answered cases as a few weights need, and truths first."""
+    most = int(np.clip(_MOST_CELLS // picks.n_labels, _LEAST_ANSWERS, _MOST_ANSWERS))
+    kinds = np.flatnonzero(truth >= 0), np.flatnonzero((truth < 0) & (picks.per_case > 0))
+    return np.concatenate([cases[at_most(most, len(cases))] for cases in kinds])
+
+
+def as_picks(truth: Ints, picks: PickLog, truth_weight: float = 1.0) -> PickLog:
+    """One log of all answers. A truth takes the place of its case's picks, which count for less together."""
+    picks, known = picks.select(truth[picks.case] < 0), np.flatnonzero(truth >= 0)
+    return PickLog.of(
+        len(truth),
+        picks.n_labels,
+        np.append(picks.case, known),
+        np.append(picks.label, truth[known]),
+        np.append(picks.count * 2 / (picks.per_case[picks.case] + 1), np.full(len(known), truth_weight)),
+        sparse.vstack([picks.shown, sparse.csr_array((len(known), picks.n_labels), dtype=bool)], "csr"),
+        np.append(picks.expert, np.full(len(known), -1)),
+        picks.experts,
+    )
+
+
+def fitted_weights(
+    terms: np.ndarray,
+    truth: Ints,
+    picks: PickLog,
+    prior: Floats,
+    covariance: Floats,
+    scaled: Callable[[Floats], tuple[Floats, Floats]] | None = None,
+) -> tuple[Floats, float]:
+    """The likeliest weights of float[terms, cases, labels], and the answers' log likelihood under them.
+
+    Before any answer, the logs of the weights are normal around those of `prior`.
+    `scaled` may give a factor for each case's logits, and its derivative by each weight.
+    """
+    answers = as_picks(truth, picks)
+    if not len(answers.case):
+        return prior, 0.0
+    is_pick, entries = truth[answers.case] < 0, np.arange(len(answers.case))
+    count = answers.count * np.where(is_pick, _MOST_PICKS / (answers.count[is_pick].sum() + _MOST_PICKS), 1)
+    shown = answers.shown.toarray() | answers.unaided[:, None]
+    hidden, guess = np.where(shown, 0, -np.inf), 1 / shown.sum(axis=1)
+    terms, precision = terms[:, answers.case].astype(np.float64), np.linalg.inv(covariance)
+
+    def loss(parameters: Floats) -> tuple[float, Floats]:
+        logs, odds = parameters[:-1], parameters[-1]
+        weights, slip = prior * np.exp(logs), np.where(is_pick, expit(_SLIP_OF_A_PICK + odds), _SLIP_OF_A_TRUTH)
+        logits = np.tensordot(weights, terms, 1)
+        factor, slopes = scaled(weights) if scaled else (np.ones(len(truth)), None)
+        errors = softmax_in_place(logits * factor[answers.case, None] + hidden)
+        right = errors[entries, answers.label]
+        likelihood = (1 - slip) * right + slip * guess
+        errors[entries, answers.label] -= 1
+        pull = count * (1 - slip) * right / likelihood
+        gradient = np.einsum("tij,ij->ti", terms, errors) @ (pull * factor[answers.case])
+        if slopes is not None:
+            gradient += slopes[:, answers.case] @ (pull * np.einsum("ij,ij->i", logits, errors))
+        by_odds = (count * is_pick) @ ((right - guess) * slip * (1 - slip) / likelihood)
+        value = (logs @ precision @ logs + odds**2) / 2 - count @ np.log(likelihood)
+        return value, np.append(gradient * weights + precision @ logs, by_odds + odds)
+
+    start, bounds = np.zeros(len(prior) + 1), optimize.Bounds(-10, 5)
+    found = optimize.minimize(loss, start, (), "L-BFGS-B", jac=True, bounds=bounds, options={"ftol": 1e-7})
+    logs = found.x[:-1]
+    return prior * np.exp(logs), logs @ precision @ logs / 2 - found.fun
