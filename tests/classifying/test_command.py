@@ -34,13 +34,22 @@ def test_texts_become_final_labels_without_the_extra(command, tickets):
     assert final["case"][0] == "000" and (final["label"] == pl.Series(tickets.truth)).mean() > 0.9
 
 
-def test_a_new_batch_is_scored_by_the_same_classifier(command):
+def test_a_new_batch_is_scored_by_the_same_classifier(command, tickets):
     table = pl.read_csv("cases.csv", infer_schema=False)
-    table[:100].write_csv("old.csv")
-    table[100:].write_csv("new.csv")
-    whole = command("classify", "cases.csv", *LABELS, "--picks", "picks.csv").out
-    batch = command("classify", "new.csv", "--earlier", "old.csv", *LABELS, "--picks", "picks.csv").out
-    assert np.allclose(pl.read_csv(io.StringIO(whole))[100:], pl.read_csv(io.StringIO(batch)))
+    old, new = table[:100], table[100:]
+    old.write_csv("old.csv")
+    old[:60].select("case", truth=pl.Series(tickets.truth[:60])).write_csv("known.csv")
+    old.select("case", label=pl.Series(tickets.truth[1:101])).write_csv("model.csv")
+
+    def scores(batch, *earlier):
+        batch.write_csv("new.csv")
+        flags = *LABELS, "--truth", "known.csv", "--source", "model.csv", *earlier
+        return pl.read_csv(io.StringIO(command("classify", "new.csv", *flags).out)).drop("case").to_numpy()
+
+    whole, few = (scores(batch, "--earlier", "old.csv") for batch in (new, new[:3]))
+    assert np.allclose(whole[:3], few, atol=1e-5)
+    copies = old[60:].with_columns(pl.col("case") + "again")
+    assert (scores(copies, "--earlier", "old.csv").argmax(axis=1) == scores(old)[60:].argmax(axis=1)).all()
 
 
 def test_the_guidelines_describe_the_labels(command, tickets, write):
@@ -102,3 +111,13 @@ def test_bad_input_is_named_and_nothing_is_written(arguments, message, command, 
 
 def test_an_input_is_not_overwritten(command):
     assert "also an input" in command("classify", "cases.csv", *LABELS, "-o", "cases.csv").err
+
+
+def test_sources_are_pooled_for_cases_that_are_only_ids(command, write):
+    write("ids.csv", "case\nq1\nq2\nq3\n")
+    write("a.csv", "case,label\nq2,refund\nq1,delivery\n")
+    write("b.csv", "case,refund,lost_card,delivery\nq3,0.1,0.8,0.1\n")
+    result = command("classify", "ids.csv", *LABELS, "--source", "a.csv", "--source", "b.csv")
+    assert pl.read_csv(io.StringIO(result.out)).drop("case").to_numpy().argmax(axis=1).tolist() == [2, 0, 1]
+    assert "a.csv answered 2 cases" in result.err
+    assert "also an input" in command("classify", "ids.csv", *LABELS, "--source", "a.csv", "-o", "a.csv").err

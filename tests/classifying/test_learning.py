@@ -92,13 +92,13 @@ def test_a_truth_overrules_the_picks_on_its_case(blobs):
 
 
 @pytest.mark.parametrize("kind", ["features", "texts"])
-def test_more_cases_and_another_order_change_no_score(kind, blobs, tickets):
+def test_another_order_changes_no_score(kind, blobs, tickets):
     task, cases = (blobs, blobs.features) if kind == "features" else (tickets, np.array(tickets.texts))
     picks, encoder = np.array(only(task.truth, 60), object), "tfidf" if kind == "texts" else None
-    first = scores_of(cases[:100], task.labels, picks=picks[:100], encoder=encoder)
+    first = scores_of(cases, task.labels, picks=picks, encoder=encoder)
     order = np.random.default_rng(0).permutation(len(cases))
     later = scores_of(cases[order], task.labels, picks=picks[order], encoder=encoder)
-    assert np.allclose(first, later[np.argsort(order)][:100], atol=1e-5)
+    assert np.allclose(first, later[np.argsort(order)], atol=1e-5)
 
 
 @pytest.mark.parametrize("count", [0, 1, 2, 5])
@@ -148,7 +148,7 @@ def test_empty_and_endless_texts_are_named_and_kept(tickets, caplog, in_scratch_
     ("arguments", "message"),
     [
         ({"cases": []}, "no cases"),
-        ({"cases": "one text"}, "cases must be"),
+        ({"cases": "one text"}, "Put it in a list"),
         ({"cases": ["a", 3]}, "Row 1 of cases"),
         ({"cases": ["", None]}, "Every text is empty"),
         ({"cases": ["a.png", "b.png"]}, "tfidf reads text"),

@@ -1,23 +1,22 @@
 """`shortlist.classify`."""
 
 import os
-from collections.abc import Mapping
-from pathlib import Path
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from shortlist.base import frames
-from shortlist.base.arrays import Floats, Ints
+from shortlist.base.arrays import Ints
 from shortlist.base.limits import MAX_LABELS
 from shortlist.base.messages import counted, log
 from shortlist.base.picks import PickLog
 from shortlist.base.progress import progress_bar
-from shortlist.classifying.cases import Cases, columns_to_read, of_list, of_table
+from shortlist.classifying.cases import Cases, id_index, read_argument
 from shortlist.classifying.features import Features, choose_encoder, encode
-from shortlist.classifying.given_features import ID_COLUMNS, checked_features
-from shortlist.classifying.scoring import held_out_scores
+from shortlist.classifying.scoring import Learnt, learn, prepare
+from shortlist.classifying.sources import Source, as_sources
 from shortlist.estimator.arguments.data import read_answers
 from shortlist.estimator.arguments.labels import aligned, as_list, checked_labels, is_missing
 
@@ -31,6 +30,7 @@ def classify(
     *,
     shown: Any = None,
     related: Any = None,
+    sources: Any = None,
 ) -> Any:
     """Scores for texts or images, from a classifier that learns from whatever answers there are.
 
@@ -43,6 +43,8 @@ def classify(
     truth : for each case its label, or None where that is not known
     picks, shown, related : as for `Shortlister.fit`
     encoder : a model's name on Hugging Face, its folder, or "tfidf"
+    sources : other models' answers, as a list or as {name: source}. A source is scores as [cases, labels], or
+        a label for each case, with None for a gap. With sources, `cases` may be None.
 
     Returns
     -------
@@ -58,47 +60,63 @@ def classify(
     names = checked_labels(list(labels) if isinstance(labels, Mapping) else labels)
     described = {name: str(labels[name] or "") if isinstance(labels, Mapping) else "" for name in names}
     check_labels(names)
-    given = _read_cases(cases, names)
-    n_cases = len(given.items if isinstance(given, Cases) else given)
+    given = None if cases is None and sources is not None else read_argument(cases, names)
+    n_cases = None if given is None else len(given.items if isinstance(given, Cases) else given)
+    ids = id_index(cases)
+    others = as_sources(sources, names, n_cases, ids)
+    if n_cases is None and not others:
+        raise ValueError("There are no cases and no sources. Give either, or both.")
+    n_cases = n_cases or len(others[0].probabilities)
     known, log_of_picks = read_answers(cases, n_cases, names, truth, picks, shown)
     if related is not None:
         related = numbered(as_list(aligned(related, frames.row_names(cases), "related"), "related"), n_cases)
-    scores = score(given, described, known, log_of_picks, os.fspath(encoder) if encoder else None, related)
+    encoder = os.fspath(encoder) if encoder else None
+    scores = encode_and_learn(given, described, known, log_of_picks, encoder, related, others)[1].scores
     if not frames.is_pandas(cases):
         if names == list(range(len(names))):
             return scores
         return pl.DataFrame(scores, schema=[str(name) for name in names], orient="row")
     import pandas as pd
 
-    ids = _id_column(cases)
-    return pd.DataFrame(scores, cases.index if ids is None else pd.Index(cases[ids]), names)
+    return pd.DataFrame(scores, ids, names)
 
 
-def score(
-    cases: Cases | np.ndarray,
+def encode_and_learn(
+    cases: Cases | np.ndarray | None,
     labels: Mapping[Any, str],
     truth: Ints,
     picks: PickLog | None,
     encoder: str | None,
     related: Ints | None,
-) -> Floats:
-    """What the function and the command share, once each has read its input."""
+    sources: Sequence[Source] = (),
+    n_new: int = 0,
+) -> tuple[Features | None, Learnt]:
+    """What the functions and the commands share. The first `n_new` cases are a new batch."""
     if isinstance(cases, Cases):
         encoder = choose_encoder(cases, encoder)
         with progress_bar("Encoding") as report:
-            features = encode(cases, labels, encoder, report)
+            features: Features | None = encode(cases, labels, encoder, report)
+    elif encoder and cases is None:
+        raise ValueError("There are no texts or images for the encoder to read. Leave it out.")
     elif encoder:
         raise ValueError("The cases are features already, so they need no encoder. Give one or the other.")
     else:
-        features = Features.given(cases)
+        features = None if cases is None else Features.given(cases)
     picks = picks or PickLog.empty(len(truth), len(labels))
-    if n_answered := int(((truth >= 0) | (picks.per_case > 0)).sum()):
-        log.info(f"Learning from the answers to {counted(n_answered, 'case')}.")
-    elif features.names is None:
+    is_answered = (truth >= 0) | (picks.per_case > 0)
+    if is_answered.any():
+        log.info(f"Learning from the answers to {counted(is_answered.sum(), 'case')}.")
+    elif sources:
+        log.info("There are no answers to learn from, so the scores rest on the sources.")
+    elif features and features.names is None:
         log.warning("There are no answers to learn from, so all scores are even. Give picks or some truths.")
     else:
         log.info("There are no answers to learn from, so the scores rest on the labels' own words.")
-    return held_out_scores(features, truth, picks, related)
+    is_new = (np.arange(len(truth)) < n_new) & ~is_answered
+    learnt = learn(features and prepare(features, is_new), truth, picks, related, sources)
+    for source in learnt.sources:
+        log.info(str(source))
+    return features, learnt
 
 
 def check_labels(labels: list[Any]) -> None:
@@ -122,35 +140,3 @@ def numbered(related: list[Any], n_cases: int) -> Ints:
             "related (--related-column) a value that only a few cases share."
         )
     return np.array(rows)
-
-
-def _read_cases(cases: Any, labels: list[Any]) -> Cases | np.ndarray:
-    if hasattr(cases, "toarray"):
-        cases = cases.toarray()
-    if frames.is_frame(cases):
-        return _read_frame(cases, labels)
-    is_matrix = getattr(cases, "ndim", 1) > 1
-    values = cases if is_matrix else as_list(cases, "cases")
-    if not len(values):
-        raise ValueError("There are no cases. Give at least one.")
-    if is_matrix or isinstance(values[0], list | tuple | np.ndarray):
-        return checked_features(values, "cases")
-    return of_list(values)
-
-
-def _read_frame(table: Any, labels: list[Any]) -> Cases | np.ndarray:
-    if not len(table):
-        raise ValueError("There are no cases. Give at least one.")
-    id_column = _id_column(table)
-    names = [name for name in table.columns if name != id_column]
-    if names and not frames.other_than_numbers(table[names]):
-        return checked_features(table[names], "cases")
-    cells = {str(name): as_list(table[name], "cases") for name in names}
-    texts = {name: [None if is_missing(cell) else str(cell) for cell in each] for name, each in cells.items()}
-    frame = pl.DataFrame(texts, dict.fromkeys(texts, pl.String))
-    ids = range(len(table)) if id_column is None else as_list(table[id_column], "cases")
-    return of_table(ids, frame, columns_to_read(frame, labels), Path)
-
-
-def _id_column(table: Any) -> Any:
-    return next((name for name in getattr(table, "columns", ()) if str(name).lower() in ID_COLUMNS), None)

@@ -11,13 +11,11 @@ import shortlist
 from shortlist.base import checks, frames
 from shortlist.base.arrays import Floats, Ints
 from shortlist.base.faults import worded_for_python
-from shortlist.base.messages import counted, log
 from shortlist.base.picks import PickLog
-from shortlist.base.progress import progress_bar
-from shortlist.classifying.api import check_labels, numbered
+from shortlist.classifying.api import check_labels, encode_and_learn, numbered
 from shortlist.classifying.cases import Cases, feature_titles, id_index, read_argument
-from shortlist.classifying.features import Features, choose_encoder, encode
-from shortlist.classifying.scoring import Learnt, learn
+from shortlist.classifying.features import Features
+from shortlist.classifying.scoring import Learnt
 from shortlist.classifying.sources import Source, as_sources
 from shortlist.classifying.trained import Trained
 from shortlist.estimator.arguments import forms
@@ -84,21 +82,15 @@ def teach(
     """What the estimator and the command share, once each has read its input. `titles` name features."""
     shortlister._settings(list(labels))  # Encoding may take hours, so any fault is looked for first.
     picks = picks or PickLog.empty(len(truth), len(labels))
-    if not (n_answered := int(((truth >= 0) | (picks.per_case > 0)).sum())):
+    if not ((truth >= 0) | (picks.per_case > 0)).any():
         raise ValueError(
             "No case has a truth or a pick, so nothing shows how far the classifier can be trusted. Give the "
             "truth of 50 or more random cases. `classify` gives scores without any answers."
         )
     encoder = shortlister.classifier.encoder and os.fspath(shortlister.classifier.encoder)
-    if isinstance(cases, Cases):
-        with progress_bar("Encoding") as report:
-            features: Features | None = encode(cases, labels, choose_encoder(cases, encoder), report)
-    elif encoder:
-        raise ValueError("There are no texts or images for the encoder to read. Leave it out.")
-    else:
-        features = None if cases is None else replace(Features.given(cases), columns=titles)
-    log.info(f"Learning from the answers to {counted(n_answered, 'case')}.")
-    learnt = learn(features, truth, picks, related, sources)
+    features, learnt = encode_and_learn(cases, labels, truth, picks, encoder, related, sources)
+    if features and not isinstance(cases, Cases):
+        features = replace(features, columns=titles)
     with_classifier(shortlister, list(labels), features, learnt, truth, picks, related, confusion)
 
 

@@ -13,11 +13,11 @@ The weights are fitted on answers that the terms have not seen.
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from shortlist.base.arrays import Floats, Ints, softmax_in_place
+from shortlist.base.arrays import Floats, Ints, row_maxima, row_sums
 from shortlist.base.picks import PickLog, summed
 from shortlist.classifying.ridge import Ridge
 from shortlist.classifying.space import Matrix, Singles, Space
@@ -36,7 +36,6 @@ _SHRINK = 0.0
 # The standard deviation of the experts' skill, as a share of its mean, before any is seen.
 _SKILL_SPREAD = 0.5
 _PRIOR_WEIGHTS, _PRIOR_COVARIANCE = np.array([15.0, 4.0, 0.5]), 0.5 + 0.25 * np.eye(3)
-_ANSWERS_TO_WEIGH_ON = 200
 
 
 @dataclass(frozen=True)
@@ -91,10 +90,20 @@ class _Terms:
         return Linear(of_points, second * self.corrections, intercepts)
 
 
+class Fitted(NamedTuple):
+    fold: int
+    """The fold whose answers it has not seen, or -1 if it has seen all."""
+    classifier: Linear
+    tested: Ints
+    """Answered cases of other folds."""
+    logits: Floats
+    """Theirs, by terms that have seen neither their own answers nor this fold's."""
+
+
 def classifiers(
-    known: Unlabelled, cases: Ints, fold: Ints, truth: Ints, picks: PickLog
-) -> Iterator[tuple[int, Linear]]:
-    """For each fold a classifier that has seen none of its answers, and for -1 one that has seen all.
+    known: Unlabelled, cases: Ints, fold: Ints, truth: Ints, picks: PickLog, n_tests: int
+) -> Iterator[Fitted]:
+    """A classifier for each fold, and last the one for -1. Each is tested on about `n_tests` cases.
 
     `cases` are the rows of the answered cases, to which the other arguments refer.
     """
@@ -104,32 +113,32 @@ def classifiers(
     def tested(without: frozenset[int]) -> dict[int, tuple[Ints, Singles]]:
         return learner.held_out_terms(learner.terms(without), without)
 
-    def weighted(terms: _Terms, tests: list[tuple[Ints, Singles]]) -> Linear:
-        weights = _PRIOR_WEIGHTS
-        if tests:
-            rows, values = np.concatenate([each[0] for each in tests]), np.hstack([each[1] for each in tests])
-            few = sample_of(truth[rows], picks.take(rows))
-            answers = truth[rows[few]], picks.take(rows[few])
-            weights, _ = fitted_weights(values[:, few], *answers, _PRIOR_WEIGHTS, _PRIOR_COVARIANCE)
-        return terms.weighted(weights, known.whitening is None)
+    def fitted(number: int, terms: _Terms, tests: list[tuple[Ints, Singles]]) -> Fitted:
+        rows = np.concatenate([np.empty(0, np.int64), *(each[0] for each in tests)])
+        few = sample_of(truth[rows], picks.take(rows))
+        values = np.hstack([np.empty((3, 0, picks.n_labels), np.float32), *(each[1] for each in tests)])
+        rows, values = rows[few], values[:, few]
+        weights, _ = fitted_weights(values, truth[rows], picks.take(rows), _PRIOR_WEIGHTS, _PRIOR_COVARIANCE)
+        classifier = terms.weighted(weights, known.whitening is None)
+        return Fitted(number, classifier, cases[rows], np.tensordot(weights, values, 1))
 
     all_tests = []
     for number in numbers:
         terms = learner.terms(frozenset([number]))
         all_tests.append(learner.held_out_terms(terms, frozenset([number]))[number])
-        others = [other for other in _partners(number, len(cases)) if other in numbers]
-        yield number, weighted(terms, [tested(frozenset([number, other]))[other] for other in others])
-    yield -1, weighted(learner.terms(frozenset()), all_tests)
+        others = [each for each in _partners(number, n_tests / len(cases)) if each in numbers]
+        yield fitted(number, terms, [tested(frozenset([number, other]))[other] for other in others])
+    yield fitted(-1, learner.terms(frozenset()), all_tests)
 
 
-def _partners(number: int, n_answered: int) -> list[int]:
-    """The folds on which a fold's weights are fitted. Two partners share the fit that leaves out both.
+def _partners(number: int, share: float) -> list[int]:
+    """Other folds with about this share of the answers. Two partners share the fit that leaves out both.
 
-    >>> _partners(2, 100_000), _partners(7, 100_000), _partners(2, 100)
-    ([7], [2], [7, 1, 3])
+    >>> _partners(2, 0.1), _partners(7, 0.1), _partners(2, 0.3)
+    ([7], [2], [6, 7, 8])
     """
-    steps = [FOLDS // 2] if n_answered >= FOLDS * _ANSWERS_TO_WEIGH_ON else [FOLDS // 2, -1, 1]
-    return [(number + step) % FOLDS for step in steps]
+    reach = min(round(share * FOLDS) // 2, FOLDS // 2 - 1)
+    return [(number + FOLDS // 2 + step) % FOLDS for step in range(-reach, reach + 1)]
 
 
 class _Learner:
@@ -165,13 +174,19 @@ class _Learner:
             shares = _UNANSWERED_WEIGHT * beliefs
             shares[:n_answered] = targets = _targets(answers, answers.count * skill, own)
         directions = _centroids(points, shares, known)
-        directions /= np.sqrt(np.einsum("ij,ij->j", directions, directions) + _SHRINK * shares.sum(axis=0) + 1e-6)
+        directions /= np.sqrt(
+            np.einsum("ij,ij->j", directions, directions) + _SHRINK * shares.sum(axis=0) + 1e-6
+        )
         corrections = None
         if n_answered:
             total = targets.sum(axis=1, keepdims=True)
             right = (targets[np.arange(n_answered), own.argmax(axis=1)].sum() + 1) / (total.sum() + 2)
-            penalty = (_SPARSE_PENALTY if known.whitening is None else _PENALTY) * min((1 - right) / right + 0.02, 2)
-            corrections = self._ridge.coefficients(without, (targets - _RESIDUAL * total * own) / weight, penalty)
+            penalty = (_SPARSE_PENALTY if known.whitening is None else _PENALTY) * min(
+                (1 - right) / right + 0.02, 2
+            )
+            corrections = self._ridge.coefficients(
+                without, (targets - _RESIDUAL * total * own) / weight, penalty
+            )
             corrections = corrections if known.whitening is None else known.whitening @ corrections
         return _Terms(directions, -known.middle @ directions, corrections, _log_shares(shares))
 
@@ -196,7 +211,8 @@ def _beliefs(points: Matrix, shares: Singles, known: Unlabelled) -> Singles:
     cosines *= _SHARPNESS / (cosines.std() + 1e-6)
     cosines += _PRIOR_IN_ROUNDS * _log_shares(shares)
     # Far smaller probabilities would be denormal numbers, which are slow.
-    return softmax_in_place(np.maximum(cosines, cosines.max(axis=1, keepdims=True) - 30))
+    beliefs = np.exp(np.maximum(cosines - row_maxima(cosines)[:, None], -30))
+    return beliefs / row_sums(beliefs)[:, None]
 
 
 def _among_shown(picks: PickLog, beliefs: Singles) -> Floats:
@@ -227,7 +243,9 @@ def _skills(truth: Ints, picks: PickLog, beliefs: Singles) -> Floats:
     beliefs[truth >= 0] = 1e-6
     beliefs[truth >= 0, truth[truth >= 0]] = 1
     usual = np.broadcast_to(beliefs.mean(axis=0), beliefs.shape)
-    agreement, chance = (each[picks.case, picks.label] / _among_shown(picks, each) for each in (beliefs, usual))
+    agreement, chance = (
+        each[picks.case, picks.label] / _among_shown(picks, each) for each in (beliefs, usual)
+    )
     gains, expert = agreement - chance, picks.expert % n_experts
     if (mean := np.average(gains, weights=picks.count)) <= 0:
         return np.ones(n_experts)

@@ -6,11 +6,11 @@ the sources share a weight of 1, and those that agree most share most. The answe
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
-from shortlist.base.arrays import Bools, Floats, Ints, at_most
+from shortlist.base.arrays import Floats, Ints, at_most
 from shortlist.base.picks import PickLog
 from shortlist.classifying.sources import Source
 from shortlist.classifying.weights import fitted_weights
@@ -18,7 +18,7 @@ from shortlist.classifying.weights import fitted_weights
 # The chance that a source is wrong where it is sure, as with a bare label, until answers say otherwise.
 _FLOOR = 0.01
 _PRIOR_SHARPNESS, _SHARPNESS_VARIANCE = 0.7, 1.0
-_LEARNERS_SHARE = 0.5
+_PRIOR_OF_A_LEARNER = 0.25
 _SHARED_VARIANCE, _OWN_VARIANCE = 0.25, 0.5
 _CASES_TO_COMPARE = 5000
 
@@ -45,7 +45,9 @@ def logits_of(source: Source) -> Floats:
     return np.log1p(probabilities * (probabilities.shape[1] / _FLOOR))
 
 
-def fitted_pool(opinions: Floats, prior: Floats, n_learners: int, truth: Ints, picks: PickLog) -> tuple[Pool, float]:
+def fitted_pool(
+    opinions: Floats, prior: Floats, n_learners: int, truth: Ints, picks: PickLog
+) -> tuple[Pool, float]:
     """The pool, and the log likelihood of the answers. An opinion whose prior weight is 0 keeps it."""
     sharpness = np.where(np.arange(len(prior)) < n_learners, 1, _PRIOR_SHARPNESS)
     weights, used = prior.copy(), np.flatnonzero(prior)
@@ -60,7 +62,7 @@ def fitted_pool(opinions: Floats, prior: Floats, n_learners: int, truth: Ints, p
     return Pool(sharpness, weights), likelihood
 
 
-def _made_up_for_gaps(weights: Floats, present: Bools) -> tuple[Floats, Floats]:
+def _made_up_for_gaps(weights: Floats, present: Any) -> tuple[Floats, Floats]:
     """The factor that raises each case's weights to a sum of at least 1, and its derivatives by them."""
     total = weights @ present
     factor = 1 / np.where((total > 0) & (total < 1), total, 1)
@@ -90,4 +92,4 @@ def prior_weights(sources: Sequence[Source], n_learners: int) -> Floats:
     differ = (both & (best[:, None] != best)).sum(axis=2) / np.maximum(both.sum(axis=2), 1)
     overlap = both.sum(axis=2) / np.maximum((best >= 0).sum(axis=1, keepdims=True), 1)
     weights[kept] = 1 / np.maximum((overlap * np.exp(-differ / 0.02)).sum(axis=1), 1)
-    return np.append(np.full(n_learners, _LEARNERS_SHARE / max(n_learners, 1)), weights / weights.sum())
+    return np.append(np.full(n_learners, _PRIOR_OF_A_LEARNER), weights / weights.sum())

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -23,6 +23,8 @@ LEARNER_VERSION = 2
 """Raised whenever the same cases and answers would get other scores, so that a model must be fitted again."""
 
 _MOST_UNANSWERED = 10_000
+# On how many answers each fold's weights are fitted. More take longer.
+_TESTS, _TESTS_OF_A_POOL = 200, 400
 # Spread evenly over the labels, so that none is ever ruled out.
 _DOUBT = 0.01
 # Features that differ by no more than this share of their size differ by rounding alone.
@@ -108,42 +110,48 @@ def learn(
     prepared = prepare(features) if isinstance(features, Features) else features
     n_cases, is_answered = len(truth), (truth >= 0) | (picks.per_case > 0)
     keys = np.arange(n_cases) if prepared is None else prepared.features.keys
+    space = None if prepared is None else prepared.unlabelled.space
     family = _families(n_cases, prepared, related)
-    fold, learners = _folds(family, keys, is_answered), []
+    fold, learner, student = _folds(family, keys, is_answered), None, None
     if prepared is not None and (is_answered.any() or not sources):
-        learners.append(_taught(prepared, fold, truth, picks))
-    if not sources:
-        assert prepared is not None
-        (learner, logits), space = learners[0], prepared.unlabelled.space
-        scores = _probabilities(logits)
-        return Learnt(scores, Scorer(picks.n_labels, 0, space, (learner,)), [], scores)
+        n_tests = _TESTS_OF_A_POOL if sources else min(_TESTS, is_answered.sum() // 3)
+        learner = _taught(prepared, fold, truth, picks, n_tests)
+        if not sources:
+            scores = _probabilities(learner.logits)
+            return Learnt(scores, Scorer(picks.n_labels, 0, space, (learner.classifier,)), [], scores)
 
     earlier = np.arange(n_cases) if prepared is None else np.flatnonzero(~prepared.new | is_answered)
     earlier = earlier[np.argsort(keys[earlier], kind="stable")]
-    prior = prior_weights([each.take(earlier) for each in sources], len(learners) + (prepared is not None))
+    n_learners = (learner is not None) + (prepared is not None)
+    prior = prior_weights([each.take(earlier) for each in sources], n_learners)
     if prepared is not None:
-        replies = _replies(sources, prior[-len(sources) :], earlier)
-        unknown = np.full(n_cases, -1)
-        learners.append(_taught(prepared, _folds(family, keys, replies.per_case > 0), unknown, replies))
+        replies = _replies(sources, prior[n_learners:], earlier)
+        of_replies = _folds(family, keys, replies.per_case > 0)
+        student = _taught(prepared, of_replies, np.full(n_cases, -1), replies, _TESTS)
+    learners = [each for each in (learner, student) if each]
 
     def opinions(cases: Ints) -> Floats:
-        own = np.reshape([each[1][cases] for each in learners], (len(learners), len(cases), picks.n_labels))
+        own = np.reshape([each.logits[cases] for each in learners], (n_learners, len(cases), picks.n_labels))
         return _with_sources(own, sources, cases)
 
     scores, without_sources = np.empty((2, n_cases, picks.n_labels))
-    tests = earlier[sample_of(truth[earlier], picks.take(earlier))]
+    answered = earlier[sample_of(truth[earlier], picks.take(earlier))]
     for number in [*np.unique(fold[fold >= 0]), -1]:
-        others = tests[fold[tests] != number]
-        pool, _ = fitted_pool(opinions(others), prior, len(learners), truth[others], picks.take(others))
+        # The learner's own logits of the other folds rest on this fold's answers, so they cannot serve.
+        tests, logits = learner.tests.get(number, learner.tests[-1]) if learner else (answered, None)
+        is_other = fold[tests] != number
+        tests, found = tests[is_other], opinions(tests[is_other])
+        if logits is not None:
+            found[0] = logits[is_other]
+        pool, _ = fitted_pool(found, prior, n_learners, truth[tests], picks.take(tests))
         cases = np.flatnonzero(fold == number)
         for block in blocks(len(cases), picks.n_labels):
             found = opinions(cases[block])
             scores[cases[block]] = _probabilities(pool.logits(found))
-            found[len(learners) :] = 0
+            found[n_learners:] = 0
             without_sources[cases[block]] = _probabilities(pool.logits(found))
-    space = prepared and prepared.unlabelled.space
-    scorer = Scorer(picks.n_labels, len(sources), space, tuple(each[0] for each in learners), pool)
-    reports = source_reports(sources, truth, picks, tests, [each[1][tests] for each in learners[:-1]])
+    scorer = Scorer(picks.n_labels, len(sources), space, tuple(each.classifier for each in learners), pool)
+    reports = source_reports(sources, truth, picks, answered, [learner.logits[answered]] if learner else [])
     return Learnt(scores, scorer, reports, without_sources)
 
 
@@ -151,19 +159,27 @@ def held_out_scores(features: Features, truth: Ints, picks: PickLog, related: In
     return learn(features, truth, picks, related).scores
 
 
-def _taught(prepared: Prepared, fold: Ints, truth: Ints, picks: PickLog) -> tuple[Linear, Floats]:
-    """The classifier that all these answers teach, and each case's logits without its fold's answers."""
+class _Taught(NamedTuple):
+    classifier: Linear
+    """The one that has seen all the answers."""
+    logits: Floats
+    """Each case's, by a classifier that has not seen its fold's answers."""
+    tests: dict[int, tuple[Ints, Floats]]
+
+
+def _taught(prepared: Prepared, fold: Ints, truth: Ints, picks: PickLog, n_tests: int) -> _Taught:
     features, known = prepared.features, prepared.unlabelled
     cases = np.flatnonzero(((truth >= 0) | (picks.per_case > 0)) & features.usable)
     cases = cases[np.argsort(features.keys[cases], kind="stable")]
     fold = np.where(np.isin(fold, fold[cases]), fold, -1)
-    logits = np.zeros((len(truth), picks.n_labels))
-    for number, classifier in classifiers(known, cases, fold[cases], truth[cases], picks.take(cases)):
-        scored = np.flatnonzero((fold == number) & features.usable)
+    logits, tests = np.zeros((len(truth), picks.n_labels)), {}
+    for fitted in classifiers(known, cases, fold[cases], truth[cases], picks.take(cases), n_tests):
+        tests[fitted.fold] = fitted.tested, fitted.logits
+        scored = np.flatnonzero((fold == fitted.fold) & features.usable)
         for block in blocks(len(scored), max(picks.n_labels, 1024)):
             points = known.points[scored[block]]
-            logits[scored[block]] = classifier.logits(points, known.space.basis(points))
-    return classifier, logits
+            logits[scored[block]] = fitted.classifier.logits(points, known.space.basis(points))
+    return _Taught(fitted.classifier, logits, tests)
 
 
 def _replies(sources: Sequence[Source], weights: Floats, cases: Ints) -> PickLog:

@@ -42,7 +42,11 @@ class SourceReport:
             return f"{text} It adds nothing, since {self.copy_of} gives the same labels."
         if self.adds is None and self.n_answered:
             return f"{text} To tell what it adds, give answers to {_LEAST_ANSWERS} of those cases."
-        return f"{text} It improves the scores." if self.adds else f"{text} It adds nothing that the answers show."
+        return (
+            f"{text} It improves the scores."
+            if self.adds
+            else f"{text} It adds nothing that the answers show."
+        )
 
 
 def source_reports(

@@ -142,9 +142,9 @@ def _of_table(table: Table, cases: CaseIndex | None, labels: list[str], choices:
     if not len(table):
         raise InputError(f"{table.name} has no rows. Give a source with a row for each case that it answers.")
     source, table, used = _in_table(table, labels, choices)
-    key = cases and cases.key_of(table, used, Names(labels))
     if cases is None:
         return source
+    key = cases.key_of(table, used, Names(labels))
     refuse_repeats(table, read_ids(table, key))
     rows = cases.rows_of(table, key, one_row_a_case=True)
     if key is None:
@@ -198,10 +198,10 @@ def _in_table(table: Table, labels: list[str], choices: Choices) -> tuple[Source
             f"{table.name}: {fault} the model's labels. Give each model a table of its own, with the column "
             f"'case' and either a column 'label' or a column of scores for each label ({some(labels)})."
         )
-    column = (holding or free)[0]
+    replies = (holding or free)[0]
     if len(free) > 1:
-        log.info(f"{table.name}: the model's labels are in {table.title(column.name)}.")
-    return _of_labels(table.name, column.text.to_list(), labels), table, [column.name]
+        log.info(f"{table.name}: the model's labels are in {table.title(replies.name)}.")
+    return _of_labels(table.name, replies.text.to_list(), labels), table, [replies.name]
 
 
 def _of_labels(name: str, replies: list[Any], labels: list[Any]) -> Source:

@@ -6,10 +6,10 @@ import numpy as np
 from scipy import optimize, sparse
 from scipy.special import expit
 
+from shortlist.base import samples
 from shortlist.base.arrays import Floats, Ints, at_most, softmax_in_place
 from shortlist.base.picks import PickLog
 
-_MOST_CELLS, _LEAST_ANSWERS, _MOST_ANSWERS = 100_000, 200, 2000
 # Picks err together with a classifier, so all of them count for no more than this many truths.
 _MOST_PICKS = 300.0
 # The chance that an answer is a blind guess: for a truth, and for a pick as prior log odds.
@@ -18,7 +18,7 @@ _SLIP_OF_A_TRUTH, _SLIP_OF_A_PICK = 0.01, -1.5
 
 def sample_of(truth: Ints, picks: PickLog) -> Ints:
     """As many of the answered cases as a few weights need, and truths first."""
-    most = int(np.clip(_MOST_CELLS // picks.n_labels, _LEAST_ANSWERS, _MOST_ANSWERS))
+    most = samples.LEARNERS_WEIGHTS.rows(picks.n_labels)
     kinds = np.flatnonzero(truth >= 0), np.flatnonzero((truth < 0) & (picks.per_case > 0))
     return np.concatenate([cases[at_most(most, len(cases))] for cases in kinds])
 
@@ -62,7 +62,10 @@ def fitted_weights(
 
     def loss(parameters: Floats) -> tuple[float, Floats]:
         logs, odds = parameters[:-1], parameters[-1]
-        weights, slip = prior * np.exp(logs), np.where(is_pick, expit(_SLIP_OF_A_PICK + odds), _SLIP_OF_A_TRUTH)
+        weights, slip = (
+            prior * np.exp(logs),
+            np.where(is_pick, expit(_SLIP_OF_A_PICK + odds), _SLIP_OF_A_TRUTH),
+        )
         logits = np.tensordot(weights, terms, 1)
         factor, slopes = scaled(weights) if scaled else (np.ones(len(truth)), None)
         errors = softmax_in_place(logits * factor[answers.case, None] + hidden)

@@ -3,28 +3,26 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from shortlist.cli.flag_groups import with_flag_groups
 from shortlist.cli.inputs import AnswerFlags
+from shortlist.cli.raw_cases import CaseTable, classifier_option
 from shortlist.cli.terminal import notice
 
 if TYPE_CHECKING:
     import numpy as np
-    import polars as pl
 
     from shortlist.classifying.cases import Cases
 
 
-def _option(help: str, metavar: str) -> Any:
-    return typer.Option(help=help, metavar=metavar, rich_help_panel="The classifier")
-
-
 EncoderFlag = Annotated[
     str | None,
-    _option("A model's name on Hugging Face, its folder, or tfidf. The default suits the cases.", "NAME"),
+    classifier_option(
+        "A model's name on Hugging Face, its folder, or tfidf. The default suits the cases.", "NAME"
+    ),
 ]
 
 
@@ -32,20 +30,30 @@ EncoderFlag = Annotated[
 class ClassifierFlags:
     encoder: EncoderFlag = None
     features: Annotated[
-        Path | None, _option("Your own embeddings, in place of an encoder: a .npy file or a table.", "FILE")
+        Path | None,
+        classifier_option("Your own embeddings, in place of an encoder: a .npy file or a table.", "FILE"),
     ] = None
     column: Annotated[
-        list[str] | None, _option("The column of texts or images to read. Repeatable for text.", "COLUMN")
+        list[str] | None,
+        classifier_option("The column of texts or images to read. Repeatable for text.", "COLUMN"),
+    ] = None
+    source: Annotated[
+        list[Path] | None,
+        classifier_option("Another model's scores or bare labels for the cases. Repeatable.", "FILE"),
     ] = None
     guidelines: Annotated[
-        Path | None, _option("The review app's guidelines, for their descriptions of the labels.", "FILE")
+        Path | None,
+        classifier_option("The review app's guidelines, for their descriptions of the labels.", "FILE"),
     ] = None
     earlier: Annotated[
-        Path | None, _option("Cases to learn from but not to write, when CASES is a new batch.", "FILE")
+        Path | None,
+        classifier_option("All the cases that were scored before, when CASES is a new batch.", "FILE"),
     ] = None
     related_column: Annotated[
         str | None,
-        _option("Cases with the same value are related, and never learn from each other.", "COLUMN"),
+        classifier_option(
+            "Cases with the same value are related, and never learn from each other.", "COLUMN"
+        ),
     ] = None
 
 
@@ -71,17 +79,22 @@ def classify(
     import polars as pl
 
     from shortlist.base.messages import counted
-    from shortlist.classifying.api import check_labels, numbered, score
+    from shortlist.classifying.api import check_labels, encode_and_learn, numbered
+    from shortlist.classifying.sources import read_sources
     from shortlist.files.dataset.inputs import read_labels
     from shortlist.files.writing import refuse_to_overwrite, table_writer
 
     if flags.features and (flags.encoder or flags.column):
         raise ValueError("--features takes the place of an encoder. Leave --encoder and --column out.")
     inputs = cases, flags.earlier, Path(labels[:255]), answers.truth, flags.features, flags.guidelines
-    refuse_to_overwrite(out, *inputs, *(answers.picks or ()))
+    refuse_to_overwrite(out, *inputs, *(answers.picks or ()), *(flags.source or ()))
     names = read_labels(labels, answers.options("labels"))
     check_labels(names)
-    tables = [_table(path, flags, answers) for path in (cases, flags.earlier) if path]
+    tables = [
+        CaseTable.read(path, answers, flags.column or (), flags.related_column)
+        for path in (cases, flags.earlier)
+        if path
+    ]
     ids, n_written = _all_ids(tables), len(tables[0].ids)
     kept = [pl.Series("case", ids)]
     if flags.related_column:
@@ -89,42 +102,17 @@ def classify(
     related = numbered(kept[1].to_list(), len(ids)) if flags.related_column else None
     given = _read(tables, ids, names, flags, answers)
     truth, picks = answers.read_answers(" and ".join(str(table.path) for table in tables), ids, names)
+    sources = read_sources(flags.source or (), ids, names, answers.choices(), answers.options("scores"))
+    described, n_new = _described(names, flags, answers), n_written if flags.earlier else 0
     with table_writer(out) as write:
-        scores = score(given, _described(names, flags, answers), truth, picks, flags.encoder, related)
+        _, learnt = encode_and_learn(given, described, truth, picks, flags.encoder, related, sources, n_new)
         prefix = "p_" if any(each.name in names for each in kept) else ""
-        columns = pl.DataFrame(scores, [prefix + name for name in names], orient="row")
+        columns = pl.DataFrame(learnt.scores, [prefix + name for name in names], orient="row")
         write(pl.DataFrame(kept).hstack(columns).head(n_written))
     notice(f"Wrote the scores of {counted(n_written, 'case')}{f' to {out}' if out else ''}.")
 
 
-class _Table(NamedTuple):
-    path: Path
-    ids: list[str]
-    frame: "pl.DataFrame"
-
-    def image(self, cell: str) -> Path:
-        return (self.path if self.path.is_dir() else self.path.parent) / cell.replace("\\", "/")
-
-
-def _table(path: Path, flags: ClassifierFlags, reading: AnswerFlags) -> _Table:
-    import polars as pl
-
-    from shortlist.base.messages import quoted, some
-    from shortlist.files.dataset.cases import read_cases
-
-    ids, frame = read_cases(path, next(iter(reading.choices().case), None), reading.options("cases"))
-    if not ids:
-        raise ValueError(f"{path} has no rows. Give a row for each case to score.")
-    if (related := flags.related_column) and related not in frame.columns:
-        raise ValueError(
-            f"{path} has no column {quoted(related)}. Give --related-column one of {some(frame.columns, 8)}."
-        )
-    if "case" not in frame.columns and (set(frame.columns) <= {related} or "case" in (flags.column or ())):
-        frame = pl.DataFrame([pl.Series("case", ids), *frame])  # The ids may be the images' paths.
-    return _Table(path, ids, frame)
-
-
-def _all_ids(tables: Sequence[_Table]) -> list[str]:
+def _all_ids(tables: Sequence[CaseTable]) -> list[str]:
     from shortlist.base.messages import some
 
     if tables[1:] and (shared := sorted(set(tables[0].ids) & set(tables[1].ids))):
@@ -136,8 +124,12 @@ def _all_ids(tables: Sequence[_Table]) -> list[str]:
 
 
 def _read(
-    tables: Sequence[_Table], ids: list[str], labels: list[str], flags: ClassifierFlags, reading: AnswerFlags
-) -> "Cases | np.ndarray":
+    tables: Sequence[CaseTable],
+    ids: list[str],
+    labels: list[str],
+    flags: ClassifierFlags,
+    reading: AnswerFlags,
+) -> "Cases | np.ndarray | None":
     """The earlier cases choose the columns, as they did when they were scored."""
     from shortlist.base.messages import some
     from shortlist.classifying.cases import Cases, columns_to_read, of_table
@@ -146,9 +138,10 @@ def _read(
     if flags.features:
         return read_features(flags.features, ids, reading.choices().case, reading.options("features"))
     unread = {flags.related_column, reading.truth_column} - {None, *(flags.column or ())}
-    columns = columns_to_read(
-        tables[-1].frame.drop(map(str, unread), strict=False), labels, flags.column or ()
-    )
+    readable = tables[-1].frame.drop(map(str, unread), strict=False)
+    if flags.source and not flags.column and tables[-1]._replace(frame=readable).has_only_ids():
+        return None
+    columns = columns_to_read(readable, labels, flags.column or ())
     if missing := [name for name in columns if name not in tables[0].frame.columns]:
         raise ValueError(
             f"{tables[0].path} needs the columns of {tables[-1].path}, and lacks {some(missing)}."

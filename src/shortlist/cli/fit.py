@@ -113,7 +113,8 @@ def _fit_to_cases(model: "Shortlister", path: Path, data: _FitFlags, raw: RawCas
     truth, picks = answers.beside_cases(path).read_answers(str(path), table.ids, labels)
     unread = {data.related_column, data.truth_column} - {None, *(raw.column or ())}
     table = table._replace(frame=table.frame.drop(map(str, unread), strict=False))
-    cases, columns = raw.cases(table, labels, data)
+    only_sources = raw.source and not (raw.column or raw.features) and table.has_only_ids()
+    cases, columns = (None, []) if only_sources else raw.cases(table, labels, data)
     model.set_params(classifier=Classifier(raw.encoder))
     sources = raw.sources(table.ids, labels, data)
     teach(model, described, cases, truth, picks, related, sources, confusion, columns)

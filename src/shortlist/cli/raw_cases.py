@@ -61,6 +61,13 @@ class CaseTable(NamedTuple):
             frame = pl.DataFrame([pl.Series("case", ids), *frame])  # The ids may be the images' paths.
         return cls(path, ids, frame)
 
+    def has_only_ids(self) -> bool:
+        """Whether there is no text or image to read, which leaves sources to be pooled by themselves."""
+        from shortlist.classifying.cases import of_table
+
+        columns = self.frame.columns
+        return not columns or (columns == ["case"] and not of_table([], self.frame, columns, Path).are_images)
+
     def image(self, cell: str) -> Path:
         return (self.path if self.path.is_dir() else self.path.parent) / cell.replace("\\", "/")
 
