@@ -92,3 +92,10 @@ def test_the_python_examples_run(page, read_csv, in_demo_folder):
     for example in examples(page, "python"):
         exec(example, names)
     assert len(names["final"].labels) == 1200
+
+
+def test_the_example_of_a_rule_runs(in_demo_folder):
+    names = {name: pl.read_csv(f"{name}.csv") for name in ("scores", "truth", "picks")}
+    (example,) = [each for each in examples("docs/evaluate.md", "python") if "rules=" in each]
+    exec(example.replace("rules=", "folds=2, rules="), names)
+    assert names["result"].gain("mine", over="expert_alone").value > 0

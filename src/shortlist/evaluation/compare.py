@@ -24,6 +24,7 @@ from shortlist.evaluation.holdout import Holdout
 from shortlist.evaluation.lineup import line_up
 from shortlist.evaluation.measures import break_down, summarise
 from shortlist.evaluation.result import Confidence, Details, Evaluation
+from shortlist.evaluation.rules import Rule, checked_rules
 from shortlist.evaluation.staffing import StaffingTrial
 from shortlist.evaluation.verdict import ESTIMATED_TRUTH, MODELLED, judge
 from shortlist.fitting.circular import TRUTH_FOLLOWS_PICKS
@@ -50,6 +51,7 @@ def evaluate(
     progress: Callable[[int, int], None] | None = None,
     related: Any = None,
     truth_estimated: Any = False,
+    rules: Mapping[str, Rule] | None = None,
 ) -> Evaluation:
     """Find out whether shortlists would help, on cases held out from all fitting and tuning.
 
@@ -65,6 +67,9 @@ def evaluate(
     folds : each case is held out once, in one of this many parts; of very many cases, in one of two
     progress : called with the number of fits done and their total
     truth_estimated : whether the truth is only the majority of these picks, for all cases or for each
+    rules : your own rules for sets, by name. Each is called with the calibrated probabilities of a fold's
+        held-out cases, and returns bool[cases, labels]. They are measured as the methods are, but have no
+        part in the verdict.
 
     Examples
     --------
@@ -77,6 +82,7 @@ def evaluate(
     0.75
     """
     checks.check_whole("folds", folds, least=2)
+    rules = checked_rules(rules)
     if not isinstance(model, Shortlister | None):
         raise ValueError(
             f"model must be a Shortlister, not {type(model).__name__}. Name methods by methods=."
@@ -104,7 +110,7 @@ def evaluate(
         yardstick = _checked_yardstick(cases, reader)
 
         observed = observed_confusion(cases.truth, cases.picks, cases.confusion)
-        holdout, steps = Holdout(cases, reader, lineup.settings, yardstick, observed), count(1)
+        holdout, steps = Holdout(cases, reader, lineup.settings, yardstick, observed, rules), count(1)
         report = progress or (lambda done, total: None)
         # Final labels cannot be judged by a truth that is the majority of the same picks.
         staffing = (
@@ -116,7 +122,8 @@ def evaluate(
                 staffing.add_fold(fitted, np.flatnonzero(fold == part))
 
     outcomes, right_picks = holdout.outcomes(), cases.right_picks()
-    accuracy = {name: each.accuracy for name, each in outcomes.items() if name not in lineup.unguaranteed}
+    aside = (*lineup.unguaranteed, *rules)  # `fit` could not follow a verdict for one of these
+    accuracy = {name: each.accuracy for name, each in outcomes.items() if name not in aside}
     caveat = ESTIMATED_TRUTH if estimated.any() else None
     verdict = judge(accuracy, next(iter(lineup.settings)), MODELLED if yardstick is None else caveat)
 
@@ -124,6 +131,11 @@ def evaluate(
         cautions = [caution for caution in cautions if caution != TRUTH_FOLLOWS_PICKS]
     cautions += notes.cautions(cases, estimated)
     remarks = notes.remarks(cases, parameters, lineup.unguaranteed, accuracy)
+    if rules:
+        remarks.append(
+            f"Your own rules ({', '.join(rules)}) have no part in the verdict. If one was fitted or tuned on "
+            "these cases, its figures run high."
+        )
     if cases.unlabelled is not None:
         remarks.append(
             f"Every fit also learnt from the picks on {len(cases.unlabelled):,} cases without a truth. All "

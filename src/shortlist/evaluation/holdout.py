@@ -12,6 +12,7 @@ from shortlist.evaluation.confusions import rivals, shown_with_rival
 from shortlist.evaluation.examples import choose_examples
 from shortlist.evaluation.measures import Outcomes
 from shortlist.evaluation.result import Confidence, Example
+from shortlist.evaluation.rules import Rule, sets_by_rule
 from shortlist.evaluation.verdict import BASELINES, CALIBRATED, CLASSIFIER, EXPERT
 from shortlist.fitting.fit import Fitter
 from shortlist.fitting.probabilities import applied
@@ -34,11 +35,14 @@ class Holdout:
         settings: dict[str, Settings],
         yardstick: Yardstick | None,
         confusion: Floats,
+        rules: dict[str, Rule] | None = None,
     ) -> None:
         self._cases, self._reader, self._settings, self._yardstick = cases, reader, settings, yardstick
         self._rng = np.random.default_rng(next(iter(settings.values())).random_state)
-        self.rival = rivals(confusion)
-        self._outcomes = {name: Outcomes.blank(cases.family) for name in (*BASELINES, *settings)}
+        self._rules, self.rival = rules or {}, rivals(confusion)
+        self._outcomes = {
+            name: Outcomes.blank(cases.family) for name in (*BASELINES, *settings, *self._rules)
+        }
         self._readings = {name: np.empty((len(Readings._fields), len(cases))) for name in self._outcomes}
         self.curves = AlphaCurves(yardstick)
         self.calibrated = Confidence(np.zeros(len(cases)), np.zeros(len(cases), dtype=bool))
@@ -53,7 +57,7 @@ class Holdout:
         fitting, held_out = self._cases.take(others), self._cases.take(rows)
         fitter = Fitter(self._reader, fitting.read_by(self._reader))
         models: dict[str, Model] = {}
-        masks = self._baselines(fitter, rows, held_out)
+        masks = self._baselines_and_rules(fitter, rows, held_out)
         for name, settings in self._settings.items():
             models[name] = Model(labels, labels, fitter.fit(settings, measured=False, weighing=not models))
             masks[name] = models[name].fitted.policy.run(held_out.scores)[0]
@@ -79,17 +83,18 @@ class Holdout:
 
         return {name: replace(each, accuracy=accuracy(name)) for name, each in self._outcomes.items()}
 
-    def _baselines(self, fitter: Fitter, rows: Ints, held_out: LabelledCases) -> dict[str, Bools]:
+    def _baselines_and_rules(self, fitter: Fitter, rows: Ints, held_out: LabelledCases) -> dict[str, Bools]:
         settings = next(iter(self._settings.values()))
         calibrator = fitter.calibrated(settings.calibration, settings).calibrator
         probabilities = applied(calibrator, held_out.read_by(self._reader)).scores
         self.calibrated.probability[rows] = probabilities.max(axis=1)
         self.calibrated.right[rows] = probabilities.argmax(axis=1) == held_out.truth
-        columns = np.arange(len(held_out.labels))
+        labels, columns = held_out.labels, np.arange(len(held_out.labels))
         return {
             EXPERT: np.ones(probabilities.shape, dtype=bool),
             CLASSIFIER: held_out.scores.argmax(axis=1)[:, None] == columns,
             CALIBRATED: probabilities.argmax(axis=1)[:, None] == columns,
+            **{name: sets_by_rule(name, rule, probabilities, labels) for name, rule in self._rules.items()},
         }
 
     def _record(

@@ -3,14 +3,12 @@
 import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
+from shortlist.evaluation.measures import Measures
 from shortlist.evaluation.staffing import Staffing, accuracy_fields
-from shortlist.evaluation.verdict import CALIBRATED, CLASSIFIER, EXPERT, more_cases_in_words
+from shortlist.evaluation.verdict import CALIBRATED, CLASSIFIER, EXPERT, Verdict, more_cases_in_words
 from shortlist.learning.intervals import Estimate
-
-if TYPE_CHECKING:
-    from shortlist.evaluation.result import Evaluation
 
 Kind = Literal["confidence", "shortlists", "expert", "classifier", "majority"]
 
@@ -19,6 +17,17 @@ _LEAD_TO_PAY_FOR = 0.01
 _MODEL = "model.shortlist"
 _SERVE = f"shortlist review serve {_MODEL} NEW_SCORES --cases CASES --db review.db"
 _FLAGS = {"label_weights": "--label-weight"}
+
+
+class Findings(NamedTuple):
+    """The parts of an `Evaluation` that its recommendation rests on."""
+
+    verdict: Verdict
+    methods: dict[str, Measures]
+    measure: str
+    staffing: Staffing | None
+    settings: dict[str, Any]
+    seed: int
 
 
 class Way(NamedTuple):
@@ -67,7 +76,7 @@ class Recommendation:
         return {**fields(self.way), "text": text, "commands": self.commands, "rivals": rivals}
 
 
-def recommend(result: "Evaluation", data_flags: Sequence[str]) -> Recommendation:
+def recommend(result: Findings, data_flags: Sequence[str]) -> Recommendation:
     verdict, staffing, ways = result.verdict, result.staffing, _ways(result)
     is_clear = verdict.outcome != "within_noise" or verdict.more_cases == 0
     way = ways["expert" if verdict.baseline == EXPERT else "classifier"]
@@ -92,7 +101,7 @@ def recommend(result: "Evaluation", data_flags: Sequence[str]) -> Recommendation
     return Recommendation(way, headline, commands, cautions, [each for each in ways.values() if each != way])
 
 
-def _ways(result: "Evaluation") -> dict[Kind, Way]:
+def _ways(result: Findings) -> dict[Kind, Way]:
     def accuracy(method: str) -> Estimate:
         measures = result.methods[method]
         return Estimate(getattr(measures, result.measure), *measures.intervals[result.measure])
@@ -118,11 +127,11 @@ def _ways(result: "Evaluation") -> dict[Kind, Way]:
     return {way.kind: way for way in ways}
 
 
-def _better_classifier(result: "Evaluation") -> str:
+def _better_classifier(result: Findings) -> str:
     return max((CLASSIFIER, CALIBRATED), key=lambda name: result.methods[name].accuracy)
 
 
-def _steps(kind: Kind, result: "Evaluation", data_flags: Sequence[str]) -> tuple[str, list[str]]:
+def _steps(kind: Kind, result: Findings, data_flags: Sequence[str]) -> tuple[str, list[str]]:
     """What to do, and the commands that do it."""
 
     def fit(method: str, **changes: Any) -> str:

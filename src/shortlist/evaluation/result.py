@@ -8,7 +8,7 @@ from shortlist.base.arrays import Bools, Floats, Ints
 from shortlist.evaluation.agreement import Agreement
 from shortlist.evaluation.experts import Confusion, experts_fields
 from shortlist.evaluation.measures import MEASURES, Measures, Outcomes, Part
-from shortlist.evaluation.recommendation import Recommendation, recommend
+from shortlist.evaluation.recommendation import Findings, Recommendation, recommend
 from shortlist.evaluation.staffing import Staffing
 from shortlist.evaluation.verdict import Verdict
 from shortlist.learning.intervals import Estimate
@@ -87,7 +87,8 @@ class Evaluation:
 
     @property
     def recommendation(self) -> Recommendation:
-        return recommend(self, self._data_flags)
+        findings = Findings(self.verdict, self.methods, self.measure, self.staffing, self.settings, self.seed)
+        return recommend(findings, self._data_flags)
 
     def gain(self, method: str, over: str) -> Estimate:
         """How much more accurate one method is than another, case by case, with a 95% interval."""

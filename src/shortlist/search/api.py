@@ -1,16 +1,18 @@
 """`solve` and `expected_accuracy`: the search, for probabilities and a confusion matrix at hand."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from shortlist.base import checks, frames
-from shortlist.base.arrays import Floats
+from shortlist.base.arrays import Bools, Floats
 from shortlist.base.limits import DEFAULT_BUDGET
 from shortlist.search.odds import Odds
 from shortlist.search.problem import Cases
 from shortlist.search.shortlists import Shortlists
-from shortlist.search.solver import Solver, values_of
+from shortlist.search.solver import Solver, block_values, compile_kernels, values_of
+from shortlist.search.threads import for_each_block
 
 
 def solve(
@@ -28,7 +30,7 @@ def solve(
     ----------
     probabilities : [cases, labels]
         Used as given. A frame's column names become the labels; otherwise they are the column numbers.
-    confusion : [truth, pick]
+    confusion : [truth, pick], or [cases, truth, pick] with a matrix for each case
         How often the expert, unaided, makes each pick. Counts or rates.
     method : "exact", "greedy" or "brute_force"
     max_size : the most labels in a set
@@ -46,12 +48,22 @@ def solve(
     """
     solver = Solver(method, max_size, size_cost, budget)
     table = _Table(probabilities, confusion)
-    mask, values, gap = solver.run(len(table.probabilities), table.odds, table.cases_at)
+    n_cases, n_labels = table.probabilities.shape
+    if table.odds is not None:
+        mask, values, gap = solver.run(n_cases, table.odds, table.cases_at)
+    else:
+        mask, values, gap = np.zeros((n_cases, n_labels), bool), np.empty(n_cases), np.empty(n_cases)
+
+        def solve_case(row: slice, odds: Odds, stop: Bools) -> None:
+            values[row], gap[row] = solver.fill(table.cases_at(row), odds, mask[row], stop)
+
+        solver.prepare(n_cases, Odds(np.ones((n_labels, n_labels))))
+        table.for_each_case(solve_case)
     return Shortlists(mask, values, gap, frames.label_array(table.labels))
 
 
 def expected_accuracy(mask: Any, probabilities: Any, confusion: Any) -> Floats:
-    """How likely the expert is to pick the truth from each set, by the confusion matrix.
+    """How likely the expert is to pick the truth from each set, by one confusion matrix or one a case.
 
     >>> expected_accuracy([[True, True]], [[0.5, 0.5]], [[9, 1], [3, 7]])
     array([0.8])
@@ -60,24 +72,68 @@ def expected_accuracy(mask: Any, probabilities: Any, confusion: Any) -> Floats:
     named = frames.column_names(probabilities) is not None
     shown = checks.checked_mask(frames.by_label(mask, table.labels, "mask") if named else mask)
     checks.check_same_shape("mask", shown.shape, "probabilities", table.probabilities.shape)
-    return values_of(shown, table.odds, table.cases_at)
+    if table.odds is not None:
+        return values_of(shown, table.odds, table.cases_at)
+    values = np.empty(len(shown))
+
+    def value_case(row: slice, odds: Odds, stop: Bools) -> None:
+        values[row] = block_values(table.cases_at(row), odds, shown[row], stop)
+
+    compile_kernels()
+    table.for_each_case(value_case)
+    return values
 
 
 class _Table:
+    """The checked arguments. `odds` is None where each case has a matrix of its own."""
+
     def __init__(self, probabilities: Any, confusion: Any) -> None:
-        self.probabilities = frames.numbers(probabilities, "probabilities")
+        self.probabilities, self._confusion = frames.numbers(probabilities, "probabilities"), confusion
+        is_stack = _holds_matrices(confusion)
+        if is_stack and len(confusion) != len(self.probabilities):
+            raise ValueError(
+                f"confusion holds {len(confusion):,} matrices, but there are {len(self.probabilities):,} "
+                "cases. Give one matrix for each case, as [cases, truth, pick], or one for all."
+            )
         names = frames.column_names(probabilities)
         self.labels = names or list(range(self.probabilities.shape[1]))
         if names is not None:
             frames.check_distinct(names, "The columns of probabilities")
-        elif (names := frames.column_names(confusion)) is not None and len(names) == len(self.labels):
-            self.labels = names
-        if names is not None and frames.column_names(confusion) is not None:
+        else:
+            names = frames.column_names(next(iter(confusion), None) if is_stack else confusion)
+            self.labels = names if names and len(names) == len(self.labels) else self.labels
+        self._is_named = names is not None
+        self.odds = None if is_stack else self._odds_of(confusion)
+
+    def _odds_of(self, confusion: Any) -> Odds:
+        if self._is_named and frames.column_names(confusion) is not None:
             confusion = frames.square_by_label(confusion, self.labels, "confusion")
-        self.odds = Odds.from_confusion(checks.checked_confusion(confusion, len(self.labels)))
+        return Odds.from_confusion(checks.checked_confusion(confusion, len(self.labels)))
+
+    def for_each_case(self, work: Callable[[slice, Odds, Bools], None]) -> None:
+        """Call `work(row, odds, stop)` with each case's own odds."""
+
+        def work_on_block(rows: slice, stop: Bools) -> None:
+            for case in range(*rows.indices(len(self.probabilities))):
+                if stop[0]:
+                    return
+                try:
+                    odds = self._odds_of(self._confusion[case])
+                except ValueError as error:
+                    raise ValueError(f"In the matrix of case {case}: {error}") from None
+                work(slice(case, case + 1), odds, stop)
+
+        for_each_block(*self.probabilities.shape, work_on_block)
 
     def cases_at(self, rows: slice) -> Cases:
         # Checked and converted block by block: the block is then in the cache, and nothing large is copied.
         block = np.ascontiguousarray(self.probabilities[rows], dtype=np.float64)
         checks.check_probabilities(block, rows.start)
         return Cases(block)
+
+
+def _holds_matrices(confusion: Any) -> bool:
+    depth = 0
+    while isinstance(confusion, list | tuple) and confusion:
+        confusion, depth = confusion[0], depth + 1
+    return depth + len(getattr(confusion, "shape", ())) == 3
