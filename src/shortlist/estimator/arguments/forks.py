@@ -2,23 +2,19 @@
 
 import logging
 import os
-import pickle
-import subprocess
 import sys
 import threading
 import warnings
 from collections.abc import Callable
-from functools import wraps
+from functools import partial, wraps
 from logging.handlers import BufferingHandler
 from typing import Any, ParamSpec, TypeVar
 
 from shortlist.base.messages import log
+from shortlist.base.processes import Worker
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
-_START = (
-    "import sys; sys.path[:] = sys.argv[1:]; from shortlist.estimator.arguments.forks import _serve; _serve()"
-)
 _PATIENCE_SECONDS = 3
 
 
@@ -28,7 +24,7 @@ class _Fork:
     def __init__(self, inherits_polars: bool) -> None:
         self.inherits_polars = inherits_polars
         self.lock = threading.Lock()
-        self.helper: subprocess.Popen[bytes] | None = None
+        self.helper: Worker | None = None
 
 
 _fork = _Fork(False)
@@ -54,7 +50,7 @@ def safe_after_a_fork(read: Callable[_Arguments, _Result]) -> Callable[_Argument
             ):
                 _check_polars()
             if _fork.inherits_polars:
-                return _ask_helper((safely, arguments, keywords))
+                return _ask_helper(partial(safely, *arguments, **keywords))
         return read(*arguments, **keywords)
 
     return safely
@@ -74,37 +70,22 @@ def _check_polars() -> None:
     _fork.inherits_polars = False
 
 
-def _ask_helper(request: tuple[Any, ...]) -> Any:
-    message = pickle.dumps(request)
-    helper, _fork.helper = _fork.helper, None  # After an interruption, its next reply would be stale.
-    helper = helper or subprocess.Popen(
-        [sys.executable, "-c", _START, *sys.path], stdin=subprocess.PIPE, stdout=subprocess.PIPE
-    )
-    assert helper.stdin and helper.stdout
-    helper.stdin.write(message)
-    helper.stdin.flush()
-    result, notices, doubts = pickle.load(helper.stdout)
-    _fork.helper = helper
+def _ask_helper(read: Callable[[], _Result]) -> _Result:
+    if not (_fork.helper and _fork.helper.is_alive):
+        _fork.helper = Worker()
+    result, notices, doubts = _fork.helper.call(_with_messages, read)
     for level, notice in notices:
         log.log(level, notice)
     for doubt in doubts:
         warnings.warn(doubt, stacklevel=2)
-    if isinstance(result, Exception):
-        raise result
     return result
 
 
-def _serve() -> None:
+def _with_messages(read: Callable[[], Any]) -> tuple[Any, list[tuple[int, str]], list[Any]]:
+    """The result, with the notices and warnings that the caller is to repeat."""
     log.setLevel(logging.INFO)
-    requests = open(sys.stdin.fileno(), "rb")  # noqa: PTH123, SIM115 (it lasts as long as the process)
-    while requests.peek():
-        log.handlers = [heard := BufferingHandler(sys.maxsize)]
-        with warnings.catch_warnings(record=True) as doubts:
-            try:
-                read, arguments, keywords = pickle.load(requests)
-                result = read(*arguments, **keywords)
-            except Exception as error:
-                result = error
-        notices = [(record.levelno, record.getMessage()) for record in heard.buffer]
-        sys.stdout.buffer.write(pickle.dumps((result, notices, [doubt.message for doubt in doubts])))
-        sys.stdout.buffer.flush()
+    log.handlers = [heard := BufferingHandler(sys.maxsize)]
+    with warnings.catch_warnings(record=True) as doubts:
+        result = read()
+    notices = [(record.levelno, record.getMessage()) for record in heard.buffer]
+    return result, notices, [doubt.message for doubt in doubts]
