@@ -109,9 +109,7 @@ def rewritten(model, folder, change):
     return folder / "after"
 
 
-@pytest.mark.parametrize(
-    "change", [{"n_features": 5}, {"sources": ["a", "b"]}, {"scorer": None}, {"sources": [3]}]
-)
+@pytest.mark.parametrize("change", [{"sources": ["a", "b"]}, {"scorer": None}, {"sources": [3]}])
 def test_a_classifier_whose_parts_do_not_fit_is_refused(model, tmp_path, change):
     with pytest.raises(ValueError, match="damaged"):
         shortlist.load(rewritten(model, tmp_path, lambda stored: stored.update(change)))

@@ -54,6 +54,21 @@ def test_sources_are_given_for_new_cases_too(command, write):
     assert twice.code == 2 and "fitted with 1 source ('llm.csv'), and got 2" in twice.err
 
 
+def test_a_model_that_sources_taught_also_runs_without_them(command):
+    assert command(*FIT, *TEXTS, "--truth", "truth.csv", "--source", "llm.csv").code == 0
+    result = command("decide", "model", "new.csv")
+    assert table_of(result)["label"].to_list() == RIGHT and "relies on its own classifier" in result.err
+
+
+def test_sources_are_known_by_name_in_any_order(tickets):
+    guesses = np.random.default_rng(0).choice(tickets.labels, 150)
+    model = shortlist.Shortlister("greedy", classifier=shortlist.Classifier())
+    model.fit(None, tickets.truth, sources={"good": tickets.truth, "guess": guesses})
+    assert model.decide(None, sources={"guess": RIGHT[::-1], "good": RIGHT}).labels.tolist() == RIGHT
+    with pytest.raises(ValueError, match="needs what its sources"):
+        model.decide(None)
+
+
 def test_features_in_place_of_an_encoder(command, tickets):
     rng = np.random.default_rng(0)
     rows = np.array([[3.0 * (label == each) for each in tickets.labels] for label in tickets.truth])

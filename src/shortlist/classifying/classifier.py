@@ -110,7 +110,7 @@ def with_classifier(
     picks = picks if picks is not None and picks.count.sum() else None
     trained = Trained.of(features, learnt)
     data = Data(labels, labels, learnt.scores, truth, picks, confusion, trained, Rows(len(truth)))
-    alone = getattr(learnt, "without_sources", None) if trained.sources and features else None
+    alone = learnt.without_sources if trained.sources and features else None
     return shortlister._fit_to(data, related, without_sources=alone)
 
 

@@ -1,5 +1,6 @@
 """The classifier that a model holds: a scorer's arrays, and the name of the encoder that it needs."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -39,7 +40,7 @@ class Trained(HeldClassifier):
 
     @classmethod
     def of(cls, features: Features | None, learnt: Learnt) -> "Trained":
-        sources = [PurePath(source.name).name for source in learnt.sources]
+        sources = [_short(source.name) for source in learnt.sources]
         if features is None:
             return cls(learnt.scorer, None, 0, [], sources)
         return cls(learnt.scorer, features.encoder, features.rows.shape[1], list(features.columns), sources)
@@ -122,7 +123,7 @@ class Trained(HeldClassifier):
                 "Give --source for each of them, in that order.",
                 "Give sources= with an entry for each of them, in that order.",
             )
-        names = [PurePath(source.name).name for source in sources]
+        names = [_short(source.name) for source in sources]
         if names == self.sources:
             return sources
         named = {
@@ -139,3 +140,13 @@ class Trained(HeldClassifier):
     def _encoder(self) -> Encoder | str:
         assert self.encoder is not None
         return self.encoder.open()
+
+
+def _short(name: str) -> str:
+    """The part of a source's name that stays the same from one batch to the next.
+
+    >>> _short("week-1/llm.csv"), _short("week-1.csv (maker/llm)")
+    ('llm.csv', 'maker/llm')
+    """
+    model = re.search(r"\.\w+ \((.+)\)$", name)
+    return model[1] if model else PurePath(name).name

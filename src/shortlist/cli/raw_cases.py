@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 import typer
 
 from shortlist.cli.inputs import ScoreFlags
+from shortlist.cli.terminal import notice
 
 if TYPE_CHECKING:
     import numpy as np
@@ -154,6 +155,11 @@ class RawCaseFlags:
         assert isinstance(model.classifier, Trained)
         trained = model.classifier.with_encoder(self.encoder) if self.encoder else model.classifier
         model, labels = model.for_sources(bool(self.source)), list(map(str, model.labels))
+        if trained.sources and not self.source:
+            notice(
+                f"Without --source ({some(trained.sources)}), the model relies on its own classifier, with a "
+                "confidence that was fitted for that."
+            )
         table = CaseTable.read(path, reading, self.column or trained.columns)
         if only is not None and only not in table.ids:
             raise ValueError(f"{path} has no case {only!r}. Give --case one of {some(table.ids, 3)}.")
