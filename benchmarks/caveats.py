@@ -108,9 +108,9 @@ def false_caveats(n_runs: int) -> None:
 
 def _unequal_run(kind: str, rng: np.random.Generator) -> list[float]:
     """One team's figures, in the order of the columns of `unequal`."""
-    team, n_known = teams.unequal_team(kind, rng), int(rng.choice([20, 20, 50, 100]))
+    team, n_known = teams.unequal_team(kind, rng), int(rng.choice([20, 20, 20, 50]))
     n_cases = n_known if rng.random() < 0.25 else int(rng.choice([300, 1000]))
-    model = fit(team.task(n_cases, int(rng.choice([1, 3])), rng), n_known)
+    model = fit(team.task(n_cases, int(rng.choice([1, 1, 3])), rng), n_known)
     test, batch = team.task(2000, 1, rng), team.task(int(rng.choice([200, 1000])), 3, rng)
     final = model.decide(test.scores, test.picks)
     better = max(np.mean(test.picks.label == test.truth), np.mean(test.scores.argmax(axis=1) == test.truth))
@@ -122,7 +122,7 @@ def _unequal_run(kind: str, rng: np.random.Generator) -> list[float]:
 
 
 def unequal(n_runs: int) -> None:
-    """Random simulated teams with one weak source and 20 to 100 truths. A run has 20 teams of each kind."""
+    """Random simulated teams with one weak source and 20 or 50 truths. A run has 20 teams of each kind."""
     columns = "lead over the better source", "5 points behind", "in silence", "too few truths", "false caveat"
     print_header("team", *columns)
     means = []

@@ -10,9 +10,10 @@ import numpy as np
 
 from benchmarks.few_truths import real_split
 from benchmarks.timing import print_header, print_row
+from benchmarks.yardstick import estimated, replayed
 from scenarios import teams
 from scenarios.real_data import Task
-from shortlist import Shortlister, replay_accuracy
+from shortlist import Shortlister
 from shortlist.base.arrays import Floats
 
 _SPLITS, _KNOWN = 10, 100
@@ -30,7 +31,7 @@ def _deferring(task: Task, threshold: float) -> float:
 
 
 def _figures(fitting: Task, test: Task, rng: np.random.Generator) -> dict[str, float]:
-    known, votes = teams.part(fitting, np.arange(_KNOWN)), test.picks.votes()
+    known = teams.part(fitting, np.arange(_KNOWN))
     model, labels = teams.fit(fitting, _KNOWN), list(range(test.scores.shape[1]))
     with_gaps = [label if case < _KNOWN else None for case, label in enumerate(fitting.truth)]
     lac = Shortlister("lac").fit(fitting.scores, with_gaps, fitting.picks, labels=labels)
@@ -39,15 +40,17 @@ def _figures(fitting: Task, test: Task, rng: np.random.Generator) -> dict[str, f
     best = thresholds[merits == merits.max()]
     sets = model.predict(test.scores).mask
     finals = [model.decide(test.scores, test.picks.arriving(1, rng)[0]) for _ in range(10)]
+    rivals = lac.predict(test.scores).mask
+    ours, theirs = estimated([sets, rivals], test, rng)
     return {
         "one person": _right(test).mean(),
         "the classifier": np.mean(test.scores.argmax(axis=1) == test.truth),
         "the calibrated classifier": np.mean(model.predict_proba(test.scores).argmax(axis=1) == test.truth),
         "the classifier where it is sure, else one person": _deferring(test, best[len(best) // 2]),
-        "one person, from a tuned threshold's sets": replay_accuracy(
-            lac.predict(test.scores).mask, test.truth, votes
-        ).mean(),
-        "**one person, from our shortlists**": replay_accuracy(sets, test.truth, votes).mean(),
+        "one person, from a tuned threshold's sets": theirs,
+        "**one person, from our shortlists**": ours,
+        "the threshold's sets, by replay": replayed(rivals, test, None, rng),
+        "our shortlists, by replay": replayed(sets, test, None, rng),
         "share of cases whose shortlist needs a person": np.mean(sets.sum(axis=1) > 1),
         "**final labels, from one pick and the scores**": np.mean(
             [final.columns == test.truth for final in finals]

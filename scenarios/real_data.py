@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from shortlist.base.arrays import Floats, Ints
+from shortlist.base.arrays import Bools, Floats, Ints
 from shortlist.base.picks import PickLog
 
 NOISE_LEVELS = (80, 95, 110, 125)
@@ -115,3 +115,32 @@ def splits(folder: Path, title: str) -> Iterator[tuple[Task, int]]:
             picks["image_name", "participant_id", "participant_classification"],
         )
         yield from ((task, seed) for seed in range(3))
+
+
+class Choices(NamedTuple):
+    """CIFAR-10S: each answer's case, first choice, second choice (or -1) and the labels not ruled out."""
+
+    case: Ints
+    first: Ints
+    second: Ints
+    possible: Bools
+
+    def accuracy(self, mask: Bools, truth: Ints) -> Floats:
+        """For each case, if people take the first choice shown, or else any label shown and not ruled out."""
+        shown, labels = mask[self.case], np.arange(mask.shape[1])
+        among = shown
+        for preferred in (self.possible, labels == self.second[:, None], labels == self.first[:, None]):
+            among = np.where((shown & preferred).any(axis=1, keepdims=True), shown & preferred, among)
+        right = among[np.arange(len(among)), truth[self.case]] / among.sum(axis=1)
+        return np.bincount(self.case, right) / np.bincount(self.case)
+
+
+def cifar10s(folder: Path, name: str) -> tuple[Task, Choices]:
+    """The task's picks are the first choices, and its scores those of `cifar10h`."""
+    table, images = pl.read_csv(folder / "cifar10s/choices.csv"), cifar10h(folder, name)
+    rows, case = np.unique(table["row"].to_numpy(), return_inverse=True)
+    ruled_out = [(cell or "").split("|") for cell in table["impossible"]]
+    possible = np.array([[str(label) not in labels for label in range(10)] for labels in ruled_out])
+    choices = Choices(case, table["first"].to_numpy(), table["second"].fill_null(-1).to_numpy(), possible)
+    picks = PickLog.of(len(rows), 10, case, choices.first)
+    return Task(images.scores[rows], images.truth[rows], picks), choices

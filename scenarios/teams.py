@@ -191,7 +191,7 @@ UNEQUAL = {
 
 def unequal_team(kind: str, rng: np.random.Generator) -> Simulated:
     """A random team in which one of the two sources is much the worse."""
-    n_labels, structure = int(rng.choice([2, 3, 4, 6, 10, 25])), float(rng.integers(2))
+    n_labels, structure = int(rng.choice([2, 2, 3, 4, 10, 25])), float(rng.integers(2))
     classifier, lead = (rng.uniform(*bounds) for bounds in UNEQUAL[kind])
     mix = rng.dirichlet(np.full(n_labels, 3.0)) if rng.random() < 0.3 else None
     return Simulated(

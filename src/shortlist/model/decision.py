@@ -25,7 +25,7 @@ from shortlist.search.threads import thread_count
 _CELLS_IN_A_BLOCK = 1 << 18
 _ASSUMED_ACCURACY = 0.75
 _FEWEST_CASES_TO_SHOW_AGREEMENT = 30
-_RISK_WORTH_A_CAVEAT = 0.1
+_RISK_WORTH_A_CAVEAT = 0.03
 
 UNTESTED = (
     "This model's confidence is untested: it had too few known truths, and inferred the truth from the picks "
