@@ -4,7 +4,7 @@ BIN := .venv/bin
 INSTALL := -m pip install --quiet --no-compile
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-encoders test-lowest lint bench docs
+.PHONY: demo test test-encoders test-llm test-lowest lint bench docs
 
 demo: .venv/demo-ready
 	$(BIN)/shortlist demo
@@ -14,6 +14,10 @@ test: .venv/dev-ready
 
 test-encoders: .venv-encoders/ready
 	.venv-encoders/bin/python -m pytest -q -m encoders tests/classifying
+
+test-llm: .venv-encoders/ready
+	.venv-encoders/bin/python $(INSTALL) gguf
+	.venv-encoders/bin/python -m pytest -q -m llm tests/asking
 
 test-lowest: .venv-lowest/ready
 	.venv-lowest/bin/pytest -q -n 2 --dist worksteal

@@ -11,6 +11,7 @@ import typer
 
 from shortlist import __version__
 from shortlist.cli import (
+    ask,
     certify,
     classify,
     decide,
@@ -42,6 +43,7 @@ class _Commands(EachFlagOnce):
 app = typer.Typer(cls=_Commands, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for _command in (
     demo.demo,
+    ask.ask,
     classify.classify,
     fit.fit,
     predict.predict,
