@@ -10,7 +10,7 @@ from shortlist.learning.experts.confusion import Tally
 from shortlist.learning.weighing.majority import Majority
 from shortlist.learning.weighing.skill import expert_accuracies
 from shortlist.learning.weighing.team import Team
-from shortlist.learning.weighing.training import Lessons, best_weights
+from shortlist.learning.weighing.training import TrainingExamples, best_weights
 from shortlist.learning.weighing.weigher import Weigher
 from shortlist.learning.weighing.weights import Weights
 
@@ -92,7 +92,7 @@ def urn_picks(n_labels, n_cases, balls, rng):
 def test_training_learns_how_far_experts_err_together(n_labels):
     rng, sure = np.random.default_rng(0), []
     for balls in (0.7, 100):
-        lessons = Lessons.of(*urn_picks(n_labels, 800, balls, rng), Team.unknown(), rng)
+        lessons = TrainingExamples.of(*urn_picks(n_labels, 800, balls, rng), Team.unknown(), rng)
         weigher = Weigher(best_weights(lessons))
         probabilities, truth, picks, confusion = urn_picks(n_labels, 3000, balls, rng)
         chances = weigher.weigh(probabilities, picks, confusion)

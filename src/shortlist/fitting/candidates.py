@@ -33,7 +33,7 @@ class Candidate(NamedTuple):
 
 @dataclass(frozen=True)
 class Learner:
-    """Fits each part when it is first asked for."""
+    """It fits the experts and rules for one set of cases, each when it is first asked for."""
 
     data: FittingData
     smoothing: float | None

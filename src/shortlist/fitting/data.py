@@ -14,10 +14,10 @@ from shortlist.base.messages import some
 from shortlist.base.picks import PickLog
 from shortlist.fitting.circular import TRUTH_FOLLOWS_PICKS, truth_follows_picks
 from shortlist.learning.latent.sampling import sample_of_cases
-from shortlist.learning.weighing.weigher import telling
+from shortlist.learning.weighing.weigher import informative_picks
 
 FEWEST_CASES = 10
-"""With a truth and picks. Fewer can test nothing."""
+"""It takes this many cases with a truth and picks to test a model."""
 _FEWEST_TO_DOUBT = 30
 
 
@@ -38,7 +38,7 @@ class FittingData:
         return len(self.truth)
 
     def take(self, cases: Ints) -> Self:
-        """The unlabelled cases come along, but for the relatives of those that are left behind."""
+        """Select some cases. The unlabelled ones are kept, unless they are related to a case left out."""
         picks, others = None if self.picks is None else self.picks.take(cases), self.unlabelled
         if others is not None:
             kept = np.flatnonzero(~np.isin(others.family, np.setdiff1d(self.family, self.family[cases])))
@@ -53,7 +53,7 @@ class FittingData:
         known = self.take(np.flatnonzero(self.truth >= 0))
         if self.picks is None:
             return known
-        cases, picks = telling(self.picks.select(self.truth[self.picks.case] < 0))
+        cases, picks = informative_picks(self.picks.select(self.truth[self.picks.case] < 0))
         if not len(cases):
             return known
         most = samples.WITHOUT_A_TRUTH.rows(picks.n_labels)

@@ -10,15 +10,15 @@ from shortlist.learning.latent.careless import careless_experts
 from shortlist.learning.latent.expectation import Expectation
 from shortlist.learning.latent.likelihood import Observed
 from shortlist.learning.latent.sampling import named_only_if_seen, one_by_one, sample_of_cases
-from shortlist.learning.weighing.weigher import Weigher, telling
+from shortlist.learning.weighing.weigher import Weigher, informative_picks
 
 
 def with_expectation(data: FittingData, weigher: Weigher, seed: int) -> tuple[Weigher, Expectation | None]:
-    """The weigher also comes to ignore any careless experts, so that `decide` need not name them again."""
+    """Fit what new picks are checked against, and add any careless experts to the weigher's list."""
     if data.picks is None:
         return weigher, None
     team, rng = weigher.team, np.random.default_rng(seed)
-    rows, picks = telling(team.heeded(data.picks))
+    rows, picks = informative_picks(team.heeded(data.picks))
     if len(rows) < FEWEST_CASES:
         return weigher, None
     sample = sample_of_cases(picks, samples.EXPECTATIONS.rows(picks.n_labels), rng)

@@ -64,9 +64,10 @@ class Fitter:
         self._calibrated: dict[tuple[str, float | None, int], Calibrated] = {}
 
     def fit(self, settings: Settings, *, measured: bool = True, weighing: bool = True) -> Fitted:
-        """Unless `measured`, a named method is not tried on held-out cases, and no forecast is checked.
+        """Fit a model with these settings.
 
-        Unless `weighing`, the model is only for its shortlists, and not for final labels.
+        Without `measured`, a named method is not tried on held-out cases, and no forecast is checked. Without
+        `weighing`, the model serves only for shortlists, and not for final labels.
         """
         data = self._data
         if settings.expert_model == "contextual" and data.picks is None:
@@ -86,8 +87,8 @@ class Fitter:
             weigher = expectation = None
             if weighing:
                 weigher = fit_weigher(learner, calibrator, drawn.careless if drawn else [], is_untested)
-                like_new = drawn.like_new(learner.data, is_untested) if drawn else learner.data
-                weigher, expectation = with_expectation(like_new, weigher, settings.random_state)
+                like_new_cases = drawn.like_new_cases(learner.data, is_untested) if drawn else learner.data
+                weigher, expectation = with_expectation(like_new_cases, weigher, settings.random_state)
                 if not is_untested:
                     weigher = with_risk(weigher, learner, drawn.held_out if drawn else None)
             if measured:
@@ -201,7 +202,7 @@ def _in_words(plan: _Plan, measured: bool) -> str:
     sentences = [wording.what_is_used(plan.candidate, plan.policy.calibrator.TAG), *plan.remarks]
     data, drawn = plan.calibrated.learner.data, plan.calibrated.drawn
     if drawn is not None:
-        sentences.append(wording.what_gaps_taught(drawn))
+        sentences.append(wording.what_unlabelled_cases_added(drawn))
     if plan.calibrated.is_untested:
         sentences.append("Its confidence and expected accuracy are untested.")
     elif plan.trials is not None:

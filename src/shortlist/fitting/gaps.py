@@ -37,7 +37,7 @@ _CLEARLY_INVERTED = 3.0
 class Calibration:
     calibrator: Calibrator
     data: FittingData
-    """The known cases, with probabilities as honest as those of new cases."""
+    """The known cases, with out-of-sample probabilities."""
     remark: str
     drawn: "Drawn | None" = None
 
@@ -51,18 +51,18 @@ class Drawn:
     careless: list[str]
     mixes_differ: bool
     held_out: FittingData
-    """The same once each, with probabilities by a calibrator that has not seen their picks."""
+    """The same cases once each, with probabilities from a calibrator that has not seen their picks."""
 
     def beside(self, known: FittingData, smoothing: float | None) -> tuple[FittingData, FittingData]:
-        """The cases to fit shortlists on; and all cases, those first, to count confusions and skills on."""
+        """Give the cases to fit shortlists on, and those followed by the rest, for confusions and skills."""
         assert known.picks is not None
         known = replace(known, picks=known.picks.without(self.careless), unlabelled=None)
         if known.can_test:
             return known, self._pooled(known, self._weight(known, smoothing))
         return known.joined(self.held_out), self._pooled(known, 1.0)
 
-    def like_new(self, own: FittingData, is_untested: bool) -> FittingData:
-        """Those that new cases should be like: these, once each, and any of `own` with the same mix."""
+    def like_new_cases(self, own: FittingData, is_untested: bool) -> FittingData:
+        """Give the cases that new ones should resemble: these, and `own` if its mix of labels is the same."""
         return self.held_out if self.mixes_differ or is_untested else own.joined(self.held_out)
 
     def _pooled(self, known: FittingData, weight: float) -> FittingData:
@@ -72,7 +72,7 @@ class Drawn:
         return known.joined(replace(self.cases, picks=replace(picks, count=count))) if weight else known
 
     def _weight(self, known: FittingData, smoothing: float | None) -> float:
-        """The one under which the confusion matrix best foretells each known case's picks."""
+        """Choose the weight of drawn truths by the leave-one-out likelihood of the known cases' picks."""
         assert known.picks is not None
         most = samples.LATENT_TRUTH.rows_in_memory(known.picks.n_labels)
         cases = known.answered[at_most(most, len(known.answered))]
@@ -130,7 +130,7 @@ def calibrate_with_gaps(data: FittingData, name: str, seed: int) -> Calibration:
 
 
 def _temperature(data: FittingData, on_known: Calibrator) -> Temperature:
-    """What the likelihood starts from. With few known cases, the majority stands in for the truth."""
+    """Fit the likelihood's first temperature. With few known cases, the majority stands in for the truth."""
     assert data.unlabelled is not None
     is_inverted = _is_inverted(data, data.unlabelled)
     if isinstance(on_known, MatrixScaling) and not is_inverted:

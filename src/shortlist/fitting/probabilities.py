@@ -37,7 +37,7 @@ def calibrate(data: FittingData, name: str, seed: int) -> tuple[Calibrator, Fitt
     if name == "auto" and gain <= noise:
         return temperature, applied(temperature, data), ""
     calibrated = applied(matrix.calibrator, data)
-    # It has weights enough to flatter the cases that it saw, which would mislead whatever is fitted next.
+    # Its in-sample probabilities are overfitted, which would mislead whatever is fitted next.
     calibrated.scores[matrix.cases] = matrix.held_out
     return matrix.calibrator, calibrated, ""
 
@@ -50,7 +50,7 @@ def applied(calibrator: Calibrator, data: FittingData) -> FittingData:
 
 
 def neutral_yardstick(data: FittingData) -> Yardstick:
-    """One that owes nothing to any model's settings, so that it can compare models."""
+    """Fit a yardstick that depends on no model's settings, so that it can compare models."""
     assert data.picks is not None
     probabilities = applied(Temperature.fit(data.scores, data.truth), data).scores
     return Yardstick.fit(probabilities, data.picks, Tally.fit(data.truth, data.picks, None, data.family))

@@ -14,7 +14,7 @@ _OUTLYING_SKILL = 1.0
 
 
 def candidates_for(expert_model: str, n_answered: int) -> list[Candidate]:
-    """The one that varies least from sample to sample comes first, and the three fallbacks come last."""
+    """List the candidates: first the one that varies least between samples, and last the three fallbacks."""
     if expert_model == "confusion":
         usual, rivals = Candidate("lac", "confusion"), [Candidate("exact", "confusion")]
     else:

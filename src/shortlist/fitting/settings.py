@@ -75,7 +75,7 @@ class Settings:
             self.refuse_costs_beside_alpha()
 
     def refuse_costs_beside_alpha(self) -> None:
-        """For a bare threshold, which has nothing left to trade."""
+        """Refuse costs and weights where `alpha` alone fixes the sets, so that they would have no effect."""
         if self.alpha is not None and (self.size_cost or self.controls.weights is not None):
             name = "size_cost" if self.size_cost else "label_weights"
             raise ValueError(

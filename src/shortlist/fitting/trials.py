@@ -25,7 +25,7 @@ _TOLERABLE_FORECAST_ERROR = 0.015
 
 
 class Trial(NamedTuple):
-    """On each held-out case."""
+    """One candidate's results on each held-out case."""
 
     accuracy: CaseAccuracy
     worth: Floats
@@ -33,7 +33,7 @@ class Trial(NamedTuple):
     forecast: Floats
 
     def lead_over(self, other: "Trial") -> tuple[float, float]:
-        """With its standard error, which allows for one bad case that these happen not to include."""
+        """Give the mean lead and its standard error, which allows for one bad case that the sample lacks."""
         ours, theirs = self.accuracy, other.accuracy
         _, error = mean_and_error(self.worth - other.worth + ours.influence - theirs.influence, ours.family)
         model_error = np.maximum(ours.model_error, theirs.model_error).mean()
@@ -50,7 +50,7 @@ class Trials:
     of: dict[Candidate, Trial]
     people: CaseAccuracy
     classifier: CaseAccuracy
-    """As its scores were given."""
+    """The classifier's accuracy before calibration."""
     calibrated: CaseAccuracy
 
 
@@ -62,7 +62,10 @@ def cross_validate(
     required: Bools | None = None,
     fixed: Threshold | None = None,
 ) -> Trials | None:
-    """None where too few cases have picks. `likeliest` is by the raw scores; `fixed` replaces any rule."""
+    """Try the candidates on held-out cases, or return None where too few cases have picks.
+
+    `likeliest` is each case's likeliest label by the raw scores, and `fixed` replaces every candidate's rule.
+    """
     data = learner.data
     if not data.can_test:
         return None

@@ -15,26 +15,26 @@ from shortlist.learning.experts.confusion import Tally
 from shortlist.learning.weighing.evidence import SEVERAL_PICKS
 from shortlist.learning.weighing.shortfall import risk_of_shortfall
 from shortlist.learning.weighing.team import Team
-from shortlist.learning.weighing.training import Lessons, best_weights
-from shortlist.learning.weighing.weigher import Weigher, telling
+from shortlist.learning.weighing.training import TrainingExamples, best_weights
+from shortlist.learning.weighing.weigher import Weigher, informative_picks
 from shortlist.learning.weighing.weights import LEAST, Weights
 
 _FOLDS = 4
 
 
-# With no truth to learn the weights from, less faith goes to what the matrix says of single labels.
+# With no truth to learn the weights from, what the matrix says of single labels counts for less.
 _WITHOUT_TRUTH = Weights(label_accuracy=0.3, blur=0.8, skill=0.6, habits=0.0, log_independence=3.0)
 # Weights from n cases are uncertain, and on average over what they may be, confidence is lower: the powers
 # are multiplied by n / (n + this).
-_MODERATION = 3
+_SHRINKAGE_CASES = 3
 # With this many truths, the weights are known well enough that no risk is estimated.
-_TRUTHS_THAT_SETTLE = 300
+_ENOUGH_TRUTHS = 300
 # Between these leads over a blind guess, in log odds, the discount on accuracy goes from none to full.
 _LEADS_FOR_DISCOUNT = 1.0, 3.0
 
 
 def fit_weigher(learner: Learner, calibrator: Calibrator, careless: list[str], is_untested: bool) -> Weigher:
-    """The learner's scores are the calibrator's probabilities, as honest as those of new cases."""
+    """Fit the team and the weights. The learner's scores are out-of-sample probabilities."""
     data, weigher = learner.data, Weigher()
     if isinstance(calibrator, Uncalibrated | Binning):
         sample = at_most(samples.WEIGHING.rows_in_memory(data.scores.shape[1]), len(data))
@@ -44,7 +44,7 @@ def fit_weigher(learner: Learner, calibrator: Calibrator, careless: list[str], i
     pooled = learner.pooled or data
     if pooled.picks is None:
         return weigher
-    cases, picks = telling(pooled.picks)
+    cases, picks = informative_picks(pooled.picks)
     if not len(cases):
         return weigher
     probabilities = pooled.scores if len(cases) == len(pooled) else pooled.scores[cases]
@@ -68,16 +68,16 @@ def fit_weigher(learner: Learner, calibrator: Calibrator, careless: list[str], i
 
 
 def with_risk(weigher: Weigher, learner: Learner, unknown: FittingData | None) -> Weigher:
-    """Tries the weigher on one pick a case. Further cases, without a truth, show how often it overrules."""
+    """Add the risk of a shortfall at one pick a case. Cases without a truth show how often it overrules."""
     data, rng = learner.data, np.random.default_rng(learner.seed)
-    if not 0 < weigher.cases_with_picks < _TRUTHS_THAT_SETTLE:
+    if not 0 < weigher.cases_with_picks < _ENOUGH_TRUTHS:
         return weigher
     assert learner.confusion is not None
     parts = []
     for cases in (data,) if unknown is None else (data, unknown):
         assert cases.picks is not None
-        rows, picks = telling(weigher.team.heeded(cases.picks))
-        sample = np.arange(len(rows))[at_most(_TRUTHS_THAT_SETTLE, len(rows))]
+        rows, picks = informative_picks(weigher.team.heeded(cases.picks))
+        sample = np.arange(len(rows))[at_most(_ENOUGH_TRUTHS, len(rows))]
         rows, picks = rows[sample], picks.take(sample).arriving(1, rng)[0].by_case()
         scores, truth = cases.scores[rows], cases.truth[rows] if cases is data else np.full(len(rows), -1)
         chances = weigher.weigh(scores, picks, learner.confusion)
@@ -102,7 +102,7 @@ def _assumed_weights(data: FittingData) -> Weights:
 def _fit_weights(
     data: FittingData, n_known: int, usual: Weights, smoothing: float, rng: np.random.Generator
 ) -> Weights:
-    """The known cases come first. Each is weighed by a matrix and a team learnt without its family."""
+    """Fit the weights by cross-validation on the known cases, which come first in the data."""
     probabilities, truth, picks = data.scores, data.truth, data.picks
     assert picks is not None
     order = rng.permutation(n_known)
@@ -113,19 +113,24 @@ def _fit_weights(
     # Taken fold by fold, so that with many cases a single fold is enough.
     by_fold = np.argsort(fold, kind="stable")
     picks_so_far = np.cumsum(np.minimum(np.ceil(picks.per_case[order[by_fold]]), SEVERAL_PICKS))
-    is_lesson = np.zeros(len(order), bool)
-    is_lesson[by_fold[picks_so_far <= most_picks]] = True
+    is_example = np.zeros(len(order), bool)
+    is_example[by_fold[picks_so_far <= most_picks]] = True
 
     parts = []
-    for number in np.unique(fold[is_lesson]):
-        held_out = order[is_lesson & (fold == number)]
+    for number in np.unique(fold[is_example]):
+        held_out = order[is_example & (fold == number)]
         is_other = ~np.isin(data.family, data.family[order[fold == number]])
         others = picks.select(is_other[picks.case])
         confusion = Tally.fit(truth, others, smoothing).compact()
         team = Team.fit(probabilities, truth, others, confusion)
         parts.append(
-            Lessons.of(probabilities[held_out], truth[held_out], picks.take(held_out), confusion, team, rng)
+            TrainingExamples.of(
+                probabilities[held_out], truth[held_out], picks.take(held_out), confusion, team, rng
+            )
         )
-    weights, share = best_weights(Lessons.joined(parts), usual), n_known / (n_known + _MODERATION)
+    weights, share = (
+        best_weights(TrainingExamples.joined(parts), usual),
+        n_known / (n_known + _SHRINKAGE_CASES),
+    )
     moderated = replace(weights, scores=weights.scores * share, picks=weights.picks * share)
     return Weights(*np.maximum(moderated.as_array(), LEAST).tolist())

@@ -21,7 +21,7 @@ _EXPERT_MODELS = {
     "confusion": "going by which labels the experts confuse",
 }
 # An interval of the gain that is wider than this could hide a gain or a loss that matters.
-_TELLING_WIDTH = 0.04
+_INCONCLUSIVE_WIDTH = 0.04
 
 _BESIDE_EVALUATE = "Evaluate repeats the whole fit on other splits, so its figure can differ a little."
 NO_PICKS = (
@@ -39,7 +39,7 @@ GUARANTEE_IS_FOR_KNOWN = (
 )
 
 
-def what_gaps_taught(drawn: Drawn) -> str:
+def what_unlabelled_cases_added(drawn: Drawn) -> str:
     sentence = f"It also learnt from the picks on {counted(drawn.n_cases, 'case')} without a truth"
     return sentence + (", and follows their mix of labels." if drawn.mixes_differ else ".")
 
@@ -97,7 +97,7 @@ def _how_sure(gain: Estimate, own: Estimate, has_gaps: bool) -> str:
         return "So these shortlists do worse than no shortlists."
     if gain.low > 0:
         return ""
-    if max(gain.high - gain.low, (own.high - own.low) / 2) > _TELLING_WIDTH:
+    if max(gain.high - gain.low, (own.high - own.low) / 2) > _INCONCLUSIVE_WIDTH:
         advice = "Give the truth of more cases that have picks" if has_gaps else "Collect picks on more cases"
         return f"This is too little data to tell whether shortlists help. {advice}."
     return "Any gain over the better of those is within the noise."

@@ -13,8 +13,9 @@ class CaseAccuracy:
     value: Floats
     """NaN for a case that is not counted."""
     if_harsh: Floats
-    """The value under the harshest assumption that the picks leave open."""
+    """The value under the least favourable assumption about hidden picks that the data allows."""
     if_kind: Floats
+    """The value under the most favourable one."""
     influence: Floats
     """What the case's picks do to the values that a model gives for other cases."""
     model_error: Floats
@@ -23,7 +24,7 @@ class CaseAccuracy:
 
     @classmethod
     def known(cls, value: Floats, family: Ints) -> "CaseAccuracy":
-        """For values that rest on no assumption."""
+        """Wrap values that rest on no assumption."""
         return cls(value, value, value, np.zeros(len(value)), np.zeros(len(value)), family)
 
     def take(self, cases: np.ndarray) -> "CaseAccuracy":
@@ -33,7 +34,7 @@ class CaseAccuracy:
         return self._estimate((0.0, 1.0), 1)
 
     def gain_over(self, other: "CaseAccuracy", comparisons: int = 1) -> Estimate | None:
-        """On the same cases. With `comparisons` above 1, that many intervals hold all at once."""
+        """Estimate the paired gain. With `comparisons` above 1, that many intervals hold all at once."""
         differences = CaseAccuracy(
             self.value - other.value,
             self.if_harsh - other.if_harsh,

@@ -18,7 +18,7 @@ _CASES_TO_JUDGE_BY = 2000
 
 @dataclass(frozen=True)
 class ScoreReader:
-    """Settled once, at fitting, so that a case's result never depends on the cases beside it."""
+    """It reads scores in a way that is fixed at fitting, so that no case's result depends on other cases."""
 
     TAG: ClassVar[str] = "score reader"
 
@@ -70,7 +70,7 @@ class ScoreReader:
 
 
 def _refused_or_shrunk(block: Floats, first_row: int) -> Floats:
-    """For scores that could not be normalised as they are."""
+    """Refuse scores that could not be normalised, or scale them down if only their sum overflowed."""
     if (bad := ~(block >= 0) | np.isinf(block)).any():
         refuse_first(
             bad, block, "scores", f"A probability is finite and not negative. {_IF_LOGITS}", first_row

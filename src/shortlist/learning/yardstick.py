@@ -1,7 +1,7 @@
 """`accuracy`: how often people would be right from a shortlist, however many picks its case has.
 
-A pick tells of a shortlist if it was made from all of the shortlist's labels, and perhaps more. Those of
-such picks that fall in the shortlist count as they are. Where all fall outside, the expert would have had
+A pick is evidence on a shortlist if it was made from all of the shortlist's labels, and perhaps more. Such
+picks count as they are if they fall in the shortlist. Where all fall outside, the expert would have had
 to choose again, and a model of their picks stands in. But a miss also hints that the case is hard, so each
 one keeps only a share, the carry, of the model's lead over a blind guess.
 """
@@ -17,7 +17,7 @@ from shortlist.base.arrays import Bools, Floats, Ints, at_most, blocks
 from shortlist.base.picks import PickLog
 from shortlist.learning.case_accuracy import CaseAccuracy
 from shortlist.learning.experts.confusion import Tally
-from shortlist.learning.experts.unaided import Clues
+from shortlist.learning.experts.unaided import PickFeatures
 from shortlist.learning.intervals import Estimate
 
 # One pick a case cannot show the carry. For the people of four public data sets it is from 0.65 to 0.95,
@@ -34,7 +34,7 @@ class Readings(NamedTuple):
 
     right: Floats
     inside: Floats
-    """The picks that tell of it and fall in it."""
+    """How many of the picks that are evidence on it fall in it."""
     outside: Floats
     expected: Floats
     """The model's chance of a right pick; NaN for a case with no picks, which is not counted."""
@@ -48,7 +48,7 @@ class Readings(NamedTuple):
 
 @dataclass(frozen=True)
 class Block:
-    """As many cases as can be held with a number for each label."""
+    """A block of cases, small enough that each pick's chance can be held for every label."""
 
     truth: Ints
     picks: PickLog
@@ -104,7 +104,7 @@ class Block:
         expected = self.chances[np.arange(len(self.truth)), self.truth] / np.maximum(within, 1e-300)
         expected = np.minimum(expected, 1) * covered
         expected[..., np.bincount(self.picks.case, self.picks.count, len(self.truth)) == 0] = np.nan
-        # With no pick that tells of a shortlist, the chance of a miss stands in for the misses.
+        # With no pick that is evidence on a shortlist, the chance of a miss stands in for the misses.
         outside = np.where(inside + outside > 0, outside, np.maximum(1 - within, 0))
         return Readings(right, inside, outside, expected, covered / np.maximum(size, 1))
 
@@ -122,19 +122,21 @@ class Yardstick:
         answered = np.unique(picks.case)
         most = samples.YARDSTICK.rows(picks.n_labels)
         cases = answered[at_most(most, len(answered))]
-        clues = Clues.of(probabilities[cases], tally.truth[cases], tally.rows_without(cases), tally.accuracy)
-        weights = clues.likeliest_weights(picks.take(cases))
-        sample = Block(clues.truth, picks.take(cases), clues.chances(weights))
+        features = PickFeatures.of(
+            probabilities[cases], tally.truth[cases], tally.rows_without(cases), tally.accuracy
+        )
+        weights = features.likeliest_weights(picks.take(cases))
+        sample = Block(features.truth, picks.take(cases), features.chances(weights))
         # Hard cases that the scores do not show are taken to come with hard cases that they do.
-        usual = 1 - (1 - _USUAL_CARRY) * _dependence(clues, weights, tally.accuracy)
+        usual = 1 - (1 - _USUAL_CARRY) * _dependence(features, weights, tally.accuracy)
         return cls(probabilities, picks, tally, weights, _carry(sample, probabilities[cases], usual))
 
     def block(self, cases: Ints) -> Block:
         tally = self.tally
-        clues = Clues.of(
+        features = PickFeatures.of(
             self.probabilities[cases], tally.truth[cases], tally.rows_without(cases), tally.accuracy
         )
-        return Block(clues.truth, self.picks.take(cases), clues.chances(self.weights))
+        return Block(features.truth, self.picks.take(cases), features.chances(self.weights))
 
     def read(self, cases: Ints, *masks: Bools) -> list[Floats]:
         """For each mask, its readings on these cases as one array [part, case]."""
@@ -153,20 +155,22 @@ class Yardstick:
         return accuracy
 
     def accuracy(self, readings: Floats, family: Ints) -> CaseAccuracy:
-        """From the readings of one method on all its cases, which also show how far the model is off."""
+        """Estimate one method's accuracy from its readings, correcting the model by their residuals."""
         seen = Readings(*readings)
         expected = np.nan_to_num(seen.expected)
-        play, picks = expected * (1 - expected), np.maximum(seen.inside + seen.outside, 1e-300)
-        surprise = (seen.right - expected * seen.inside) / picks
-        evidence = float(play @ (seen.inside / picks)) + _MODEL_ERROR**-2
-        seen = seen._replace(expected=np.clip(seen.expected + play * surprise.sum() / evidence, 0, 1))
-        leaning = play * (seen.inside == 0) * self.carry.value**seen.outside / evidence
+        variance, picks = expected * (1 - expected), np.maximum(seen.inside + seen.outside, 1e-300)
+        residual = (seen.right - expected * seen.inside) / picks
+        evidence = float(variance @ (seen.inside / picks)) + _MODEL_ERROR**-2
+        seen = seen._replace(expected=np.clip(seen.expected + variance * residual.sum() / evidence, 0, 1))
+        sensitivity = variance * (seen.inside == 0) * self.carry.value**seen.outside / evidence
         value, low, high = (seen.values(carry) for carry in self.carry)
-        return CaseAccuracy(value, low, high, surprise * leaning.sum(), leaning / _MODEL_ERROR, family)
+        return CaseAccuracy(
+            value, low, high, residual * sensitivity.sum(), sensitivity / _MODEL_ERROR, family
+        )
 
 
 def _carry(sample: Block, probabilities: Floats, usual: float) -> Estimate:
-    """The carry at which one of a case's picks gives, on average, what all of them give."""
+    """Estimate the carry as the one at which a single pick gives, on average, what all picks give."""
     rows = np.arange(len(sample.truth))
     pairs = np.arange(probabilities.shape[1]) == sample.truth[:, None]
     pairs[rows, np.where(pairs, -1, probabilities).argmax(axis=1)] = True
@@ -187,8 +191,8 @@ def _carry(sample: Block, probabilities: Floats, usual: float) -> Estimate:
     return Estimate(*np.clip([mean, mean - 2 * error, mean + 2 * error], 0, 1).tolist())
 
 
-def _dependence(clues: Clues, weights: Floats, accuracy: float) -> float:
-    """From 0, where the picks show that people find hard none of what the classifier does, up to 1."""
-    explained = np.std(clues.of_errors[:, 2:] @ weights[2:4])
-    error = 1 / np.sqrt(len(clues.truth) * accuracy * (1 - accuracy) + 1e-9)
+def _dependence(features: PickFeatures, weights: Floats, accuracy: float) -> float:
+    """Measure, from 0 to 1, how far people's errors depend on the classifier's scores."""
+    explained = np.std(features.of_errors[:, 2:] @ weights[2:4])
+    error = 1 / np.sqrt(len(features.truth) * accuracy * (1 - accuracy) + 1e-9)
     return min(float(np.hypot(explained, 2 * error)) / _USUAL_DEPENDENCE, 1.0)

@@ -14,7 +14,7 @@ from shortlist.learning.latent.expectation import Departure, Expectation
 from shortlist.learning.latent.likelihood import Likelihood, Observed, Parameters
 from shortlist.learning.latent.sampling import named_only_if_seen, one_by_one, sample_of_cases
 from shortlist.learning.weighing.team import Team
-from shortlist.learning.weighing.weigher import telling
+from shortlist.learning.weighing.weigher import informative_picks
 from shortlist.model.fitted import Fitted, Model
 
 # Confidence runs high by enough to matter: on the sure cases of one final label, or on all its cases.
@@ -80,26 +80,26 @@ class PickCheck:
 
 
 def check_picks(model: Model, scores: np.ndarray, picks: PickLog) -> PickCheck:
-    """`scores` are as the classifier gave them."""
+    """Check a batch's picks against the model. `scores` are as the classifier gave them."""
     rows = rows_to_check(model.fitted, picks)
     return check_rows(model, picks, rows, scores[rows])
 
 
 def rows_to_check(fitted: Fitted, picks: PickLog) -> Ints:
     """A sample of the cases with picks, in rising order."""
-    cases, picks = telling(_team(fitted).heeded(picks))
+    cases, picks = informative_picks(_team(fitted).heeded(picks))
     most = samples.CHECKING.rows(picks.n_labels)
     return cases[sample_of_cases(picks, most, np.random.default_rng(0))]
 
 
 def check_rows(model: Model, picks: PickLog, rows: Ints, scores: np.ndarray) -> PickCheck:
-    """For a caller that cannot hold all the scores: `scores` are those of `rows_to_check`."""
+    """Do the same for a caller that cannot hold all the scores, and gives those of `rows_to_check`."""
     fitted, team = model.fitted, _team(model.fitted)
     check = _counted(team, picks)
     if fitted.expectation is None or fitted.weigher is None or fitted.confusion is None or not len(rows):
         return check
     calibrated = fitted.policy.calibrator.apply(fitted.policy.reader.read(scores))
-    sample = telling(team.heeded(picks.take(rows)))[1]
+    sample = informative_picks(team.heeded(picks.take(rows)))[1]
     observed = named_only_if_seen(one_by_one(sample, np.random.default_rng(0)))
     cases = Observed(fitted.weigher.priors(calibrated), observed)
     skills = team.skills_of(np.array([team.place_of(name) for name in observed.experts], np.int64))
@@ -125,7 +125,7 @@ def check_rows(model: Model, picks: PickLog, rows: Ints, scores: np.ndarray) -> 
 def _examined(
     expectation: Expectation, cases: Observed, skills: Floats
 ) -> tuple[Observed, list[str], Parameters, list[Departure]]:
-    """Careless experts lower the standard that the others are held to, so they go before those are judged."""
+    """Test for departures, first removing careless experts, who would lower the standard for the others."""
     careless: list[str] = []
     while True:
         expected, departures = expectation.departures(cases, skills)

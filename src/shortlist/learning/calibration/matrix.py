@@ -14,7 +14,8 @@ from shortlist.base.splits import deal
 from shortlist.learning.calibration.kernels import LEAST_MIXED_LOG, mixed_logits, softmax
 from shortlist.learning.calibration.temperature import Temperature, log_losses
 
-# Past this many labels each hears only of its own score (vector scaling): a full matrix could not be learnt.
+# Past this many labels each logit depends only on its own score (vector scaling).
+# A full matrix could not be learnt.
 MOST_LABELS_MIXED = 100
 _PENALTIES = (300.0, 100.0, 30.0, 10.0, 3.0, 1.0)
 # A label's own slope and bias need less evidence than its dependence on another label.
@@ -36,11 +37,11 @@ class MatrixScaling:
 
     @classmethod
     def neutral(cls, temperature: Temperature, n_labels: int) -> "MatrixScaling":
-        """The one that adds nothing to the temperature."""
+        """Give the matrix scaling that equals this temperature scaling."""
         return cls(temperature, *_parts(_Regression.neutral(n_labels), n_labels))
 
     def toward(self, other: "MatrixScaling", share: float) -> "MatrixScaling":
-        """Its logits lie this share of the way to the other's. Both must have the same temperature."""
+        """Interpolate this share of the way to the other's logits. Both must have the same temperature."""
 
         def between(ours: Any, theirs: Any) -> Any:
             return None if ours is None else ours + share * (theirs - ours)

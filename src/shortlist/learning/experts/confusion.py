@@ -19,7 +19,7 @@ _SMOOTHINGS = 2.0 ** np.arange(11)
 _CELLS_TO_JUDGE_BY = 1_000_000
 # A given matrix does not tell how well it would predict new picks, so it is smoothed only lightly.
 _GIVEN_SMOOTHING, _PICKS_BEHIND_RATES = 2.0, 100.0
-# Stands for none, so that a row without picks is still the average row.
+# This replaces a smoothing of 0, so that a row without picks is still the average row.
 _LEAST_SMOOTHING = 1e-9
 
 
@@ -77,7 +77,7 @@ def _average_rows(truths: Ints, n_labels: int, accuracy: float) -> Floats:
 
 @dataclass(frozen=True)
 class _Evidence:
-    """Picks and exposures, summed by kin or by truth."""
+    """Picks and exposures, summed by group or by truth."""
 
     picked: sparse.csr_array
     unaided: Floats
@@ -90,9 +90,9 @@ class Tally:
     """The evidence behind a confusion matrix, kept so that a case's own picks can be left out."""
 
     truth: Ints
-    kin: Ints
+    group: Ints
     """Cases of one family and one truth share a number, and are left out together."""
-    by_kin: _Evidence
+    by_group: _Evidence
     by_truth: _Evidence
     accuracy: float
     smoothing: float
@@ -109,16 +109,16 @@ class Tally:
         unaided = np.bincount(picks.case, picks.count * picks.unaided, n).astype(np.float64)
         totals = _Evidence(of_truth @ picked, of_truth @ unaided, sparse.csr_array((n_labels, n_labels)))
 
-        kin = np.arange(n) if family is None else by_first_appearance(family * n_labels + truth)
-        of_kin = sparse.csr_array((np.ones(n), (kin, np.arange(n))), shape=(n, n))
+        group = np.arange(n) if family is None else by_first_appearance(family * n_labels + truth)
+        of_group = sparse.csr_array((np.ones(n), (group, np.arange(n))), shape=(n, n))
 
         def smoothed_by(amount: float) -> "Tally":
             exposure = _exposure(truth, picks, totals, accuracy, amount)
             by_truth = _Evidence(totals.picked, totals.unaided, of_truth @ exposure)
             return cls(
                 truth,
-                kin,
-                _Evidence(of_kin @ picked, of_kin @ unaided, of_kin @ exposure),
+                group,
+                _Evidence(of_group @ picked, of_group @ unaided, of_group @ exposure),
                 by_truth,
                 accuracy,
                 amount,
@@ -144,10 +144,13 @@ class Tally:
         return _normalised(replace(counts, background=counts.background / (unaided + added), values=rates))
 
     def rows_without(self, cases: Ints) -> Floats:
-        """For each case, its truth's row as the other cases give it."""
-        truths, kin, total, own = self.truth[cases], self.kin[cases], self.by_truth, self.by_kin
-        picked, exposure = total.picked[truths] - own.picked[kin], total.exposure[truths] - own.exposure[kin]
-        unaided = total.unaided[truths] - own.unaided[kin]
+        """Give each case its truth's row of the matrix, leaving out its own group's picks."""
+        truths, group, total, own = self.truth[cases], self.group[cases], self.by_truth, self.by_group
+        picked, exposure = (
+            total.picked[truths] - own.picked[group],
+            total.exposure[truths] - own.exposure[group],
+        )
+        unaided = total.unaided[truths] - own.unaided[group]
         added = self._added(unaided)[:, None]
         rows = _average_rows(truths, len(total.unaided), self.accuracy)
         rows *= added
@@ -157,7 +160,7 @@ class Tally:
         return np.divide(rows, rows.sum(axis=1, keepdims=True), out=rows)
 
     def chances(self, cases: Ints, picks: PickLog, labels: Ints) -> Floats:
-        """For each of these cases' picks, the chance that the other cases give to a label in its place."""
+        """Give, for each pick, the leave-one-out probability that it would be the label given for it."""
         rows = self.rows_without(cases)
         entry, member = picks.shown.nonzero()
         within = np.bincount(entry, rows[picks.case[entry], member], len(labels)) + picks.unaided

@@ -19,7 +19,7 @@ from shortlist.learning.yardstick import Block, Yardstick
 from shortlist.search.compact import Matrix
 
 # With no evidence the last four weights fall to 0. All pairs are then alike, and top-k sets are best.
-_PULL = np.array([0.1, 1, 1, 9, 9])
+_PRIOR_PRECISION = np.array([0.1, 1, 1, 9, 9])
 # A pick power of 1 would make hopeless labels free to show.
 _BOUNDS = ((-25, 25), (0, 1.5), (-1.5, 1.5), (-1, 0.5), (-0.5, 0.9))
 # Sets are drawn at random: the probability at which a label is in half of them, how many are drawn for a
@@ -41,7 +41,7 @@ class _Trials(NamedTuple):
 
 @dataclass(frozen=True)
 class ContextualEvidence:
-    """Gathered once, so that each fold of a cross-validation has only five numbers to fit."""
+    """The training data, gathered once so that each fold has only five numbers to fit."""
 
     features: Floats
     """[pair of a case and a rival, weight], less their means."""
@@ -54,7 +54,7 @@ class ContextualEvidence:
 
     @classmethod
     def gather(cls, yardstick: Yardstick, seed: int) -> "ContextualEvidence":
-        """The yardstick's probabilities must be as honest as those of new cases, and not overfitted."""
+        """Draw sets and estimate their accuracy. The yardstick's probabilities must be out of sample."""
         rng = np.random.default_rng(seed)
         n_labels = yardstick.picks.n_labels
         most = samples.CONTEXTUAL_EXPERT.rows(n_labels)
@@ -74,22 +74,22 @@ class ContextualEvidence:
         return cls(features - means, means, holds, cases[case], right, weight)
 
     def fit(self, cases: Ints, confusion: Matrix, accuracy: float) -> ContextualExpert:
-        """From these cases alone, whose matrix and overall accuracy are given."""
+        """Fit the expert to these cases alone, whose confusion matrix and overall accuracy are given."""
         counted, wrong = self.weight * np.isin(self.case, cases), 1 - self.right
-        centre = np.zeros(len(_PULL))
+        centre = np.zeros(len(_PRIOR_PRECISION))
         centre[0] = log_error_odds(np.array(accuracy)) - np.log(len(confusion) - 1)
         held_in = self.holds.T.tocsr()
         # Measured in about their standard errors, the weights are found in a few steps.
         spread = np.einsum("ij,ij->j", self.features, self.features) / max(len(self.features), 1)
-        unit = 1 / np.sqrt(_PULL + 0.1 * counted.sum() * spread)
+        unit = 1 / np.sqrt(_PRIOR_PRECISION + 0.1 * counted.sum() * spread)
 
         def cross_entropy(steps: Floats) -> tuple[float, Floats]:
             moved = unit * steps
             each = np.exp(self.features @ (centre + moved))
             odds = self.holds @ each
-            loss = counted @ (np.log1p(odds) - wrong * np.log(odds)) + _PULL @ moved**2 / 2
+            loss = counted @ (np.log1p(odds) - wrong * np.log(odds)) + _PRIOR_PRECISION @ moved**2 / 2
             slope = counted * (1 / (1 + odds) - wrong / odds)
-            return float(loss), unit * (((held_in @ slope) * each) @ self.features + _PULL * moved)
+            return float(loss), unit * (((held_in @ slope) * each) @ self.features + _PRIOR_PRECISION * moved)
 
         bounds = (np.array(_BOUNDS) - centre[:, None]) / unit[:, None]
         fit = optimize.minimize(
@@ -118,7 +118,7 @@ def _drawn(block: Block, probabilities: Floats, carry: float, rng: np.random.Gen
     for even_chance, n_draws, total_weight in _DRAWS:
         chance = (probabilities + 1e-300) / (probabilities + 1e-300 + even_chance)
         chance[rows, probabilities.argmax(axis=1)] = 1
-        # Each label takes evenly spaced turns, from a start of its own, so that few draws are enough.
+        # Systematic sampling, with a random start for each label, makes few draws enough.
         turns, stride = rng.random(chance.shape, np.float32), rng.choice([1, 5, 7, 11], chance.shape[1])
         for draw in range(n_draws):
             mask = (turns + np.float32(draw * stride / n_draws)) % 1 < chance

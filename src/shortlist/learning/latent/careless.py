@@ -7,19 +7,20 @@ import numpy as np
 from shortlist.base.arrays import Floats, row_sums
 from shortlist.learning.latent.likelihood import Likelihood, Observed, Parameters
 
-# The odds that the picks must give for carelessness, times the number of experts.
+# The likelihood ratio for carelessness must exceed this times the number of experts.
 _ODDS = 200.0
-# The odds that the other experts' picks must give against it.
+# The other experts' picks must give this likelihood ratio against carelessness.
 _ODDS_FOR_THE_OTHERS = 20.0
 # Where more of the picks than this look careless, the fault is likelier to lie with the scores.
 _LARGEST_SHARE = 0.75
 
 
 def careless_experts(groups: Sequence[Observed], values: Parameters, expected: Parameters) -> list[str]:
-    """Those whose own shares of labels foretell their picks better than if half were as `expected`.
+    """Name the careless experts, by a likelihood ratio between two models of each one's picks.
 
-    So someone who is merely weak, or who attends to a third of the cases, is not among them. The truth is
-    inferred under `values`.
+    In the first they ignore the case, and pick each label at a rate of their own. In the second they do so
+    half of the time, and otherwise pick as `expected`. So someone who is merely weak, or who attends to a
+    third of the cases, is not named. The truth is inferred under `values`.
     """
     experts = groups[0].picks.experts
     counts = np.sum([cases.by_expert @ _own_label(cases) for cases in groups], axis=0)
@@ -48,5 +49,5 @@ def _own_label(cases: Observed) -> Floats:
 def _chances(cases: Observed, values: Parameters, expected: Parameters) -> Floats:
     """The expected chance of each pick, given the scores and the case's other picks."""
     found = Likelihood(cases, values)
-    without = found.posterior[cases.picks.case] / found.in_urn
+    without = found.posterior[cases.picks.case] / found.given_earlier
     return row_sums(without * Likelihood(cases, expected).chance) / row_sums(without)

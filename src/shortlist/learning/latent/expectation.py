@@ -17,10 +17,10 @@ from shortlist.learning.latent.solving import LEVELS, Prior, likeliest
 
 PARAMETER_OF_CAUSE = {"experts": "accuracy", "scores": "power", "mix": "bias"}
 _CHANCE_OF_FALSE_ALARM = 0.001
-# For each case, in twice the log likelihood: the fitting cases flatter the model that they taught.
+# The model fits its own cases better than new ones. This allows for that, in deviance for each case.
 _ALLOWANCE = 0.01
 _STEPS = 20
-# How far a parameter may have moved since fitting, give or take.
+# The prior standard deviation of a parameter's change since fitting.
 _DRIFT = 2.0
 # The probabilities are calibrated already, so their power stays near 1.
 _POWER_DEVIATION = 0.1
@@ -45,13 +45,13 @@ class Expectation:
     bias: Floats
     ease: Floats
     size: float
-    """How much it was learnt from, by `_size`."""
+    """The effective number of fitting cases, as `_size` counts them."""
     is_of_single_picks: bool = False
     """Single picks cannot tell accurate experts from sharp scores, so then only single ones are compared."""
 
     @classmethod
     def fit(cls, cases: Observed, skills: Floats) -> "Expectation":
-        """`skills` are those of the cases' experts."""
+        """Fit the overall parameters to these cases. `skills` are those of their experts."""
         are_single = _are_single(cases)
         cases = _first_picks(cases) if are_single else cases
         prior = Prior.usual(cases.picks.n_labels, len(skills), pairs=False)
@@ -68,7 +68,7 @@ class Expectation:
         return usual | levels | {"bias": self.bias, "ease": self.ease, "skill": skills}
 
     def departures(self, cases: Observed, skills: Floats) -> tuple[Parameters, list[Departure]]:
-        """The expected parameters; and the explanations that beat them by more than chance, best first."""
+        """Give the expected parameters, and the changes that fit significantly better, best first."""
         cases = _first_picks(cases) if self.is_of_single_picks else cases
         # How often experts repeat each other depends on what they were shown, so it is no part of the test.
         nuisance = ["independence"] if cases.earlier[1].any() else []
@@ -88,7 +88,7 @@ class Expectation:
         return expected, sorted(found, key=lambda each: -each.evidence)
 
     def standard(self, cases: Observed, values: Parameters) -> Parameters:
-        """What to hold each expert to. Several picks a case show an accuracy that single ones left open."""
+        """Give the parameters to judge experts by. Several picks show an accuracy that single ones hid."""
         if self.is_of_single_picks and not _are_single(cases):
             return _moved(cases, values, ["accuracy", "independence"])
         return values
@@ -118,5 +118,5 @@ def _first_picks(cases: Observed) -> Observed:
 
 
 def _size(cases: Observed) -> float:
-    """A case's picks are worth more than one, and less than as many cases."""
+    """Count the effective number of cases: n picks on one case are correlated, and count as sqrt(n)."""
     return float(np.sqrt(cases.picks.per_case).sum())

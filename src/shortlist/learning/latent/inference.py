@@ -29,11 +29,11 @@ class Inference:
     unknown: Observed
     values: Parameters
     careless: list[str]
-    """Their picks are left out."""
+    """The careless experts, whose picks are left out."""
 
     @classmethod
     def fit(cls, known: Observed, unknown: Observed) -> "Inference":
-        """The picks of both must name the same experts."""
+        """Fit the likelihood to cases with and without a truth, whose picks must name the same experts."""
         centred = logs_and_centred(np.vstack([known.probabilities, unknown.probabilities]))[1]
         shift = 0.5 if _differ(known.probabilities, unknown.probabilities) else 0.0
         centre, spread = centred.mean(axis=0), max(float(centred.std()), 1e-3)
@@ -52,7 +52,7 @@ class Inference:
         return bool(self.known.shift)
 
     def calibrator(self, temperature: Temperature, *, for_known: bool = False) -> MatrixScaling:
-        """`temperature` is the one that the probabilities came from."""
+        """Give the fitted matrix scaling. `temperature` is the one that the probabilities came from."""
         values, cases = self.values, self.known if for_known else self.unknown
         slopes, mixing = values["slopes"] / cases.spread, values["mixing"] / cases.spread
         bias = values["bias"] + cases.shift * values["shift"] - cases.centre * slopes
@@ -75,7 +75,7 @@ class Inference:
         return known, unknown
 
     def posterior(self, probabilities: Floats, picks: PickLog) -> Floats:
-        """Of any cases like the unknown ones."""
+        """Give each label's posterior probability, for cases like those without a truth."""
         result = np.empty(probabilities.shape)
         for rows in blocks(len(probabilities), picks.n_labels, 1 << 16):
             cases = replace(self.unknown, probabilities=probabilities[rows], picks=picks.of_rows(rows))

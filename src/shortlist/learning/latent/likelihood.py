@@ -25,7 +25,7 @@ from shortlist.learning.calibration.matrix import logs_and_centred
 from shortlist.learning.weighing.evidence import earlier_picks
 
 Parameters = dict[str, Floats]
-"""By the names above. With many labels, `pairs` and `mixing` are empty."""
+"""The parameters, by the names in the formulas above. With many labels, `pairs` and `mixing` are empty."""
 
 # In c, this share of the probability is spread evenly: people do not tell unlikely from impossible.
 _EVEN_SHARE = 0.1
@@ -106,7 +106,7 @@ def prior_logits(cases: Observed, values: Parameters) -> Floats:
 
 
 class Likelihood:
-    """Of some cases under some parameters. Arrays have a column for each label that may be the truth."""
+    """The likelihood of some cases' picks. Arrays have a column for each label that may be the truth."""
 
     def __init__(self, cases: Observed, values: Parameters) -> None:
         self._cases, picks = cases, cases.picks
@@ -125,9 +125,11 @@ class Likelihood:
         self.chance[cases.at_pick] = self._right[cases.at_pick]
         self.chance /= self._total
 
-        self._balls, (same, any_shown) = np.exp(values["independence"]), cases.earlier
-        self.in_urn = (self._balls * self.chance + same[:, None]) / (self._balls + any_shown[:, None])
-        joint = cases.by_case @ np.log(self.in_urn) + np.log(self.prior + 1e-300)
+        self._concentration, (same, any_shown) = np.exp(values["independence"]), cases.earlier
+        self.given_earlier = (self._concentration * self.chance + same[:, None]) / (
+            self._concentration + any_shown[:, None]
+        )
+        joint = cases.by_case @ np.log(self.given_earlier) + np.log(self.prior + 1e-300)
         if cases.truth is not None:
             joint[cases.truth[:, None] != np.arange(picks.n_labels)] = -np.inf
         largest = row_maxima(joint)
@@ -170,7 +172,7 @@ class Likelihood:
             "skill": lambda: cases.by_expert @ each(row_sums(self._of_right)),
             "habit": lambda: cases.by_expert @ each(self._of_right + self._of_lures),
             "independence": lambda: over_cases(
-                row_sums(self._fresh) - self._balls / (self._balls + cases.earlier[1])
+                row_sums(self._fresh) - self._concentration / (self._concentration + cases.earlier[1])
             ),
         }
         return {name: ways[name]() for name in names}
@@ -178,7 +180,7 @@ class Likelihood:
     @cached_property
     def _fresh(self) -> Floats:
         """The chance that this is the truth and that the pick was no copy of an earlier one."""
-        drawn = self._balls * self.chance
+        drawn = self._concentration * self.chance
         return self.posterior[self._cases.picks.case] * drawn / (drawn + self._cases.earlier[0][:, None])
 
     @cached_property
@@ -190,7 +192,7 @@ class Likelihood:
 
     @cached_property
     def _of_lures(self) -> Floats:
-        """The same as a wrong pick."""
+        """The slope in the log odds of each label as a wrong pick."""
         slopes = -self._lures * self._over_others(self._fresh / self._total, self._pairs)
         slopes[self._cases.at_pick] += row_sums(self._fresh) - self._fresh[self._cases.at_pick]
         return slopes

@@ -10,7 +10,7 @@ from shortlist.learning.weighing.evidence import SEVERAL_PICKS, without_repeats
 
 
 def sample_of_cases(picks: PickLog, most_picks: int, rng: np.random.Generator) -> Ints:
-    """In rising order. Up to half are chosen so that every expert is seen, and the rest at random."""
+    """Sample cases, in rising order: up to half so that every expert is seen, and the rest at random."""
     cost = np.clip(np.ceil(picks.per_case), 1, SEVERAL_PICKS)
     if cost.sum() <= most_picks:
         return np.arange(picks.n_cases)
@@ -24,19 +24,19 @@ def sample_of_cases(picks: PickLog, most_picks: int, rng: np.random.Generator) -
 
 
 def one_by_one(picks: PickLog, rng: np.random.Generator) -> PickLog:
-    """As `Observed` needs them: a case's picks in a random order, but those from wider sets first."""
+    """Give each pick its own entry, for `Observed`: in a random order, but those from wider sets first."""
     picks, _ = picks.select((picks.n_shown != 1) & (picks.count > 0)).arriving(SEVERAL_PICKS, rng)
     size = np.where(picks.unaided, picks.n_labels, picks.n_shown)
     return without_repeats(picks.at(np.lexsort((-size, picks.case))))
 
 
 def named_only_if_seen(picks: PickLog) -> PickLog:
-    """The likelihood keeps numbers for every name, also for those with no pick in a sample."""
+    """Drop the names that have no pick here, for which the likelihood would keep needless parameters."""
     return with_experts(picks, np.setdiff1d(picks.expert, [-1]))
 
 
 def with_experts(picks: PickLog, experts: Ints) -> PickLog:
-    """Only these experts keep their names."""
+    """Keep the names of these experts, and make all other picks unnamed."""
     place = np.full(len(picks.experts) + 1, -1)
     place[experts] = np.arange(len(experts))
     return replace(picks, expert=place[picks.expert], experts=tuple(picks.experts[at] for at in experts))

@@ -74,15 +74,19 @@ def likeliest(
         }
         return start | {name: start[name] + part for name, part in _without_levels(parts).items()}
 
-    offset, pull = flat(start) - flat(prior.mean), flat(prior.deviation) ** -2.0
+    offset, precision = flat(start) - flat(prior.mean), flat(prior.deviation) ** -2.0
     # Measured in about their standard errors, the parameters are found in a few steps.
     information = sum(weight * flat(Likelihood(cases, start).information(names)) for cases, weight in groups)
-    unit = 1 / np.sqrt(information + pull)
+    unit = 1 / np.sqrt(information + precision)
     least = flat(dict.fromkeys(names, -_FURTHEST) | {"power": min(_LEAST_POWER - float(start["power"]), 0)})
 
     def loss(position: Floats) -> tuple[float, Floats]:
         change = np.clip(unit * position, least, _FURTHEST)
-        total, slope, values = pull @ (offset + change) ** 2 / 2, pull * (offset + change), moved_by(change)
+        total, slope, values = (
+            precision @ (offset + change) ** 2 / 2,
+            precision * (offset + change),
+            moved_by(change),
+        )
         for cases, weight in groups:
             found = Likelihood(cases, values)
             total -= weight * found.log
@@ -97,7 +101,7 @@ def likeliest(
 
 
 def _without_levels(changes: Parameters) -> Parameters:
-    """Keeps the details from doing the work of `power` or `accuracy` by all moving together."""
+    """Centre the changes of the details, so that their mean cannot stand in for `power` or `accuracy`."""
     result = dict(changes)
     for name in changes.keys() & {"slopes", "ease", "appeal", "skill"}:
         result[name] = changes[name] - changes[name].mean()

@@ -20,12 +20,12 @@ from shortlist.learning.weighing.team import Team
 from shortlist.learning.weighing.weights import Weights
 from shortlist.search.compact import Matrix
 
-# More picks on a case count as this many, in the same shares. The urn would otherwise grow ever surer, from
-# the labels that nobody picked.
+# More picks on a case count as this many, in the same shares. Otherwise the labels that nobody picked would
+# make the posterior ever more certain.
 MOST_PICKS = 16
 # Few fitting cases have more picks than this, so a weight of its own says what further ones add.
 SEVERAL_PICKS = 8
-# No matrix is believed that a label is always, or never, picked right.
+# A label's rate of right picks is clipped to this, whatever the confusion matrix says.
 _SUREST = 0.998
 
 
@@ -68,9 +68,9 @@ class _Picks:
             chance += weights.guessing * (1 - shown) * (1 / self.n_shown - chance)
         return self.count * np.log(chance)
 
-    def _given_earlier(self, chance: Floats, balls: float) -> Floats:
+    def _given_earlier(self, chance: Floats, concentration: float) -> Floats:
         """A pick's chance once the earlier picks are in the urn; for several at once, the geometric mean."""
-        same, any_shown = balls * chance + self.earlier_same, balls + self.earlier_shown
+        same, any_shown = concentration * chance + self.earlier_same, concentration + self.earlier_shown
         result = same / any_shown
         if (several := np.flatnonzero(self.count != 1)).size:
             count = self.count[several]
@@ -95,7 +95,7 @@ class _Cases:
         return several**-fading * (several / self.n_picks) ** weights.crowd
 
     def log_priors(self, weights: Weights, n_labels: int) -> Floats:
-        """Of the probabilities, flattened among the labels compared. The others keep their share."""
+        """Take the log of the probabilities, tempered among the labels shown. Others keep their share."""
         priors = self.probabilities + np.exp(weights.log_doubt) / n_labels
         logs, power = np.log(priors), weights.scores * self.faded(weights.fading, weights)
         if self.compared.all():
@@ -112,7 +112,7 @@ Rows = TypeVar("Rows", _Picks, _Cases)
 
 @dataclass(frozen=True)
 class Evidence:
-    """All that bears on some cases, ready to be weighed under any weights."""
+    """The probabilities and picks of some cases, prepared so that any weights can be applied to them."""
 
     cases: _Cases
     picks: _Picks
@@ -191,7 +191,7 @@ class Evidence:
         return [name for name, sign in signs.items() if not sign.any()]
 
     def narrowed(self, columns: Ints, stands_for: Floats) -> "Evidence":
-        """With only these labels of each case as its possible truths."""
+        """Keep only these labels of each case as its possible truths."""
         cases = replace(_at_columns(self.cases, columns), stands_for=stands_for)
         return replace(self, cases=cases, picks=_at_columns(self.picks, columns[self.case_of_pick]))
 
@@ -205,7 +205,7 @@ class Evidence:
 
 
 def _in_order_of_weight(picks: PickLog, team: Team) -> PickLog:
-    """The urn gives most weight to what comes first, so that is the widest choice and the best expert.
+    """Sort each case's picks by the size of the set shown and then by skill, since earlier ones weigh more.
 
     The order in which the picks were given then makes no difference.
     """
@@ -213,24 +213,28 @@ def _in_order_of_weight(picks: PickLog, team: Team) -> PickLog:
         return picks.by_case()
     skill = team.skills_of(team.places(picks))
     size = np.where(picks.unaided, picks.n_labels, picks.n_shown)
-    return without_repeats(picks.at(np.lexsort((picks.label, _which_set(picks), -skill, -size, picks.case))))
+    return without_repeats(
+        picks.at(np.lexsort((picks.label, _hash_of_set_shown(picks), -skill, -size, picks.case)))
+    )
 
 
 def without_repeats(picks: PickLog) -> PickLog:
-    """An expert who is asked again from another shortlist, and stands by their pick, adds nothing."""
+    """Drop a pick that only repeats the same expert's pick from another shortlist."""
     if not picks.shown.nnz:
         return picks
-    which_set = _which_set(picks)
+    set_hash = _hash_of_set_shown(picks)
     key = (picks.case * (len(picks.experts) + 1) + picks.expert + 1) * picks.n_labels + picks.label
     _, first, same = np.unique(key, return_index=True, return_inverse=True)
-    return picks.select((picks.expert < 0) | (which_set == which_set[first][same]))
+    return picks.select((picks.expert < 0) | (set_hash == set_hash[first][same]))
 
 
-def _which_set(picks: PickLog) -> Floats:
+def _hash_of_set_shown(picks: PickLog) -> Floats:
+    """Give each pick a number that is the same for equal sets shown, and all but surely differs otherwise."""
     return picks.shown @ np.sqrt(np.arange(picks.n_labels) + np.pi)
 
 
 def earlier_picks(picks: PickLog, is_pick: Bools, is_shown: Bools) -> tuple[Floats, Floats]:
+    """Count, for each pick, the earlier picks on its case: of the same label, and of any label shown."""
     if not (picks.case[1:] == picks.case[:-1]).any():
         return np.zeros(len(picks.case)), np.zeros(len(picks.case))
     own = is_pick * picks.count[:, None]

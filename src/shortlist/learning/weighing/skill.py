@@ -1,6 +1,6 @@
 """How often each expert is right, allowing for how hard their cases were.
 
-The log odds of a right pick are the expert's skill plus a weighted sum of signs that the case is easy: a
+The log odds of a right pick are the expert's skill plus a regression on signs that the case is easy: a
 high probability of the truth, few other labels on show, and right picks by others on the case and on its
 label. Skills are shrunk toward the team's, the more so the less the experts are seen to differ.
 """
@@ -37,7 +37,7 @@ class Skills:
     trials: PickLog
     """The picks that could have been right or wrong."""
     right: Floats
-    signs: list[Floats]
+    covariates: list[Floats]
     ease: Floats
     """For each trial, the log odds that an average expert is right."""
     skill: Floats
@@ -48,17 +48,19 @@ class Skills:
         trials = picks.select(picks.offers(truth[picks.case]) & (picks.n_shown != 1) & (picks.count > 0))
         truths = truth[trials.case]
         right = (trials.label == truths).astype(np.float64)
-        signs = [np.log(np.where(trials.unaided, trials.n_labels, trials.n_shown) - 1.0)]
+        covariates = [np.log(np.where(trials.unaided, trials.n_labels, trials.n_shown) - 1.0)]
         if probability_of_truth is not None:
             at_truth = probability_of_truth[trials.case]
-            signs += [at_truth, np.log(at_truth + 1e-3)]
-        return cls._regress(trials, right, signs)
+            covariates += [at_truth, np.log(at_truth + 1e-3)]
+        return cls._regress(trials, right, covariates)
 
     def given_other_picks(self, truth: Ints) -> "Skills":
-        """Fitted again, with how others fared on the case and on its label as two more signs of ease."""
+        """Fit again with two more covariates: how the other picks fared on the case, and on its label."""
         case = self.trials.case
         return self._regress(
-            self.trials, self.right, [*self.signs, self._luck(case), self._luck(truth[case])]
+            self.trials,
+            self.right,
+            [*self.covariates, self._leave_one_out_residual(case), self._leave_one_out_residual(truth[case])],
         )
 
     @property
@@ -66,23 +68,23 @@ class Skills:
         """For each trial, the chance that its expert is right."""
         return expit(self.ease + self.skill[self.trials.expert])
 
-    def _luck(self, group: Ints) -> Floats:
-        """For each trial, by how much the others of its group beat their log odds."""
+    def _leave_one_out_residual(self, group: Ints) -> Floats:
+        """Estimate, for each trial, by how much the other trials of its group exceed their log odds."""
         chance, count = self.chance, self.trials.count
-        surprise, variance = count * (self.right - chance), count * chance * (1 - chance)
-        others_surprise, others_variance = (np.bincount(group, x)[group] - x for x in (surprise, variance))
+        residual, variance = count * (self.right - chance), count * chance * (1 - chance)
+        others_residual, others_variance = (np.bincount(group, x)[group] - x for x in (residual, variance))
         # Unnamed picks may come counted, and then leaving out an entry would leave out all who agree.
-        return np.where(self.trials.expert < 0, 0, others_surprise / (others_variance + 1))
+        return np.where(self.trials.expert < 0, 0, others_residual / (others_variance + 1))
 
     @classmethod
-    def _regress(cls, trials: PickLog, right: Floats, signs: list[Floats]) -> "Skills":
+    def _regress(cls, trials: PickLog, right: Floats, covariates: list[Floats]) -> "Skills":
         """Newton's method on the weights and skills together, with their spread found along the way."""
         n_experts, count = len(trials.experts), trials.count
         who = trials.expert % (n_experts + 1)
-        centred = [sign - sign.sum() / max(len(sign), 1) for sign in signs]
+        centred = [covariate - covariate.sum() / max(len(covariate), 1) for covariate in covariates]
         features = np.array([np.ones(len(right)), *centred]).T
-        pull = np.array([0.1] + [1.0] * len(signs))
-        weights, skill, spread = np.zeros(len(pull)), np.zeros(n_experts + 1), _USUAL_SPREAD
+        prior_precision = np.array([0.1] + [1.0] * len(covariates))
+        weights, skill, spread = np.zeros(len(prior_precision)), np.zeros(n_experts + 1), _USUAL_SPREAD
         weights[0] = logit((count @ right + 1) / (count.sum() + 2))
 
         def by_expert(values: Floats) -> Floats:
@@ -90,13 +92,17 @@ class Skills:
 
         for _ in range(_STEPS):
             chance = expit(features @ weights + skill[who])
-            surprise, variance = count * (right - chance), count * chance * (1 - chance)
+            residual, variance = count * (right - chance), count * chance * (1 - chance)
             precision = by_expert(variance) + 1 / spread
-            slope = by_expert(surprise) - skill[:-1] / spread
+            slope = by_expert(residual) - skill[:-1] / spread
             shared = np.array([by_expert(variance * column) for column in features.T])
-            curvature = (features.T * variance) @ features + np.diag(pull) - (shared / precision) @ shared.T
+            curvature = (
+                (features.T * variance) @ features
+                + np.diag(prior_precision)
+                - (shared / precision) @ shared.T
+            )
             step = np.linalg.solve(
-                curvature, surprise @ features - pull * weights - shared @ (slope / precision)
+                curvature, residual @ features - prior_precision * weights - shared @ (slope / precision)
             )
             weights += step / max(1, abs(step).max() / 2)
             skill[:-1] += np.clip((slope - step @ shared) / precision, -1.5, 1.5)
@@ -104,11 +110,11 @@ class Skills:
             spread = (float(skill @ skill) + _USUAL_SPREAD * _EXPERTS_BEHIND_SPREAD) / (
                 experts_seen + _EXPERTS_BEHIND_SPREAD
             )
-        return cls(trials, right, signs, features @ weights, skill)
+        return cls(trials, right, covariates, features @ weights, skill)
 
 
 def expert_accuracies(probabilities: Floats | None, truth: Ints, picks: PickLog) -> list[ExpertAccuracy]:
-    """As `fair_accuracies`, from all the probabilities; None where there is no classifier."""
+    """Call `fair_accuracies` with a whole matrix of probabilities, or None where there is no classifier."""
     at_truth = None if probabilities is None else probabilities[np.arange(len(truth)), truth]
     return fair_accuracies(at_truth, truth, picks, np.arange(len(truth)))
 
@@ -116,7 +122,7 @@ def expert_accuracies(probabilities: Floats | None, truth: Ints, picks: PickLog)
 def fair_accuracies(
     probability_of_truth: Floats | None, truth: Ints, picks: PickLog, family: Ints
 ) -> list[ExpertAccuracy]:
-    """One for each named expert who had a choice to make, by name.
+    """Give each named expert's accuracy, adjusted for how hard their cases were, in order of name.
 
     They are not shrunk toward the team's: each interval is that of the expert's own share of right
     picks, carried over from their cases to the team's.

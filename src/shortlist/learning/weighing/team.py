@@ -12,7 +12,7 @@ from shortlist.base.picks import PickLog, summed
 from shortlist.learning.weighing.skill import Skills
 from shortlist.search.compact import Matrix
 
-# Added both to how often an expert made a pick and to how often they were expected to.
+# This pseudo-count is added to the observed and to the expected count of each of an expert's picks.
 _PICKS_BEHIND_NO_HABIT = 2.0
 
 
@@ -50,15 +50,15 @@ class Team:
         return cls(list(picks.experts), skills.skill[:-1], *habits, mean_skill=mean_skill)
 
     def places(self, picks: PickLog) -> Ints:
-        """Each pick's expert as a place in `names`; -1 for a new or unnamed one."""
+        """Give each pick's expert as a place in `names`, or as -1 if they are new or unnamed."""
         return np.array([self.place_of(name) for name in picks.experts] + [-1])[picks.expert]
 
     def place_of(self, name: str) -> int:
-        """Another spelling of a name finds it too, by the rule for labels and ids."""
+        """Find a name's place in `names`, or -1. Spellings match by the rule for labels and ids."""
         return self._place[name] if name in self._place else max(self._spellings.find(name), -1)
 
     def heeded(self, picks: PickLog) -> PickLog:
-        """Less the picks of the careless."""
+        """Leave out the picks of careless experts."""
         if not self.careless:
             return picks
         return picks.select(~np.isin(self.places(picks), [self._place[name] for name in self.careless]))

@@ -20,7 +20,7 @@ _MOST_LABELS_AS_BITS = 32
 
 @dataclass(frozen=True)
 class Weigher:
-    """With its defaults, it serves a model that was fitted without picks."""
+    """It turns probabilities and picks into a posterior. The defaults serve a model fitted without picks."""
 
     TAG: ClassVar[str] = "weigher"
 
@@ -45,11 +45,11 @@ class Weigher:
     def weigh(self, calibrated: Floats, picks: PickLog, confusion: Matrix) -> Floats:
         """Each label's chance of being the truth, for a block of cases."""
         chances = self.priors(calibrated)
-        cases, picks = telling(self.team.heeded(picks))
+        cases, picks = informative_picks(self.team.heeded(picks))
         if not len(cases):
             return chances
         priors = chances if len(cases) == len(chances) else chances[cases]
-        examples, like = _alike(picks)
+        examples, like = _distinct_cases(picks)
         evidence = Evidence.of(priors[examples], picks.take(examples), confusion, self.team)
         weighed = softmax(evidence.logits(self.weights, priors, like))
         if len(cases) == len(chances):
@@ -62,17 +62,17 @@ class Weigher:
         return has_temperature and self.weights.are_possible() and self.team.suits(n_labels)
 
 
-def telling(picks: PickLog) -> tuple[np.ndarray, PickLog]:
-    """The cases on which some expert had a choice, and those picks."""
+def informative_picks(picks: PickLog) -> tuple[np.ndarray, PickLog]:
+    """Select the cases on which some expert had a choice of labels, and those picks."""
     picks = picks.select((picks.n_shown != 1) & (picks.count > 0))
     cases = np.flatnonzero(picks.per_case)
     return cases, picks if len(cases) == picks.n_cases else picks.take(cases)
 
 
-def _alike(picks: PickLog) -> tuple[Ints, Ints]:
-    """One case of each kind, and each case's place among those. Every case must have a pick.
+def _distinct_cases(picks: PickLog) -> tuple[Ints, Ints]:
+    """Choose one case for each distinct pattern of picks, and map every case to its own.
 
-    Many cases have the same single pick by the same expert, and its likelihood need be found only once.
+    Every case must have a pick. Many have the same single one, whose likelihood need be found only once.
     """
     key = picks.expert * picks.n_labels + picks.label + picks.n_labels
     is_simple = (np.bincount(picks.case)[picks.case] == 1) & (picks.count == 1)

@@ -14,10 +14,9 @@ def _weight(usual: float, spread: float, least: float, most: float, term: str = 
 
 @dataclass(frozen=True)
 class Weights:
-    """The defaults serve a model that cannot learn its own, and are where fitting starts from.
+    """The parameters of the weighing. The defaults are their prior means, and serve a model without picks.
 
-    Each has a spread, which says how readily fitting leaves the default; bounds; and the term of the
-    logits that it is part of.
+    Each also has a prior standard deviation (`spread`), bounds, and its term in the logits.
     """
 
     TAG: ClassVar[str] = "weights"
@@ -35,7 +34,9 @@ class Weights:
     blur: float = _weight(0.3, 0.25, 0.01, 1)
     """The share of wrong picks that fall evenly on the labels, and not as the matrix says."""
     skill: float = _weight(1.0, 0.3, 0, 2)
+    """What each expert's estimated skill is multiplied by."""
     habits: float = _weight(0.4, 0.35, 0, 3)
+    """The same for the confusions that are an expert's own."""
     guessing: float = _weight(0.1, 0.2, 0, 1)
     """How often an expert guesses blindly when the label that they would have picked is not on show."""
     log_independence: float = _weight(1.1, 1.0, -3, 7)
