@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from shortlist.cli.flag_groups import with_flag_groups
-from shortlist.cli.inputs import AnswerFlags
+from shortlist.cli.inputs import AnswerFlags, CostFlag
 from shortlist.cli.predict import importing
 from shortlist.cli.raw_cases import RawCaseFlags, ScoresOrCases
 from shortlist.cli.terminal import notice, progress_bar
@@ -25,10 +25,12 @@ def decide(
     confidence: Annotated[
         float | None,
         typer.Option(
-            help="Mark the cases below this confidence as needing another pick, and give each a shortlist.",
+            help="Mark the cases below this confidence as needing another pick, and give each a shortlist. "
+            "With --cost, those are the cases whose expected cost is above 1 - C.",
             metavar="C",
         ),
     ] = None,
+    cost: CostFlag = None,
     out: Annotated[
         Path | None,
         typer.Option(
@@ -41,6 +43,7 @@ def decide(
         raise ValueError(f"--confidence must lie between 0 and 1, such as 0.95 for 95%; got {confidence:g}.")
     with importing():
         from shortlist.base.messages import some
+        from shortlist.files.costs import read_costs
         from shortlist.files.formats.reader import read_batches
         from shortlist.files.writing import refuse_to_overwrite, table_writer
         from shortlist.model.decision import caveat
@@ -48,9 +51,18 @@ def decide(
         from shortlist.streaming.backlog import read_backlog, scored_backlog
         from shortlist.streaming.deciding import check_backlog, decided_batches
 
-    refuse_to_overwrite(out, model, scores, flags.truth, *(flags.picks or ()), *raw.paths())
+    refuse_to_overwrite(
+        out,
+        model,
+        scores,
+        flags.truth,
+        *(flags.picks or ()),
+        *raw.paths(),
+        *(Path(each[:255]) for each in cost or ()),
+    )
     _, fitted = archive.read(model)
     raw.check_for(fitted)
+    costs = read_costs(cost, list(map(str, fitted.labels)), flags.options("costs"))
     if fitted.classifier is None:
         files = flags.open_picks(scores, fitted.labels)
     else:
@@ -70,10 +82,12 @@ def decide(
             backlog = scored_backlog(str(scores), ids, found, files, spool)
         for line in backlog.account:
             notice(line)
-        for frame in decided_batches(fitted, backlog, confidence):
+        for frame in decided_batches(fitted, backlog, confidence, costs):
             write(frame)
             totals.update(
-                frame.select("^(confidence|differs_from_majority|needs_pick)$").sum().row(0, named=True)
+                frame.select("^(confidence|expected_cost|differs_from_majority|needs_pick)$")
+                .sum()
+                .row(0, named=True)
             )
             totals["cases"] += frame.height
             report(1 + totals["cases"] / len(backlog.ids), 2)
@@ -96,9 +110,13 @@ def _summarise(totals: Counter[str], bound: float | None, out: Path | None) -> N
         f"Wrote {counted(totals['cases'], 'final label')}{destination}, with a mean confidence of "
         f"{totals['confidence'] / totals['cases']:.1%}."
     )
+    if "expected_cost" in totals:
+        mean = totals["expected_cost"] / totals["cases"]
+        notice(f"Each is the cheapest label in expectation, at a mean expected cost of {mean:.3g}.")
     if known := totals["known"]:
         notice(f"On {counted(known, 'case')} the truth is known, and is the final label.")
     if differing := totals["differs_from_majority"]:
         notice(f"On {counted(differing, 'case')} the final label differs from the experts' majority.")
     if bound is not None:
-        notice(f"Another pick is needed on {counted(totals['needs_pick'], 'case')} to reach {bound:g}.")
+        goal = f"an expected cost of {1 - bound:.3g}" if "expected_cost" in totals else f"{bound:g}"
+        notice(f"Another pick is needed on {counted(totals['needs_pick'], 'case')} to reach {goal}.")

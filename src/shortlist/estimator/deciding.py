@@ -4,18 +4,27 @@ import warnings
 from typing import Any
 
 from shortlist.estimator.arguments.data import read_new_cases
+from shortlist.model.costs import checked_costs
 from shortlist.model.decision import Decision, decide, rough_because
 from shortlist.model.fitted import Model
 
 
 def decide_cases(
-    model: Model, classifier: Any, scores: Any, picks: Any, truth: Any, votes: Any, shown: Any, sources: Any
+    model: Model,
+    classifier: Any,
+    scores: Any,
+    picks: Any,
+    truth: Any,
+    votes: Any,
+    shown: Any,
+    sources: Any,
+    costs: Any,
 ) -> Decision:
+    costs = checked_costs(costs, model.labels)
     if isinstance(picks, list | tuple) and not picks:
         picks = shown = None
     cases = read_new_cases(model, classifier, scores, truth, picks, votes, shown, truth is not None, sources)
-    decision = decide(model, cases.scores, cases.picks, cases.truth)
-    weighs_picks = cases.picks is not None or model.classifier is None or model.fitted.is_untested
-    if weighs_picks and (rough := rough_because(model.fitted)):
+    decision = decide(model, cases.scores, cases.picks, cases.truth, costs)
+    if rough := rough_because(model.fitted, decision._picks):
         warnings.warn(rough, stacklevel=3)
     return decision

@@ -234,14 +234,18 @@ class Shortlister(ModelEstimator):
         votes: Any = None,
         shown: Any = None,
         sources: Any = None,
+        costs: Any = None,
     ) -> Decision:
         """Each case's final label and its confidence, from the scores and the picks so far.
 
         The arguments are as for `fit`. Any case may have no picks, and experts may be new. A known `truth`
         stands, with confidence 1. Read the result's `caveat` before you rely on the other confidences.
+
+        With `costs`, the final label is the cheapest in expectation. They are {label: what it costs to miss
+        it}, where other errors cost 1, or a matrix [truth, label].
         """
         model = self._model_for(sources)
-        return decide_cases(model, self.classifier_, scores, picks, truth, votes, shown, sources)
+        return decide_cases(model, self.classifier_, scores, picks, truth, votes, shown, sources, costs)
 
     def score(
         self,

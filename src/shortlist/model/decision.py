@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from shortlist.base import frames
+from shortlist.base import checks, frames
 from shortlist.base.arrays import Bools, Floats, Ints, blocks
 from shortlist.base.messages import counted
 from shortlist.base.picks import PickLog
@@ -14,6 +14,7 @@ from shortlist.learning.weighing.majority import Majority
 from shortlist.learning.weighing.shortfall import SHORTFALL
 from shortlist.learning.weighing.weigher import Weigher
 from shortlist.model.checking import PickCheck, check_picks
+from shortlist.model.costs import cheapest
 from shortlist.model.decision_shortlists import next_shortlists
 from shortlist.model.fitted import Fitted, Model
 from shortlist.model.own_shortlists import for_expert
@@ -44,9 +45,13 @@ class Decision:
     """Each final label as a column of `probabilities`."""
     confidence: Floats
     """The chance that each final label is the truth."""
+    expected_cost: Floats
+    """What each final label is expected to cost. Without costs, that is the chance that it is wrong."""
     _model: Model = field(repr=False)
     _scores: np.ndarray = field(repr=False)
     _picks: PickLog = field(repr=False)
+    _truth: Ints | None = field(repr=False)
+    _costs: Floats | None = field(repr=False)
 
     @cached_property
     def classes(self) -> np.ndarray:
@@ -69,6 +74,30 @@ class Decision:
         return (majority.n_leaders > 0) & ~majority.includes(self.columns)
 
     @cached_property
+    def needs_person(self) -> Bools:
+        """Where a label of `must_show` is plausible, and the case has neither a pick nor a known truth."""
+        fitted = self._model.fitted
+        found = np.zeros(len(self), bool)
+        if (bounds := fitted.policy.controls.show_from) is not None:
+            is_unseen = (fitted.weigher or Weigher()).team.heeded(self._picks).per_case == 0
+            rows = np.flatnonzero(is_unseen if self._truth is None else is_unseen & (self._truth < 0))
+            chances = np.maximum(fitted.policy.probabilities(self._scores[rows]), self.probabilities[rows])
+            found[rows] = (chances >= bounds).any(axis=1)
+        return found
+
+    def needs_pick(self, confidence: float) -> Bools:
+        """Which cases stay open: those below this confidence, and those that `must_show` keeps for a person.
+
+        With costs, a case stays open while its expected cost is above `1 - confidence`.
+        """
+        checks.check_amount("confidence", confidence)
+        if confidence > 1:
+            raise ValueError(f"confidence must lie between 0 and 1, such as 0.95; got {confidence!r}.")
+        if self._costs is None:
+            return (self.confidence < confidence) | self.needs_person
+        return (1 - self.expected_cost < confidence) | self.needs_person
+
+    @cached_property
     def shortlists(self) -> Shortlists:
         """What to show one more expert: two labels or more, in column order."""
         return self.shortlists_of(slice(None))
@@ -76,7 +105,9 @@ class Decision:
     def shortlists_of(self, rows: np.ndarray | slice, expert: str | int | None = None) -> Shortlists:
         """The same for some of the cases only. With `expert`, they are built for that expert's skill."""
         policy, confusion = for_expert(self._model, expert).fitted.policy, _confusion(self._model)
-        mask, accuracy = next_shortlists(policy, confusion, self._scores[rows], self.probabilities[rows])
+        mask, accuracy = next_shortlists(
+            policy, confusion, self._scores[rows], self.probabilities[rows], self._costs
+        )
         return Shortlists(mask, accuracy, np.full(len(mask), np.nan), self.classes)
 
     @cached_property
@@ -96,7 +127,13 @@ class Decision:
         return f"<Final labels for {counted(len(self), 'case')} of {len(self.classes):,} labels>"
 
 
-def decide(model: Model, scores: np.ndarray, picks: PickLog | None, truth: Ints | None = None) -> Decision:
+def decide(
+    model: Model,
+    scores: np.ndarray,
+    picks: PickLog | None,
+    truth: Ints | None = None,
+    costs: Floats | None = None,
+) -> Decision:
     """`scores` are as the classifier gave them, in the order of the model's labels. `truth` may be -1."""
     n_cases, n_labels = scores.shape
     log = PickLog.empty(n_cases, n_labels) if picks is None else picks.by_case()
@@ -106,6 +143,7 @@ def decide(model: Model, scores: np.ndarray, picks: PickLog | None, truth: Ints 
         np.empty(n_cases, np.int64),
         np.empty(n_cases),
     )
+    expected_cost = np.empty(n_cases)
     # The shortlists are found when asked for, and by then the caller may have changed their array.
     kept = np.empty(scores.shape, scores.dtype)
 
@@ -113,8 +151,8 @@ def decide(model: Model, scores: np.ndarray, picks: PickLog | None, truth: Ints 
         kept[rows] = scores[rows]
         calibrated = policy.calibrator.apply(policy.reader.read(kept[rows], rows.start))
         probabilities[rows] = chances = weigher.weigh(calibrated, log.of_rows(rows), confusion)
-        columns[rows] = best = chances.argmax(axis=1)
-        confidence[rows] = chances[np.arange(len(best)), best]
+        columns[rows], expected_cost[rows] = cheapest(chances, costs)
+        confidence[rows] = chances[np.arange(len(chances)), columns[rows]]
 
     parts = blocks(n_cases, n_labels, _CELLS_IN_A_BLOCK)
     if len(parts) == 1:  # Starting a thread would take longer than a few cases do.
@@ -125,17 +163,19 @@ def decide(model: Model, scores: np.ndarray, picks: PickLog | None, truth: Ints 
     if truth is not None:
         known = np.flatnonzero(truth >= 0)
         columns[known], confidence[known], probabilities[known] = truth[known], 1, 0
-        probabilities[known, truth[known]] = 1
-    return Decision(probabilities, columns, confidence, model, kept, log)
+        probabilities[known, truth[known]], expected_cost[known] = 1, 0
+    return Decision(probabilities, columns, confidence, expected_cost, model, kept, log, truth, costs)
 
 
-def rough_because(fitted: Fitted) -> str | None:
+def rough_because(fitted: Fitted, picks: PickLog) -> str | None:
     """What to tell the user of a model that has not learnt how to weigh picks."""
     if fitted.is_untested:
         return UNTESTED
     if fitted.weigher is not None and fitted.weigher.cases_with_picks:
         return None
     if fitted.confusion is None:
+        if not len(picks.case):
+            return None
         cause = (
             f"knows nothing of the experts, and takes each to be right {_ASSUMED_ACCURACY:.0%} of the time"
         )
@@ -151,7 +191,7 @@ def rough_because(fitted: Fitted) -> str | None:
 
 def caveat(fitted: Fitted, picks: PickLog, check: PickCheck) -> str | None:
     """Every reason not to rely on the model's final labels for these picks, in words."""
-    found = [check.caveat, rough := rough_because(fitted)]
+    found = [check.caveat, rough := rough_because(fitted, picks)]
     if not rough and fitted.weigher is not None:
         found += [_too_few_truths(fitted.weigher), _caution(fitted.weigher, picks)]
     return " ".join(filter(None, found)) or None

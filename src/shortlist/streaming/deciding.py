@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 
+from shortlist.base.arrays import Floats
 from shortlist.base.picks import PickLog
 from shortlist.learning.weighing.majority import Majority
 from shortlist.model.checking import PickCheck, check_rows, rows_to_check
@@ -15,12 +16,14 @@ from shortlist.streaming.backlog import Backlog
 from shortlist.streaming.predicting import label_lists, label_texts
 
 
-def decided_batches(model: Model, backlog: Backlog, bound: float | None) -> Iterator[pl.DataFrame]:
+def decided_batches(
+    model: Model, backlog: Backlog, bound: float | None, costs: Floats | None = None
+) -> Iterator[pl.DataFrame]:
     """With a bound, the rows also say which cases fall short of it, and what to show for those."""
     labels = pl.Series(label_texts(model.labels), dtype=pl.String)
     for rows, scores in _batches(backlog):
         picks = backlog.picks.of_rows(rows)
-        decision = decide(model, scores, picks, backlog.truth[rows])
+        decision = decide(model, scores, picks, backlog.truth[rows], costs)
         yield decision_table(backlog.ids[rows], labels, decision, picks, bound)
 
 
@@ -54,8 +57,10 @@ def decision_table(
         "majority": labels.gather(winners.set(winners < 0, None)),
         "differs_from_majority": decision.differs_from_majority,
     }
+    if decision._costs is not None:
+        columns["expected_cost"] = decision.expected_cost
     if bound is not None:
-        is_open = decision.confidence < bound
+        is_open = decision.needs_pick(bound)
         mask = np.zeros(decision.probabilities.shape, bool)
         mask[is_open] = decision.shortlists_of(is_open).mask
         sets = label_lists(mask, pa.array(labels.to_list(), pa.large_string()))
