@@ -103,6 +103,12 @@ def test_the_command_takes_pairs_or_a_matrix(simulated, scores, command, in_scra
         assert table["needs_pick"].to_list() == final.needs_pick(0.8).tolist()
     assert "expected_cost" not in command(*decide).out
     write("half.csv", "truth,cat,dog,fox,owl\ncat,0,1,1,1\ndog,,0,1,1\nfox,,,0,1\nowl,,,,0\n")
-    for flag, message in (("half.csv", "has empty cells"), ("absent.csv", "or else one file")):
+    write("big.csv", 'truth,cat,dog,fox,owl\ncat,0,0.5,1,1\ndog,1,0,1,1\nfox,1,1,0,1\nowl,"1,500",1,1,0\n')
+    assert "at 1500," in command(*decide, "--cost", "big.csv", "--decimal", "point").err
+    for flag, message in (
+        ("half.csv", "has empty cells"),
+        ("big.csv", "thousands mark"),
+        ("absent.csv", "or else one file"),
+    ):
         result = command(*decide, "--cost", flag)
         assert result.code == 2 and message in result.err

@@ -10,6 +10,7 @@ import polars as pl
 import pytest
 from starlette.testclient import TestClient
 
+import shortlist
 from shortlist.review.web import server
 
 ROOT = Path(__file__).parents[2]
@@ -92,6 +93,14 @@ def test_the_python_examples_run(page, read_csv, in_demo_folder):
     for example in examples(page, "python"):
         exec(example, names)
     assert len(names["final"].labels) == 1200
+
+
+def test_the_examples_of_costs_run(in_demo_folder):
+    names = {name: pl.read_csv(f"{name}.csv") for name in ("scores", "picks")}
+    names["model"] = shortlist.load("model.shortlist")
+    for example in examples("docs/decide.md", "python"):
+        exec(example, names)
+    assert names["final"].expected_cost.shape == (1200,)
 
 
 def test_the_example_of_a_rule_runs(in_demo_folder):

@@ -66,6 +66,7 @@ class ModelFlags:
 
     def build(self, method: str = "auto") -> "Shortlister":
         from shortlist.estimator.shortlister import Shortlister
+        from shortlist.files.costs import numbers_by_label
 
         return Shortlister(
             method=method,
@@ -78,23 +79,8 @@ class ModelFlags:
             class_conditional=self.class_conditional,
             randomised=self.randomised,
             smoothing=self.smoothing,
-            must_show=_numbers_by_label("--must-show", self.must_show),
-            label_weights=_numbers_by_label("--label-weight", self.label_weight),
+            must_show=numbers_by_label("--must-show", self.must_show),
+            label_weights=numbers_by_label("--label-weight", self.label_weight),
             budget=self.budget,
             random_state=self.seed,
         )
-
-
-def _numbers_by_label(flag: str, pairs: list[str] | None) -> dict[Any, float] | None:
-    numbers: dict[Any, float] = {}
-    for pair in pairs or []:
-        label, equals, number = pair.rpartition("=")
-        if label in numbers:
-            raise ValueError(f"{flag} names {label!r} twice. Give each label once.")
-        try:
-            numbers[label] = float(number if equals else "")
-        except ValueError:
-            raise ValueError(
-                f"{flag} takes a label, '=' and a number, as in cat=0.05; got {pair!r}."
-            ) from None
-    return numbers or None

@@ -11,23 +11,33 @@ from shortlist.files.formats.table import ReadOptions
 from shortlist.files.picks.confusion import read_square, rows_are_answers
 from shortlist.model.costs import checked_costs
 
+_GROUPED = r"^[1-9]\d{0,2}([.,]\d{3})+$"
+
 
 def read_costs(values: Sequence[str] | None, labels: list[str], options: ReadOptions) -> Floats | None:
     """The values are pairs LABEL=COST, or one file with a row for each truth and a column for each label."""
     if values and len(values) == 1 and os.path.isfile(values[0]):  # noqa: PTH113
         return _read_matrix(values[0], labels, options)
-    pairs: dict[str, float] = {}
-    for value in values or ():
-        label, equals, cost = value.rpartition("=")
-        if label in pairs:
-            raise ValueError(f"--cost names {quoted(label)} twice. Give each label once.")
+    pairs = numbers_by_label("--cost", values, "fraud=50, or else one file with a matrix")
+    return checked_costs(pairs, labels, "--cost")
+
+
+def numbers_by_label(
+    flag: str, pairs: Sequence[str] | None, example: str = "cat=0.05"
+) -> dict[str, float] | None:
+    """The values of a flag that takes LABEL=NUMBER."""
+    numbers: dict[str, float] = {}
+    for pair in pairs or ():
+        label, equals, number = pair.rpartition("=")
+        if label in numbers:
+            raise ValueError(f"{flag} names {label!r} twice. Give each label once.")
         try:
-            pairs[label] = float(cost if equals else "")
+            numbers[label] = float(number if equals else "")
         except ValueError:
             raise ValueError(
-                f"--cost takes pairs such as fraud=50, or else one file with a matrix; got {quoted(value)}."
+                f"{flag} takes a label, '=' and a number, as in {example}; got {pair!r}."
             ) from None
-    return checked_costs(pairs, labels, "--cost")
+    return numbers or None
 
 
 def _read_matrix(path: str, labels: list[str], options: ReadOptions) -> Floats | None:
@@ -37,6 +47,17 @@ def _read_matrix(path: str, labels: list[str], options: ReadOptions) -> Floats |
         raise ValueError(f"{table.name}: its rows are headed {quoted(corner)}. Give a row for each truth.")
     if not is_named:
         raise ValueError(f"{table.name} does not name its labels. Put them in the first row and column.")
+    for column in table.columns:
+        cells = table.text(column).str.strip_chars()
+        if (
+            column != corner
+            and len(unclear := cells.filter(cells.str.contains(_GROUPED)))
+            and not options.decimal
+        ):
+            raise ValueError(
+                f"{table.name}: {quoted(unclear[0])} may have a decimal mark or a thousands mark. Write it "
+                "without a thousands mark, or give --decimal point or --decimal comma."
+            )
     has_empty_cells = any((table.text(column).fill_null("") == "").any() for column in table.columns)
     if has_empty_cells and (matrix == 0).sum() > len(labels):
         raise ValueError(f"{table.name} has empty cells. Give each error its cost, and 0 if it is free.")
