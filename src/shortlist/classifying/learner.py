@@ -4,53 +4,60 @@ Its logits are a weighted sum of three terms:
 
 1. The cosine of a case and each label's centroid. A centroid starts from the label's name and answers, and
    then takes in the unanswered cases that seem to be its own (self-training). This needs few answers.
-2. A kernel ridge regression on what the centroids get wrong of the answers. This gains from many.
-3. The log of each label's share of all cases, so that it does not matter which of them were answered.
+2. The log of the probabilities by a kernel ridge regression on the answers. This gains from many.
+3. The log of each label's share of the cases, answered or not.
 
 The weights are fitted on answers that the terms have not seen.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from shortlist.base.arrays import Floats, Ints, row_maxima, row_sums
+from shortlist.base.arrays import Floats, Ints
 from shortlist.base.picks import PickLog, summed
+from shortlist.classifying.centroids import NAME_WEIGHT, Centroids
 from shortlist.classifying.ridge import Ridge
 from shortlist.classifying.space import Matrix, Singles, Space
 from shortlist.classifying.weights import as_picks, fitted_weights, sample_of
 
 FOLDS = 10
-# What counts toward a centroid, where one pick counts 1.
-_TRUTH_WEIGHT, _NAME_WEIGHT, _UNANSWERED_WEIGHT = 2.0, 3.0, 0.5
+# What a case counts for, where one pick counts 1.
+_TRUTH_WEIGHT, _UNANSWERED_WEIGHT = 2.0, 0.5
 _ROUNDS = 3
-# Beliefs are the softmax of the cosines, once those are scaled to this standard deviation.
-_SHARPNESS = 4.0
-_PRIOR_IN_ROUNDS = 0.5
-_RESIDUAL = 0.5
-_PENALTY, _SPARSE_PENALTY = 3.0, 3.0
-_SHRINK = 0.0
-# The standard deviation of the experts' skill, as a share of its mean, before any is seen.
+# The ridge's penalty is this many times the odds that the centroids miss an answer.
+_PENALTY = 3.0
+_LEAST_PROBABILITY = 0.02
+# The standard deviation of the experts' skill, as a share of its mean, before any pick is seen.
 _SKILL_SPREAD = 0.5
-_PRIOR_WEIGHTS, _PRIOR_COVARIANCE = np.array([15.0, 4.0, 0.5]), 0.5 + 0.25 * np.eye(3)
+_PRIOR_WEIGHTS, _PRIOR_COVARIANCE = np.array([10.0, 0.8, 0.3]), 0.3 + np.diag([0.2, 0.4, 0.6])
 
 
 @dataclass(frozen=True)
-class Linear:
-    """Logits that are linear in a case's point and in its basis."""
+class Terms:
+    """A fitted classifier."""
 
-    TAG: ClassVar[str] = "linear"
+    TAG: ClassVar[str] = "terms"
 
-    of_points: Singles
-    of_basis: Singles | None
-    intercepts: Singles
+    directions: Singles
+    offsets: Singles
+    coefficients: Singles | None
+    log_shares: Singles
+    weights: Floats
+
+    def of(self, points: Matrix, basis: Matrix) -> Singles:
+        """float[3, cases, labels]."""
+        terms = np.zeros((3, points.shape[0], len(self.offsets)), np.float32)
+        terms[0], terms[2] = points @ self.directions + self.offsets, self.log_shares
+        if self.coefficients is not None:
+            terms[1] = np.log(np.maximum(basis @ self.coefficients, 0) + _LEAST_PROBABILITY)
+        return terms
 
     def logits(self, points: Matrix, basis: Matrix) -> Floats:
-        logits = points @ self.of_points + self.intercepts
-        return (logits if self.of_basis is None else logits + basis @ self.of_basis).astype(np.float64)
+        return np.einsum("t,tij->ij", self.weights, self.of(points, basis))
 
 
 @dataclass(frozen=True)
@@ -68,32 +75,10 @@ class Unlabelled:
     """The points of the labels' names, less their mean."""
 
 
-@dataclass(frozen=True)
-class _Terms:
-    directions: Singles
-    offsets: Singles
-    corrections: Singles | None
-    log_shares: Singles
-
-    def of(self, points: Matrix, basis: Matrix) -> Singles:
-        cosines = points @ self.directions + self.offsets
-        corrections = np.zeros_like(cosines) if self.corrections is None else basis @ self.corrections
-        return np.stack([cosines, corrections, np.broadcast_to(self.log_shares, cosines.shape)])
-
-    def weighted(self, weights: Floats, basis_is_points: bool) -> Linear:
-        first, second, third = weights.astype(np.float32)
-        of_points, intercepts = first * self.directions, first * self.offsets + third * self.log_shares
-        if self.corrections is None:
-            return Linear(of_points, None, intercepts)
-        if basis_is_points:
-            return Linear(of_points + second * self.corrections, None, intercepts)
-        return Linear(of_points, second * self.corrections, intercepts)
-
-
 class Fitted(NamedTuple):
     fold: int
     """The fold whose answers it has not seen, or -1 if it has seen all."""
-    classifier: Linear
+    classifier: Terms
     tested: Ints
     """Answered cases of other folds."""
     logits: Floats
@@ -113,13 +98,13 @@ def classifiers(
     def tested(without: frozenset[int]) -> dict[int, tuple[Ints, Singles]]:
         return learner.held_out_terms(learner.terms(without), without)
 
-    def fitted(number: int, terms: _Terms, tests: list[tuple[Ints, Singles]]) -> Fitted:
+    def fitted(number: int, terms: Terms, tests: list[tuple[Ints, Singles]]) -> Fitted:
         rows = np.concatenate([np.empty(0, np.int64), *(each[0] for each in tests)])
         few = sample_of(truth[rows], picks.take(rows))
         values = np.hstack([np.empty((3, 0, picks.n_labels), np.float32), *(each[1] for each in tests)])
         rows, values = rows[few], values[:, few]
         weights, _ = fitted_weights(values, truth[rows], picks.take(rows), _PRIOR_WEIGHTS, _PRIOR_COVARIANCE)
-        classifier = terms.weighted(weights, known.whitening is None)
+        classifier = replace(terms, weights=terms.weights * weights)
         return Fitted(number, classifier, cases[rows], np.tensordot(weights, values, 1))
 
     all_tests = []
@@ -149,7 +134,7 @@ class _Learner:
             rows = rows if known.whitening is None else rows @ known.whitening
             self._ridge = Ridge(rows, as_picks(truth, picks, _TRUTH_WEIGHT).per_case, fold)
 
-    def held_out_terms(self, terms: _Terms, without: frozenset[int]) -> dict[int, tuple[Ints, Singles]]:
+    def held_out_terms(self, terms: Terms, without: frozenset[int]) -> dict[int, tuple[Ints, Singles]]:
         found = {}
         for number in without:
             rows = np.flatnonzero(self._fold == number)
@@ -158,8 +143,8 @@ class _Learner:
             found[number] = rows, terms.of(points, self._known.space.basis(points))
         return found
 
-    def terms(self, without: frozenset[int]) -> _Terms:
-        """What the answers outside these folds teach. The folds' own cases count as unanswered."""
+    def terms(self, without: frozenset[int]) -> Terms:
+        """What the answers outside these folds teach. Its weights are factors for the fitted ones."""
         known, rows = self._known, np.flatnonzero(~np.isin(self._fold, list(without)))
         truth, picks, n_answered = self._truth[rows], self._picks.take(rows), len(rows)
         answers, cases = as_picks(truth, picks, _TRUTH_WEIGHT), self._cases[rows]
@@ -167,52 +152,36 @@ class _Learner:
         shares = np.zeros((points.shape[0], picks.n_labels), np.float32)
         shares[:n_answered] = answers.votes().toarray()
         weight = answers.per_case.astype(np.float32)[:, None]
+        centroids = Centroids(points, known.middle, known.names, shares)
         for _ in range(_ROUNDS):
-            beliefs = _beliefs(points, shares, known)
+            beliefs = centroids.beliefs(shares)
             own = beliefs[:n_answered]
             skill = np.where(truth[answers.case] < 0, _skills(truth, picks, own)[answers.expert], 1)
             shares = _UNANSWERED_WEIGHT * beliefs
             shares[:n_answered] = targets = _targets(answers, answers.count * skill, own)
-        directions = _centroids(points, shares, known)
-        directions /= np.sqrt(
-            np.einsum("ij,ij->j", directions, directions) + _SHRINK * shares.sum(axis=0) + 1e-6
-        )
-        corrections = None
-        if n_answered:
-            total = targets.sum(axis=1, keepdims=True)
-            right = (targets[np.arange(n_answered), own.argmax(axis=1)].sum() + 1) / (total.sum() + 2)
-            penalty = (_SPARSE_PENALTY if known.whitening is None else _PENALTY) * min(
-                (1 - right) / right + 0.02, 2
-            )
-            corrections = self._ridge.coefficients(
-                without, (targets - _RESIDUAL * total * own) / weight, penalty
-            )
-            corrections = corrections if known.whitening is None else known.whitening @ corrections
-        return _Terms(directions, -known.middle @ directions, corrections, _log_shares(shares))
+        directions, log_shares = centroids.directions(shares), np.log(shares.sum(axis=0) + NAME_WEIGHT)
+        offsets = -known.middle @ directions
+        if not n_answered:
+            # Self-training parts a few labels more sharply than many, and nothing shows whether it is right.
+            return Terms(directions, offsets, None, log_shares, np.array([np.log(picks.n_labels) / 5, 0, 0]))
+        right = (targets[np.arange(n_answered), own.argmax(axis=1)].sum() + 1) / (targets.sum() + 2)
+        penalty = _PENALTY * min((1 - right) / right + 0.02, 2)
+        coefficients = self._ridge.coefficients(without, targets / weight, penalty)
+        coefficients = coefficients if known.whitening is None else known.whitening @ coefficients
+        trust = _trust(beliefs, targets)
+        return Terms(directions, offsets, coefficients, log_shares, np.array([1, trust, trust]))
 
 
-def _centroids(points: Matrix, shares: Singles, known: Unlabelled) -> Singles:
-    """float[features, labels]: the sum of each label's points, as seen from the middle of all."""
-    sums = points.T @ shares - np.outer(known.middle, shares.sum(axis=0))
-    return sums if known.names is None else sums + _NAME_WEIGHT * known.names.T
+def _trust(beliefs: Singles, targets: Singles) -> float:
+    """How far weights that suit the answered cases, which come first, hold for all cases: from 0 to 1.
 
-
-def _log_shares(shares: Singles) -> Singles:
-    return np.log(shares.sum(axis=0) + _NAME_WEIGHT)
-
-
-def _beliefs(points: Matrix, shares: Singles, known: Unlabelled) -> Singles:
-    """Each case's probabilities by the centroids of all the other cases."""
-    sums = _centroids(points, shares, known)
-    products = points @ sums - known.middle @ sums
-    own = shares * (1 - 2 * (points @ known.middle) + known.middle @ known.middle)[:, None]
-    squares = np.einsum("ij,ij->j", sums, sums) + shares * (own - 2 * products)
-    cosines = (products - own) / np.sqrt(np.maximum(squares + _SHRINK * shares.sum(axis=0), 0.01))
-    cosines *= _SHARPNESS / (cosines.std() + 1e-6)
-    cosines += _PRIOR_IN_ROUNDS * _log_shares(shares)
-    # Far smaller probabilities would be denormal numbers, which are slow.
-    beliefs = np.exp(np.maximum(cosines - row_maxima(cosines)[:, None], -30))
-    return beliefs / row_sums(beliefs)[:, None]
+    It falls where many cases seem to have labels that the answers lack, and were passed over for it.
+    """
+    shares = beliefs.mean(axis=0)
+    lacking = beliefs @ np.maximum(1 - 5 * targets.sum(axis=0) / (targets.sum() * shares + 1e-9), 0)
+    shortfall = lacking.mean() - lacking[: len(targets)].mean()
+    z_score = shortfall * np.sqrt(len(targets)) / (lacking.std() + 1e-9)
+    return float(1 - np.clip(z_score / 2 - 0.5, 0, 1) * min(4 * lacking.mean() ** 2, 1))
 
 
 def _among_shown(picks: PickLog, beliefs: Singles) -> Floats:

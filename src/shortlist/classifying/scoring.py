@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 from shortlist.base.arrays import Bools, Floats, Ints, blocks, softmax_in_place
 from shortlist.base.picks import PickLog
 from shortlist.classifying.features import Features
-from shortlist.classifying.learner import FOLDS, Linear, Unlabelled, classifiers
+from shortlist.classifying.learner import FOLDS, Terms, Unlabelled, classifiers
 from shortlist.classifying.pooling import Pool, fitted_pool, logits_of, prior_weights
 from shortlist.classifying.source_reports import SourceReport, source_reports
 from shortlist.classifying.sources import Source
@@ -51,7 +51,7 @@ class Scorer:
     n_labels: int
     n_sources: int
     space: Space | None = None
-    learners: tuple[Linear, ...] = ()
+    learners: tuple[Terms, ...] = ()
     """The one that the answers taught, and the one that the sources taught."""
     pool: Pool | None = None
 
@@ -160,7 +160,7 @@ def held_out_scores(features: Features, truth: Ints, picks: PickLog, related: In
 
 
 class _Taught(NamedTuple):
-    classifier: Linear
+    classifier: Terms
     """The one that has seen all the answers."""
     logits: Floats
     """Each case's, by a classifier that has not seen its fold's answers."""

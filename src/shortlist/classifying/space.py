@@ -66,11 +66,11 @@ class Space:
         return np.exp(_KERNEL_SHARPNESS * (points @ self.landmarks.T - 1))
 
     def whitening(self) -> Singles | None:
-        """The matrix that turns a basis into rows whose products approximate the kernel."""
+        """The matrix that turns a basis into rows whose products approximate a smoothed kernel."""
         if self.landmarks is None:
             return None
         identity = np.eye(len(self.landmarks))
-        root = linalg.cholesky(self.basis(self.landmarks) + 1e-3 * identity)
+        root = linalg.cholesky(self.basis(self.landmarks) + identity) / np.sqrt(2)
         return linalg.solve_triangular(root, identity).astype(np.float32)
 
 

@@ -14,6 +14,8 @@ from shortlist.base.picks import PickLog
 _MOST_PICKS = 300.0
 # The chance that an answer is a blind guess: for a truth, and for a pick as prior log odds.
 _SLIP_OF_A_TRUTH, _SLIP_OF_A_PICK = 0.01, -1.5
+# Picks get a temperature of their own, whose log has this standard deviation, so that truths set the scores'.
+_SHARPNESS_SPREAD = 0.2
 
 
 def sample_of(truth: Ints, picks: PickLog) -> Ints:
@@ -61,26 +63,24 @@ def fitted_weights(
     terms, precision = terms[:, answers.case].astype(np.float64), np.linalg.inv(covariance)
 
     def loss(parameters: Floats) -> tuple[float, Floats]:
-        logs, odds = parameters[:-1], parameters[-1]
-        weights, slip = (
-            prior * np.exp(logs),
-            np.where(is_pick, expit(_SLIP_OF_A_PICK + odds), _SLIP_OF_A_TRUTH),
-        )
-        logits = np.tensordot(weights, terms, 1)
-        factor, slopes = scaled(weights) if scaled else (np.ones(len(truth)), None)
-        errors = softmax_in_place(logits * factor[answers.case, None] + hidden)
+        logs, (odds, sharpness) = parameters[:-2], parameters[-2:]
+        weights = prior * np.exp(logs)
+        slip = np.where(is_pick, expit(_SLIP_OF_A_PICK + odds), _SLIP_OF_A_TRUTH)
+        factor, slopes = scaled(weights) if scaled else (np.ones(len(truth)), np.zeros((1, len(truth))))
+        scale = factor[answers.case] * np.exp(_SHARPNESS_SPREAD * sharpness * is_pick)
+        errors = softmax_in_place(np.tensordot(weights, terms, 1) * scale[:, None] + hidden)
         right = errors[entries, answers.label]
         likelihood = (1 - slip) * right + slip * guess
         errors[entries, answers.label] -= 1
-        pull = count * (1 - slip) * right / likelihood
-        gradient = np.einsum("tij,ij->ti", terms, errors) @ (pull * factor[answers.case])
-        if slopes is not None:
-            gradient += slopes[:, answers.case] @ (pull * np.einsum("ij,ij->i", logits, errors))
+        by_term = np.einsum("tij,ij->ti", terms, errors) * (scale * count * (1 - slip) * right / likelihood)
+        by_scale = weights @ by_term
+        by_weight = by_term.sum(axis=1) + (slopes / factor)[:, answers.case] @ by_scale
         by_odds = (count * is_pick) @ ((right - guess) * slip * (1 - slip) / likelihood)
-        value = (logs @ precision @ logs + odds**2) / 2 - count @ np.log(likelihood)
-        return value, np.append(gradient * weights + precision @ logs, by_odds + odds)
+        gradient = [*(by_weight * weights), by_odds, _SHARPNESS_SPREAD * by_scale @ is_pick]
+        pull = np.append(precision @ logs, parameters[-2:])
+        return pull @ parameters / 2 - count @ np.log(likelihood), gradient + pull
 
-    start, bounds = np.zeros(len(prior) + 1), optimize.Bounds(-10, 5)
+    start, bounds = np.zeros(len(prior) + 2), optimize.Bounds(-10, 5)
     found = optimize.minimize(loss, start, (), "L-BFGS-B", jac=True, bounds=bounds, options={"ftol": 1e-7})
-    logs = found.x[:-1]
+    logs = found.x[:-2]
     return prior * np.exp(logs), logs @ precision @ logs / 2 - found.fun
