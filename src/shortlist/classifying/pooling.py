@@ -15,11 +15,13 @@ from shortlist.base.picks import PickLog
 from shortlist.classifying.sources import Source
 from shortlist.classifying.weights import fitted_weights
 
-# The chance that a source is wrong where it is sure, as with a bare label, until answers say otherwise.
-_FLOOR = 0.01
-_PRIOR_SHARPNESS, _SHARPNESS_VARIANCE = 0.7, 1.0
-_PRIOR_OF_A_LEARNER = 0.25
-_SHARED_VARIANCE, _OWN_VARIANCE = 0.25, 0.5
+# This much is spread over a source's labels, so that it rules none out.
+_FLOOR = 1e-4
+_MOST_ODDS = 9.0
+_PRIOR_OF_A_LEARNER = 0.2
+# The prior variance of the weights' logs: what they share, and what each has by itself.
+_SHARED_VARIANCE, _OWN_VARIANCE = 0.25, 1.0
+_NEARLY_A_COPY = 0.02
 _CASES_TO_COMPARE = 5000
 
 
@@ -45,19 +47,15 @@ def logits_of(source: Source) -> Floats:
     return np.log1p(probabilities * (probabilities.shape[1] / _FLOOR))
 
 
-def fitted_pool(
-    opinions: Floats, prior: Floats, n_learners: int, truth: Ints, picks: PickLog
-) -> tuple[Pool, float]:
+def fitted_pool(opinions: Floats, prior: Pool, truth: Ints, picks: PickLog) -> tuple[Pool, float]:
     """The pool, and the log likelihood of the answers. An opinion whose prior weight is 0 keeps it."""
-    sharpness = np.where(np.arange(len(prior)) < n_learners, 1, _PRIOR_SHARPNESS)
-    weights, used = prior.copy(), np.flatnonzero(prior)
+    sharpness, weights, used = prior.sharpness.copy(), prior.weights.copy(), np.flatnonzero(prior.weights)
     for at in used:
-        variance = np.array([[_SHARPNESS_VARIANCE]])
-        sharpness[[at]], _ = fitted_weights(opinions[[at]], truth, picks, sharpness[[at]], variance)
+        sharpness[[at]], _ = fitted_weights(opinions[[at]], truth, picks, sharpness[[at]], np.eye(1))
     terms, present = opinions[used] * sharpness[used, None, None], opinions[used].any(axis=2)
     covariance = _SHARED_VARIANCE + _OWN_VARIANCE * np.eye(len(used))
     weights[used], likelihood = fitted_weights(
-        terms, truth, picks, prior[used], covariance, lambda each: _made_up_for_gaps(each, present)
+        terms, truth, picks, weights[used], covariance, lambda each: _made_up_for_gaps(each, present)
     )
     return Pool(sharpness, weights), likelihood
 
@@ -80,16 +78,27 @@ def originals(sources: Sequence[Source]) -> list[int]:
     ]
 
 
-def prior_weights(sources: Sequence[Source], n_learners: int) -> Floats:
-    """A copy gets none, and sources that all but copy each other share what one would get."""
+def prior_pool(sources: Sequence[Source], n_learners: int) -> Pool:
+    """A copy gets no weight, and sources that all but copy each other share what one would get."""
     if not sources:
-        return np.ones(n_learners)
+        return Pool(np.ones(n_learners), np.ones(n_learners))
     kept = [at for at, original in enumerate(originals(sources)) if at == original]
-    weights = np.zeros(len(sources))
     best = np.array([sources[at].best for at in kept])
     best = best[:, at_most(_CASES_TO_COMPARE, best.shape[1])]
     both = (best[:, None] >= 0) & (best >= 0)
     differ = (both & (best[:, None] != best)).sum(axis=2) / np.maximum(both.sum(axis=2), 1)
     overlap = both.sum(axis=2) / np.maximum((best >= 0).sum(axis=1, keepdims=True), 1)
-    weights[kept] = 1 / np.maximum((overlap * np.exp(-differ / 0.02)).sum(axis=1), 1)
-    return np.append(np.full(n_learners, _PRIOR_OF_A_LEARNER), weights / weights.sum())
+    weights = np.zeros(len(sources))
+    weights[kept] = 1 / np.maximum((overlap * np.exp(-differ / _NEARLY_A_COPY)).sum(axis=1), 1)
+    return Pool(
+        np.array([1.0] * n_learners + [_prior_sharpness(each) for each in sources]),
+        np.append(np.full(n_learners, _PRIOR_OF_A_LEARNER), weights / weights.sum()),
+    )
+
+
+def _prior_sharpness(source: Source) -> float:
+    """A source is taken at its word, unless it is surer of its median case than `_MOST_ODDS`."""
+    cases = np.flatnonzero(source.answered)
+    logits = np.sort(logits_of(source.take(cases[at_most(_CASES_TO_COMPARE, len(cases))])))
+    most = np.log(_MOST_ODDS * (logits.shape[1] - 1))
+    return float(most / max(most, np.median(logits[:, -1] - logits[:, -2]) if len(cases) else 0))

@@ -13,7 +13,7 @@ from shortlist.base.arrays import Bools, Floats, Ints, blocks, softmax_in_place
 from shortlist.base.picks import PickLog
 from shortlist.classifying.features import Features
 from shortlist.classifying.learner import FOLDS, Terms, Unlabelled, classifiers
-from shortlist.classifying.pooling import Pool, fitted_pool, logits_of, prior_weights
+from shortlist.classifying.pooling import Pool, fitted_pool, logits_of, prior_pool
 from shortlist.classifying.source_reports import SourceReport, source_reports
 from shortlist.classifying.sources import Source
 from shortlist.classifying.space import Space
@@ -123,9 +123,9 @@ def learn(
     earlier = np.arange(n_cases) if prepared is None else np.flatnonzero(~prepared.new | is_answered)
     earlier = earlier[np.argsort(keys[earlier], kind="stable")]
     n_learners = (learner is not None) + (prepared is not None)
-    prior = prior_weights([each.take(earlier) for each in sources], n_learners)
+    prior = prior_pool([each.take(earlier) for each in sources], n_learners)
     if prepared is not None:
-        replies = _replies(sources, prior[n_learners:], earlier)
+        replies = _replies(sources, prior.weights[n_learners:], earlier)
         of_replies = _folds(family, keys, replies.per_case > 0)
         student = _taught(prepared, of_replies, np.full(n_cases, -1), replies, _TESTS)
     learners = [each for each in (learner, student) if each]
@@ -143,7 +143,7 @@ def learn(
         tests, found = tests[is_other], opinions(tests[is_other])
         if logits is not None:
             found[0] = logits[is_other]
-        pool, _ = fitted_pool(found, prior, n_learners, truth[tests], picks.take(tests))
+        pool, _ = fitted_pool(found, prior, truth[tests], picks.take(tests))
         cases = np.flatnonzero(fold == number)
         for block in blocks(len(cases), picks.n_labels):
             found = opinions(cases[block])

@@ -9,7 +9,7 @@ from scipy.stats import binomtest
 from shortlist.base.arrays import Floats, Ints
 from shortlist.base.messages import counted
 from shortlist.base.picks import PickLog
-from shortlist.classifying.pooling import fitted_pool, logits_of, originals, prior_weights
+from shortlist.classifying.pooling import fitted_pool, logits_of, originals, prior_pool
 from shortlist.classifying.sources import Source
 
 _LEAST_ANSWERS = 50
@@ -60,8 +60,8 @@ def source_reports(
 
     def likelihood(places: list[int]) -> float:
         opinions = np.array([*learners, *(logits[at] for at in places)] or [0 * logits[0]])
-        prior = prior_weights([tested[at] for at in places], len(opinions) - len(places))
-        return fitted_pool(opinions, prior, len(learners), *answers)[1]
+        prior = prior_pool([tested[at] for at in places], len(opinions) - len(places))
+        return fitted_pool(opinions, prior, *answers)[1]
 
     # One at a time, or two sources that stand in for each other would both be dropped.
     least = likelihood(kept) - _NO_GAIN - _NO_GAIN_AN_ANSWER * len(tests) if kept != unknown else 0
