@@ -29,7 +29,7 @@ def test_a_saved_or_pickled_model_runs_on_raw_texts(model, tmp_path):
     for copy in (shortlist.load(tmp_path / "m"), pickle.loads(pickle.dumps(model))):
         assert copy.decide(NEW).labels.tolist() == RIGHT
         assert np.array_equal(copy.predict_proba(NEW), model.predict_proba(NEW))
-        assert "lost_card" in copy.explain(NEW[0]).labels
+        assert "lost_card" in copy.explain(NEW[0]).labels and "delivery" in copy.explain(NEW[1:2]).labels
         assert clone(copy).classifier.encoder == "tfidf"
 
 
@@ -96,6 +96,9 @@ def test_what_does_not_suit_is_refused(model, call, message):
 def test_a_few_truths_draw_a_warning(tickets):
     with pytest.warns(UserWarning, match="rests on only 12 truths"):
         with_tfidf().fit(tickets.texts, [*tickets.truth[:12], *[None] * 138], labels=tickets.labels)
+    with pytest.warns(UserWarning, match="for 2 of its 3 labels"):
+        some_labels = [None if label == "refund" else label for label in tickets.truth]
+        with_tfidf().fit(tickets.texts, some_labels, labels=tickets.labels)
 
 
 def rewritten(model, folder, change):

@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+import threading
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -30,6 +31,8 @@ PREPARATION = 2
 """Raise it whenever our own code makes other features of the same case. Caches and models go by it."""
 # Checkpoints often lack these, and the features do not use them.
 _UNUSED_WEIGHTS = re.compile(r"(^|\.)(pooler\.|mask_token$|num_batches_tracked$)")
+# A tokenizer changes its own settings on each call, so two threads may not use it at once.
+_ONE_THREAD = threading.Lock()
 _IN_USE: "WeakValueDictionary[EncoderName, Encoder]" = WeakValueDictionary()
 
 
@@ -191,7 +194,8 @@ class TextEncoder(Encoder):
             most = model.max_seq_length or np.inf
             for start in range(0, len(items), _TEXTS_AT_ONCE):
                 places = by_length[start : start + _TEXTS_AT_ONCE]
-                read = dict(zip(places, self._tokenized([items[at] for at in places]), strict=True))
+                with _ONE_THREAD:
+                    read = dict(zip(places, self._tokenized([items[at] for at in places]), strict=True))
                 tokens = {at: n_tokens for at, (n_tokens, _) in read.items()}
                 places.sort(key=tokens.__getitem__, reverse=True)
                 # Texts of equally many tokens need no padding, and a small batch stays in the CPU's cache.
@@ -199,9 +203,10 @@ class TextEncoder(Encoder):
                     size = max(int(_TOKENS_IN_A_BATCH // min(tokens[places[0]], most)), 1)
                     size *= 1 if model.device.type == "cpu" else 16
                     batch, places = places[:size], places[size:]
-                    vectors = model.encode(
-                        [items[at] for at in batch], batch_size=size, show_progress_bar=False
-                    )
+                    with _ONE_THREAD:
+                        vectors = model.encode(
+                            [items[at] for at in batch], batch_size=size, show_progress_bar=False
+                        )
                     gaps = [read[at][1] | (Gap.CUT if tokens[at] > most else 0) for at in batch]
                     yield Encoded(batch, _checked(vectors), gaps)
 

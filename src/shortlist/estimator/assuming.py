@@ -15,7 +15,8 @@ from shortlist.learning.scores import ScoreReader
 from shortlist.model.fitted import Fitted
 
 _ACCURACY = 0.75
-_FEW_TRUTHS = 50
+# With fewer truths, or truths for a smaller share of the labels, the calibration may mislead.
+_FEW_TRUTHS, _FEW_LABELS = 50, 0.75
 _ASSUMED = (
     "There are no picks, so its shortlists assume that an expert who sees all labels is right "
     f"{_ACCURACY:.0%} of the time and takes every wrong label equally often. Their expected accuracy rests "
@@ -35,10 +36,11 @@ def fit_without_picks(reader: ScoreReader, data: FittingData, settings: Settings
         f"The classifier is right on {right.value:.1%} of the {counted(len(data), 'case')} with a truth, "
         f"each held out (95% interval: {right.low:.1%} to {right.high:.1%})."
     )
-    if len(data) < _FEW_TRUTHS:
+    n_seen = len(np.unique(data.truth))
+    if len(data) < _FEW_TRUTHS or n_seen < _FEW_LABELS * n_labels:
         warnings.warn(
-            f"This model's confidence rests on only {counted(len(data), 'truth')}, and may be far off. Give "
-            f"the truth of {_FEW_TRUTHS} or more random cases.",
+            f"This model's confidence rests on only {counted(len(data), 'truth')}, for {n_seen:,} of its "
+            f"{n_labels:,} labels, and may be far off. Give the truth of more cases, chosen at random.",
             stacklevel=2,
         )
     return replace(fitted, confusion=None, choice=f"{choice.rstrip()} {tested} {_ASSUMED}")

@@ -135,6 +135,8 @@ def as_one_case(scores: Any) -> Any:
         return scores.to_frame().T.infer_objects()
     if isinstance(scores, str | os.PathLike):
         return [scores]
-    if isinstance(scores, list | tuple) and any(isinstance(part, list | tuple) for part in scores):
+    if isinstance(scores, list | tuple) and any(
+        isinstance(part, list | tuple | str | os.PathLike) for part in scores
+    ):
         return scores
     return [as_list(scores, "scores")] if np.ndim(scores) == 1 else scores
