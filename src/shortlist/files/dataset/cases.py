@@ -56,8 +56,8 @@ def _images_in(folder: Path, endings: Collection[str]) -> list[Path]:
     for reason, paths in passed_over.items():
         log.warning(f"{folder}: left out {some(paths)}: {reason}.")
     advice = f"The names of images must end in {', '.join(endings)}."
-    if any(name.lower().endswith(HEIC_ENDINGS) for name in others):
-        advice = f"{HEIC_ADVICE}."
+    if any(are_heic := [name.lower().endswith(HEIC_ENDINGS) for name in others]):
+        advice = f"{HEIC_ADVICE}." if all(are_heic) else f"{advice} {HEIC_ADVICE}."
     if not images:
         raise InputError(f"{folder} is a folder with no images that can be read. {advice}")
     if others:
