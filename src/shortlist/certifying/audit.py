@@ -37,6 +37,8 @@ class Audit:
     risk: float
     spent: tuple[float, ...]
     """The part of the risk that each draw so far has used, with this one last."""
+    limits: tuple[int, ...] = ()
+    """`reserved` and `least_trusted` of the sample, if the looks are planned."""
 
     @classmethod
     def of(
@@ -46,13 +48,10 @@ class Audit:
         accuracy: float | None,
         risk: float,
         spent: tuple[float, ...] = (),
+        size: int | None = None,
     ) -> "Audit":
         """Draw from the cases that have a label and no truth. `spent` is that of the draw before."""
-        if risk <= sum(spent):
-            raise ValueError(
-                f"Earlier draws have already taken a risk of {sum(spent):.3g}. Name a higher one than that."
-            )
-        share = (risk - sum(spent)) / 2 if spent else _FIRST_SHARE_OF_RISK * risk
+        share = share_of_risk(risk, spent)
         # In the order of the ids, so that the order of the rows cannot change the draw.
         cases = final.select("case", "label", "confidence").with_row_index("row").sort("case")
         seed, confidence = _fingerprint(cases, len(spent)), cases["confidence"].to_numpy()
@@ -63,7 +62,8 @@ class Audit:
         ranked = ranking(confidence, eligible, seed)
         ranks = np.zeros(len(cases), np.int64)
         ranks[ranked] = np.arange(1, len(ranked) + 1)
-        drawn = draw(eligible, audit_size(confidence[ranked], len(cases), accuracy, share), seed)
+        size = audit_size(confidence[ranked], len(cases), accuracy, share) if size is None else size
+        drawn = draw(eligible, size, seed)
         cases = cases.with_columns(rank=pl.Series(ranks).replace(0, None), drawn=drawn)
         return cls(cases.sort("row").drop("row"), accuracy, risk, (*spent, share))
 
@@ -87,15 +87,15 @@ class Audit:
     def from_bytes(cls, content: bytes) -> "Audit":
         """A line of JSON, and then the cases as Parquet."""
         head, _, cases = content.partition(b"\n")
-        version, accuracy, risk, spent = json.loads(head)
+        version, accuracy, risk, spent, *limits = json.loads(head)
         if version > FORMAT_VERSION:
             raise ValueError("it was drawn by a newer release, so upgrade shortlist")
-        return cls(pl.read_parquet(cases), accuracy, risk, tuple(spent))
+        return cls(pl.read_parquet(cases), accuracy, risk, tuple(spent), tuple(limits))
 
     def to_bytes(self) -> bytes:
         content = io.BytesIO()
         self.cases.write_parquet(content, statistics=False)
-        head = json.dumps([FORMAT_VERSION, self.accuracy, self.risk, self.spent])
+        head = json.dumps([FORMAT_VERSION, self.accuracy, self.risk, self.spent, *self.limits])
         return head.encode() + b"\n" + content.getvalue()
 
     @cached_property
@@ -103,7 +103,7 @@ class Audit:
         ranks = self.cases["rank"].fill_null(0).to_numpy()
         ranked = np.empty(np.count_nonzero(ranks), np.int64)
         ranked[ranks[ranks > 0] - 1] = np.flatnonzero(ranks)
-        return Sample(ranked, self.cases["drawn"].to_numpy(), self.accuracy, self.spent[-1])
+        return Sample(ranked, self.cases["drawn"].to_numpy(), self.accuracy, self.spent[-1], *self.limits)
 
     def forecasts(self, truths: pl.DataFrame) -> list[Forecast]:
         if self.accuracy is None:
@@ -192,6 +192,15 @@ class Progress:
             "label_at_draw give the counts above."
         )
         return "\n\n".join(lines)
+
+
+def share_of_risk(risk: float, spent: tuple[float, ...]) -> float:
+    """What the next draw may use."""
+    if risk <= sum(spent):
+        raise ValueError(
+            f"Earlier draws have already taken a risk of {sum(spent):.3g}. Name a higher one than that."
+        )
+    return (risk - sum(spent)) / 2 if spent else _FIRST_SHARE_OF_RISK * risk
 
 
 def _unknown(final: pl.DataFrame, truths: pl.DataFrame) -> pl.DataFrame:

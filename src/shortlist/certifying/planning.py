@@ -7,9 +7,9 @@ import numpy as np
 from scipy.special import betaincinv, pdtr
 
 from shortlist.base.arrays import Floats
-from shortlist.certifying.bound import error_budget, errors_to_tolerate, smallest_audit
+from shortlist.certifying.bound import error_budget, errors_left, errors_to_tolerate, smallest_audit
 
-_STEPS = 400
+_STEPS, _SPLITS = 400, 21
 _LEAST_AUDIT_WITHOUT_TARGET = 200
 
 
@@ -22,12 +22,14 @@ class Forecast(NamedTuple):
     """The same if errors are twice as common as the confidences say."""
 
 
-def audit_size(confidence: Floats, n_cases: int, accuracy: float | None, risk: float) -> int:
-    """`confidence` is that of the cases to draw from, in falling order."""
+def audit_size(
+    confidence: Floats, n_cases: int, accuracy: float | None, risk: float, reserved: int = 0
+) -> int:
+    """`confidence` is that of the cases to draw from, in falling order. `reserved` is as in `Sample`."""
     population = len(confidence)
     if accuracy is None:
         return min(population, max(_LEAST_AUDIT_WITHOUT_TARGET, round(8 * math.sqrt(population))))
-    budget = error_budget(n_cases, accuracy)
+    budget = error_budget(n_cases, accuracy) - reserved
     if not 0 < budget < population:
         return 0
     # Most classifiers are too sure, so the audit has to suit worse labels too.
@@ -53,17 +55,32 @@ def forecasts(
             continue
         budget, size = error_budget(n_cases, target), audit_size(confidence, n_cases, target, risk)
         work: list[int | None] = [None, None]
-        if size == 0:
-            work = [n_unlabelled + max(population - budget, 0)] * 2
-        elif doubt is not None:
-            plan = (
-                np.array([errors_to_tolerate(population, size, budget, risk)]),
-                np.array([size / population]),
-            )
-            spared = (max(_spared(factor * doubt, *plan)[0], budget) for factor in (1, 2))
-            work = [n_unlabelled + round(population - each) for each in spared]
+        if size == 0 or doubt is not None:
+            stated = np.zeros(population) if doubt is None else doubt
+            work = [n_unlabelled + expected_work(factor * stated, size, budget, risk) for factor in (1, 2)]
         found.append(Forecast(target, size, *work))
     return found
+
+
+def expected_work(doubt: Floats, size: int, budget: int, risk: float) -> int:
+    """The cases of an audit of this size and of its checks, if `doubt` is each one's chance of an error."""
+    population, budget = len(doubt), max(budget, 0)
+    if size == 0:
+        return max(population - budget, 0)
+    tolerated = errors_to_tolerate(population, size, budget, risk)
+    spared = _spared(doubt, np.array([tolerated]), np.array([size / population]))[0]
+    return round(population - max(spared, budget))
+
+
+def best_split(doubt: Floats, looks: int, risk: float) -> tuple[int, int]:
+    """How many of these looks to audit, if the others go to the last cases, and the errors then proved."""
+    looks, options = min(looks, len(doubt)), []
+    for size in np.unique(np.linspace(0, looks, _SPLITS).astype(int)).tolist():
+        population = len(doubt) - (looks - size)
+        found = round(size * doubt[:population].sum() / max(population, 1))
+        options.append((errors_left(population, size, found, risk), size))
+    most_wrong, size = min(options)
+    return size, most_wrong
 
 
 def _doubt(confidence: Floats) -> Floats | None:

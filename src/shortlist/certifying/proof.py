@@ -1,6 +1,6 @@
 """From an audit's answers to the cases that are still to check, and the accuracy that is then proved."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,10 @@ class Sample(NamedTuple):
     drawn: Bools
     accuracy: float | None
     risk: float
+    reserved: int = 0
+    """How many of the wrong labels that the target allows go to cases that the lead could not tell."""
+    least_trusted: int = 0
+    """The lead has no time to check any of these first ranks, so the promise is lowered instead."""
 
 
 class Answers(NamedTuple):
@@ -50,6 +54,7 @@ class Proof:
     """The bound on the errors among all delivered labels, once nothing is left to check."""
     to_audit: Bools
     to_check: Bools
+    is_cut_short: bool = False
 
     @property
     def accuracy(self) -> float:
@@ -62,14 +67,17 @@ class Proof:
     def is_finished(self) -> bool:
         return not (self.to_audit.any() or self.to_check.any())
 
+    def cut_short(self) -> "Proof":
+        """What is proved if the lead stops now: each case that is still owed counts as wrong."""
+        proof = prove(self.sample, self.answers._replace(skipped=~self.answers.given))
+        return replace(proof, answers=self.answers, is_cut_short=True)
+
 
 def prove(sample: Sample, answers: Answers) -> Proof:
     n_cases = len(sample.drawn)
     budget = None if sample.accuracy is None else error_budget(n_cases, sample.accuracy)
     suspect = sample.drawn & (answers.wrong | ~answers.given)
-    n_trusted, found, allowed = _walk(
-        sample.drawn[sample.ranked], suspect[sample.ranked], budget, sample.risk
-    )
+    n_trusted, found, allowed = _walk(sample, suspect[sample.ranked], budget)
 
     trusted = np.zeros(n_cases, bool)
     trusted[sample.ranked[:n_trusted]] = True
@@ -90,11 +98,16 @@ def prove(sample: Sample, answers: Answers) -> Proof:
     )
 
 
-def _walk(drawn: Bools, suspect: Bools, budget: int | None, risk: float) -> tuple[int, int, int]:
+def _walk(sample: Sample, suspect: Bools, budget: int | None) -> tuple[int, int, int]:
     """Down the ranking: how many cases are trusted, the audited errors in them, and a bound on the others."""
+    drawn, risk = sample.drawn[sample.ranked], sample.risk
     population, size, errors = len(drawn), int(drawn.sum()), np.flatnonzero(suspect)
+    budget = None if budget is None else max(budget - sample.reserved, 0)
     if budget is None or len(errors) <= (tolerated := errors_to_tolerate(population, size, budget, risk)):
         return population, len(errors), errors_left(population, size, len(errors), risk)
     # As many cases as the budget need no evidence, since they may all be wrong.
     end = max(errors[tolerated] if tolerated >= 0 else 0, np.flatnonzero(~drawn)[budget])
+    if end < sample.least_trusted:
+        found = int(suspect[: sample.least_trusted].sum())
+        return sample.least_trusted, found, errors_left(population, size, found, risk)
     return int(end), int(suspect[:end].sum()), budget

@@ -8,8 +8,8 @@ from shortlist.certifying.proof import Proof
 
 ASSUMPTIONS = (
     "This assumes only that the audited cases were drawn at random, and that the person who audited and "
-    "checked them was right. It holds however wrong the confidences were. It is about all the cases together, "
-    "and promises nothing about any one label: the cases of a rare label may all be wrong."
+    "checked them was right. It holds however wrong the confidences were. It is about all the cases "
+    "together, and promises nothing about any one label: the cases of a rare label may all be wrong."
 )
 
 
@@ -29,7 +29,8 @@ def headline(proof: Proof, risk: float) -> str:
         f"{counted(n_cases, 'label')} are right."
     )
     if target is not None and proof.accuracy < target:
-        claim += f" That is short of the target of {percent(target)}, as too many cases were skipped."
+        cause = "the looks ran out" if proof.is_cut_short else "too many cases were skipped"
+        claim += f" That is short of the target of {percent(target)}, as {cause}."
     return claim
 
 
