@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from shortlist.classifying.classifier import Classifier
     from shortlist.estimator.shortlister import Shortlister, load
     from shortlist.evaluation import evaluate
+    from shortlist.labelling.api import label
     from shortlist.learning.accuracy import replay_accuracy
     from shortlist.search import Shortlists, expected_accuracy, solve
 
@@ -23,6 +24,7 @@ __all__ = [
     "classify",
     "evaluate",
     "expected_accuracy",
+    "label",
     "load",
     "replay_accuracy",
     "solve",
@@ -37,6 +39,7 @@ _HOMES = {
     "classify": "classifying",
     "evaluate": "evaluation",
     "expected_accuracy": "search",
+    "label": "labelling.api",
     "load": "estimator.shortlister",
     "replay_accuracy": "learning.accuracy",
     "solve": "search",

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from difflib import get_close_matches
 from functools import cached_property
 
 import numpy as np
@@ -29,6 +30,8 @@ class AnswerReader:
     cases: pl.Series
     labels: list[str]
     case_columns: tuple[str, ...] = ()
+    has_all_labels: bool = False
+    """Whether the user named the labels, so that any other answer but "none" is a mistake."""
 
     def sheet(self, table: Table, name: str, asked: pl.Series) -> Reading:
         """`asked` are the cases that it listed when we wrote it."""
@@ -117,7 +120,15 @@ class AnswerReader:
                 "text."
             )
         listed = pl.DataFrame({"case": self.cases.gather(rows[rows >= 0]), "truth": cells.filter(rows >= 0)})
-        found = meanings(listed["truth"].drop_nulls().unique(maintain_order=True), self.labels)
+        answers = listed["truth"].drop_nulls().unique(maintain_order=True)
+        found = meanings(answers, self.labels, self.has_all_labels)
+        if self.has_all_labels and (typos := [each for each in found.unknown if loose(each) != "none"]):
+            near = get_close_matches(typos[0], self.labels, 1)
+            raise ValueError(
+                f"{table.place((cells == typos[0]).arg_true()[0], column)}: {quoted(typos[0])} is none of "
+                f"the labels.{f' Did you mean {quoted(near[0])}?' if near else ''} Correct it, or add it to "
+                "--labels. Write 'none' if no label fits, and ? if you cannot tell."
+            )
         self._refuse_merged_labels(table.name, list(found.truths))
         for doubt in found.doubts:
             log.warning(f"Warning: {table.name}: {doubt}")

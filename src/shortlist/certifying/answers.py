@@ -26,10 +26,13 @@ class Meanings(NamedTuple):
     """For each answer its label as the labels spell it, or None for "cannot tell". A gap has no entry."""
     doubts: list[str]
     """What the lead should be warned of."""
+    unknown: list[Any]
+    """The answers that are none of the labels."""
 
 
-def meanings(answers: Iterable[Any], labels: Sequence[Any]) -> Meanings:
-    """
+def meanings(answers: Iterable[Any], labels: Sequence[Any], are_all: bool = False) -> Meanings:
+    """Unless the labels `are_all` that there are, they are those that some case was given.
+
     >>> meanings(["Cat ", "7", "?", "n/a", "none"], ["cat", "007"]).truths
     {'Cat ': 'cat', '7': '007', '?': None, 'none': 'none'}
     """
@@ -56,11 +59,12 @@ def meanings(answers: Iterable[Any], labels: Sequence[Any]) -> Meanings:
     if gaps:
         doubts.append(f"{some(gaps)} counts as no answer. Give the label, or ? if you cannot tell.")
     if new:
+        fault = "the labels do not include" if are_all else "no case was labelled"
         doubts.append(
-            f"no case was labelled {some(new)}, so each such truth counts as an error and is delivered as it "
+            f"{fault} {some(new)}, so each such truth counts as an error and is delivered as it "
             "is spelt. If it is a typing mistake, correct it; if you cannot tell, write ? instead."
         )
-    return Meanings(truths, doubts)
+    return Meanings(truths, doubts, new)
 
 
 def latest_truths(*tables: pl.DataFrame) -> pl.DataFrame:

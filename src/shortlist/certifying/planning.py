@@ -7,9 +7,9 @@ import numpy as np
 from scipy.special import betaincinv, pdtr
 
 from shortlist.base.arrays import Floats
-from shortlist.certifying.bound import error_budget, errors_left, errors_to_tolerate, smallest_audit
+from shortlist.certifying.bound import error_budget, errors_to_tolerate, smallest_audit
 
-_STEPS, _SPLITS = 400, 21
+_STEPS = 400
 _LEAST_AUDIT_WITHOUT_TARGET = 200
 
 
@@ -37,8 +37,7 @@ def audit_size(
     doubt = _doubt(confidence)
     doubt = np.full(population, min(share, 0.5)) if doubt is None else doubt
     outlooks = doubt, 2 * doubt, 3 * doubt + share / 2
-    tolerated = np.unique(np.geomspace(1, 4 * budget, 150).astype(int)) - 1
-    rates = betaincinv(tolerated + 1, budget + 1, 1 - risk)  # The binomial is near enough to choose by.
+    tolerated, rates = _plans(budget, risk, 150)
     spared = np.mean([_spared(each, tolerated, rates) for each in outlooks], axis=0)
     if spared.max() <= budget:
         return 0
@@ -72,15 +71,17 @@ def expected_work(doubt: Floats, size: int, budget: int, risk: float) -> int:
     return round(population - max(spared, budget))
 
 
-def best_split(doubt: Floats, looks: int, risk: float) -> tuple[int, int]:
-    """How many of these looks to audit, if the others go to the last cases, and the errors then proved."""
-    looks, options = min(looks, len(doubt)), []
-    for size in np.unique(np.linspace(0, looks, _SPLITS).astype(int)).tolist():
-        population = len(doubt) - (looks - size)
-        found = round(size * doubt[:population].sum() / max(population, 1))
-        options.append((errors_left(population, size, found, risk), size))
-    most_wrong, size = min(options)
-    return size, most_wrong
+def least_work(doubt: Floats, budget: int, risk: float) -> int:
+    """The same for an audit of the best size. It is rougher, and quick enough to try many futures."""
+    if not 0 < budget < len(doubt):
+        return expected_work(doubt, 0, budget, risk)
+    return round(len(doubt) - max(_spared(doubt, *_plans(budget, risk, 20)).max(), budget))
+
+
+def _plans(budget: int, risk: float, count: int) -> tuple[np.ndarray, Floats]:
+    """Numbers of audited errors to tolerate, and the share of cases that each must audit."""
+    tolerated = np.unique(np.geomspace(1, 4 * budget, count).astype(int)) - 1
+    return tolerated, betaincinv(tolerated + 1, budget + 1, 1 - risk)  # The binomial is near enough.
 
 
 def _doubt(confidence: Floats) -> Floats | None:

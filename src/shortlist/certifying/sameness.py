@@ -77,7 +77,7 @@ def _contradicted(changed: pl.DataFrame) -> str | None:
 def _unrelated_order(both: pl.DataFrame) -> str | None:
     """Where nearly all cases have one label, only the confidences can tell."""
     ranked = both.filter(pl.col("truth").is_null()).drop_nulls(["confidence", "confidence_now"])
-    n_commonest = ranked["label"].value_counts()["count"].to_numpy().max(initial=0)
+    n_commonest = int(ranked["label"].unique_counts().to_numpy().max(initial=0))
     if len(ranked) < _FEWEST_TO_CORRELATE or n_commonest < 0.9 * len(ranked):
         return None
     correlation = ranked.select(pl.corr("confidence", "confidence_now", method="spearman")).item()

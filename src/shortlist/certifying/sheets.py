@@ -2,6 +2,7 @@
 
 import hashlib
 import io
+import os
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -60,7 +61,15 @@ class SheetFolder:
     def own_files(self, paths: Sequence[Path]) -> dict[str, Path]:
         """Those that are no sheets, each under a name that does not depend on how its path was written."""
         sheets = {sheet.resolve() for sheet in self._sheets()}
-        return {str(path.resolve()): path for path in paths if path.resolve() not in sheets}
+        others = [path for path in paths if path.resolve() not in sheets]
+        return {f"./{self.relative(path)}": path for path in others}
+
+    def relative(self, path: Path) -> str:
+        """The way from this folder to a file, which stays the same when a project moves."""
+        try:
+            return Path(os.path.relpath(path.resolve(), self.path.resolve())).as_posix()
+        except ValueError:  # It is on another drive.
+            return path.resolve().as_posix()
 
     def refuse_own_files(self, *inputs: Path, out: Path | None) -> None:
         """Each run writes some files anew, and reads others."""

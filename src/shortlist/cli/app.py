@@ -19,6 +19,7 @@ from shortlist.cli import (
     evaluate,
     explain,
     fit,
+    label,
     label_studio,
     predict,
     reproduce,
@@ -43,6 +44,7 @@ class _Commands(EachFlagOnce):
 app = typer.Typer(cls=_Commands, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for _command in (
     demo.demo,
+    label.label,
     ask.ask,
     classify.classify,
     fit.fit,

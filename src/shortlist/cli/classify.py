@@ -9,7 +9,7 @@ import typer
 
 from shortlist.cli.flag_groups import with_flag_groups
 from shortlist.cli.inputs import AnswerFlags
-from shortlist.cli.raw_cases import CaseTable, classifier_option
+from shortlist.cli.raw_cases import CaseTable, classifier_option, described
 from shortlist.cli.terminal import notice
 
 if TYPE_CHECKING:
@@ -79,7 +79,8 @@ def classify(
     import polars as pl
 
     from shortlist.base.messages import counted
-    from shortlist.classifying.api import check_labels, encode_and_learn, numbered
+    from shortlist.classifying.api import encode_and_learn
+    from shortlist.classifying.arguments import Arguments, check_labels, numbered
     from shortlist.classifying.sources import read_sources
     from shortlist.files.dataset.inputs import read_labels
     from shortlist.files.writing import refuse_to_overwrite, table_writer
@@ -103,9 +104,9 @@ def classify(
     given = _read(tables, ids, names, flags, answers)
     truth, picks = answers.read_answers(" and ".join(str(table.path) for table in tables), ids, names)
     sources = read_sources(flags.source or (), ids, names, answers.choices(), answers.options("scores"))
-    described, n_new = _described(names, flags, answers), n_written if flags.earlier else 0
+    read = Arguments(given, described(names, flags.guidelines, answers), truth, picks, related, sources)
     with table_writer(out) as write:
-        _, learnt = encode_and_learn(given, described, truth, picks, flags.encoder, related, sources, n_new)
+        _, learnt = encode_and_learn(read, flags.encoder, n_written if flags.earlier else 0)
         prefix = "p_" if any(each.name in names for each in kept) else ""
         columns = pl.DataFrame(learnt.scores, [prefix + name for name in names], orient="row")
         write(pl.DataFrame(kept).hstack(columns).head(n_written))
@@ -148,14 +149,3 @@ def _read(
         )
     parts = [of_table(table.ids, table.frame, columns, table.image) for table in tables]
     return Cases(ids, [item for part in parts for item in part.items], parts[-1].are_images)
-
-
-def _described(labels: list[str], flags: ClassifierFlags, reading: AnswerFlags) -> dict[str, str]:
-    from shortlist.review.guidelines import read_guidelines
-
-    described = dict.fromkeys(labels, "")
-    if flags.guidelines:
-        described |= read_guidelines(
-            flags.guidelines, labels, reading.options("guidelines").encoding
-        ).descriptions
-    return described

@@ -9,7 +9,7 @@ import typer
 from shortlist.cli.flag_groups import with_flag_groups
 from shortlist.cli.inputs import AnswerFlags, DataFlags, file_option
 from shortlist.cli.model_flags import MethodFlag, ModelFlags
-from shortlist.cli.raw_cases import CaseTable, RawCaseFlags, classifier_option
+from shortlist.cli.raw_cases import CaseTable, RawCaseFlags, classifier_option, described
 from shortlist.cli.terminal import notice
 
 if TYPE_CHECKING:
@@ -83,12 +83,11 @@ def _fit_to_scores(model: "Shortlister", data: _FitFlags) -> None:
 
 def _fit_to_cases(model: "Shortlister", path: Path, data: _FitFlags, raw: RawCaseFlags) -> None:
     from shortlist.base.names import Names
-    from shortlist.classifying.api import check_labels, numbered
+    from shortlist.classifying.arguments import Arguments, check_labels, numbered
     from shortlist.classifying.classifier import Classifier, teach
     from shortlist.files.dataset.inputs import read_labels
     from shortlist.files.formats.reader import read_table
     from shortlist.files.picks.confusion import read_confusion
-    from shortlist.review.guidelines import read_guidelines
 
     if not data.labels:
         raise ValueError("--cases needs --labels: a,b,c or a file with one a line.")
@@ -96,11 +95,7 @@ def _fit_to_cases(model: "Shortlister", path: Path, data: _FitFlags, raw: RawCas
         raise ValueError("Give picks or --confusion, not both. Picks say more.")
     labels = read_labels(data.labels, data.options("labels"))
     check_labels(labels)
-    described, confusion = dict.fromkeys(labels, ""), None
-    if data.guidelines:
-        described |= read_guidelines(
-            data.guidelines, labels, data.options("guidelines").encoding
-        ).descriptions
+    descriptions, confusion = described(labels, data.guidelines, data), None
     if data.confusion:
         matrix = read_table(data.confusion, data.options("confusion"))
         confusion, line = read_confusion(matrix, Names(labels), data.confusion_rows)
@@ -117,4 +112,4 @@ def _fit_to_cases(model: "Shortlister", path: Path, data: _FitFlags, raw: RawCas
     cases, columns = (None, []) if only_sources else raw.cases(table, labels, data)
     model.set_params(classifier=Classifier(raw.encoder))
     sources = raw.sources(table.ids, labels, data)
-    teach(model, described, cases, truth, picks, related, sources, confusion, columns)
+    teach(model, Arguments(cases, descriptions, truth, picks, related, sources), confusion, columns)

@@ -33,6 +33,16 @@ def classifier_option(help: str, metavar: str) -> Any:
     return typer.Option(help=help, metavar=metavar, rich_help_panel="The classifier")
 
 
+def described(labels: list[str], guidelines: Path | None, reading: ScoreFlags) -> dict[str, str]:
+    """Each label with its description in the guidelines, which may be empty."""
+    found = dict.fromkeys(labels, "")
+    if guidelines:
+        from shortlist.review.guidelines import read_guidelines
+
+        found |= read_guidelines(guidelines, labels, reading.options("guidelines").encoding).descriptions
+    return found
+
+
 class CaseTable(NamedTuple):
     path: Path
     ids: list[str]

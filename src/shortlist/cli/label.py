@@ -1,0 +1,156 @@
+"""`shortlist label`: from cases to promised labels, a sheet at a time."""
+
+import shlex
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from shortlist.base.messages import counted
+from shortlist.cli.flag_groups import with_flag_groups
+from shortlist.cli.inputs import AnswerFlags
+from shortlist.cli.label_inputs import JobFlags, read_answers, read_job, with_remembered
+from shortlist.cli.raw_cases import CaseTable, RawCaseFlags
+from shortlist.cli.terminal import notice, printable
+
+if TYPE_CHECKING:
+    import polars as pl
+
+    from shortlist.labelling.folder import JobFolder, Record
+    from shortlist.labelling.job import Job, Plan, Standing
+
+_STEPS = {"sample": "learn", "teach": "learn", "audit": "audit", "check": "check"}
+
+
+@with_flag_groups
+def label(
+    cases: Annotated[
+        Path,
+        typer.Argument(help="A table of texts or of images' paths, or a folder of images.", metavar="CASES"),
+    ],
+    flags: JobFlags,
+    answers: AnswerFlags,
+    raw: RawCaseFlags,
+    folder: Annotated[
+        Path | None,
+        typer.Option(
+            help="Where the sheets and results are kept; NAME-label beside NAME.csv.", metavar="DIR"
+        ),
+    ] = None,
+    again: Annotated[
+        bool,
+        typer.Option("--again", help="Give up the audit and draw a larger one, for a new goal or cases."),
+    ] = False,
+    same_cases: Annotated[
+        bool, typer.Option("--same-cases", help="Each id still means the same case, though its text changed.")
+    ] = False,
+) -> None:
+    """Label cases to a promised accuracy, for the fewest looks. Each run gives the next sheet to fill in."""
+    import polars as pl
+
+    from shortlist.files.dataset.inputs import read_labels
+    from shortlist.labelling.folder import JobFolder
+    from shortlist.labelling.planner import Goal
+
+    if str(cases) == "-":
+        raise ValueError("Give the cases as a file, since they are read again on every run.")
+    place = cases.resolve() if cases.name in ("", "..") else cases
+    work = JobFolder(folder or place.with_name(f"{place.stem}-label"))
+    record = work.record()
+    flags, answers, raw, kept = with_remembered(record.flags, flags, answers, raw)
+    if flags.labels is None:
+        raise ValueError("Give --labels, as a,b,c or as a file with one label a line.")
+    goal = Goal(flags.accuracy, flags.budget, 0.05 if flags.risk is None else flags.risk)
+    goal.check("--")
+    work.refuse_own_files(
+        *filter(None, [cases, answers.truth, *(answers.picks or ()), *raw.paths()]), out=None
+    )
+    labels = read_labels(str(flags.labels), answers.options("labels"))
+
+    table = CaseTable.read(cases, answers, raw.column or ())
+    ids = pl.Series("case", table.ids, pl.String)
+    ledger = read_answers(work, table, ids, labels, answers)
+    truths = ledger.truths().filter(pl.col("case").is_in(ids.implode()))
+    job, shown, contents = read_job(table, ids, labels, goal, flags, answers, raw)
+    plan = _plan_for(job, record.plan, ledger.ever_answered(), again, record.flags.get("budget"))
+    if not same_cases:
+        drawn_from = [] if plan.audit is None else [plan.audit.cases["case"]]
+        work.refuse_other_cases(contents, pl.concat([truths["case"], *drawn_from]), str(cases))
+    standing = job.advance(plan, truths)
+
+    work.keep_ledger(ledger)
+    work.keep_contents(contents)
+    work.rescue_edits(record.written)
+    work.keep_record(record := replace(record, flags=kept, plan=standing.plan, written={}))
+    print(*map(printable, _write(work, record, job, standing, shown)), sep="\n")
+
+
+def _plan_for(job: "Job", plan: "Plan", answered: "pl.DataFrame", again: bool, budget: int | None) -> "Plan":
+    """An audit stands for the goal and the cases that it was drawn for. `budget` is the earlier one."""
+    if (audit := plan.audit) is None:
+        return plan
+    change = None
+    if (audit.accuracy, audit.risk) != (job.goal.accuracy, job.goal.risk):
+        change = f"--accuracy {audit.accuracy:g} and --risk {audit.risk:g}"
+    elif not audit.cases["case"].sort().equals(job.ids.sort()):
+        change = f"other cases ({len(audit.cases):,} of them)"
+    if not plan.has_begun_audit(answered):
+        return plan.without_audit(answered) if change or again or budget != job.goal.budget else plan
+    if change and not again:
+        raise ValueError(
+            f"The audit was drawn for {change}, and cannot speak for anything else. Go back to that, or add "
+            "--again to draw a new and larger audit. Your answers so far will still be used."
+        )
+    if again and not change:
+        notice("The audit stands despite --again, since the goal and the cases are the same.")
+    return plan.without_audit(answered) if change else plan
+
+
+def _write(
+    work: "JobFolder", record: "Record", job: "Job", standing: "Standing", shown: "pl.DataFrame"
+) -> list[str]:
+    """Write the next sheet or the results, and say what they are."""
+    from shortlist.certifying.sheets import digest_of
+    from shortlist.files.writing import write_table
+    from shortlist.labelling import wording
+
+    def with_contents(rows: "pl.DataFrame") -> "pl.DataFrame":
+        return (
+            rows.select("case").join(shown, "case", "left", maintain_order="left").hstack(rows.drop("case"))
+        )
+
+    lines, tables = [wording.LEARNS_NOTHING] if standing.learns_nothing else [], {}
+    if (changes := standing.changes()) is not None:
+        tables["changes.csv"] = with_contents(changes)
+        lines.append(wording.changes(changes, work.path / "changes.csv", standing.looks))
+    if len(standing.to_ask):
+        step = standing.plan.rounds[-1]
+        sheet = work.write_sheet(_STEPS[step.purpose], with_contents(standing.to_ask.to_frame("case")))
+        lines += [
+            wording.forecast(job.goal, step, standing.looks),
+            f"Next: label the {counted(len(standing.to_ask), 'case')} in {sheet}. "
+            f"{wording.PURPOSES[step.purpose]} Fill in its column 'truth', with ? where you cannot tell, "
+            "and run this command again.",
+        ]
+    else:
+        work.clear()
+        tables["delivered.csv"] = standing.delivered()
+    for name, rows in tables.items():
+        write_table(rows, work.path / name)
+    written = {name: digest_of(work.path / name) for name in tables}
+    work.keep_record(replace(record, written=written))
+    if len(standing.to_ask):
+        return lines
+    text = wording.statement(standing, ("delivered.csv", written["delivered.csv"]))
+    work.write("statement.txt", f"{text}\n".encode())
+    lines += [
+        text,
+        "",
+        f"Done, after {counted(standing.looks, 'look')}. Hand over {work.path / 'delivered.csv'} with "
+        f"{work.path / 'statement.txt'}.",
+    ]
+    if job.can_make_model(standing):
+        job.model(standing).save(model := work.path / "model.shortlist")
+        lines.append(f"To label new cases, run: shortlist decide {shlex.quote(str(model))} NEW_CASES")
+    return lines

@@ -1,0 +1,1 @@
+"""From cases to promised labels: rounds in which the lead teaches the classifier, and then the audit."""

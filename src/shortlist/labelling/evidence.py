@@ -1,0 +1,117 @@
+"""From all that is known of the cases to each label's chance of being the truth."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import softmax
+
+from shortlist.base.arrays import Bools, Floats, Ints, blocks
+from shortlist.base.picks import PickLog
+from shortlist.classifying.arguments import Arguments
+from shortlist.classifying.classifier import with_classifier
+from shortlist.classifying.features import Features
+from shortlist.classifying.scoring import Learnt, Prepared, learn, prepare
+from shortlist.classifying.sources import Source
+from shortlist.estimator.shortlister import Shortlister
+from shortlist.fitting.data import FEWEST_CASES, FittingData
+from shortlist.fitting.fit import Fitter
+from shortlist.fitting.weighing import fit_weigher
+from shortlist.learning.calibration import Temperature
+from shortlist.learning.scores import ScoreReader
+
+# The precision of the normal prior on each label's bias.
+_BIAS_PRECISION = 1.0
+# A truth for a copy of a text or an image counts this many times as much as the case's own probabilities.
+_WEIGHT_OF_A_COPY = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    labels: list[Any]
+    features: Features | None
+    picks: PickLog
+    sources: Sequence[Source] = ()
+
+    @classmethod
+    def of(cls, given: Arguments, features: Features | None) -> "Evidence":
+        picks = given.picks or PickLog.empty(len(given.truth), len(given.labels))
+        return cls(list(given.labels), features, picks, given.sources)
+
+    @cached_property
+    def copies(self) -> Ints:
+        """A number that a case shares with its copies. Equal features from the user need not be copies."""
+        own = np.arange(self.picks.n_cases)
+        if self.features is None or self.features.encoder is None:
+            return own
+        _, first, copy_of = np.unique(self.features.keys, return_index=True, return_inverse=True)
+        return np.where(self.features.usable, first[copy_of], own)
+
+    def learn(self, truth: Ints) -> Learnt:
+        return learn(self._prepared, truth, self.picks, None, self.sources)
+
+    def probabilities(self, scores: Floats, truth: Ints, chosen: Bools) -> Floats:
+        """No case's own truth counts. `chosen` marks the cases that were asked about for being hard.
+
+        Those would give a false picture of the experts and the scores, so they only set the labels' biases.
+        """
+        found = _with_label_biases(self._weighed(scores, np.where(chosen, -1, truth)), truth)
+        known = np.flatnonzero(truth >= 0)
+        if (heirs := np.flatnonzero(np.isin(self.copies, self.copies[known]) & (truth < 0))).size:
+            groups, group = np.unique(self.copies[known], return_inverse=True)
+            counts = np.zeros((len(groups), len(self.labels)))
+            np.add.at(counts, (group, truth[known]), _WEIGHT_OF_A_COPY)
+            pooled = found[heirs] + counts[np.searchsorted(groups, self.copies[heirs])]
+            found[heirs] = pooled / pooled.sum(axis=1, keepdims=True)
+        return found
+
+    def model(self, truth: Ints) -> Shortlister:
+        return with_classifier(
+            Shortlister(), self.labels, self.features, self.learn(truth), truth, self.picks
+        )
+
+    @cached_property
+    def _prepared(self) -> Prepared | None:
+        return None if self.features is None else prepare(self.features)
+
+    def _weighed(self, scores: Floats, truth: Ints) -> Floats:
+        """What `fit` and `decide` would give, without the search for shortlists."""
+        known = np.flatnonzero(truth >= 0)
+        if not self.picks.count.sum():
+            if len(known) < FEWEST_CASES:
+                return scores
+            return Temperature.fit(scores[known], truth[known]).apply(scores)
+        data = FittingData(scores, truth, self.picks, None, self.copies).with_gaps_apart(0)
+        if not len(data) and data.unlabelled is None:
+            return scores
+        settings = Shortlister()._settings(self.labels)
+        calibrator, learner, _, drawn, is_untested = Fitter(ScoreReader("probabilities"), data).calibrated(
+            "auto", settings
+        )
+        weigher = fit_weigher(learner, calibrator, drawn.careless if drawn else [], is_untested)
+        assert learner.confusion is not None
+        picks, found = self.picks.by_case(), np.empty(scores.shape)
+        for rows in blocks(*scores.shape):
+            found[rows] = weigher.weigh(
+                calibrator.apply(scores[rows]), picks.of_rows(rows), learner.confusion
+            )
+        return found
+
+
+def _with_label_biases(probabilities: Floats, truth: Ints) -> Floats:
+    """Raise the labels that are the truth more often than expected, and lower the others.
+
+    The biases maximise the posterior. A known case gets the leave-one-out biases, by one Newton step.
+    """
+    logs, known = np.log(probabilities + 1e-9), np.flatnonzero(truth >= 0)
+    own, bias = logs[known], np.zeros(logs.shape[1])
+    counts = np.bincount(truth[known], minlength=len(bias))
+    for _ in range(30):
+        fitted = softmax(own + bias, axis=1)
+        curvature = (fitted * (1 - fitted)).sum(axis=0) + _BIAS_PRECISION
+        bias += np.clip(0.5 * (counts - fitted.sum(axis=0) - _BIAS_PRECISION * bias) / curvature, -1, 1)
+    fitted[np.arange(len(known)), truth[known]] -= 1
+    logs[known] += fitted / curvature
+    return softmax(logs + bias, axis=1)
