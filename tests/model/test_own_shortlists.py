@@ -1,12 +1,14 @@
 """Each expert's own shortlists, with simulated experts who differ much in skill."""
 
+import json
+
 import numpy as np
 import polars as pl
 import pytest
 from scipy.special import softmax
 
 import shortlist
-from shortlist.model.own_shortlists import for_expert, why_not_their_own
+from shortlist.model.own_shortlists import why_not_their_own
 from shortlist.model.policy import Threshold
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -32,7 +34,7 @@ def fit(data=None, **parameters):
 
 
 def own(model, scores, expert):
-    return shortlist.Shortlists(*for_expert(model._model, expert).fitted.policy.run(scores), model.classes_)
+    return model.predict(scores, expert=expert)
 
 
 def real_accuracy(mask, truth, right):
@@ -121,3 +123,53 @@ def test_the_next_shortlists_of_decide_follow_the_expert(model, new):
     weak, team, strong = (final.shortlists_of(rows, expert).mask for expert in ("weak", None, "strong"))
     assert weak.sum() < team.sum() < strong.sum()
     assert weak.sum(axis=1).min() >= 2
+
+
+def test_explain_follows_the_expert(model, new):
+    sets = model.predict(new[0], expert="weak")
+    row = np.flatnonzero((sets.mask != model.predict(new[0]).mask).any(axis=1))[0]
+    explanation = model.explain(new[0][row], expert="weak")
+    assert explanation.labels == sets.labels[row]
+    assert explanation.expected_accuracy == pytest.approx(sets.expected_accuracy[row])
+
+
+def test_the_commands_take_an_expert(model, new, command, tmp_path):
+    scores, model_file, table = new[0][:200], tmp_path / "model.shortlist", tmp_path / "scores.csv"
+    model.save(model_file)
+    pl.DataFrame(scores, LABELS).with_row_index("case").write_csv(table)
+    new[2].filter(pl.col("case") < 200, expert="middling").write_csv(picks := tmp_path / "picks.csv")
+    wanted, team = model.predict(scores, expert="weak").labels, model.predict(scores).labels
+
+    def written(column, *words):
+        command(*words, "-o", tmp_path / "out.parquet")
+        return pl.read_parquet(tmp_path / "out.parquet")[column].drop_nulls().to_list()
+
+    predicted = written("labels", "predict", model_file, table, "--expert", "weak")
+    assert list(map(sorted, predicted)) == wanted != team
+    assert "does not know that name" in command("predict", model_file, table, "--expert", "nobody").err
+
+    row = next(row for row in range(200) if wanted[row] != team[row])
+    explained = command("explain", model_file, table, "--case", row, "--expert", "weak").out
+    assert f"show {', '.join(wanted[row])}\n" in explained
+
+    deciding = "decide", model_file, table, "--picks", picks, "--confidence", 0.9, "--expert"
+    weak, strong = (sum(map(len, written("shortlist", *deciding, name))) for name in ("weak", "strong"))
+    assert weak < strong
+
+    command("label-studio", "export", model_file, table, "--expert", "weak", "--out", tmp_path / "project")
+    tasks = json.loads((tmp_path / "project/tasks.json").read_text())
+    shown = {int(t["data"]["case"]): sorted(each["value"] for each in t["data"]["options"]) for t in tasks}
+    assert shown == dict(enumerate(wanted))
+
+
+def test_evaluate_says_whether_own_shortlists_would_help():
+    def evaluated(right):
+        return shortlist.evaluate(*cases(600, 0, right=right), labels=LABELS, methods=["exact"], folds=2)
+
+    unlike = evaluated({"weak": 0.3, "poor": 0.35, "good": 0.9, "strong": 0.95})
+    assert 0 < unlike.own_shortlists.low < 0.044 < unlike.own_shortlists.high  # the gain by `real_accuracy`
+    assert unlike.to_dict()["own_shortlists"]["gain"] == unlike.own_shortlists.value
+    assert any("own skill would help" in note for note in unlike.notes)
+    alike = evaluated(dict.fromkeys("wxyz", 0.7))
+    assert alike.own_shortlists.low <= 0 <= alike.own_shortlists.high
+    assert evaluated({"alone": 0.7}).own_shortlists is None

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from shortlist.cli.expert_flag import for_named_expert
 from shortlist.cli.inputs import ScoreFlags
 
 if TYPE_CHECKING:
@@ -45,7 +46,11 @@ class CaseFlags:
     ] = 0.0
 
     def read(
-        self, reading: ScoreFlags, media: "Media | None" = None, earlier: Sequence[str] = ()
+        self,
+        reading: ScoreFlags,
+        media: "Media | None" = None,
+        earlier: Sequence[str] = (),
+        expert: str | None = None,
     ) -> "Caseload":
         from shortlist.base.messages import log
         from shortlist.review.inputs import Media
@@ -62,6 +67,12 @@ class CaseFlags:
         if not (self.scores or (self.labels and self.cases)):
             raise ValueError("Give MODEL and SCORES; or, for a cold start, --labels and --cases.")
         model = ServedModel.from_file(self.model) if self.model else None
+        if expert is not None:
+            if model is None:
+                raise ValueError(
+                    "--expert needs a model that knows the experts. Give MODEL, or leave it out."
+                )
+            model = replace(model, core=for_named_expert(model.core, expert))
         labels = model.labels if model else self._named_labels(reading)
         cases = self.read_files(reading, labels, media or Media(), model, earlier)
         if not self.cases:

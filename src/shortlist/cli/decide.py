@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from shortlist.cli.expert_flag import ExpertFlag, for_named_expert
 from shortlist.cli.flag_groups import with_flag_groups
 from shortlist.cli.inputs import AnswerFlags, CostFlag
 from shortlist.cli.predict import importing
@@ -37,10 +38,13 @@ def decide(
             "--out", "-o", help="A .csv, .jsonl or .parquet file. Without it, CSV on stdout.", metavar="FILE"
         ),
     ] = None,
+    expert: ExpertFlag = None,
 ) -> None:
     """Write each case's final label and the chance that it is right, from the scores and any picks."""
     if confidence is not None and not 0 < confidence < 1:
         raise ValueError(f"--confidence must lie between 0 and 1, such as 0.95 for 95%; got {confidence:g}.")
+    if expert is not None and confidence is None:
+        raise ValueError("--expert is for the next shortlists, which only --confidence asks for. Give both.")
     with importing():
         from shortlist.base.messages import some
         from shortlist.files.costs import read_costs
@@ -63,6 +67,7 @@ def decide(
     _, fitted = archive.read(model)
     raw.check_for(fitted)
     costs = read_costs(cost, list(map(str, fitted.labels)), flags.options("costs"))
+    fitted = for_named_expert(fitted, expert)
     if fitted.classifier is None:
         files = flags.open_picks(scores, fitted.labels)
     else:

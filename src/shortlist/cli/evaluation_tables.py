@@ -8,6 +8,7 @@ from shortlist.cli.terminal import printable, results_console, results_table
 from shortlist.evaluation import Evaluation
 from shortlist.evaluation.experts import HOW_TO_READ, Confusion, best_first
 from shortlist.evaluation.measures import Part
+from shortlist.evaluation.own_shortlists import in_words
 from shortlist.evaluation.staffing import Staffing
 from shortlist.evaluation.verdict import CLASSIFIER, EXPERT, gain_in_words, more_cases_in_words
 from shortlist.evaluation.wording import gain_interval, percent, points, ranked_methods, worst_first
@@ -36,6 +37,8 @@ def print_evaluation(result: Evaluation, details: bool, methods: bool) -> None:
     if not details:
         if weakest := _weakest_expert(result):
             say(weakest)
+        if result.own_shortlists and result.own_shortlists.low > 0:
+            say(in_words(result.own_shortlists))
         say("Put your own files in place of the words in capitals. --details adds tables.")
     if details and result.experts:
         console.print("", _experts(result))

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from shortlist.cli.expert_flag import ExpertFlag, for_named_expert
 from shortlist.cli.flag_groups import with_flag_groups
 from shortlist.cli.inputs import ScoreFlags
 from shortlist.cli.raw_cases import RawCaseFlags, ScoresOrCases
@@ -21,6 +22,7 @@ def explain(
     score_flags: ScoreFlags,
     raw: RawCaseFlags,
     top: Annotated[int, typer.Option(min=1, help="How many of the likeliest labels to list.")] = 8,
+    expert: ExpertFlag = None,
 ) -> None:
     """Say why one case got its shortlist, label by label."""
     from shortlist.base.checks import BadCase
@@ -29,7 +31,7 @@ def explain(
     from shortlist.model import explanation as explaining
 
     shortlister = load(model)
-    raw.check_for(core := shortlister._model)
+    raw.check_for(core := for_named_expert(shortlister._model, expert))
     if core.classifier is not None:
         core, _, found = raw.score(core, scores, score_flags, only=case)
         _print(case, explaining.explain(core.fitted.policy, core.labels, found, top))
@@ -38,7 +40,7 @@ def explain(
     if case not in table.case_ids:
         raise ValueError(f"{scores} has no case {case!r}. Give --case one of {some(table.case_ids, 3)}.")
     try:
-        explanation = shortlister.explain(table.scores[table.case_ids.index(case)], top)
+        explanation = shortlister.explain(table.scores[table.case_ids.index(case)], top, expert=expert)
     except BadCase as fault:
         column = "" if fault.column is None else f", column {table.labels[fault.column]!r}"
         raise ValueError(f"{scores}, case {case!r}{column}: {fault.problem}") from None

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from shortlist.cli.case_flags import CaseFlags
+from shortlist.cli.expert_flag import ExpertFlag
 from shortlist.cli.flag_groups import with_flag_groups
 from shortlist.cli.inputs import ScoreFlags
 from shortlist.cli.terminal import notice
@@ -25,6 +26,7 @@ def export(
             metavar="PREFIX", help="Link to each image as PREFIX plus its path, and do not embed it."
         ),
     ] = None,
+    expert: ExpertFlag = None,
 ) -> None:
     """Write tasks that carry each case's own choices, and the labelling config."""
     from shortlist.base.messages import counted
@@ -33,7 +35,7 @@ def export(
     for path in (source.model, source.scores, source.cases):
         if path and path.resolve() in ((out / "tasks.json").resolve(), (out / "config.xml").resolve()):
             raise ValueError(f"{path} is also an input, and would be lost. Give --out another folder.")
-    cases = source.read(reading)
+    cases = source.read(reading, expert=expert)
     write_project(cases.plan.offers(), cases.content, out, image_url)
     notice(
         f"Wrote {counted(len(cases.plan.case_ids), 'task')}. In Label Studio, make a project with "

@@ -9,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+from shortlist.cli.expert_flag import ExpertFlag, for_named_expert
 from shortlist.cli.flag_groups import with_flag_groups
 from shortlist.cli.inputs import ScoreFlags
 from shortlist.cli.raw_cases import RawCaseFlags, ScoresOrCases
@@ -31,6 +32,7 @@ def predict(
         str | None,
         typer.Option(help="Share out Parquet input on this Dask cluster.", metavar="ADDRESS"),
     ] = None,
+    expert: ExpertFlag = None,
 ) -> None:
     """Write the shortlist of each case, in the order of the input."""
     with importing():
@@ -45,6 +47,7 @@ def predict(
     _, fitted = archive.read(model)  # a Shortlister would cost a second to import scikit-learn
     choices, options = flags.choices(), flags.options("scores")
     raw.check_for(fitted)
+    fitted = for_named_expert(fitted, expert)
     if fitted.classifier is not None:
         if scheduler:
             raise ValueError("--scheduler shares out scores, and this model reads raw cases. Leave it out.")

@@ -30,6 +30,7 @@ from shortlist.learning.scores import ScoreReader
 from shortlist.model.decision import Decision
 from shortlist.model.explanation import Explanation, explain
 from shortlist.model.fitted import Fitted, HeldClassifier, Model
+from shortlist.model.own_shortlists import for_expert
 from shortlist.model.storage import archive
 from shortlist.search import Shortlists
 
@@ -214,9 +215,13 @@ class Shortlister(ModelEstimator):
         if self.alpha is not None and not is_fitted(self.classifier):
             raise ValueError("The guarantee of alpha needs a classifier already fitted on other cases.")
 
-    def predict(self, scores: Any, *, sources: Any = None) -> Shortlists:
-        """A shortlist for each case. A frame's columns are matched by name."""
-        model = self._model_for(sources)
+    def predict(self, scores: Any, *, sources: Any = None, expert: str | int | None = None) -> Shortlists:
+        """A shortlist for each case. A frame's columns are matched by name.
+
+        With `expert`, a name from the fitting picks, the shortlists are built for that expert's skill. Any
+        other name gets the team's.
+        """
+        model = for_expert(self._model_for(sources), expert)
         array = scores_for(model, self.classifier_, scores, sources)
         return Shortlists(*model.fitted.policy.run(array), self.classes_)
 
@@ -268,10 +273,12 @@ class Shortlister(ModelEstimator):
         weights = None if sample_weight is None else given.rows.each(sample_weight, "sample_weight")
         return mean_accuracy(model, given, checks.checked_weights(weights, len(given.scores)))
 
-    def explain(self, scores: Any, top: int = 8, *, sources: Any = None) -> Explanation:
+    def explain(
+        self, scores: Any, top: int = 8, *, sources: Any = None, expert: str | int | None = None
+    ) -> Explanation:
         """What showing or hiding each of its `top` likeliest labels does for one case."""
         checks.check_whole("top", top)
-        model = self._model_for(sources)
+        model = for_expert(self._model_for(sources), expert)
         array = scores_for(model, self.classifier_, as_one_case(scores), sources)
         if len(array) != 1:
             raise ValueError(f"explain takes one case, but the scores have {len(array):,} rows.")

@@ -23,6 +23,7 @@ from shortlist.evaluation.experts import commonest_confusions
 from shortlist.evaluation.holdout import Holdout
 from shortlist.evaluation.lineup import line_up
 from shortlist.evaluation.measures import break_down, summarise
+from shortlist.evaluation.own_shortlists import OwnShortlistsTrial, in_words
 from shortlist.evaluation.result import Confidence, Details, Evaluation
 from shortlist.evaluation.rules import Rule, checked_rules
 from shortlist.evaluation.staffing import StaffingTrial
@@ -116,10 +117,13 @@ def evaluate(
         staffing = (
             None if cases.picks is None or estimated.any() else StaffingTrial(cases, settings.random_state)
         )
+        own = OwnShortlistsTrial(cases, yardstick, settings.random_state) if staffing and yardstick else None
         for part in range(folds):
             fitted = holdout.run_fold(fold == part, lambda: report(next(steps), folds * len(lineup.settings)))
             if staffing:
                 staffing.add_fold(fitted, np.flatnonzero(fold == part))
+            if own:
+                own.add_fold(fitted, np.flatnonzero(fold == part))
 
     outcomes, right_picks = holdout.outcomes(), cases.right_picks()
     aside = (*lineup.unguaranteed, *rules)  # `fit` could not follow a verdict for one of these
@@ -131,6 +135,8 @@ def evaluate(
         cautions = [caution for caution in cautions if caution != TRUTH_FOLLOWS_PICKS]
     cautions += notes.cautions(cases, estimated)
     remarks = notes.remarks(cases, parameters, lineup.unguaranteed, accuracy)
+    if own_gain := own.gain() if own else None:
+        remarks.append(in_words(own_gain))
     if rules:
         remarks.append(
             f"Your own rules ({', '.join(rules)}) have no part in the verdict. If one was fitted or tuned on "
@@ -169,6 +175,7 @@ def evaluate(
         staffing=staffing.result() if staffing else None,
         experts=staffing.experts() if staffing else [],
         confusions=commonest_confusions(cases.truth, cases.picks, cases.labels),
+        own_shortlists=own_gain,
         agreement=agreement(given.picks),
         _details=Details(
             labels=cases.labels,

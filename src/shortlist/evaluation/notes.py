@@ -78,7 +78,7 @@ def remarks(
             f"Accuracy is measured on the {len(cases.answered):,} cases with picks, also for the classifier "
             f"alone. Coverage and size are measured on all {len(cases):,}."
         )
-    if max(np.nan_to_num(each.if_kind - each.if_harsh).mean() for each in accuracy.values()) > _NOTABLE_DOUBT:
+    if max(np.nan_to_num(each.upper - each.lower).mean() for each in accuracy.values()) > _NOTABLE_DOUBT:
         notes.append(
             "Where every pick on a case falls outside its shortlist, we cannot see what the expert would "
             "have chosen from it. Those cases get an estimate, and the intervals are widened for it. A "

@@ -84,6 +84,8 @@ class Evaluation:
     """Each expert's commonest mistakes."""
     agreement: Agreement | None = None
     _data_flags: Sequence[str] = field(default=_USUAL_FILES, repr=False)
+    own_shortlists: Estimate | None = None
+    """What each expert's own shortlists would gain over the team's, where the picks name their experts."""
 
     @property
     def recommendation(self) -> Recommendation:
@@ -130,6 +132,7 @@ class Evaluation:
             },
             "staffing": None if self.staffing is None else self.staffing.to_dict(),
             "experts": experts_fields(self.experts, self.confusions),
+            "own_shortlists": None if self.own_shortlists is None else _gain_fields(self.own_shortlists),
             "agreement": None if self.agreement is None else self.agreement._asdict(),
             "by_label": _parts_fields(self.by_label),
             "by_group": None if self.by_group is None else _parts_fields(self.by_group),

@@ -162,7 +162,7 @@ def more_cases_in_words(more_cases: int | None) -> str:
 
 def _more_cases_for(ours: CaseAccuracy, theirs: CaseAccuracy, gain: Estimate) -> int | None:
     counted = ~np.isnan(ours.value - theirs.value)
-    extremes = ours.if_harsh - theirs.if_harsh, ours.if_kind - theirs.if_kind
+    extremes = ours.lower - theirs.lower, ours.upper - theirs.upper
     shifts = [0.0, *(float(each[counted].mean()) - gain.value for each in extremes)]
     return cases_to_tell(gain, int(counted.sum()), (min(shifts), max(shifts)))
 

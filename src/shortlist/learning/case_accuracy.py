@@ -12,9 +12,9 @@ from shortlist.learning.intervals import Estimate, bounded_mean
 class CaseAccuracy:
     value: Floats
     """NaN for a case that is not counted."""
-    if_harsh: Floats
+    lower: Floats
     """The value under the least favourable assumption about hidden picks that the data allows."""
-    if_kind: Floats
+    upper: Floats
     """The value under the most favourable one."""
     influence: Floats
     """What the case's picks do to the values that a model gives for other cases."""
@@ -37,8 +37,8 @@ class CaseAccuracy:
         """Estimate the paired gain. With `comparisons` above 1, that many intervals hold all at once."""
         differences = CaseAccuracy(
             self.value - other.value,
-            self.if_harsh - other.if_harsh,
-            self.if_kind - other.if_kind,
+            self.lower - other.lower,
+            self.upper - other.upper,
             self.influence - other.influence,
             np.maximum(self.model_error, other.model_error),
             self.family,
@@ -62,7 +62,7 @@ class CaseAccuracy:
         # No number of cases would settle the assumption, so its range is added whole.
         shifts = [
             0.0,
-            *(float((each - self.value)[counted].mean()) for each in (self.if_harsh, self.if_kind)),
+            *(float((each - self.value)[counted].mean()) for each in (self.lower, self.upper)),
         ]
         low, high = sampled.low + min(shifts), sampled.high + max(shifts)
         return Estimate(sampled.value, max(low, limits[0]), min(high, limits[1]))

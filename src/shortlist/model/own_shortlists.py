@@ -22,8 +22,9 @@ _CELLS_KEPT = 4_000_000
 
 def for_expert(model: Model, expert: Any) -> Model:
     """The model with this expert's shortlists in place of the team's, which None and strangers keep."""
-    skill = skill_of(model, expert)
-    if skill is None:
+    if expert is not None and model.without_sources is not None:
+        model = replace(model, without_sources=for_expert(model.for_sources(False), expert).fitted)
+    if (skill := skill_of(model, expert)) is None:
         return model
     return replace(model, fitted=replace(model.fitted, policy=with_skill(model.fitted.policy, skill)))
 
