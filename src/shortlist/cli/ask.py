@@ -69,7 +69,7 @@ def ask(
     from shortlist.asking.job import Job, checked_url
     from shortlist.asking.prompts import Menu
     from shortlist.base.messages import counted, some
-    from shortlist.classifying.api import check_labels
+    from shortlist.classifying.arguments import check_labels
     from shortlist.classifying.cases import columns_to_read, of_table
     from shortlist.files.dataset.inputs import read_labels
     from shortlist.files.writing import refuse_to_overwrite, table_writer

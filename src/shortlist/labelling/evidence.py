@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from scipy.special import softmax
 
-from shortlist.base.arrays import Bools, Floats, Ints, blocks
+from shortlist.base import samples
+from shortlist.base.arrays import Bools, Floats, Ints, at_most, blocks
 from shortlist.base.picks import PickLog
 from shortlist.classifying.arguments import Arguments
 from shortlist.classifying.classifier import with_classifier
@@ -19,11 +20,11 @@ from shortlist.estimator.shortlister import Shortlister
 from shortlist.fitting.data import FEWEST_CASES, FittingData
 from shortlist.fitting.fit import Fitter
 from shortlist.fitting.weighing import fit_weigher
-from shortlist.learning.calibration import Temperature
+from shortlist.learning.calibration import Temperature, log_losses
 from shortlist.learning.scores import ScoreReader
 
-# The precision of the normal prior on each label's bias.
-_BIAS_PRECISION = 1.0
+# Those tried for the normal prior on each label's bias.
+_BIAS_PRECISIONS = (100.0, 5.0, 1.0, 0.3)
 # A truth for a copy of a text or an image counts this many times as much as the case's own probabilities.
 _WEIGHT_OF_A_COPY = 20
 
@@ -55,15 +56,20 @@ class Evidence:
     def probabilities(self, scores: Floats, truth: Ints, chosen: Bools) -> Floats:
         """No case's own truth counts. `chosen` marks the cases that were asked about for being hard.
 
-        Those would give a false picture of the experts and the scores, so they only set the labels' biases.
+        Those would give a false picture of the experts, so the picks are weighed without their truths.
         """
-        found = _with_label_biases(self._weighed(scores, np.where(chosen, -1, truth)), truth)
-        known = np.flatnonzero(truth >= 0)
+        found, known = self._weighed(scores, np.where(chosen, -1, truth)), np.flatnonzero(truth >= 0)
+        if len(known) >= FEWEST_CASES:
+            is_weighed, found = found is not scores, _with_label_biases(found, truth)
+            temperature = Temperature.fit(found[known], truth[known])
+            # The weighing has seen some of these truths, so they cannot show that it is too cautious.
+            found = found if is_weighed and temperature.power > 1 else temperature.apply(found)
         if (heirs := np.flatnonzero(np.isin(self.copies, self.copies[known]) & (truth < 0))).size:
             groups, group = np.unique(self.copies[known], return_inverse=True)
             counts = np.zeros((len(groups), len(self.labels)))
             np.add.at(counts, (group, truth[known]), _WEIGHT_OF_A_COPY)
             pooled = found[heirs] + counts[np.searchsorted(groups, self.copies[heirs])]
+            found = found.copy() if found is scores else found
             found[heirs] = pooled / pooled.sum(axis=1, keepdims=True)
         return found
 
@@ -78,11 +84,8 @@ class Evidence:
 
     def _weighed(self, scores: Floats, truth: Ints) -> Floats:
         """What `fit` and `decide` would give, without the search for shortlists."""
-        known = np.flatnonzero(truth >= 0)
         if not self.picks.count.sum():
-            if len(known) < FEWEST_CASES:
-                return scores
-            return Temperature.fit(scores[known], truth[known]).apply(scores)
+            return scores
         data = FittingData(scores, truth, self.picks, None, self.copies).with_gaps_apart(0)
         if not len(data) and data.unlabelled is None:
             return scores
@@ -103,15 +106,23 @@ class Evidence:
 def _with_label_biases(probabilities: Floats, truth: Ints) -> Floats:
     """Raise the labels that are the truth more often than expected, and lower the others.
 
-    The biases maximise the posterior. A known case gets the leave-one-out biases, by one Newton step.
+    Each known case gets the leave-one-out biases, and their likelihood chooses the prior.
     """
     logs, known = np.log(probabilities + 1e-9), np.flatnonzero(truth >= 0)
-    own, bias = logs[known], np.zeros(logs.shape[1])
-    counts = np.bincount(truth[known], minlength=len(bias))
-    for _ in range(30):
-        fitted = softmax(own + bias, axis=1)
-        curvature = (fitted * (1 - fitted)).sum(axis=0) + _BIAS_PRECISION
-        bias += np.clip(0.5 * (counts - fitted.sum(axis=0) - _BIAS_PRECISION * bias) / curvature, -1, 1)
-    fitted[np.arange(len(known)), truth[known]] -= 1
-    logs[known] += fitted / curvature
-    return softmax(logs + bias, axis=1)
+    sample = known[at_most(samples.LIKELIHOOD.rows(logs.shape[1]), len(known))]
+    fits = [_biases(logs[sample], truth[sample], precision) for precision in _BIAS_PRECISIONS]
+    bias, held_out = min(fits, key=lambda fit: log_losses(fit[1], truth[sample]).sum())
+    found = softmax(logs + bias, axis=1)
+    found[sample] = held_out
+    return found
+
+
+def _biases(logs: Floats, truth: Ints, precision: float) -> tuple[Floats, Floats]:
+    """The posterior mode, and each case's probabilities after one Newton step that leaves it out."""
+    bias, counts = np.zeros(logs.shape[1]), np.bincount(truth, minlength=logs.shape[1])
+    for _ in range(15):
+        fitted = softmax(logs + bias, axis=1)
+        curvature = (fitted * (1 - fitted)).sum(axis=0) + precision
+        bias += np.clip(0.5 * (counts - fitted.sum(axis=0) - precision * bias) / curvature, -1, 1)
+    fitted[np.arange(len(truth)), truth] -= 1
+    return bias, softmax(logs + bias + fitted / curvature, axis=1)

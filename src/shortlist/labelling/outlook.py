@@ -12,7 +12,7 @@ from shortlist.base.picks import turns
 from shortlist.fitting.data import FEWEST_CASES
 
 # Errors are some multiple of what the confidences say. Its gamma prior has this shape and this mean.
-_PRIOR_SHAPE, _PRIOR_MEAN = 5.0, 1.2
+_PRIOR_SHAPE, _PRIOR_MEAN = 9.0, 1.1
 # Each earlier case in a round that lies between the same two labels adds this to a case's margin.
 _COST_OF_A_REPEAT = 0.05
 # A classifier whose log likelihood leads the labels' frequencies by less than this has learnt nothing.
