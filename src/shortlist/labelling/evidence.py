@@ -25,6 +25,8 @@ from shortlist.learning.scores import ScoreReader
 
 # Those tried for the normal prior on each label's bias.
 _BIAS_PRECISIONS = (100.0, 5.0, 1.0, 0.3)
+# With no truths, nothing shows whether the classifier or a lone pick errs, so the scores keep this weight.
+_CHANCE_THAT_SCORES_ARE_RIGHT = 0.3
 # A truth for a copy of a text or an image counts this many times as much as the case's own probabilities.
 _WEIGHT_OF_A_COPY = 20
 
@@ -100,6 +102,9 @@ class Evidence:
             found[rows] = weigher.weigh(
                 calibrator.apply(scores[rows]), picks.of_rows(rows), learner.confusion
             )
+        if is_untested:
+            share = _CHANCE_THAT_SCORES_ARE_RIGHT / np.maximum(picks.per_case, 1)[:, None] ** 2
+            found += share * (scores - found)
         return found
 
 
@@ -109,7 +114,7 @@ def _with_label_biases(probabilities: Floats, truth: Ints) -> Floats:
     Each known case gets the leave-one-out biases, and their likelihood chooses the prior.
     """
     logs, known = np.log(probabilities + 1e-9), np.flatnonzero(truth >= 0)
-    sample = known[at_most(samples.LIKELIHOOD.rows(logs.shape[1]), len(known))]
+    sample = known[at_most(samples.TRIALS.rows(logs.shape[1]), len(known))]
     fits = [_biases(logs[sample], truth[sample], precision) for precision in _BIAS_PRECISIONS]
     bias, held_out = min(fits, key=lambda fit: log_losses(fit[1], truth[sample]).sum())
     found = softmax(logs + bias, axis=1)
