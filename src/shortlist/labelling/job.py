@@ -171,6 +171,7 @@ class Job:
             self._among(truths.filter(pl.col("truth").is_null())["case"]),
             random,
             self.evidence.copies,
+            2 * np.count_nonzero(self.evidence.picks.per_case) > len(truth),
         )
         return outlook, outlook.shows_nothing(scores)
 

@@ -12,7 +12,10 @@ from shortlist.base.picks import turns
 from shortlist.fitting.data import FEWEST_CASES
 
 # Errors are some multiple of what the confidences say. Its gamma prior has this shape and this mean.
-_PRIOR_SHAPE, _PRIOR_MEAN = 9.0, 1.1
+_PRIOR_SHAPE, _PRIOR_MEAN = 9.0, 1.0
+# People err where the classifier does, more than a few truths can show. Those also shaped the weighing of the
+# picks, so they are no test of it.
+_SHAPE_WITH_PICKS, _MEAN_WITH_PICKS = 6.0, 1.4
 # Each earlier case in a round that lies between the same two labels adds this to a case's margin.
 _COST_OF_A_REPEAT = 0.05
 # A classifier whose log likelihood leads the labels' frequencies by less than this has learnt nothing.
@@ -40,6 +43,7 @@ class Outlook:
     """The cases that were drawn at random."""
     copies: Ints
     """A number that a case shares with its copies."""
+    has_picks: bool
 
     @cached_property
     def labels(self) -> Ints:
@@ -88,6 +92,8 @@ class Outlook:
     @cached_property
     def _error_ratio(self) -> tuple[float, float]:
         """The shape and the rate of its posterior, from the random cases that are as sure as open ones."""
+        if self.has_picks:
+            return _SHAPE_WITH_PICKS, _SHAPE_WITH_PICKS / _MEAN_WITH_PICKS
         most = np.quantile(self.stated_doubt[~self.answered], 0.98) if not self.answered.all() else 1
         cases = self.random & self.answered & ~self.skipped & (self.stated_doubt <= most)
         found, expected = (self.labels != self.truth)[cases].sum(), self.stated_doubt[cases].sum()
