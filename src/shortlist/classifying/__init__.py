@@ -6,6 +6,17 @@ learner     a linear classifier on those
 scoring     the scores, with each case's own answers held out
 """
 
-from shortlist.classifying.api import classify
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from shortlist.classifying.api import classify
 
 __all__ = ["classify"]
+
+
+def __getattr__(name: str) -> Any:
+    """The learner is imported on first use, so that reading cases need not wait for scikit-learn."""
+    if name != "classify":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return import_module("shortlist.classifying.api").classify

@@ -69,7 +69,6 @@ def ask(
     from shortlist.asking.job import Job, checked_url
     from shortlist.asking.prompts import Menu
     from shortlist.base.messages import counted, some
-    from shortlist.classifying.arguments import check_labels
     from shortlist.classifying.cases import columns_to_read, of_table
     from shortlist.files.dataset.inputs import read_labels
     from shortlist.files.writing import refuse_to_overwrite, table_writer
@@ -80,7 +79,6 @@ def ask(
         raise ValueError("--top and --least-sure go by a classifier's scores. Give --scores too.")
     refuse_to_overwrite(out, cases, Path(labels[:255]), guidelines, scores)
     names = read_labels(labels, reading.options("labels"))
-    check_labels(names)
     encoding = reading.options("guidelines").encoding
     wording = read_guidelines(guidelines, names, encoding) if guidelines else Guidelines()
     table = CaseTable.read(cases, reading, column or ())
