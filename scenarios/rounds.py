@@ -59,4 +59,5 @@ def run_loop(
     right = np.array([decision.columns == world.truth for decision in decisions], np.float64)
     picks = np.array([decision.n_picks for decision in decisions])
     size = float(np.mean([masks.sum(axis=1) for masks, _ in rounds]))
-    return Course(confidence, right, picks, np.full(right.shape, np.nan)), size
+    final, unknown = np.array([decision.columns for decision in decisions]), np.full(right.shape, np.nan)
+    return Course(confidence, right, picks, unknown, final, unknown), size

@@ -61,7 +61,7 @@ def test_the_tables_show_labels_as_text_and_follow_the_verdict(files):
 
 def test_it_opens_with_a_recommendation_whose_first_command_runs(files, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    flags = ["--max-size", 3, "--must-show", "[bold]cat=0.2", "--label-weight", "fox=2", "--seed", 1]
+    flags = ["--max-size", 3, "--must-show", "[bold]cat=0.7", "--label-weight", "fox=2", "--seed", 1]
     text = evaluate(*files, *flags, "--method", "contextual", "--folds", 2)
     assert (
         sum(len(textwrap.wrap(line, 80)) or 1 for line in text.replace(str(tmp_path), "").splitlines()) <= 24
@@ -72,7 +72,7 @@ def test_it_opens_with_a_recommendation_whose_first_command_runs(files, tmp_path
     assert serve.endswith("--experts-per-case 1")
     assert CliRunner().invoke(app, shlex.split(fit)[1:], catch_exceptions=False).exit_code == 0
     settings = load("model.shortlist").get_params()
-    assert (settings["max_size"], settings["must_show"]) == (3, {"[bold]cat": 0.2})
+    assert (settings["max_size"], settings["must_show"]) == (3, {"[bold]cat": 0.7})
     assert (settings["method"], settings["expert_model"], settings["random_state"]) == (
         "exact",
         "contextual",

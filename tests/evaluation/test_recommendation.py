@@ -38,7 +38,7 @@ def test_a_few_cases_with_many_picks_do_not_raise_the_experts_per_case(make_task
     task.votes[:10] *= 2
     advice = evaluation_of(task).recommendation
     assert advice.commands[1].endswith("--experts-per-case 2")
-    assert "The cost is rough" in advice.detail
+    assert "The number of picks is rough" in advice.detail
 
 
 def test_useless_picks_leave_the_classifier_whose_labels_decide_gives(make_task):

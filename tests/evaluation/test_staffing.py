@@ -32,7 +32,7 @@ def result(task, picks):
 def test_a_case_gets_no_more_picks_once_it_is_sure():
     confidence = np.array([[0.95, 0.5, 0.5], [0.4, 0.92, 0.6], [0.4, 0.4, 0.7]])
     picks = np.array([[0, 0, 0], [1, 1, 1], [2, 2, 1]])
-    end = Course(confidence, confidence, picks, confidence).stopped_at(0.9)
+    end = Course(confidence, confidence, picks, confidence, picks, confidence).stopped_at(0.9)
     assert end.picks.tolist() == [0, 1, 1] and end.confidence.tolist() == [0.95, 0.92, 0.7]
 
 

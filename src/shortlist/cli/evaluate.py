@@ -5,12 +5,12 @@ import logging
 from collections.abc import Iterator
 from dataclasses import fields, replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from shortlist.cli.flag_groups import with_flag_groups
-from shortlist.cli.inputs import DataFlags
+from shortlist.cli.inputs import CostFlag, DataFlags
 from shortlist.cli.model_flags import ModelFlags
 from shortlist.cli.terminal import notice, progress_bar
 
@@ -35,20 +35,25 @@ def evaluate(
     folds: Annotated[
         int, typer.Option(min=2, help="Hold out so many parts in turn; two of very many cases.")
     ] = 5,
+    cost: CostFlag = None,
 ) -> None:
     """Recommend a way to work, with its cost and its accuracy on held-out cases."""
     from shortlist import evaluation
     from shortlist.base.atomic import check_writable
     from shortlist.cli.evaluation_tables import print_evaluation
     from shortlist.evaluation import notes
+    from shortlist.files.costs import read_costs
     from shortlist.files.writing import refuse_to_overwrite
 
     if report:
-        refuse_to_overwrite(report, *data.paths().values(), flag="--report")
+        refuse_to_overwrite(report, *data.paths().values(), *map(Path, cost or ()), flag="--report")
         check_writable(report)
     notes.log.setLevel(logging.NOTSET if details or as_json else logging.WARNING)
     model = settings.build()
     dataset = data.read(group_column, need_picks=True, gaps=not (data.estimate_truth or data.confusion))
+    costs: Any = read_costs(cost, dataset.labels, data.options("costs"))
+    if costs is not None and costs.ndim == 1:
+        costs = dict(zip(dataset.labels, costs.tolist(), strict=True))
     with dataset.naming_rows(), progress_bar("Evaluating") as progress:
         result = evaluation.evaluate(
             dataset.scores,
@@ -64,8 +69,10 @@ def evaluate(
             progress=progress,
             related=dataset.related,
             truth_estimated=dataset.estimated,
+            costs=costs,
         )
-    result = replace(result, _data_flags=tuple(_as_typed(data)))
+    cost_flags = [f"--cost={each}" for each in cost or ()]
+    result = replace(result, _data_flags=tuple(_as_typed(data)), _cost_flags=cost_flags)
     if report:
         from shortlist.report import write_report
 

@@ -34,6 +34,8 @@ def print_evaluation(result: Evaluation, details: bool, methods: bool) -> None:
     say(result.verdict if details else _verdict_in_short(result))
     if result.agreement:
         say(result.agreement)
+    if result.staffing and (details or result.staffing.cost_sentence):
+        console.print("", _final_labels(result.staffing))
     if not details:
         if weakest := _weakest_expert(result):
             say(weakest)
@@ -98,14 +100,29 @@ def _confusion(each: Confusion) -> str:
 
 def _staffing(staffing: Staffing) -> Table:
     heads = ["picks a case", "accuracy", "95% interval", "left for the lead"]
+    if staffing.classifier_cost:
+        heads.insert(-1, "cost a case")
     table = results_table("How many people do we need?", "final label by", heads)
-    table.add_row("classifier alone", "0.00", *_accuracy(staffing.classifier))
+    table.add_row("classifier alone", "0.00", *_accuracy(staffing.classifier, staffing.classifier_cost))
     for vote in staffing.majorities:
-        table.add_row(f"majority of {vote.experts}", f"{vote.picks_a_case:.2f}", *_accuracy(vote.accuracy))
+        figures = _accuracy(vote.accuracy, vote.cost)
+        table.add_row(f"majority of {vote.experts}", f"{vote.picks_a_case:.2f}", *figures)
     for point in staffing.curve:
         name = f"--confidence {point.confidence:g}" if point.confidence else "decide, with no picks"
-        cells = f"{point.picks_a_case:.2f}", *_accuracy(point.accuracy), f"{point.still_open:.0%}"
+        cells = f"{point.picks_a_case:.2f}", *_accuracy(point.accuracy, point.cost), f"{point.still_open:.0%}"
         table.add_row(name, *cells, style="bold" if point == staffing.advised else None)
+    return table
+
+
+def _final_labels(staffing: Staffing) -> Table:
+    title, rows = staffing.by_label_title, list(staffing.by_label.items())
+    if len(rows) > _ROWS_SHOWN:
+        title += f": the worst {_ROWS_SHOWN} of {len(rows):,} labels. --json has all."
+        rows = sorted(rows, key=lambda row: -row[1].cost_of_misses)[:_ROWS_SHOWN]
+    table = results_table(title, "label", ["cases", "recall", "95% interval", "precision", "95% interval"])
+    for label, row in rows:
+        table.add_row(_name(label), f"{row.cases:,}", *_accuracy(row.recall), *_accuracy(row.precision))
+    table.caption = "Recall is the share of a label's cases that get it. Precision is how often it is right."
     return table
 
 
@@ -122,8 +139,11 @@ def _experts(result: Evaluation) -> Table:
     return table
 
 
-def _accuracy(estimate: Estimate) -> tuple[str, str]:
-    return f"{estimate.value:.1%}", f"{estimate.low:.1%} to {estimate.high:.1%}"
+def _accuracy(estimate: Estimate | None, cost: Estimate | None = None) -> list[str]:
+    if estimate is None:
+        return ["n/a", ""]
+    cells = [f"{estimate.value:.1%}", f"{estimate.low:.1%} to {estimate.high:.1%}"]
+    return [*cells, f"{cost.value:.3f}"] if cost else cells
 
 
 def _comparison(result: Evaluation) -> Table:

@@ -24,6 +24,7 @@ from shortlist.evaluation.holdout import Holdout
 from shortlist.evaluation.lineup import line_up
 from shortlist.evaluation.measures import break_down, summarise
 from shortlist.evaluation.own_shortlists import OwnShortlistsTrial, in_words
+from shortlist.evaluation.recommendation import cost_flags
 from shortlist.evaluation.result import Confidence, Details, Evaluation
 from shortlist.evaluation.rules import Rule, checked_rules
 from shortlist.evaluation.staffing import StaffingTrial
@@ -33,6 +34,7 @@ from shortlist.fitting.probabilities import neutral_yardstick
 from shortlist.fitting.settings import Settings
 from shortlist.learning.scores import ScoreReader
 from shortlist.learning.yardstick import Yardstick
+from shortlist.model.costs import checked_costs
 
 
 def evaluate(
@@ -53,6 +55,7 @@ def evaluate(
     related: Any = None,
     truth_estimated: Any = False,
     rules: Mapping[str, Rule] | None = None,
+    costs: Any = None,
 ) -> Evaluation:
     """Find out whether shortlists would help, on cases held out from all fitting and tuning.
 
@@ -71,6 +74,8 @@ def evaluate(
     rules : your own rules for sets, by name. Each is called with the calibrated probabilities of a fold's
         held-out cases, and returns bool[cases, labels]. They are measured as the methods are, but have no
         part in the verdict.
+    costs : what errors cost, as for `Shortlister.decide`. The final labels and the recommendation follow
+        them, while the verdict on shortlists counts all errors alike.
 
     Examples
     --------
@@ -97,6 +102,14 @@ def evaluate(
         rows = rows if len(cases) == len(given) else replace(rows, used=known)
         estimated = _for_each_case(truth_estimated, rows, len(cases))
         notes.refuse_circular_truth(cases, estimated)
+        # Final labels cannot be judged by a truth that is the majority of the same picks.
+        has_final_labels = cases.picks is not None and not estimated.any()
+        costs = checked_costs(costs, cases.labels)
+        if costs is not None and not has_final_labels:
+            raise ValueError(
+                "Costs apply to final labels, and those can be measured only with picks and a truth that "
+                "does not come from them. Give both, or leave out the costs."
+            )
         grouping = None if groups is None else numbered_groups(rows.each(groups, "groups"))
         ids = rows.ids if case_ids is None else rows.each(case_ids, "case_ids")
         if 2 * cases.enough_to_fit <= len(cases):  # More folds would not fit on more cases.
@@ -113,10 +126,7 @@ def evaluate(
         observed = observed_confusion(cases.truth, cases.picks, cases.confusion)
         holdout, steps = Holdout(cases, reader, lineup.settings, yardstick, observed, rules), count(1)
         report = progress or (lambda done, total: None)
-        # Final labels cannot be judged by a truth that is the majority of the same picks.
-        staffing = (
-            None if cases.picks is None or estimated.any() else StaffingTrial(cases, settings.random_state)
-        )
+        staffing = StaffingTrial(cases, settings.random_state, costs) if has_final_labels else None
         own = OwnShortlistsTrial(cases, yardstick, settings.random_state) if staffing and yardstick else None
         for part in range(folds):
             fitted = holdout.run_fold(fold == part, lambda: report(next(steps), folds * len(lineup.settings)))
@@ -137,6 +147,10 @@ def evaluate(
     remarks = notes.remarks(cases, parameters, lineup.unguaranteed, accuracy)
     if own_gain := own.gain() if own else None:
         remarks.append(in_words(own_gain))
+    if costs is not None:
+        remarks.append(
+            "The final labels follow the costs. The verdict on shortlists counts all errors alike."
+        )
     if rules:
         remarks.append(
             f"Your own rules ({', '.join(rules)}) have no part in the verdict. If one was fitted or tuned on "
@@ -177,6 +191,7 @@ def evaluate(
         confusions=commonest_confusions(cases.truth, cases.picks, cases.labels),
         own_shortlists=own_gain,
         agreement=agreement(given.picks),
+        _cost_flags=cost_flags(costs, cases.labels),
         _details=Details(
             labels=cases.labels,
             truth=cases.truth,

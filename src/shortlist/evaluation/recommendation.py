@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
+from shortlist.base.arrays import Floats
 from shortlist.evaluation.measures import Measures
 from shortlist.evaluation.staffing import Staffing, accuracy_fields
 from shortlist.evaluation.verdict import CALIBRATED, CLASSIFIER, EXPERT, Verdict, more_cases_in_words
@@ -58,7 +59,7 @@ class Recommendation:
             return f"{accuracy}, for {picks}. No case is left for the lead."
         return (
             f"{accuracy}, for {picks}. That leaves {way.left_for_lead:.1%} of the cases in doubt, for the "
-            "lead; the figure counts them with their likeliest label."
+            "lead; the figure counts them with the label that they have so far."
         )
 
     @property
@@ -76,7 +77,18 @@ class Recommendation:
         return {**fields(self.way), "text": text, "commands": self.commands, "rivals": rivals}
 
 
-def recommend(result: Findings, data_flags: Sequence[str]) -> Recommendation:
+def cost_flags(costs: Floats | None, labels: Sequence[Any]) -> list[str]:
+    """The flags that give these costs to a command. COSTS stands for a file with their matrix."""
+    if costs is None:
+        return []
+    if costs.ndim == 2:
+        return ["--cost", "COSTS"]
+    pairs = [f"--cost={label}={cost:.15g}" for label, cost in zip(labels, costs, strict=True) if cost != 1]
+    return pairs or [f"--cost={labels[0]}=1"]
+
+
+def recommend(result: Findings, data_flags: Sequence[str], costs: Sequence[str]) -> Recommendation:
+    """`costs` are the flags that give them, if there are any."""
     verdict, staffing, ways = result.verdict, result.staffing, _ways(result)
     is_clear = verdict.outcome != "within_noise" or verdict.more_cases == 0
     way = ways["expert" if verdict.baseline == EXPERT else "classifier"]
@@ -86,17 +98,21 @@ def recommend(result: Findings, data_flags: Sequence[str]) -> Recommendation:
         is_clear = is_clear or ways["confidence"].accuracy.low > way.accuracy.value
         way = ways["confidence"]
 
-    cautions = [verdict.caveat] if verdict.caveat else []
-    if not is_clear:
-        cautions.append(
-            f"These cases cannot tell which way is best. {more_cases_in_words(verdict.more_cases)}"
+    cautions, more_cases = [verdict.caveat] if verdict.caveat else [], verdict.more_cases
+    if staffing and staffing.cost_sentence:  # Only the ways that weigh the scores can follow costs.
+        way = ways.get("confidence") or Way(
+            "classifier", "the cheapest labels", staffing.chosen.accuracy, 0.0
         )
+        is_clear, more_cases = staffing.more_cases == 0, staffing.more_cases
+        cautions.append(staffing.cost_sentence)
+    if not is_clear:
+        cautions.append(f"These cases cannot tell which way is best. {more_cases_in_words(more_cases)}")
     elif way.kind == "classifier" and staffing and staffing.more_cases:
         more = more_cases_in_words(staffing.more_cases)
         cautions.append(f"These cases cannot tell whether more picks would help. {more}")
     if way.kind == "confidence" and staffing and staffing.picks_at_hand < 0.9 * staffing.most_picks:
-        cautions.append("The cost is rough, since some cases had more picks than others.")
-    action, commands = _steps(way.kind, result, data_flags)
+        cautions.append("The number of picks is rough, since some cases had more picks than others.")
+    action, commands = _steps(way.kind, result, data_flags, costs)
     headline = f"{action[0].upper()}{action[1:]}." if is_clear else f"For now, {action}."
     return Recommendation(way, headline, commands, cautions, [each for each in ways.values() if each != way])
 
@@ -131,7 +147,9 @@ def _better_classifier(result: Findings) -> str:
     return max((CLASSIFIER, CALIBRATED), key=lambda name: result.methods[name].accuracy)
 
 
-def _steps(kind: Kind, result: Findings, data_flags: Sequence[str]) -> tuple[str, list[str]]:
+def _steps(
+    kind: Kind, result: Findings, data_flags: Sequence[str], costs: Sequence[str]
+) -> tuple[str, list[str]]:
     """What to do, and the commands that do it."""
 
     def fit(method: str, **changes: Any) -> str:
@@ -143,13 +161,15 @@ def _steps(kind: Kind, result: Findings, data_flags: Sequence[str]) -> tuple[str
 
     # The first method's model weighed the picks.
     first = next(name for name in result.methods if name not in (EXPERT, CLASSIFIER, CALIBRATED))
+    with_costs = "".join(f" {shlex.quote(word)}" for word in costs)
     if kind == "confidence":
         assert result.staffing is not None and result.staffing.advised is not None
         bound, most = result.staffing.advised.confidence, _experts_per_case(result.staffing)
         experts = f"up to {most} experts" if most > 1 else "one expert"
+        doubt = f"expected cost is above {1 - bound:g}" if costs else f"confidence is below {bound:g}"
         return (
-            f"ask {experts} about a case, but only while its confidence is below {bound:g}",
-            [fit(first), f"{_SERVE} --confidence {bound:g} --experts-per-case {most}"],
+            f"ask {experts} about a case, but only while its {doubt}",
+            [fit(first), f"{_SERVE} --confidence {bound:g} --experts-per-case {most}{with_costs}"],
         )
     if kind == "shortlists":
         action = "show one expert a shortlist, unless it has only one label"
@@ -158,7 +178,9 @@ def _steps(kind: Kind, result: Findings, data_flags: Sequence[str]) -> tuple[str
         action = "let an expert label each case, with all labels to choose from"
         return action, ["shortlist review serve --cases CASES --labels LABELS --db review.db"]
     raw = {"calibration": "none"} if _better_classifier(result) == CLASSIFIER else {}
-    decide = f"shortlist decide {_MODEL} NEW_SCORES -o final.csv"
+    decide = f"shortlist decide {_MODEL} NEW_SCORES{with_costs} -o final.csv"
+    if costs:
+        return "take the cheapest label by the classifier's scores, and ask no expert", [fit(first), decide]
     return "take the classifier's labels, and ask no expert", [fit(first, **raw), decide]
 
 

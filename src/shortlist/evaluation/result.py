@@ -86,11 +86,12 @@ class Evaluation:
     _data_flags: Sequence[str] = field(default=_USUAL_FILES, repr=False)
     own_shortlists: Estimate | None = None
     """What each expert's own shortlists would gain over the team's, where the picks name their experts."""
+    _cost_flags: Sequence[str] = field(default=(), repr=False)
 
     @property
     def recommendation(self) -> Recommendation:
         findings = Findings(self.verdict, self.methods, self.measure, self.staffing, self.settings, self.seed)
-        return recommend(findings, self._data_flags)
+        return recommend(findings, self._data_flags, self._cost_flags)
 
     def gain(self, method: str, over: str) -> Estimate:
         """How much more accurate one method is than another, case by case, with a 95% interval."""

@@ -1,7 +1,7 @@
 """How many people are needed: held-out accuracy against picks a case.
 
 Each held-out case gets its real picks in a random order, until its confidence reaches a bound or it has no
-more. Nothing is simulated.
+more. Nothing is simulated. With costs, 1 less the expected cost takes the place of the confidence.
 """
 
 from dataclasses import dataclass
@@ -13,11 +13,13 @@ import numpy as np
 from shortlist.base.arrays import Floats, Ints, blocks
 from shortlist.base.messages import counted
 from shortlist.base.picks import PickLog
+from shortlist.evaluation.by_label import LabelResult, results_by_label
+from shortlist.evaluation.cases import LabelledCases
 from shortlist.evaluation.verdict import GAIN_THAT_MATTERS, cases_to_tell
-from shortlist.fitting.data import FittingData
-from shortlist.learning.intervals import Estimate, paired_gain, share
+from shortlist.learning.intervals import Estimate, bounded_mean, share
 from shortlist.learning.weighing.majority import Majority
 from shortlist.learning.weighing.skill import ExpertAccuracy, fair_accuracies
+from shortlist.model.costs import cost_of_errors
 from shortlist.model.decision import decide
 from shortlist.model.fitted import Model
 
@@ -37,6 +39,8 @@ class Point(NamedTuple):
     accuracy: Estimate
     still_open: float
     """The share of cases whose picks ran out below the bound. The review app leaves them for the lead."""
+    cost: Estimate | None = None
+    """What the wrong final labels cost a case, where costs are given."""
 
 
 class Vote(NamedTuple):
@@ -46,6 +50,7 @@ class Vote(NamedTuple):
     picks_a_case: float
     """Less than `experts` where some cases have fewer picks."""
     accuracy: Estimate
+    cost: Estimate | None = None
 
 
 @dataclass(frozen=True)
@@ -58,7 +63,10 @@ class Staffing:
     curve: list[Point]
     """By rising confidence, from 0, at which nobody is asked."""
     advised: Point | None
-    """The cheapest point with nearly all the gain; None where picks brought no clear gain."""
+    """The cheapest point with nearly all the gain; None where picks brought no clear gain.
+
+    With costs, the gain is what the picks save, and it need not be clear: rare errors make it uncertain.
+    """
     most_gain: float
     """The most that all the picks could add to the calibrated scores, by the 95% interval."""
     from_shortlists: bool
@@ -67,6 +75,31 @@ class Staffing:
     """How many a case had on average, up to `most_picks`."""
     more_cases: int | None
     """About how many would tell whether picks add to the calibrated scores; 0 if these do."""
+    by_label: dict[Any, LabelResult]
+    """The final labels at the point `chosen`."""
+    classifier_cost: Estimate | None = None
+
+    @property
+    def chosen(self) -> Point:
+        """The advised point, or else the one at which nobody is asked."""
+        return self.advised or self.curve[0]
+
+    @property
+    def by_label_title(self) -> str:
+        asked = f"at --confidence {self.advised.confidence:g}" if self.advised else "with no picks"
+        return f"Final labels {asked}"
+
+    @property
+    def cost_sentence(self) -> str | None:
+        cost, vote = self.chosen.cost, self.majorities[-1]
+        if not (cost and vote.cost and self.classifier_cost):
+            return None
+        people = "one expert" if vote.experts == 1 else f"a majority of {vote.experts}"
+        return (
+            f"The errors cost {cost.value:.3f} a case (95% interval: {cost.low:.3f} to {cost.high:.3f}), "
+            f"against {self.classifier_cost.value:.3f} for the classifier alone and {vote.cost.value:.3f} "
+            f"for {people}."
+        )
 
     @property
     def sentence(self) -> str:
@@ -104,14 +137,24 @@ class Staffing:
 
     def to_dict(self) -> dict[str, Any]:
         return {
-            "text": self.sentence,
+            "text": " ".join(filter(None, [self.sentence, self.cost_sentence])),
             "cases": self.cases,
             "most_picks": self.most_picks,
             "advised_confidence": None if self.advised is None else self.advised.confidence,
-            "classifier_alone": accuracy_fields(self.classifier),
-            "majorities": [vote._asdict() | accuracy_fields(vote.accuracy) for vote in self.majorities],
-            "curve": [point._asdict() | accuracy_fields(point.accuracy) for point in self.curve],
+            "classifier_alone": accuracy_fields(self.classifier) | _cost_fields(self.classifier_cost),
+            "majorities": list(map(_fields, self.majorities)),
+            "curve": list(map(_fields, self.curve)),
+            "by_label": {str(label): each.to_dict() for label, each in self.by_label.items()},
         }
+
+
+def _fields(row: Point | Vote) -> dict[str, Any]:
+    plain = {name: value for name, value in row._asdict().items() if name != "cost"}
+    return plain | accuracy_fields(row.accuracy) | _cost_fields(row.cost)
+
+
+def _cost_fields(cost: Estimate | None) -> dict[str, Any]:
+    return {} if cost is None else {"cost": cost.value, "cost_interval": [cost.low, cost.high]}
 
 
 def accuracy_fields(accuracy: Estimate) -> dict[str, Any]:
@@ -122,9 +165,13 @@ class Course(NamedTuple):
     """[picks so far, case]: how things stand as each case's picks arrive."""
 
     confidence: Floats
+    """The highest bound at which the case would close, as `Decision.needs_pick` has it."""
     right: Floats
     picks: Floats
     majority_right: Floats
+    final: Floats
+    """The final label's column."""
+    majority_cost: Floats
 
     @classmethod
     def of(
@@ -135,16 +182,22 @@ class Course(NamedTuple):
         picks: PickLog,
         most: int,
         rng: np.random.Generator,
+        costs: Floats | None = None,
     ) -> "Course":
         """Up to `most` picks a case, in a random order."""
         picks, turn = picks.arriving(most, rng)
-        course = cls(*np.zeros((4, most + 1, len(truth))))
+        course = cls(*np.zeros((len(cls._fields), most + 1, len(truth))))
         for n_picks in range(most + 1):
             so_far = picks.select(turn < n_picks)
-            decision, majority = decide(model, scores, so_far), Majority.of(so_far)
-            course.confidence[n_picks], course.right[n_picks] = decision.confidence, decision.columns == truth
+            decision, majority = decide(model, scores, so_far, costs=costs), Majority.of(so_far)
+            sureness = decision.confidence if costs is None else np.maximum(1 - decision.expected_cost, 0)
+            course.confidence[n_picks] = np.where(decision.needs_person, 0, sureness)
+            course.final[n_picks], course.right[n_picks] = decision.columns, decision.columns == truth
             course.picks[n_picks] = so_far.per_case
-            course.majority_right[n_picks] = majority.includes(truth) / np.maximum(majority.n_leaders, 1)
+            n_leaders = np.maximum(majority.n_leaders, 1)
+            course.majority_right[n_picks] = majority.includes(truth) / n_leaders
+            paid = cost_of_errors(truth[majority.case], majority.label, costs)
+            course.majority_cost[n_picks] = np.bincount(majority.case, paid, len(truth)) / n_leaders
         return course
 
     def stopped_at(self, bound: float) -> "Course":
@@ -157,7 +210,7 @@ class Course(NamedTuple):
 class StaffingTrial:
     """Fed one fold at a time. It keeps a few numbers a case."""
 
-    def __init__(self, cases: FittingData, seed: int) -> None:
+    def __init__(self, cases: LabelledCases, seed: int, costs: Floats | None = None) -> None:
         """The cases must have picks, and their scores are as the classifier gave them."""
         assert cases.picks is not None
         self._cases, self._picks, self._rng = cases, cases.picks, np.random.default_rng(seed)
@@ -165,8 +218,8 @@ class StaffingTrial:
         self._most = int(self._n_picks.max())
         wanted = _TRIALS_WANTED // np.count_nonzero(self._n_picks)
         self._orders = 1 if self._most == 1 else int(np.clip(wanted, 1, _MOST_ORDERS))
-        self._right = np.zeros((len(BOUNDS), len(cases)))
-        self._majority_right = np.zeros((self._most + 1, len(cases)))
+        self._costs, self._final = costs, np.zeros((len(BOUNDS), self._orders, len(cases)), np.int16)
+        self._majority_right, self._majority_cost = np.zeros((2, self._most + 1, len(cases)))
         self._picks_used, self._still_open = np.zeros(len(BOUNDS)), np.zeros(len(BOUNDS))
         self._probability_of_truth = np.zeros(len(cases))
 
@@ -178,16 +231,17 @@ class StaffingTrial:
             self._probability_of_truth[rows] = before_picks[np.arange(len(rows)), self._cases.truth[rows]]
             trials, picks = np.tile(rows, self._orders), self._picks.take(rows).repeated(self._orders)
             scores, truth = self._cases.scores[trials], self._cases.truth[trials]
-            self._record(rows, Course.of(model, scores, truth, picks, self._most, self._rng))
+            self._record(rows, Course.of(model, scores, truth, picks, self._most, self._rng, self._costs))
 
     def _record(self, rows: Ints, course: Course) -> None:
         def by_case(values: Floats) -> Floats:
             return values.reshape(*values.shape[:-1], self._orders, len(rows)).mean(axis=-2)
 
         self._majority_right[:, rows] = by_case(course.majority_right)
+        self._majority_cost[:, rows] = by_case(course.majority_cost)
         for place, bound in enumerate(BOUNDS):
             end = course.stopped_at(bound)
-            self._right[place, rows] = by_case(end.right)
+            self._final[place][:, rows] = end.final.reshape(self._orders, len(rows))
             self._picks_used[place] += end.picks.sum()
             self._still_open[place] += np.count_nonzero(end.confidence < bound)
 
@@ -197,46 +251,54 @@ class StaffingTrial:
     def result(self) -> Staffing:
         rows = np.flatnonzero(self._n_picks)
         family, n_picks, n_trials = self._cases.family[rows], self._n_picks[rows], len(rows) * self._orders
+        truth, costs = self._cases.truth[rows], self._costs
+        worst = 1.0 if costs is None else float(costs.max())
 
-        def accuracy(right: np.ndarray) -> Estimate:
-            estimate = share(right[rows].astype(np.float64), family=family)
-            assert estimate is not None
-            return estimate
+        def figures(right: np.ndarray, paid: Floats) -> dict[str, Any]:
+            cost = None if costs is None else bounded_mean(paid, (0.0, worst), family=family)
+            return {"accuracy": share(right.astype(np.float64), family=family), "cost": cost}
 
-        right = self._right
-        totals = zip(self._picks_used.tolist(), right, self._still_open.tolist(), strict=True)
+        finals = self._final[:, :, rows]
+        paid = [cost_of_errors(truth, final, costs).mean(axis=0) for final in finals]
         curve = [
-            Point(bound, used / n_trials, accuracy(hits), n_open / n_trials)
-            for bound, (used, hits, n_open) in zip(BOUNDS, totals, strict=True)
+            Point(
+                confidence=bound,
+                picks_a_case=float(self._picks_used[place] / n_trials),
+                still_open=float(self._still_open[place] / n_trials),
+                **figures((finals[place] == truth).mean(axis=0), paid[place]),
+            )
+            for place, bound in enumerate(BOUNDS)
         ]
         majorities = [
             Vote(
                 size,
                 float(np.minimum(n_picks, size).mean()),
-                accuracy(self._majority_right[size]),
+                **figures(self._majority_right[size, rows], self._majority_cost[size, rows]),
             )
             for size in _MAJORITIES
             if np.mean(n_picks >= size) >= 0.5
         ]
-        gain = paired_gain(right[-1, rows], right[0, rows], family=family)
-        advised = None
-        if gain is not None and gain.low > 0:
-            enough = curve[0].accuracy.value + _SHARE_OF_GAIN_WANTED * gain.value
-            advised = next(point for point in curve if point.accuracy.value >= enough)
+        # Without costs every error costs 1, so this is the gain in accuracy.
+        gain = bounded_mean(paid[0] - paid[-1], (-worst, worst), family=family)
+        place = 0
+        if gain is not None and (gain.low if costs is None else gain.value) > 0:
+            enough = paid[0].mean() - _SHARE_OF_GAIN_WANTED * gain.value
+            place = next(at for at, each in enumerate(paid) if each.mean() <= enough)
         # A bound that asks for no more picks than the one before it adds nothing to the picture.
         distinct = [curve[0], *(b for a, b in pairwise(curve) if b.picks_a_case > a.picks_a_case)]
-        classifier = accuracy(self._cases.scores.argmax(axis=1) == self._cases.truth)
-        from_shortlists = not self._picks.unaided.all()
-        most_gain = 1.0 if gain is None else gain.high
+        best_label = self._cases.scores.argmax(axis=1)[rows]
+        classifier = figures(best_label == truth, cost_of_errors(truth, best_label, costs))
         return Staffing(
-            len(rows),
-            self._most,
-            classifier,
-            majorities,
-            distinct,
-            advised,
-            most_gain,
-            from_shortlists,
-            float(n_picks.mean()),
-            gain and cases_to_tell(gain, len(rows)),
+            cases=len(rows),
+            most_picks=self._most,
+            classifier=classifier["accuracy"],
+            majorities=majorities,
+            curve=distinct,
+            advised=curve[place] if place else None,
+            most_gain=worst if gain is None else gain.high,
+            from_shortlists=not self._picks.unaided.all(),
+            picks_at_hand=float(n_picks.mean()),
+            more_cases=gain and cases_to_tell(gain, len(rows)),
+            by_label=results_by_label(self._cases.labels, truth, finals[place], family, costs),
+            classifier_cost=classifier["cost"],
         )

@@ -123,7 +123,7 @@ class _Table:
                     raise ValueError(f"In the matrix of case {case}: {error}") from None
                 work(slice(case, case + 1), odds, stop)
 
-        for_each_block(*self.probabilities.shape, work_on_block)
+        for_each_block(len(self.probabilities), len(self.labels), work_on_block)
 
     def cases_at(self, rows: slice) -> Cases:
         # Checked and converted block by block: the block is then in the cache, and nothing large is copied.
