@@ -134,10 +134,10 @@ def columns_to_read(
     if not chosen:
         raise ValueError(
             f"None of the cases' columns ({some(frame.columns, 6)}) holds text or the paths of images. "
-            "Name one with --column, or give --features."
+            "Name one with --column. A classifier can also learn from --features."
         )
     if len(frame.columns) > 1:
-        log.info(f"The classifier reads {some(chosen, 8)}.")
+        log.info(f"Of each case, shortlist reads {some(chosen, 8)}.")
     return chosen
 
 
