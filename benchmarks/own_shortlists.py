@@ -5,7 +5,8 @@ the shortlist that its expert would get.
 """
 
 import time
-from functools import partial
+from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 
@@ -16,11 +17,13 @@ from scenarios.real_data import Task
 from scenarios.teams import Simulated
 from shortlist import Shortlister
 from shortlist.base.arrays import Bools, Floats
+from shortlist.model.own_shortlists import skill_of
 
 _TITLES = (*teams.REAL, "party tweets", "MMLU")
 # Plain replay takes a hidden pick for a blind guess. The second reading gives it this share of the way from
 # a guess to a right answer.
 _KEPT = 0.4
+_CELLS = 2_000_000
 
 
 def _replayed(mask: Bools, test: Task) -> list[float]:
@@ -50,23 +53,36 @@ def accuracy(n_splits: int) -> None:
         print_row([title, *(f"{value:.3f}" for value in np.mean(runs, axis=0).T.ravel())])
 
 
+def _workloads() -> Iterator[tuple[str, Shortlister, Floats]]:
+    for title in ("AlexNet", "Music", "CIFAR-100N"):
+        fitting, test = real_split(title)(np.random.default_rng(0))
+        model, n_labels = teams.fit(fitting, 100), test.scores.shape[1]
+        yield title, model, np.resize(test.scores, (_CELLS // n_labels, n_labels))
+    yield "CIFAR-100N, one case", model, test.scores[:1]
+    for n_labels in (10, 100, 1000):
+        team, rng = (
+            Simulated(n_labels, 1 + np.log10(n_labels), np.log(n_labels) + 1),
+            np.random.default_rng(0),
+        )
+        scores = team.cases(_CELLS // n_labels, rng)[0]
+        yield f"simulated, {n_labels:,} labels", teams.fit(team.task(2000, 3, rng)), scores
+
+
 def speed(n_runs: int) -> None:
-    """The processor's time for simulated experts' own shortlists, as a multiple of that for the team's."""
-    print_header("labels", "cases", "weakest expert", "average expert", "strongest expert")
-    for n_labels, sizes in ((10, (1, 200_000)), (100, (1, 20_000)), (1000, (1, 2000))):
-        team = Simulated(n_labels, 1 + np.log10(n_labels), np.log(n_labels) + 1)
-        rng = np.random.default_rng(0)
-        model = teams.fit(team.task(2000, 3, rng))
-        for n_cases in sizes:
-            scores, calls = team.cases(n_cases, rng)[0], 200 if n_cases == 1 else 1
-            seconds = np.full(4, np.inf)
-            for _ in range(n_runs):
-                for place, expert in enumerate((None, "expert 0", "expert 6", "expert 11")):
-                    predict, start = partial(model.predict, scores, expert=expert), time.process_time()
-                    for _ in range(calls):
-                        predict()
-                    seconds[place] = min(seconds[place], time.process_time() - start)
-            print_row([n_labels, f"{n_cases:,}", *(f"{ratio:.2f}" for ratio in seconds[1:] / seconds[0])])
+    """The processor's time for an expert's own shortlists, as a multiple of that for the team's."""
+    print_header("", "weakest expert", "median expert", "strongest expert", "labels: team", "strongest")
+    for title, model, scores in _workloads():
+        weigher = model._model.fitted.weigher
+        assert weigher is not None
+        ranked = sorted(weigher.team.names, key=lambda name: skill_of(model._model, name) or 0.0)
+        experts, seconds = (None, ranked[0], ranked[len(ranked) // 2], ranked[-1]), np.full(4, np.inf)
+        for _, (place, expert) in product(range(n_runs), enumerate(experts)):
+            start = time.process_time()
+            for _ in range(200 if len(scores) == 1 else 1):
+                model.predict(scores, expert=expert)
+            seconds[place] = min(seconds[place], time.process_time() - start)
+        sizes = (model.predict(scores, expert=expert).mask.sum(axis=1).mean() for expert in experts[::3])
+        print_row([title, *(f"{value:.2f}" for value in (*seconds[1:] / seconds[0], *sizes))])
 
 
 if __name__ == "__main__":

@@ -30,7 +30,7 @@ from shortlist.learning.scores import ScoreReader
 from shortlist.model.decision import Decision
 from shortlist.model.explanation import Explanation, explain
 from shortlist.model.fitted import Fitted, HeldClassifier, Model
-from shortlist.model.own_shortlists import for_expert
+from shortlist.model.own_shortlists import policy_for
 from shortlist.model.storage import archive
 from shortlist.search import Shortlists
 
@@ -221,9 +221,9 @@ class Shortlister(ModelEstimator):
         With `expert`, a name from the fitting picks, the shortlists are built for that expert's skill. Any
         other name gets the team's.
         """
-        model = for_expert(self._model_for(sources), expert)
+        model = self._model_for(sources)
         array = scores_for(model, self.classifier_, scores, sources)
-        return Shortlists(*model.fitted.policy.run(array), self.classes_)
+        return Shortlists(*policy_for(model, expert).run(array), self.classes_)
 
     def predict_proba(self, scores: Any, *, sources: Any = None) -> Floats:
         """The calibrated probabilities that the shortlists are built from."""
@@ -278,11 +278,11 @@ class Shortlister(ModelEstimator):
     ) -> Explanation:
         """What showing or hiding each of its `top` likeliest labels does for one case."""
         checks.check_whole("top", top)
-        model = for_expert(self._model_for(sources), expert)
+        model = self._model_for(sources)
         array = scores_for(model, self.classifier_, as_one_case(scores), sources)
         if len(array) != 1:
             raise ValueError(f"explain takes one case, but the scores have {len(array):,} rows.")
-        return explain(model.fitted.policy, model.labels, array, top)
+        return explain(policy_for(model, expert), model.labels, array, top)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a model file. It holds data only, so it leaves out any classifier but our `Classifier`."""

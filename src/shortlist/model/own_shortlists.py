@@ -24,9 +24,18 @@ def for_expert(model: Model, expert: Any) -> Model:
     """The model with this expert's shortlists in place of the team's, which None and strangers keep."""
     if expert is not None and model.without_sources is not None:
         model = replace(model, without_sources=for_expert(model.for_sources(False), expert).fitted)
-    if (skill := skill_of(model, expert)) is None:
-        return model
-    return replace(model, fitted=replace(model.fitted, policy=with_skill(model.fitted.policy, skill)))
+    policy = policy_for(model, expert)
+    return (
+        model
+        if policy is model.fitted.policy
+        else replace(model, fitted=replace(model.fitted, policy=policy))
+    )
+
+
+def policy_for(model: Model, expert: Any) -> Policy:
+    """The policy that gives this expert's shortlists."""
+    skill = skill_of(model, expert)
+    return model.fitted.policy if skill is None else with_skill(model.fitted.policy, skill)
 
 
 def skill_of(model: Model, expert: Any) -> float | None:
