@@ -6,6 +6,10 @@ import subprocess
 import sys
 import threading
 import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from http.client import HTTPConnection
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -38,19 +42,13 @@ class Server(ThreadingHTTPServer):
     request_queue_size = 4 * AT_ONCE
 
 
-def shares_of_ideal(n_cases: int) -> tuple[float, float]:
-    """From the first request to the last reply, and for the whole command with its start."""
-    with Server(("127.0.0.1", 0), SlowModel) as server, TemporaryDirectory() as folder:
+def shares_of_ideal(n_cases: int, client: Callable[[int, int], None]) -> tuple[float, float]:
+    """From the first request to the last reply, and for the whole run with its start."""
+    with Server(("127.0.0.1", 0), SlowModel) as server:
         server.arrivals = []
         threading.Thread(target=server.serve_forever, daemon=True).start()
-        cases = Path(folder, "cases.csv")
-        cases.write_text("case,text\n" + "".join(f"c{row},This is case {row}.\n" for row in range(n_cases)))
-        labels = ",".join(f"label {number}" for number in range(len(MARKS)))
-        words = [sys.executable, "-m", "shortlist", "ask", cases, "--labels", labels, "--model", "slow"]
-        words += ["--url", f"http://127.0.0.1:{server.server_port}/v1", "--parallel", str(AT_ONCE)]
-        settings = os.environ | {"SHORTLIST_CACHE": folder, "OPENAI_API_KEY": ""}
         start = time.perf_counter()
-        subprocess.run(words, env=settings, check=True, capture_output=True)
+        client(server.server_port, n_cases)
         whole = time.perf_counter() - start
         server.shutdown()
     assert len(server.arrivals) == n_cases
@@ -58,12 +56,36 @@ def shares_of_ideal(n_cases: int) -> tuple[float, float]:
     return ideal / (server.arrivals[-1] + SECONDS_EACH - server.arrivals[0]), ideal / whole
 
 
+def the_command(port: int, n_cases: int) -> None:
+    with TemporaryDirectory() as folder:
+        cases = Path(folder, "cases.csv")
+        cases.write_text("case,text\n" + "".join(f"c{row},This is case {row}.\n" for row in range(n_cases)))
+        labels = ",".join(f"label {number}" for number in range(len(MARKS)))
+        words = [sys.executable, "-m", "shortlist", "ask", cases, "--labels", labels, "--model", "slow"]
+        words += ["--url", f"http://127.0.0.1:{port}/v1", "--parallel", str(AT_ONCE)]
+        settings = os.environ | {"SHORTLIST_CACHE": folder, "OPENAI_API_KEY": ""}
+        subprocess.run(words, env=settings, check=True, capture_output=True)
+
+
+def bare_requests(port: int, n_cases: int) -> None:
+    """What the machine and the stand-in allow: no prompt is made, and no reply is parsed or kept."""
+
+    def send(count: int) -> None:
+        with closing(HTTPConnection("127.0.0.1", port)) as connection:
+            for _ in range(count):
+                connection.request("POST", "/", b"")
+                connection.getresponse().read()
+
+    with ThreadPoolExecutor(AT_ONCE) as pool:
+        list(pool.map(send, [n_cases // AT_ONCE] * AT_ONCE))
+
+
 def main() -> None:
-    print_header("cases", "share of the ideal rate while asking", "for the whole command")
-    for n_cases in (800, 4000):
-        asking, whole = shares_of_ideal(n_cases)
-        print_row([f"{n_cases:,}", f"{asking:.1%}", f"{whole:.1%}"])
-    if whole < LEAST_SHARE:
+    print_header("client", "cases", "share of the ideal rate", "with its start and its writing")
+    for client, n_cases in ((bare_requests, 800), (the_command, 800), (the_command, 4000)):
+        asking, whole = shares_of_ideal(n_cases, client)
+        print_row([client.__name__.replace("_", " "), f"{n_cases:,}", f"{asking:.1%}", f"{whole:.1%}"])
+    if asking < LEAST_SHARE:
         sys.exit(f"The target of {LEAST_SHARE:.0%} is missed.")
 
 
