@@ -20,7 +20,7 @@ from typing import Any
 import numpy as np
 
 from shortlist.base.arrays import Floats
-from shortlist.search.compiling import step
+from shortlist.search.compiling import long_step, step
 from shortlist.search.lanes import WIDTH, gather, larger, largest, load, repeated, total
 from shortlist.search.problem import NOISE
 from shortlist.search.scratch import Case, label_in_play, move_inside, note_odds
@@ -219,7 +219,7 @@ def price_the_swelling(case: Case) -> tuple[float, int]:
     return promise, n_promising
 
 
-@step
+@long_step
 def admit_the_sure(case: Case) -> None:
     """Move inside each free label that adds to every set of the node. There must be room for all."""
     odds, state = case.odds, case.state
@@ -276,7 +276,7 @@ def _most_cost(harmed: Any, threat: float) -> float:
     return harmed.most_harm * threat * harmed.crowd / max(harmed.crowd + harmed.scale * threat, 1.0)
 
 
-@step
+@long_step
 def bring_promising_forward(case: Case, most: int) -> int:
     """Sort the largest positive margins to the front, and count them."""
     free, margins, count = case.free, case.numbers, 0
@@ -294,7 +294,7 @@ def bring_promising_forward(case: Case, most: int) -> int:
     return count
 
 
-@step
+@long_step
 def charge_clashes(case: Case, count: int) -> float:
     """Take from both margins of each pair what only one of them can earn. Returns the fall in the bound.
 

@@ -1,10 +1,11 @@
 """How the kernels are compiled and cached."""
 
 import functools
+import gc
 import logging
 import zlib
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numba
@@ -12,6 +13,7 @@ import numpy as np
 from numba.core import event
 
 from shortlist.base.arrays import Floats
+from shortlist.search.linking import StepCompiler, once_for_all_constants
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 # Kernels allocate nothing, so reference counting only slows the calls between them. The switch for it is
@@ -29,7 +31,7 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
         nonlocal compiled
         # Numba notices changes to a kernel's own file only, but keeps a cache for each name.
         function.__qualname__ = f"{function.__name__}_{zlib.crc32(_description(function).encode()):08x}"
-        with event.install_listener("numba:compile", _Announcer()):
+        with event.install_listener("numba:compile", _Announcer()), _without_collecting():
             # This fails if no place is writable, or the cache is damaged. Kernels themselves raise nothing.
             with suppress(Exception):
                 cached = numba.njit(cache=True, **_OPTIONS)(function)
@@ -50,9 +52,15 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     return run
 
 
-def step(function: Callable[..., Any]) -> Any:
+def step(function: Callable[..., Any], inlined: bool = True) -> Any:
     """A part of a kernel."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    options = {"no_cpython_wrapper": True, "no_rewrites": True, "pipeline_class": StepCompiler}
+    return once_for_all_constants(numba.njit(forceinline=inlined, **options, **_OPTIONS)(function))
+
+
+def long_step(function: Callable[..., Any]) -> Any:
+    """A step that takes far longer than a call does. Left apart, it compiles sooner."""
+    return step(function, inlined=False)
 
 
 def for_kernels(array: np.ndarray) -> Floats:
@@ -60,6 +68,18 @@ def for_kernels(array: np.ndarray) -> Floats:
     if type(array) is np.ndarray and array.dtype == np.float64 and array.flags.carray:
         return array
     return np.array(array, np.float64, order="C")
+
+
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """Numba makes millions of small objects, and Python's search for garbage among them takes seconds."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _description(function: Any) -> str:

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from shortlist.search.compiling import step
+from shortlist.search.compiling import long_step, step
 from shortlist.search.problem import NOISE
 from shortlist.search.scratch import Case, drop, label_in_play, move_inside, sort_free
 
@@ -42,7 +42,7 @@ def is_crowded(case: Case) -> bool:
     return state.typical_rate * state.most_pull > _LEAST_SWELLING
 
 
-@step
+@long_step
 def settle_by_crowding(case: Case) -> float:
     """Returns a bound on the sets that add to the labels inside, and settles the labels that it can."""
     state, most_pull, start = case.state, case.state.most_pull, np.inf

@@ -35,7 +35,7 @@ def try_all_sets(case: Case) -> None:
             is_allowed = (place >= n_inside - 1) & (size <= max(state.max_size, n_inside))
             if is_allowed & (value > best + NOISE):
                 best, best_set = value, smaller + bit
-    state.work += 10 * (n_inside + n_free) ** 2 + (8 << n_free)
+    state.work += 10 * (n_inside + n_free) * (n_inside + n_free) + (8 << n_free)
 
     if best_set >= 0:
         size = 0

@@ -6,7 +6,7 @@ of their terms' sum over the sum of `worth / f`. In a set that beats the best so
 """
 
 from shortlist.search.bounds import enter_node, leave_node, weigh_inside
-from shortlist.search.compiling import step
+from shortlist.search.compiling import long_step, step
 from shortlist.search.problem import NOISE
 from shortlist.search.scratch import Case, keep_as_best, label_in_play
 
@@ -14,7 +14,7 @@ from shortlist.search.scratch import Case, keep_as_best, label_in_play
 _USUAL_SHARE = 0.9
 
 
-@step
+@long_step
 def cut_by_floors(case: Case) -> None:
     state = case.state
     worth, ease = _sums(case)
@@ -26,7 +26,8 @@ def cut_by_floors(case: Case) -> None:
             label = case.free[place]
             own = case.labels[label]
             case.free[n_kept] = label
-            n_kept += own.worth - state.label_cost > own.pull * rate * max(state.best - own.worth, 0.0) ** 2
+            rest = max(state.best - own.worth, 0.0)
+            n_kept += own.worth - state.label_cost > own.pull * rate * (rest * rest)
         state.n_free = n_kept
         state.work += 10 * n_before
         if 4 * n_kept >= 3 * n_before:

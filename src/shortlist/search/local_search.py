@@ -3,7 +3,7 @@
 import numpy as np
 
 from shortlist.base.arrays import Bools
-from shortlist.search.compiling import kernel, step
+from shortlist.search.compiling import kernel, long_step, step
 from shortlist.search.problem import NOISE, Problem, take_powers
 from shortlist.search.scratch import (
     Case,
@@ -20,7 +20,7 @@ from shortlist.search.scratch import (
 _MOST_SWEEPS = 19
 
 
-@step
+@long_step
 def try_likeliest(case: Case, patience: int) -> None:
     """Add the free labels, likeliest first, and keep any better set. `patience` losses in a row end it."""
     state, size = case.state, case.state.n_inside

@@ -6,7 +6,7 @@ import numpy as np
 
 from shortlist.base.arrays import Floats
 from shortlist.search.arithmetic import largest_of
-from shortlist.search.compiling import step
+from shortlist.search.compiling import long_step, step
 from shortlist.search.lanes import WIDTH, load, repeated, store, total
 from shortlist.search.odds import OddsTable
 from shortlist.search.problem import TIE, Problem
@@ -161,7 +161,7 @@ def drop(case: Case, place: int) -> None:
     case.state.n_free = last
 
 
-@step
+@long_step
 def sort_free(case: Case) -> None:
     """By falling `key`, with ties to the lower column. This is Shell's sort, which needs no room."""
     free, keys, count = case.free, case.numbers, case.state.n_free
