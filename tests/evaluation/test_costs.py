@@ -10,7 +10,10 @@ from scipy.special import expit
 from sklearn.metrics import precision_score, recall_score
 
 from shortlist import Shortlister, evaluate
+from shortlist.base.picks import PickLog
 from shortlist.evaluation.by_label import results_by_label
+from shortlist.evaluation.staffing import BOUNDS, Course
+from shortlist.model.costs import checked_costs
 from shortlist.report import write_report
 
 LABELS = ["fine", "<i>fraud"]
@@ -112,3 +115,15 @@ def test_cases_that_must_show_keeps_for_a_person_take_picks(cases):
     model = Shortlister(must_show={LABELS[1]: 0.05}, calibration="none")
     curve = quick(*cases, model=model).staffing.curve
     assert curve[1].confidence == 0.5 and curve[1].picks_a_case >= np.mean(cases[0][:, 1] >= 0.05) > 0.1
+
+
+@pytest.mark.parametrize("costs", [None, {LABELS[1]: 50}])
+def test_the_curve_closes_the_cases_that_decide_would(cases, costs):
+    scores, truth, picks = cases
+    model = Shortlister("exact", must_show={LABELS[1]: 0.05}).fit(scores, truth, picks, labels=LABELS)
+    log = PickLog.of(1500, 2, np.arange(1500), (picks != "fine").astype(int))
+    prices, rng = checked_costs(costs, LABELS), np.random.default_rng(0)
+    course = Course.of(model._model, scores, (truth != "fine").astype(int), log, 1, rng, prices)
+    for sureness, given in zip(course.confidence, (None, picks), strict=True):
+        final = model.decide(scores, given, costs=costs)
+        assert all(((sureness < bound) == final.needs_pick(bound)).all() for bound in BOUNDS[1:])
