@@ -1,7 +1,9 @@
 """How accurate labels get with no classifier to start from, and how fast that is. It needs the real data, and
 the extras `encoders` and `bench`.
 
-    python -m benchmarks.classify [--encoder NAME] [--draws N] [picks] [banking] [speed]
+    python -m benchmarks.classify [--encoder NAME] [--draws N] [PART]...
+
+The parts are picks, banking, learner, tfidf, sources, many_labels and speed.
 """
 
 import argparse
@@ -13,23 +15,27 @@ import warnings
 import zipfile
 from collections.abc import Callable
 from contextlib import redirect_stdout
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
-from sklearn.linear_model import LogisticRegression
+from sklearn.feature_extraction.text import TfidfVectorizer
+from sklearn.linear_model import LogisticRegression, RidgeClassifier
 from sklearn.model_selection import KFold
+from sklearn.preprocessing import normalize
 
 from benchmarks.timing import print_header, print_row
-from scenarios.real_data import data_folder
-from shortlist import Shortlister
+from scenarios.real_data import data_folder, imagenet16h
+from shortlist import Shortlister, classify
 from shortlist.base.picks import PickLog
 from shortlist.classifying import encoders
 from shortlist.classifying.cases import of_list
 from shortlist.classifying.features import Features, encode
 from shortlist.classifying.scoring import held_out_scores
+from shortlist.classifying.sources import as_sources, read_sources
 
 KNOWN, ROUNDS = 100, 8
 
@@ -149,23 +155,161 @@ def picks(data: Path, encoder: str, draws: int) -> None:
 
 
 def banking(data: Path, encoder: str, draws: int) -> None:
-    table = pl.read_csv(data / "banking77" / "cases.csv")
-    labels, truth = np.unique(table["truth"].to_list(), return_inverse=True)
+    texts, labels, truth = _texts(data, "banking77")
     no_picks = PickLog.empty(len(truth), len(labels))
     print_header("Banking77", "labels' names alone", "500 truths", "logistic regression on those")
     for name in (encoder, encoders.TFIDF):
-        features = encoded(table["text"].to_list(), labels.tolist(), name)
+        features = encoded(texts, labels, name)
         alone = held_out_scores(features, np.full(len(truth), -1), no_picks).argmax(axis=1) == truth
         runs = []
-        # The file was shuffled with the seed 0, which here would undo that and draw only the first labels.
-        for seed in range(1, draws + 1):
-            is_known = np.random.default_rng(seed).permutation(len(truth)) < 500
+        for is_known in _drawn(len(truth), 500, draws):
             learnt = held_out_scores(features, np.where(is_known, truth, -1), no_picks).argmax(axis=1)
             rival = LogisticRegression(C=100).fit(features.rows[is_known], truth[is_known])
             runs.append(
                 [(each == truth)[~is_known].mean() for each in (learnt, rival.predict(features.rows))]
             )
         print_row([name, *(f"{each:.3f}" for each in (alone.mean(), *np.mean(runs, axis=0)))])
+
+
+def _drawn(n_cases: int, size: int, draws: int) -> list[np.ndarray]:
+    # Banking77 was shuffled with the seed 0, which here would undo that and draw only the first labels.
+    return [np.random.default_rng(seed).permutation(n_cases) < size for seed in range(1, draws + 1)]
+
+
+def _accuracy(scores: np.ndarray, truth: np.ndarray, taught: np.ndarray) -> float:
+    return float((scores.argmax(axis=1) == truth)[~taught].mean())
+
+
+def _regression(rows: Any, answers: np.ndarray, taught: np.ndarray, strength: float) -> np.ndarray:
+    """The labels by a logistic regression on centred features of length 1."""
+    rows = normalize(rows - rows.mean(axis=0))
+    return LogisticRegression(C=strength).fit(rows[taught], answers[taught]).predict(rows)
+
+
+def _texts(data: Path, name: str) -> tuple[list[str], list[str], np.ndarray]:
+    table = pl.read_csv(data / name / "cases.csv")
+    if "truth" not in table.columns:
+        table = table.join(pl.read_csv(data / name / "scores.csv"), on="case", maintain_order="left")
+    labels, truth = np.unique(table["truth"].to_list(), return_inverse=True)
+    return table["text"].to_list(), labels.tolist(), truth
+
+
+def learner(data: Path, encoder: str, draws: int) -> None:
+    """Random cases teach, and the figure is the accuracy on the others."""
+    print_header("data", "taught by", "shortlist", "logistic regression")
+    texts, labels, truth = _texts(data, "banking77")
+    banking = Task(encoded(texts, labels, encoder), labels, truth, np.empty(0), np.empty(0))
+    for title, task, lessons in (
+        ("Banking77", banking, [(0, "truths"), (100, "truths"), (500, "truths"), (2400, "truths")]),
+        (
+            "CIFAR-100N",
+            crowd_task(data / "cifar100n", "scores.csv.gz", encoder),
+            [(100, "truths"), (3000, "picks")],
+        ),
+        ("enISEAR", crowd_task(data / "enisear", "scores.csv", encoder), [(100, "truths"), (750, "truths")]),
+    ):
+        n_cases, n_labels = len(task.truth), len(task.labels)
+        for size, kind in lessons:
+            runs = []
+            for taught in _drawn(n_cases, size, draws if size else 1):
+                answers, known, log = (
+                    task.truth,
+                    np.where(taught, task.truth, -1),
+                    PickLog.empty(n_cases, n_labels),
+                )
+                if kind == "picks":
+                    names, who = np.unique(task.experts[taught, 0], return_inverse=True)
+                    answers, known, cases = task.picks[:, 0], np.full(n_cases, -1), np.flatnonzero(taught)
+                    log = PickLog.of(
+                        n_cases, n_labels, cases, answers[cases], None, None, who, names.tolist()
+                    )
+                own = _accuracy(held_out_scores(task.features, known, log), task.truth, taught)
+                rival = (
+                    _regression(task.features.rows, answers, taught, 1 if kind == "picks" else 10)
+                    if size
+                    else -1
+                )
+                runs.append([own, (rival == task.truth)[~taught].mean()])
+            print_row(
+                [
+                    title,
+                    f"{size:,} {kind}",
+                    *(f"{each:.3f}" if each else "" for each in np.mean(runs, axis=0)),
+                ]
+            )
+
+
+def tfidf(data: Path, encoder: str, draws: int) -> None:
+    """Two thirds of the cases get a simulated pick, which is a blind guess three times in ten."""
+    tasks = {name: _texts(data, name) for name in ("banking77", "enisear", "party_tweets")}
+    (queries, labels, intent), rng = tasks["banking77"], np.random.default_rng(0)
+    # A long text is three queries with one label among twelve with any of the last 50.
+    about, filler = rng.integers(20, size=900), np.flatnonzero(intent >= 27)
+    parts = [[*rng.choice(np.flatnonzero(intent == each), 3), *rng.choice(filler, 12)] for each in about]
+    tasks["long texts"] = (
+        [" ".join(queries[at] for at in rng.permutation(each)) for each in parts],
+        labels[:20],
+        about,
+    )
+    print_header("data", "tfidf", "scikit-learn's ridge on words", "on pieces of words")
+    for title, (texts, labels, truth) in tasks.items():
+        # Numbers stand for the labels, since the rivals cannot read their names.
+        features = encoded(texts, list(map(str, range(len(labels)))), encoders.TFIDF)
+        kinds = {}, {"analyzer": "char_wb", "ngram_range": (2, 4)}
+        rivals, runs = [TfidfVectorizer(sublinear_tf=True, **each).fit_transform(texts) for each in kinds], []
+        for taught in _drawn(len(truth), 2 * len(truth) // 3, draws):
+            picked = np.where(rng.random(len(truth)) < 0.3, rng.integers(len(labels), size=len(truth)), truth)
+            log = PickLog.of(len(truth), len(labels), np.flatnonzero(taught), picked[taught])
+            own = _accuracy(held_out_scores(features, np.full(len(truth), -1), log), truth, taught)
+            fitted = [(RidgeClassifier().fit(rows[taught], picked[taught]), rows) for rows in rivals]
+            runs.append([own, *(model.score(rows[~taught], truth[~taught]) for model, rows in fitted)])
+        print_row([title, *(f"{each:.3f}" for each in np.mean(runs, axis=0))])
+
+
+def sources(data: Path, encoder: str, draws: int) -> None:
+    """Each classifier is calibrated by `fit` on 100 truths, by which the best source is chosen too."""
+    tasks = {}
+    for noise in (110, 125):
+        models = [imagenet16h(data, noise, name) for name in ("vgg19", "alexnet")]
+        assert (models[0].truth == models[1].truth).all()
+        tasks[f"ImageNet-16H, noise {noise}"] = (
+            as_sources([each.scores for each in models], range(16)),
+            models[0].truth,
+        )
+    for name, file in (("party_tweets", "cases.csv"), ("mmlu", "truth.csv")):
+        table = pl.read_csv(data / name / file, infer_schema=False)
+        labels, truth = np.unique(table["truth"].to_list(), return_inverse=True)
+        paths = sorted((data / name / "models").iterdir())
+        tasks[name] = read_sources(paths, table["case"].to_list(), labels.tolist()), truth
+    print_header("data", "the best source", "their mean", "pooled")
+    for title, (given, truth) in tasks.items():
+        n_labels, runs = given[0].probabilities.shape[1], []
+        filled = [np.nan_to_num(each.probabilities, nan=1 / n_labels) for each in given]
+        for taught in _drawn(len(truth), KNOWN, max(draws, 5)):
+            known = np.where(taught, truth, None).tolist()
+            best = max(filled, key=lambda each, taught=taught: _accuracy(each, truth, ~taught))
+            runs.append([])
+            for scores in (
+                best,
+                np.mean(filled, axis=0),
+                classify(None, range(n_labels), known, sources=given),
+            ):
+                model = Shortlister("greedy").fit(
+                    scores, known, confusion=np.eye(n_labels) + 0.1, labels=range(n_labels)
+                )
+                runs[-1].append((np.asarray(model.decide(scores).labels) == truth)[~taught].mean())
+        print_row([title, *(f"{each:.3f}" for each in np.mean(runs, axis=0))])
+
+
+def many_labels(data: Path, encoder: str, draws: int) -> None:
+    """On 4,000 simulated cases, half of them with a truth."""
+    times, rng = [], np.random.default_rng(0)
+    for n_labels in (200, 2000):
+        truth = rng.integers(n_labels, size=4000)
+        rows = rng.standard_normal((n_labels, 384))[truth] + 2 * rng.standard_normal((4000, 384))
+        times.append(seconds(partial(classify, rows, range(n_labels), [*truth[:2000], *[None] * 2000])))
+    print_header("200 labels, s", "2,000 labels, s", "ratio")
+    print_row(f"{each:.1f}" for each in (*times, times[1] / times[0]))
 
 
 def seconds(job: Callable[[], object]) -> float:
@@ -229,7 +373,7 @@ def learning_again(seconds_a_text: float, n_cases: int = 100_000, n_answered: in
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (picks, banking, speed)}
+    parts = {part.__name__: part for part in (picks, banking, learner, tfidf, sources, many_labels, speed)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--encoder", default=encoders.TEXT_ENCODER)

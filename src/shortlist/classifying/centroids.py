@@ -10,6 +10,7 @@ NAME_WEIGHT = 3.0
 """What a label's name counts toward its centroid, where one pick counts 1."""
 # Beliefs are the softmax of the cosines, once those are scaled to this standard deviation.
 _SHARPNESS = 5.0
+_USUAL_SPREAD = 0.2
 _MOST_FEATURES_TO_WHITEN = 1100
 
 
@@ -37,7 +38,10 @@ class Centroids:
     def directions(self, shares: Singles) -> Singles:
         """float[features, labels], whose product with a point, less the middle, is about their cosine."""
         directions, squares = self._unscaled(shares)
-        return directions / np.sqrt(squares + 1e-6)
+        directions /= np.sqrt(squares + 1e-6)
+        # With few features the cosines are far from 0 even by chance, and are scaled down.
+        spread = (self._points[at_most(500, len(shares))] @ directions - self._middle @ directions).std()
+        return directions / max(1, spread / _USUAL_SPREAD)
 
     def beliefs(self, shares: Singles) -> Singles:
         """Each point's probabilities, with about its own part taken out of the centroids."""

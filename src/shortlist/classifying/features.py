@@ -18,7 +18,7 @@ from shortlist.classifying import encoders
 from shortlist.classifying.cache import Cache
 from shortlist.classifying.cases import Cases
 from shortlist.classifying.encoders import Encoder, EncoderName, Gap
-from shortlist.classifying.space import Matrix
+from shortlist.classifying.space import WORD_PIECES, Matrix
 from shortlist.learning.families import fingerprints
 
 Report = Callable[[float, float | None], None]
@@ -164,15 +164,18 @@ def _cached(
 
 
 def _word_counts(texts: list[str]) -> Matrix:
-    """Of pieces of words, which bear with misspellings, endings, and scripts that have no spaces."""
+    """Of pieces of words, which bear with misspellings and scripts that have no spaces, and of words."""
     from sklearn.feature_extraction.text import HashingVectorizer
 
-    counter = HashingVectorizer(
-        analyzer="char_wb", ngram_range=(2, 4), n_features=1 << 16, alternate_sign=False, norm=None
-    )
+    counters = [
+        HashingVectorizer(
+            analyzer=kind, ngram_range=sizes, n_features=WORD_PIECES, alternate_sign=False, norm=None
+        )
+        for kind, sizes in (("char_wb", (2, 4)), (str.split, (1, 1)))
+    ]
     # Punctuation counts as a word of its own, so that it neither changes its neighbour nor gets lost.
-    spaced = (_PUNCTUATION.sub(r" \g<0> ", _caseless(text)) for text in texts)
-    return sparse.csr_array(counter.transform(spaced), dtype=np.float32)
+    spaced = [_PUNCTUATION.sub(r" \g<0> ", _caseless(text)) for text in texts]
+    return sparse.csr_array(sparse.hstack([each.transform(spaced) for each in counters], "csr", np.float32))
 
 
 def _in_words(label: Any, description: str) -> str:

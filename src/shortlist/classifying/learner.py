@@ -33,7 +33,8 @@ _PENALTY = 3.0
 _LEAST_PROBABILITY = 0.02
 # The standard deviation of the experts' skill, as a share of its mean, before any pick is seen.
 _SKILL_SPREAD = 0.5
-_PRIOR_WEIGHTS, _PRIOR_COVARIANCE = np.array([10.0, 0.8, 0.3]), 0.3 + np.diag([0.2, 0.4, 0.6])
+_ANSWERS_TO_TRUST = 30
+_PRIOR_WEIGHTS, _PRIOR_COVARIANCE = np.array([12.0, 0.8, 0.3]), 0.3 + np.diag([0.2, 0.4, 0.6])
 
 
 @dataclass(frozen=True)
@@ -93,6 +94,9 @@ def classifiers(
     `cases` are the rows of the answered cases, to which the other arguments refer.
     """
     learner, numbers = _Learner(known, cases, fold, truth, picks), np.unique(fold).tolist()
+    # Self-training parts even random cases sharply, so the scores start modest.
+    start = np.array([2.3 * np.log(picks.n_labels), 0.05, 0.02])
+    prior = start + (_PRIOR_WEIGHTS - start) * len(cases) / (len(cases) + _ANSWERS_TO_TRUST)
 
     @cache
     def tested(without: frozenset[int]) -> dict[int, tuple[Ints, Singles]]:
@@ -103,7 +107,7 @@ def classifiers(
         few = sample_of(truth[rows], picks.take(rows))
         values = np.hstack([np.empty((3, 0, picks.n_labels), np.float32), *(each[1] for each in tests)])
         rows, values = rows[few], values[:, few]
-        weights, _ = fitted_weights(values, truth[rows], picks.take(rows), _PRIOR_WEIGHTS, _PRIOR_COVARIANCE)
+        weights, _ = fitted_weights(values, truth[rows], picks.take(rows), prior, _PRIOR_COVARIANCE)
         classifier = replace(terms, weights=terms.weights * weights)
         return Fitted(number, classifier, cases[rows], np.tensordot(weights, values, 1))
 
@@ -162,8 +166,7 @@ class _Learner:
         directions, log_shares = centroids.directions(shares), np.log(shares.sum(axis=0) + NAME_WEIGHT)
         offsets = -known.middle @ directions
         if not n_answered:
-            # Self-training parts a few labels more sharply than many, and nothing shows whether it is right.
-            return Terms(directions, offsets, None, log_shares, np.array([np.log(picks.n_labels) / 5, 0, 0]))
+            return Terms(directions, offsets, None, log_shares, np.array([1.0, 0, 0]))
         right = (targets[np.arange(n_answered), own.argmax(axis=1)].sum() + 1) / (targets.sum() + 2)
         penalty = _PENALTY * min((1 - right) / right + 0.02, 2)
         coefficients = self._ridge.coefficients(without, targets / weight, penalty)

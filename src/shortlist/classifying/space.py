@@ -11,6 +11,10 @@ Matrix = Any
 """float32[rows, features]: a NumPy array, or a sparse array of word counts."""
 Singles = NDArray[np.float32]
 
+WORD_PIECES = 1 << 16
+"""Word counts have this many columns for pieces of words, and then as many for whole words."""
+# A word has about ten pieces, which would drown it out. That matters most in long texts.
+_WHOLE_WORD = 2.0
 _LANDMARKS, _CASES_A_LANDMARK = 1024, 4
 _KERNEL_SHARPNESS = 2.0
 # A further, constant feature. With few others, it keeps a case's distance from the mean in its direction.
@@ -37,6 +41,7 @@ class Space:
             rows = sparse.vstack([rows, names], "csr")
             words, counts = np.unique(rows.indices, return_counts=True)
             rarity = 1 + np.log((1 + rows.shape[0]) / (1 + counts))
+            rarity *= np.where(words < WORD_PIECES, 1, _WHOLE_WORD)
             return cls(rarity.astype(np.float32), words.astype(np.int64))
         rows = rows if names is None else np.vstack([rows, names])
         variances = rows.var(axis=0, dtype=np.float64)
