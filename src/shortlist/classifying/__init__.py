@@ -2,7 +2,8 @@
 
 cases       what is read of each case: a text or an image
 features    cases as numbers, by way of `encoders` and the `cache`
-learner     a linear classifier on those
+learner     a classifier on those, from `centroids` and a `ridge` regression in a `space`
+sources     other models' answers, for `pooling` with the learner's
 scoring     the scores, with each case's own answers held out
 """
 

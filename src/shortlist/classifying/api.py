@@ -15,7 +15,7 @@ from shortlist.base.progress import progress_bar
 from shortlist.classifying.arguments import Arguments, read_arguments
 from shortlist.classifying.cases import Cases, id_index
 from shortlist.classifying.features import Features, choose_encoder, encode
-from shortlist.classifying.scoring import Learnt, learn, prepare
+from shortlist.classifying.scoring import Learnt, learn
 
 Encoder = str | os.PathLike[str] | None
 
@@ -96,7 +96,7 @@ def encode_and_learn(
     else:
         log.info("There are no answers to learn from, so the scores rest on the labels' own words.")
     is_new = (np.arange(len(truth)) < n_new) & ~is_answered
-    learnt = learn(features and prepare(features, is_new), truth, picks, related, sources)
+    learnt = learn(features, truth, picks, related, sources, is_new)
     for source in learnt.sources:
         log.info(str(source))
     return features, learnt

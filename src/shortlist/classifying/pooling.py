@@ -101,4 +101,5 @@ def _prior_sharpness(source: Source) -> float:
     cases = np.flatnonzero(source.answered)
     logits = np.sort(logits_of(source.take(cases[at_most(_CASES_TO_COMPARE, len(cases))])))
     most = np.log(_MOST_ODDS * (logits.shape[1] - 1))
-    return float(most / max(most, np.median(logits[:, -1] - logits[:, -2]) if len(cases) else 0))
+    gap = np.median(logits[:, -1] - logits[:, -2]) if len(cases) else np.log(logits.shape[1] / _FLOOR)
+    return float(most / max(most, gap))

@@ -105,9 +105,13 @@ def learn(
     picks: PickLog,
     related: Ints | None = None,
     sources: Sequence[Source] = (),
+    new: Bools | None = None,
 ) -> Learnt:
-    """`truth` is -1 where it is unknown. Cases that share a number in `related` are held out together."""
-    prepared = prepare(features) if isinstance(features, Features) else features
+    """`truth` is -1 where it is unknown. Cases that share a number in `related` are held out together.
+
+    `new` is as for `prepare`, unless that has been called already.
+    """
+    prepared = prepare(features, new) if isinstance(features, Features) else features
     n_cases, is_answered = len(truth), (truth >= 0) | (picks.per_case > 0)
     keys = np.arange(n_cases) if prepared is None else prepared.features.keys
     space = None if prepared is None else prepared.unlabelled.space
@@ -120,7 +124,8 @@ def learn(
             scores = _probabilities(learner.logits)
             return Learnt(scores, Scorer(picks.n_labels, 0, space, (learner.classifier,)), [], scores)
 
-    earlier = np.arange(n_cases) if prepared is None else np.flatnonzero(~prepared.new | is_answered)
+    new = new if prepared is None else prepared.new
+    earlier = np.arange(n_cases) if new is None else np.flatnonzero(~new | is_answered)
     earlier = earlier[np.argsort(keys[earlier], kind="stable")]
     n_learners = (learner is not None) + (prepared is not None)
     prior = prior_pool([each.take(earlier) for each in sources], n_learners)

@@ -9,7 +9,7 @@ import typer
 
 from shortlist.cli.flag_groups import with_flag_groups
 from shortlist.cli.inputs import AnswerFlags
-from shortlist.cli.raw_cases import CaseTable, classifier_option, described
+from shortlist.cli.raw_cases import CaseTable, RawCaseFlags, classifier_option, described
 from shortlist.cli.terminal import notice
 
 if TYPE_CHECKING:
@@ -27,20 +27,8 @@ EncoderFlag = Annotated[
 
 
 @dataclass(frozen=True, kw_only=True)
-class ClassifierFlags:
+class ClassifierFlags(RawCaseFlags):
     encoder: EncoderFlag = None
-    features: Annotated[
-        Path | None,
-        classifier_option("Your own embeddings, in place of an encoder: a .npy file or a table.", "FILE"),
-    ] = None
-    column: Annotated[
-        list[str] | None,
-        classifier_option("The column of texts or images to read. Repeatable for text.", "COLUMN"),
-    ] = None
-    source: Annotated[
-        list[Path] | None,
-        classifier_option("Another model's scores or bare labels for the cases. Repeatable.", "FILE"),
-    ] = None
     guidelines: Annotated[
         Path | None,
         classifier_option("The review app's guidelines, for their descriptions of the labels.", "FILE"),
@@ -75,20 +63,19 @@ def classify(
         ),
     ] = None,
 ) -> None:
-    """Write scores for texts or images, from a classifier that learns from any picks and truths."""
+    """Write scores for texts or images, from a classifier that learns from picks, truths and other models."""
     import polars as pl
 
     from shortlist.base.messages import counted
     from shortlist.classifying.api import encode_and_learn
     from shortlist.classifying.arguments import Arguments, check_labels, numbered
-    from shortlist.classifying.sources import read_sources
     from shortlist.files.dataset.inputs import read_labels
     from shortlist.files.writing import refuse_to_overwrite, table_writer
 
     if flags.features and (flags.encoder or flags.column):
         raise ValueError("--features takes the place of an encoder. Leave --encoder and --column out.")
-    inputs = cases, flags.earlier, Path(labels[:255]), answers.truth, flags.features, flags.guidelines
-    refuse_to_overwrite(out, *inputs, *(answers.picks or ()), *(flags.source or ()))
+    inputs = cases, flags.earlier, Path(labels[:255]), answers.truth, flags.guidelines
+    refuse_to_overwrite(out, *inputs, *(answers.picks or ()), *flags.paths())
     names = read_labels(labels, answers.options("labels"))
     check_labels(names)
     tables = [
@@ -103,7 +90,7 @@ def classify(
     related = numbered(kept[1].to_list(), len(ids)) if flags.related_column else None
     given = _read(tables, ids, names, flags, answers)
     truth, picks = answers.read_answers(" and ".join(str(table.path) for table in tables), ids, names)
-    sources = read_sources(flags.source or (), ids, names, answers.choices(), answers.options("scores"))
+    sources = flags.sources(ids, names, answers)
     read = Arguments(given, described(names, flags.guidelines, answers), truth, picks, related, sources)
     with table_writer(out) as write:
         _, learnt = encode_and_learn(read, flags.encoder, n_written if flags.earlier else 0)
