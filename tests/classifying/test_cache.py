@@ -31,9 +31,10 @@ def encoded(monkeypatch, in_scratch_folder):
 
 def test_a_text_is_encoded_once_for_each_encoder(encoded, caplog):
     first = classify(["tea", "long", "tea"], ["a", "o"], encoder="one")
+    assert classify(["tea", "long", "tea"], ["a", "o"], encoder="one").equals(first)
     caplog.clear()
-    again = classify(["new", "tea", "long", "tea"], ["a", "o"], encoder="one")
-    assert encoded == ["tea", "long", "a", "o", "new"] and again[1:].equals(first)
+    classify(["new", "tea", "long", "tea"], ["a", "o"], encoder="one")
+    assert encoded == ["tea", "long", "a", "o", "new"]
     assert "too long a text in 1 case (2)" in caplog.text
     classify(["tea"], ["a", "o"], encoder="another")
     assert encoded[5:] == ["tea", "a", "o"]

@@ -28,7 +28,7 @@ class Centroids:
         if len(cases) and not sparse.issparse(points) and n_features <= _MOST_FEATURES_TO_WHITEN:
             cases = cases[at_most(10 * n_features, len(cases))]
             means = self._sums(shares) / (shares.sum(axis=0) + (1e-6 if names is None else NAME_WEIGHT))
-            residuals = points[cases] - middle - shares[cases] @ means.T / row_sums(shares[cases])[:, None]
+            residuals = points[cases] - middle - shares[cases] @ means.T / shares[cases].sum(axis=1)[:, None]
             scatter = residuals.T @ residuals
             scatter *= len(cases) * n_features / (scatter.trace() + 1e-6)
             # It is shrunk toward a sphere, as if by one more case for each feature.

@@ -11,8 +11,8 @@ The weights are fitted on answers that the terms have not seen.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from functools import cache
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -47,7 +47,9 @@ class Terms:
     offsets: Singles
     coefficients: Singles | None
     log_shares: Singles
-    weights: Floats
+    passed_over: Singles
+    """How far each label is spared the regression, which has seen too little of it."""
+    weights: Floats = field(default_factory=lambda: np.ones(3))
 
     def of(self, points: Matrix, basis: Matrix) -> Singles:
         """float[3, cases, labels]."""
@@ -55,6 +57,7 @@ class Terms:
         terms[0], terms[2] = points @ self.directions + self.offsets, self.log_shares
         if self.coefficients is not None:
             terms[1] = np.log(np.maximum(basis @ self.coefficients, 0) + _LEAST_PROBABILITY)
+            terms[1] += self.passed_over * (terms[1].max(axis=1, keepdims=True) - terms[1])
         return terms
 
     def logits(self, points: Matrix, basis: Matrix) -> Floats:
@@ -108,7 +111,7 @@ def classifiers(
         values = np.hstack([np.empty((3, 0, picks.n_labels), np.float32), *(each[1] for each in tests)])
         rows, values = rows[few], values[:, few]
         weights, _ = fitted_weights(values, truth[rows], picks.take(rows), prior, _PRIOR_COVARIANCE)
-        classifier = replace(terms, weights=terms.weights * weights)
+        classifier = replace(terms, weights=weights)
         return Fitted(number, classifier, cases[rows], np.tensordot(weights, values, 1))
 
     all_tests = []
@@ -138,6 +141,16 @@ class _Learner:
             rows = rows if known.whitening is None else rows @ known.whitening
             self._ridge = Ridge(rows, as_picks(truth, picks, _TRUTH_WEIGHT).per_case, fold)
 
+    @cached_property
+    def _by_names(self) -> Singles:
+        """The beliefs about the sample of cases before any answer."""
+        known = self._known
+        beliefs = np.zeros((len(known.sample), self._picks.n_labels), np.float32)
+        centroids = Centroids(known.points[known.sample], known.middle, known.names, beliefs)
+        for _ in range(_ROUNDS):
+            beliefs = centroids.beliefs(_UNANSWERED_WEIGHT * beliefs)
+        return beliefs
+
     def held_out_terms(self, terms: Terms, without: frozenset[int]) -> dict[int, tuple[Ints, Singles]]:
         found = {}
         for number in without:
@@ -148,15 +161,21 @@ class _Learner:
         return found
 
     def terms(self, without: frozenset[int]) -> Terms:
-        """What the answers outside these folds teach. Its weights are factors for the fitted ones."""
+        """What the answers outside these folds teach. The folds' own cases count as unanswered."""
         known, rows = self._known, np.flatnonzero(~np.isin(self._fold, list(without)))
         truth, picks, n_answered = self._truth[rows], self._picks.take(rows), len(rows)
         answers, cases = as_picks(truth, picks, _TRUTH_WEIGHT), self._cases[rows]
-        points = known.points[np.append(cases, known.sample[~np.isin(known.sample, cases)])]
+        is_unanswered = ~np.isin(known.sample, cases)
+        points = known.points[np.append(cases, known.sample[is_unanswered])]
         shares = np.zeros((points.shape[0], picks.n_labels), np.float32)
         shares[:n_answered] = answers.votes().toarray()
         weight = answers.per_case.astype(np.float32)[:, None]
         centroids = Centroids(points, known.middle, known.names, shares)
+        if n_answered and known.names is not None and not (is_given := shares.any(axis=0)).all():
+            # Labels with answers would take the others' cases, so those get a start, if the names fit.
+            named = points[:n_answered] @ known.names.T - known.middle @ known.names.T
+            fit = max(_agreement(named, shares[:n_answered]) - 1 / picks.n_labels, 0)
+            shares[n_answered:] = _UNANSWERED_WEIGHT * fit * self._by_names[is_unanswered] * ~is_given
         for _ in range(_ROUNDS):
             beliefs = centroids.beliefs(shares)
             own = beliefs[:n_answered]
@@ -166,25 +185,31 @@ class _Learner:
         directions, log_shares = centroids.directions(shares), np.log(shares.sum(axis=0) + NAME_WEIGHT)
         offsets = -known.middle @ directions
         if not n_answered:
-            return Terms(directions, offsets, None, log_shares, np.array([1.0, 0, 0]))
-        right = (targets[np.arange(n_answered), own.argmax(axis=1)].sum() + 1) / (targets.sum() + 2)
-        penalty = _PENALTY * min((1 - right) / right + 0.02, 2)
+            return Terms(directions, offsets, None, log_shares, np.zeros_like(offsets))
+        right = max(_agreement(own, targets), 1 / 3)
+        penalty = _PENALTY * ((1 - right) / right + 0.02)
         coefficients = self._ridge.coefficients(without, targets / weight, penalty)
         coefficients = coefficients if known.whitening is None else known.whitening @ coefficients
-        trust = _trust(beliefs, targets)
-        return Terms(directions, offsets, coefficients, log_shares, np.array([1, trust, trust]))
+        passed_over = _passed_over(beliefs, targets)
+        log_shares += passed_over * (log_shares.max() - log_shares)
+        return Terms(directions, offsets, coefficients, log_shares, passed_over)
 
 
-def _trust(beliefs: Singles, targets: Singles) -> float:
-    """How far weights that suit the answered cases, which come first, hold for all cases: from 0 to 1.
+def _agreement(scores: Singles, targets: Singles) -> float:
+    """The share of the answers that name the likeliest label, or less if they are few."""
+    return float(targets[np.arange(len(targets)), scores.argmax(axis=1)].sum() / (targets.sum() + 2))
 
-    It falls where many cases seem to have labels that the answers lack, and were passed over for it.
+
+def _passed_over(beliefs: Singles, targets: Singles) -> Singles:
+    """For each label, from 0 to 1, whether its answers are scarce because its cases were not chosen.
+
+    A label that is merely rare looks as likely among the answered cases, which come first, as among all.
     """
-    shares = beliefs.mean(axis=0)
-    lacking = beliefs @ np.maximum(1 - 5 * targets.sum(axis=0) / (targets.sum() * shares + 1e-9), 0)
-    shortfall = lacking.mean() - lacking[: len(targets)].mean()
-    z_score = shortfall * np.sqrt(len(targets)) / (lacking.std() + 1e-9)
-    return float(1 - np.clip(z_score / 2 - 0.5, 0, 1) * min(4 * lacking.mean() ** 2, 1))
+    scarcity = np.maximum(1 - 5 * targets.sum(axis=0) / (targets.sum() * beliefs.mean(axis=0) + 1e-9), 0)
+    in_scarce = beliefs @ scarcity
+    shortfall = in_scarce.mean() - in_scarce[: len(targets)].mean()
+    z_score = shortfall * len(targets) ** 0.5 / (in_scarce.std() + 1e-9)
+    return scarcity * np.float32(np.clip(z_score / 2 - 0.75, 0, 1))
 
 
 def _among_shown(picks: PickLog, beliefs: Singles) -> Floats:

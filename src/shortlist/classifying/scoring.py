@@ -216,7 +216,9 @@ def _copies(features: Features, sample: Ints) -> Ints:
     # A few projections tell all other cases apart.
     directions = np.random.default_rng(0).standard_normal((features.rows.shape[1], 4)).astype(np.float32)
     points, cases = features.rows @ directions, distinct[features.usable[distinct]]
-    near = KDTree(points[cases]).query_pairs(_ROUNDING * points[sample].std(), output_type="ndarray")
+    near = KDTree(points[cases]).query_pairs(
+        _ROUNDING * points[sample].std(dtype=float), output_type="ndarray"
+    )
     return np.concatenate([pairs, cases[near]])
 
 
