@@ -1,6 +1,7 @@
 """Each expert's own shortlists, with simulated experts who differ much in skill."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -173,3 +174,18 @@ def test_evaluate_says_whether_own_shortlists_would_help():
     alike = evaluated(dict.fromkeys("wxyz", 0.7))
     assert alike.own_shortlists.low <= 0 <= alike.own_shortlists.high
     assert evaluated({"alone": 0.7}).own_shortlists is None
+
+
+@pytest.mark.parametrize(
+    "path",
+    sorted(Path(__file__).parents[1].glob("releases/*/default.shortlist")),
+    ids=lambda path: path.parent.name,
+)
+def test_models_of_earlier_releases_take_an_expert(path):
+    model = shortlist.load(path)
+    scores = np.random.default_rng(0).dirichlet(np.ones(len(model.classes_)), 100)
+    team, weigher = model.predict(scores), model._model.fitted.weigher
+    assert (model.predict(scores, expert="nobody").mask == team.mask).all()
+    if weigher is not None and weigher.team.names:
+        weakest = model.predict(scores, expert=weigher.team.names[weigher.team.skills.argmin()])
+        assert weakest.expected_accuracy.mean() < team.expected_accuracy.mean()

@@ -199,6 +199,7 @@ def _warn(calibrated: Calibrated, weigher: Weigher | None, settings: Settings) -
 
 
 def _in_words(plan: _Plan, measured: bool) -> str:
+    """Describe the fit, one statement a line, with the measured accuracy first."""
     sentences = [wording.what_is_used(plan.candidate, plan.policy.calibrator.TAG), *plan.remarks]
     data, drawn = plan.calibrated.learner.data, plan.calibrated.drawn
     if drawn is not None:
@@ -207,11 +208,11 @@ def _in_words(plan: _Plan, measured: bool) -> str:
         sentences.append("Its confidence and expected accuracy are untested.")
     elif plan.trials is not None:
         trial = plan.trials.of[plan.candidate]
-        sentences.append(wording.what_it_is_worth(trial, plan.trials, drawn is not None))
+        sentences = [*wording.what_it_is_worth(trial, plan.trials, drawn is not None), *sentences]
         if measured and trial.forecast_is_off():
             warnings.warn(wording.forecast_is_off(trial), stacklevel=4)
     elif data.confusion is not None:
         sentences.append(wording.NO_PICKS)
     elif measured and data.picks is not None:
         sentences.append(wording.TOO_FEW_PICKS)
-    return " ".join(sentence for sentence in sentences if sentence)
+    return "\n".join(sentence for sentence in sentences if sentence)

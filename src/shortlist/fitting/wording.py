@@ -23,7 +23,6 @@ _EXPERT_MODELS = {
 # An interval of the gain that is wider than this could hide a gain or a loss that matters.
 _INCONCLUSIVE_WIDTH = 0.04
 
-_BESIDE_EVALUATE = "Evaluate repeats the whole fit on other splits, so its figure can differ a little."
 NO_PICKS = (
     "A confusion matrix cannot show how accurate the shortlists are, and their expected accuracy is likely "
     "to run high. Give picks to have it measured."
@@ -71,10 +70,10 @@ def what_is_used(candidate: Candidate, calibration: str) -> str:
         )
     else:
         shows = f"the likeliest labels, down to a threshold (method {candidate.method})"
-    return f"The model shows {shows}. {_CALIBRATIONS[calibration]}"
+    return f"The model shows {shows}.\n{_CALIBRATIONS[calibration]}"
 
 
-def what_it_is_worth(trial: Trial, trials: Trials, has_gaps: bool) -> str:
+def what_it_is_worth(trial: Trial, trials: Trials, has_gaps: bool) -> list[str]:
     own = trial.accuracy.mean()
     assert own is not None
     alone = trials.people, trials.classifier, trials.calibrated
@@ -82,14 +81,16 @@ def what_it_is_worth(trial: Trial, trials: Trials, has_gaps: bool) -> str:
     after = f" ({calibrated:.1%} once corrected)" if calibrated != classifier else ""
     n_cases, n_unrelated = len(trial.worth), len(np.unique(trial.accuracy.family))
     unrelated = f" (worth {n_unrelated:,} unrelated ones)" if n_unrelated < n_cases else ""
-    sentence = (
-        f"A quick test on {n_cases:,} cases with a truth{unrelated} estimates that {own.value:.1%} of "
-        f"answers would be right (95% interval: {own.low:.1%} to {own.high:.1%}), against {people:.1%} for "
-        f"people alone and {classifier:.1%} for the classifier alone{after}."
-    )
     gain = trial.accuracy.gain_over(alone[int(np.argmax([people, classifier, calibrated]))])
     assert gain is not None
-    return " ".join(filter(None, [sentence, _how_sure(gain, own, has_gaps), _BESIDE_EVALUATE]))
+    return [
+        f"Expect {own.value:.1%} of answers to be right (95% interval: {own.low:.1%} to {own.high:.1%}).",
+        f"Without shortlists, expect {people:.1%} for people alone and {classifier:.1%} for the classifier "
+        f"alone{after}.",
+        _how_sure(gain, own, has_gaps),
+        f"These figures come from a quick test on {n_cases:,} cases with a truth{unrelated}. The command "
+        "evaluate tests more thoroughly.",
+    ]
 
 
 def _how_sure(gain: Estimate, own: Estimate, has_gaps: bool) -> str:
