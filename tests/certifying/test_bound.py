@@ -89,3 +89,19 @@ def test_each_inverse_is_the_last_safe_value(population, drawn, allowed):
 
 def test_the_budget_is_not_lost_to_rounding():
     assert [error_budget(n, a) for n, a in [(100, 0.9), (1000, 0.993), (19, 0.95), (5, 1.0)]] == [10, 7, 0, 0]
+
+
+@pytest.mark.parametrize("least_trusted", [4, 7])
+def test_a_limit_on_the_checks_lowers_the_promise_and_keeps_it_true(least_trusted):
+    def fails(wrong, drawn):
+        none = np.zeros(N, bool)
+        sample = Sample(np.arange(N), drawn, 0.7, 0.3, least_trusted=least_trusted)
+        first = prove(sample, Answers(drawn, drawn & wrong, none, none))
+        assert first.n_trusted >= least_trusted
+        given = drawn | (np.arange(N) >= first.n_trusted)
+        proof = prove(sample, Answers(given, given & wrong, none, none)).cut_short()
+        assert proof.is_finished
+        return (wrong & ~given).sum() > proof.most_wrong
+
+    worst = max(np.mean([fails(wrong, drawn) for drawn in audits(3)]) for wrong in EVERY_SET)
+    assert 0 < worst <= 0.3

@@ -95,6 +95,8 @@ def _plan_for(job: "Job", plan: "Plan", answered: "pl.DataFrame", again: bool, b
         change = f"--accuracy {audit.accuracy:g} and --risk {audit.risk:g}"
     elif not audit.cases["case"].sort().equals(job.ids.sort()):
         change = f"other cases ({len(audit.cases):,} of them)"
+    elif not audit.cases["guess"].is_in(job.evidence.labels).all():
+        change = "other labels"
     if not plan.has_begun_audit(answered):
         return plan.without_audit(answered) if change or again or budget != job.goal.budget else plan
     if change and not again:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from shortlist.base.messages import quoted, some
+from shortlist.base.names import loose
 from shortlist.cli.inputs import AnswerFlags, ScoreFlags
 from shortlist.cli.raw_cases import CaseTable, RawCaseFlags, classifier_option, described
 from shortlist.cli.terminal import notice
@@ -96,7 +97,17 @@ def read_answers(
                 "are labels in which you want to find the errors, give the file as --picks instead."
             )
         readings.append(reading)
-    report_corrections(ledger := earlier.after(readings), earlier)
+    ledger = earlier.after(readings)
+    if gone := [
+        each
+        for each in ledger.truths()["truth"].drop_nulls().unique().sort()
+        if each not in labels and loose(each) != "none"
+    ]:
+        raise ValueError(
+            f"Earlier answers in {work.path} name {some(gone)}, which --labels no longer does. Put those "
+            "labels back, or give the right label of those cases with --truth."
+        )
+    report_corrections(ledger, earlier)
     return ledger
 
 
@@ -130,7 +141,8 @@ def read_job(
     if revealing and not (answers.picks or answers.truth or raw.source):
         notice(
             f"The column {quoted(revealing[0])} of {table.path} is not used. If it holds labels that may be "
-            f"wrong, add --picks {table.path}; if they are sure, add --truth {table.path}."
+            f"wrong, add --picks {table.path}; if it holds sure labels for some cases, add --truth "
+            f"{table.path}."
         )
     hidden = {answers.truth_column, *revealing} - {None, *(raw.column or ())}
     table = table._replace(frame=table.frame.drop(map(str, hidden), strict=False))
