@@ -1,5 +1,6 @@
 import io
 import json
+import pickle
 import zipfile
 from contextlib import nullcontext
 from pathlib import Path
@@ -73,12 +74,23 @@ def test_files_of_every_format_version_still_open(path):
     model = shortlist.load(path)
     sets = model.predict(expected["scores"])
     assert sets.labels == expected["labels"]
-    assert sets.expected_accuracy == pytest.approx(expected["expected_accuracy"])
+    precision = 1e-6 if model.classifier is None else 1e-4  # Features are float32.
+    assert sets.expected_accuracy == pytest.approx(expected["expected_accuracy"], rel=precision)
     assert [model.method_, model.calibration_, model.expert_model_] == expected["parts"]
     if "picks" in expected:
         with pytest.warns(match=expected["caveat"]) if "caveat" in expected else nullcontext():
             final = model.decide(expected["scores"], pl.DataFrame(expected["picks"]))
         assert final.confidence == pytest.approx(expected["confidence"])
+
+
+@pytest.mark.parametrize("path", sorted(FIXTURES.glob("*-classifier-*.[sp]*")), ids=lambda path: path.name)
+def test_a_stored_classifier_still_gives_the_same_scores(path):
+    expected = json.loads(path.with_suffix(".json").read_text())
+    model = pickle.loads(path.read_bytes()) if path.suffix == ".pickle" else shortlist.load(path)
+    assert np.allclose(model.predict_proba(expected["scores"]), expected["probabilities"], atol=1e-4)
+    if sources := expected.get("sources"):
+        found = model.predict_proba(expected["scores"], sources=sources)
+        assert np.allclose(found, expected["with_sources"], atol=1e-4)
 
 
 def test_the_current_format_version_has_fixtures():
