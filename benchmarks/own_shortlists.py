@@ -6,6 +6,7 @@ the shortlist that its expert would get.
 
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -53,6 +54,34 @@ def accuracy(n_splits: int) -> None:
         print_row([title, *(f"{value:.3f}" for value in np.mean(runs, axis=0).T.ravel())])
 
 
+def _at_random_and_routed(model: Shortlister, test: Task) -> list[float]:
+    picks = test.picks
+    singly = replace(picks, n_cases=len(picks.case), case=np.arange(len(picks.case)))
+    right = model.decide(test.scores[picks.case], singly).columns == test.truth[picks.case]
+    skill = np.array([skill_of(model._model, name) or 0.0 for name in picks.experts])[picks.expert]
+    halves = skill <= np.median(skill), skill > np.median(skill)
+    counts = np.array([np.bincount(picks.case, half, picks.n_cases) for half in halves])
+    rows = np.flatnonzero(counts.all(axis=0))
+    weak, strong = (np.bincount(picks.case, half * right, picks.n_cases)[rows] for half in halves)
+    weak, strong = weak / counts[0, rows], strong / counts[1, rows]
+    # The expert in the middle of each half stands for it.
+    names = [picks.experts[picks.expert[np.argsort(skill)[len(skill) * part // 4]]] for part in (1, 3)]
+    to_strong = np.array(model.decide(test.scores).experts_for(rows, names)) == names[1]
+    return [(weak + strong).mean() / 2, np.where(to_strong, strong, weak).mean()]
+
+
+def routing(n_splits: int) -> None:
+    """Final labels from one real pick, where the weaker and the stronger experts each answer half the cases.
+
+    Only the cases that have picks from both halves are counted.
+    """
+    print_header("", "at random", "routed")
+    for title in (title for title in _TITLES if title != "CIFAR-100N"):
+        splits = map(real_split(title), map(np.random.default_rng, range(n_splits)))
+        runs = [_at_random_and_routed(teams.fit(fitting, 100), test) for fitting, test in splits]
+        print_row([title, *(f"{value:.3f}" for value in np.mean(runs, axis=0))])
+
+
 def _workloads() -> Iterator[tuple[str, Shortlister, Floats]]:
     for title in ("AlexNet", "Music", "CIFAR-100N"):
         fitting, test = real_split(title)(np.random.default_rng(0))
@@ -86,4 +115,4 @@ def speed(n_runs: int) -> None:
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, {"accuracy": accuracy, "speed": speed})
+    run_parts(__doc__, {"accuracy": accuracy, "routing": routing, "speed": speed})

@@ -189,3 +189,24 @@ def test_models_of_earlier_releases_take_an_expert(path):
     if weigher is not None and weigher.team.names:
         weakest = model.predict(scores, expert=weigher.team.names[weigher.team.skills.argmin()])
         assert weakest.expected_accuracy.mean() < team.expected_accuracy.mean()
+
+
+def test_routing_gives_equal_shares_and_better_final_labels_than_chance(model, new):
+    scores, truth, picks = new
+    asked = model.decide(scores).experts_for(slice(None), ["weak", "strong"])
+    assert asked.count("weak") == asked.count("strong") == 1500
+
+    def right(experts):
+        theirs = picks.join(pl.DataFrame({"case": range(3000), "expert": experts}), ["case", "expert"])
+        return np.mean(model.decide(scores, theirs).labels == truth)
+
+    assert right(asked) > right(["weak", "strong"] * 1500) + 0.03
+
+
+def test_routing_takes_any_number_of_cases_and_needs_a_list_of_experts(model, new):
+    final = model.decide(new[0][:5])
+    assert final.experts_for(np.zeros(5, bool), ["weak"]) == []
+    assert final.experts_for(slice(1), ["weak", "stranger", "strong"]) == ["strong"]
+    for among in ("weak", []):
+        with pytest.raises(ValueError, match="list the experts"):
+            final.experts_for(slice(None), among)

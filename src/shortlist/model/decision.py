@@ -1,8 +1,10 @@
 """A fitted model's final labels: the scores and the picks, weighed together."""
 
+from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +20,7 @@ from shortlist.model.costs import cheapest
 from shortlist.model.decision_shortlists import next_shortlists
 from shortlist.model.fitted import Fitted, Model
 from shortlist.model.own_shortlists import for_expert
+from shortlist.model.routing import routed
 from shortlist.search.compact import CompactMatrix, Matrix
 from shortlist.search.shortlists import Shortlists
 from shortlist.search.threads import thread_count
@@ -109,6 +112,11 @@ class Decision:
             policy, confusion, self._scores[rows], self.probabilities[rows], self._costs
         )
         return Shortlists(mask, accuracy, np.full(len(mask), np.nan), self.classes)
+
+    def experts_for(self, rows: np.ndarray | slice, among: Iterable[Any]) -> list[Any]:
+        """Whom to ask about each of these cases, of the experts `among`, who each get an equal share."""
+        accuracy = float(np.clip(_confusion(self._model).diagonal().mean(), 0.01, 0.99))
+        return routed(self._model, self.probabilities[rows], accuracy, among)
 
     @cached_property
     def check(self) -> PickCheck:
