@@ -3,12 +3,14 @@ the extras `encoders` and `bench`.
 
     python -m benchmarks.classify [--encoder NAME] [--draws N] [PART]...
 
-The parts are picks, banking, learner, tfidf, sources, many_labels and speed.
+The parts are picks, banking, learner, tfidf, sources, final_labels, many_labels and speed.
 """
 
 import argparse
 import logging
 import os
+import subprocess
+import sys
 import time
 import tracemalloc
 import warnings
@@ -301,6 +303,29 @@ def sources(data: Path, encoder: str, draws: int) -> None:
         print_row([title, *(f"{each:.3f}" for each in np.mean(runs, axis=0))])
 
 
+def final_labels(data: Path, encoder: str, draws: int) -> None:
+    """On Banking77 with the picks of simulated people, and two simulated language models as sources."""
+    sample = data.parent / "samples" / "faults" / "models-as-experts"
+    people, models = (sample / f"simulated-{name}.csv" for name in ("people", "models"))
+    cases = pl.read_csv(data / "banking77" / "cases.csv")[:2780]
+    with TemporaryDirectory() as folder:
+        cases.drop("truth").write_csv(Path(folder, "cases.csv"))
+        Path(folder, "labels.txt").write_text("\n".join(cases["truth"].unique().sort()))
+        answers = "--picks", people, "--truth", sample / "known.csv"
+        classifier = "--labels", "labels.txt", "--encoder", encoder, "--source", models
+        for command in (
+            ["classify", "cases.csv", *classifier, *answers, "-o", "scores.csv"],
+            ["fit", "--scores", "scores.csv", *answers, "-o", "model"],
+            ["decide", "model", "scores.csv", "--picks", people, "-o", "final.csv"],
+        ):
+            subprocess.run(
+                [sys.executable, "-m", "shortlist", *command], cwd=folder, check=True, capture_output=True
+            )
+        final = pl.read_csv(Path(folder, "final.csv")).select("case", "label").join(cases, on="case")
+    print_header("final labels that are right")
+    print_row([f"{(final['label'] == final['truth']).mean():.3f}"])
+
+
 def many_labels(data: Path, encoder: str, draws: int) -> None:
     """On 4,000 simulated cases, half of them with a truth."""
     times, rng = [], np.random.default_rng(0)
@@ -373,7 +398,10 @@ def learning_again(seconds_a_text: float, n_cases: int = 100_000, n_answered: in
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (picks, banking, learner, tfidf, sources, many_labels, speed)}
+    parts = {
+        part.__name__: part
+        for part in (picks, banking, learner, tfidf, sources, final_labels, many_labels, speed)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--encoder", default=encoders.TEXT_ENCODER)
