@@ -1,6 +1,7 @@
 import logging
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from shortlist import classify
@@ -119,3 +120,13 @@ def test_a_case_that_no_source_answers_gets_even_scores():
 def test_cases_or_sources_are_needed():
     with pytest.raises(ValueError, match="no cases and no sources"):
         classify(None, [0, 1], sources=[])
+
+
+def test_without_cases_rows_are_never_matched_against_their_ids(caplog):
+    replies = pd.Series(["a", "b"], ["x", "y"])
+    for source in (replies, replies.rename_axis("case").reset_index(name="label")):
+        with pytest.raises(ValueError, match="differ in their ids"):
+            classify(None, ["a", "b"], sources=[source, source[::-1]])
+    with caplog.at_level(logging.INFO, "shortlist"):
+        classify(None, ["a", "b"], replies[::-1], sources=[replies])
+    assert "right on 100% of the 2" in caplog.text

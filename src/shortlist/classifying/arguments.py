@@ -44,6 +44,9 @@ def read_arguments(
     if n_cases is None and not others:
         raise ValueError("There are no cases and no sources. Give either, or both.")
     n_cases = n_cases or len(others[0].probabilities)
+    if cases is None:  # The answers are then matched with the first source's ids.
+        first = next(iter(sources.values() if isinstance(sources, Mapping) else sources))
+        cases = first if id_index(first) is not None else None
     known, log = read_answers(cases, n_cases, names, truth, picks, shown, votes)
     if related is not None:
         related = numbered(as_list(aligned(related, frames.row_names(cases), "related"), "related"), n_cases)

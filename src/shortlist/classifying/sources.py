@@ -13,6 +13,7 @@ from shortlist.base.column_labels import match_columns
 from shortlist.base.faults import InputError, worded_for_python
 from shortlist.base.messages import counted, log, quoted, some
 from shortlist.base.names import UNKNOWN, Names, is_gap
+from shortlist.classifying.cases import id_index
 from shortlist.estimator.arguments.labels import aligned, as_list, is_missing
 from shortlist.files.columns import names
 from shortlist.files.columns.case_ids import read_ids, refuse_repeats
@@ -77,6 +78,12 @@ def as_sources(
     named = (
         values if isinstance(values, Mapping) else {f"sources[{at}]": each for at, each in enumerate(values)}
     )
+    listed = {name: list(map(str, own)) for name, each in named.items() if (own := _ids(each)) is not None}
+    if ids is None and len(set(map(tuple, listed.values()))) > 1:
+        raise ValueError(
+            f"The sources {some(listed)} differ in their ids or in the order of those. Give the cases as a "
+            "frame with those ids, or give each source a row for every case, in one order."
+        )
     found: list[Source] = []
     for name, value in named.items():
         found.append(_of_argument(value, str(name), list(labels), ids))
@@ -87,6 +94,12 @@ def as_sources(
                 "case, with None for a gap."
             )
     return found
+
+
+def _ids(value: Any) -> Any:
+    """A source's own ids, unless they only number its rows."""
+    ids = id_index(value)
+    return None if ids is frames.row_names(value) and (ids is None or frames.is_row_numbers(ids)) else ids
 
 
 def _of_argument(value: Any, name: str, labels: list[Any], ids: Any) -> Source:
