@@ -126,7 +126,7 @@ def read_answers(
     votes: Any = None,
 ) -> tuple[Ints, PickLog | None]:
     """The truth, with -1 for a gap, and the picks of cases that have no scores."""
-    rows = Rows.of(cases, n_cases, labels, None)
+    rows = _rows(cases, n_cases, labels, None, None)
     found = _with_answers(np.zeros((n_cases, 0)), rows, labels, labels, truth, picks, votes, shown, True)
     assert found.truth is not None
     return found.truth, found.picks
@@ -195,11 +195,12 @@ def _tables() -> Any:
 
 def _rows(scores: Any, n_cases: int, names: list[Any], ids: Ids | None, classifier: Any) -> Rows:
     """A classifier's features are all its own, so none of them names the cases."""
-    return (
-        Rows.of(scores, n_cases, names, ids)
-        if classifier is None
-        else Rows(n_cases, frames.row_names(scores))
-    )
+    index = frames.row_names(scores)
+    if classifier is not None:
+        return Rows(n_cases, index)
+    if ids is None and frames.is_frame(scores) and set(frames.other_than_floats(scores)) - {*names}:
+        ids = _tables().ids_in(scores, names)
+    return Rows(n_cases, index if index is not None and len(index) == n_cases else None, ids)
 
 
 def _with_answers(

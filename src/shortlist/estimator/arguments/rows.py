@@ -24,19 +24,6 @@ class Rows:
     used: Ints | None = None
     """The cases in use, unless all are."""
 
-    @classmethod
-    def of(cls, scores: Any, n_cases: int, score_names: list[Any], named: Ids | None) -> "Rows":
-        if (
-            named is None
-            and frames.is_frame(scores)
-            and set(frames.other_than_floats(scores)) - {*score_names}
-        ):
-            from shortlist.estimator.arguments import tables
-
-            named = tables.ids_in(scores, score_names)
-        index = frames.row_names(scores)
-        return cls(n_cases, index if index is not None and len(index) == n_cases else None, named)
-
     @property
     def ids(self) -> list[Any] | None:
         """The id of each case in use, unless the scores name none."""
