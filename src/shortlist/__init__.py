@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from shortlist.learning.accuracy import replay_accuracy
     from shortlist.search import Shortlists, expected_accuracy, solve
 
-__version__ = "0.1.0"
+__version__ = "0.4.0"
 __all__ = [
     "Classifier",
     "Shortlister",

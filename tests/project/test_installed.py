@@ -9,6 +9,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from shortlist import __version__
+
 ROOT = Path(__file__).parents[2]
 
 
@@ -51,6 +53,7 @@ def test_a_wheel_runs_from_a_folder_it_cannot_write_to_and_compiles_only_once(ru
     site = tmp_path / "site"
     pip("wheel", ROOT, "--wheel-dir", tmp_path)
     pip("install", *tmp_path.glob("*.whl"), "--target", site, "--no-compile")
+    assert (site / f"shortlist-{__version__}.dist-info").is_dir()
     assert package_files(site) == package_files(ROOT / "src")
     # Root may write anywhere, so a file stands where each cache folder would go.
     for package in site.glob("shortlist/**/__init__.py"):
