@@ -35,3 +35,10 @@ def test_links_and_flags_lead_somewhere(page):
 def test_help_shows_no_value_for_a_switch(command, words):
     shown = command(*words, "--help").out
     assert "--help" in shown and "bool" not in shown.lower()
+
+
+def test_help_leads_with_the_jobs_and_then_gives_the_single_steps(command):
+    shown = command("--help").out
+    parts = ["Label new cases", " label  ", "Triage live cases", " review  ", "Single steps", " fit  "]
+    places = [shown.index(part) for part in parts]
+    assert places == sorted(places)

@@ -28,8 +28,32 @@ from shortlist.cli import (
 from shortlist.cli.flag_groups import EachFlagOnce
 from shortlist.cli.terminal import allow_any_text, notice
 
+_PANELS: dict[str, dict[str, Any]] = {
+    "Start here": {"demo": demo.demo},
+    "Label new cases, or clean a labelled set": {"label": label.label},
+    "Triage live cases, and put shortlists before experts": {
+        "review": review.app,
+        "label-studio": label_studio.app,
+    },
+    "Single steps": {
+        "ask": ask.ask,
+        "classify": classify.classify,
+        "evaluate": evaluate.evaluate,
+        "fit": fit.fit,
+        "predict": predict.predict,
+        "explain": explain.explain,
+        "decide": decide.decide,
+        "certify": certify.certify,
+    },
+    "Research": {"reproduce": reproduce.reproduce},
+}
+
 
 class _Commands(EachFlagOnce):
+    def list_commands(self, ctx: Any) -> list[str]:
+        # Typer would put the commands that have subcommands last.
+        return [name for commands in _PANELS.values() for name in commands]
+
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         # Typer's help would show a switch as taking a <bool>.
         commands: list[Any] = [self]
@@ -42,22 +66,12 @@ class _Commands(EachFlagOnce):
 
 
 app = typer.Typer(cls=_Commands, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for _command in (
-    demo.demo,
-    label.label,
-    ask.ask,
-    classify.classify,
-    fit.fit,
-    predict.predict,
-    decide.decide,
-    certify.certify,
-    explain.explain,
-    evaluate.evaluate,
-    reproduce.reproduce,
-):
-    app.command()(_command)
-app.add_typer(review.app, name="review")
-app.add_typer(label_studio.app, name="label-studio")
+for _panel, _commands in _PANELS.items():
+    for _name, _command in _commands.items():
+        if isinstance(_command, typer.Typer):
+            app.add_typer(_command, name=_name, rich_help_panel=_panel)
+        else:
+            app.command(_name, rich_help_panel=_panel)(_command)
 
 
 def _print_version(wanted: bool) -> None:
