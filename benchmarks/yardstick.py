@@ -19,7 +19,7 @@ from shortlist.base.arrays import Bools, Floats
 from shortlist.base.picks import PickLog
 from shortlist.fitting.data import FittingData
 from shortlist.fitting.probabilities import neutral_yardstick
-from shortlist.learning.experts.contextual import ContextualEvidence
+from shortlist.learning.contextual import ContextualEvidence
 from shortlist.learning.intervals import Estimate
 
 _NETWORKS = {"ResNet-110": "resnet-110", "weaker": "human_model_truth_cifar10h"}

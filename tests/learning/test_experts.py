@@ -9,8 +9,8 @@ from scenarios import workloads
 from shortlist import Shortlister
 from shortlist.base.picks import PickLog
 from shortlist.learning.accuracy import modelled_accuracy
+from shortlist.learning.contextual import ContextualEvidence
 from shortlist.learning.experts.confusion import Tally, confusion_matrix
-from shortlist.learning.experts.contextual import ContextualEvidence
 from shortlist.learning.yardstick import Yardstick
 
 

@@ -12,8 +12,8 @@ from shortlist.fitting.settings import Settings
 from shortlist.fitting.thresholds import SetAccuracy, best_for_expert, missing_at_most
 from shortlist.learning.accuracy import modelled_accuracy, modelled_by_size
 from shortlist.learning.conformal import Score
+from shortlist.learning.contextual import ContextualEvidence
 from shortlist.learning.experts.confusion import Tally, smoothed
-from shortlist.learning.experts.contextual import ContextualEvidence
 from shortlist.learning.experts.expert import ConfusionExpert, Expert
 from shortlist.learning.yardstick import Yardstick
 from shortlist.model.policy import Threshold

@@ -33,8 +33,8 @@ from shortlist.files.dataset.truth import TruthColumn, open_truth
 from shortlist.files.formats.objects import INDEX, table_from
 from shortlist.files.formats.table import Table
 from shortlist.files.hints import hints_for
-from shortlist.files.picks.unpacking import unpack
 from shortlist.files.scores.known_labels import ScoreTable, scores_in, with_layout
+from shortlist.files.tools.unpacking import unpack
 
 
 @safe_after_a_fork

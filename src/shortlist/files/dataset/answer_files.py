@@ -18,8 +18,8 @@ from shortlist.files.formats.reader import read_table
 from shortlist.files.formats.sources import FilePath
 from shortlist.files.formats.table import ReadOptions, Table, check_where, unwanted_rows
 from shortlist.files.picks.answers import Answers
-from shortlist.files.picks.unpacking import unpack
 from shortlist.files.scores.layout import ScoreLayout
+from shortlist.files.tools.unpacking import unpack
 
 
 @dataclass(frozen=True)

@@ -17,10 +17,10 @@ from shortlist.files.dataset.truth import TruthColumn, named_truth, open_truth
 from shortlist.files.formats.table import Table
 from shortlist.files.picks.answers import Answers
 from shortlist.files.picks.layout import labels_mentioned
-from shortlist.files.picks.unpacking import unpack
 from shortlist.files.scores.finding import layout_for_fitting
 from shortlist.files.scores.layout import ScoreLayout
 from shortlist.files.scores.one_column import by_case
+from shortlist.files.tools.unpacking import unpack
 
 
 @dataclass

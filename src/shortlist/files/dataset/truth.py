@@ -19,7 +19,7 @@ from shortlist.files.columns.profile import Column, columns_but, profile
 from shortlist.files.columns.ranking import TRUTH, both
 from shortlist.files.formats.nested import nested_columns
 from shortlist.files.formats.table import Table
-from shortlist.files.picks.unpacking import unpack
+from shortlist.files.tools.unpacking import unpack
 from shortlist.learning.weighing.majority import Majority
 
 _OUR_COLUMNS = (
