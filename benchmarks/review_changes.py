@@ -1,4 +1,7 @@
-"""The load of change on 200,000 cases: starts, batches, and how long the lead's actions hold up a pick."""
+"""The load of change on 200,000 cases: starts, batches, and how long the lead's actions hold up a pick.
+
+python -m benchmarks.review_changes [CASES]
+"""
 
 import re
 import shutil
@@ -22,6 +25,7 @@ CASES, ANSWERED, EXPERTS = 200_000, 50_000, 5
 BATCHES = (1, 1_000, 10_000, 100_000)
 RESTARTS = 3
 PAUSE = 0.1
+RESTART_TARGET, PICK_TARGET = 0.2, 50
 TOKEN = "a-token-for-the-benchmark"
 
 
@@ -48,13 +52,17 @@ def seconds_to_a_first_case(*arguments: object) -> tuple[float, float]:
         return time.perf_counter() - start, processor_seconds(server)
 
 
-def time_starts(folder: Path) -> None:
+def time_starts(folder: Path) -> list[str]:
+    """Return the targets that were missed, by processor time where the system tells it."""
     first, *later = (
         seconds_to_a_first_case(*files_in(folder), "--db", folder / "new.db") for _ in range(1 + RESTARTS)
     )
-    print("\nTarget: a restart takes at most 0.2 of the first start.")
+    print(f"\nTarget: a restart takes at most {RESTART_TARGET} of the first start.")
+    is_missed = False
     for kind, once, again in zip(("clock", "processor"), first, np.median(later, axis=0), strict=True):
         print(f"{kind:10} first start {once:5.1f} s, restart {again:4.1f} s, ratio {again / once:.3f}")
+        is_missed = is_missed if np.isnan(once) else again / once > RESTART_TARGET
+    return ["a restart"] if is_missed else []
 
 
 def batch_ids(size: int) -> list[str]:
@@ -125,8 +133,9 @@ def actions(lead: httpx2.Client, folder: Path) -> dict[str, Callable[[], object]
     }
 
 
-def time_actions(folder: Path) -> None:
-    """One scripted expert goes on picking, with short pauses, while the lead acts."""
+def time_actions(folder: Path) -> list[str]:
+    """One scripted expert goes on picking, with short pauses, while the lead acts. It returns the misses."""
+    missed = []
     database = shutil.copy(folder / "start.db", folder / "review.db")
     options = {"headers": {"Authorization": f"Bearer {TOKEN}"}, "timeout": 3600, "trust_env": False}
     with (
@@ -140,7 +149,7 @@ def time_actions(folder: Path) -> None:
             print(
                 f"A pick usually takes {usual[0] * 1e3:.1f} ms, and {usual[1] * 1e3:.1f} ms of processor time"
             )
-            print("Target: the slowest takes at most 50 times that.\n")
+            print(f"Target: the slowest takes at most {PICK_TARGET} times that.\n")
             print(f"{'':37}by the clock    processor time")
             print(f"{'the lead':29} picks  seconds slowest   seconds slowest")
             for name, action in to_do.items():
@@ -148,16 +157,23 @@ def time_actions(folder: Path) -> None:
                 while not acting.done():
                     waits.append(timed(server, expert.pick))
                     time.sleep(PAUSE)
-                figures = zip(acting.result(), np.max(waits, axis=0) / usual, strict=True)
+                by_clock, by_processor = slowest = np.max(waits, axis=0) / usual
+                missed += (
+                    [name] if (by_clock if np.isnan(by_processor) else by_processor) > PICK_TARGET else []
+                )
+                figures = zip(acting.result(), slowest, strict=True)
                 row = " ".join(f"{seconds:8.2f} {ratio:7.1f}x" for seconds, ratio in figures)
                 print(f"{name:29} {len(waits):5,} {row}", flush=True)
+    return missed
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
-        write_queue(folder := Path(scratch), CASES, ANSWERED, EXPERTS)
-        time_actions(folder)
-        time_starts(folder)  # last, so that the first start has nothing to compile
+        n_cases = int(sys.argv[1]) if sys.argv[1:] else CASES
+        write_queue(folder := Path(scratch), n_cases, n_cases * ANSWERED // CASES, EXPERTS)
+        missed = time_actions(folder) + time_starts(folder)  # The first start then has nothing to compile.
+    if missed:
+        sys.exit(f"Missed the target for: {'; '.join(missed)}.")
 
 
 if __name__ == "__main__":

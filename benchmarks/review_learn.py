@@ -9,6 +9,7 @@ import shutil
 import sys
 import time
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -17,17 +18,14 @@ from urllib.request import Request, urlopen
 import numpy as np
 import polars as pl
 
-from benchmarks.review_load import CONFIDENCE, LABELS, ScriptedExpert, serving
-from benchmarks.timing import print_header, print_row
 from scenarios.real_data import data_folder
-from shortlist.review.database import snapshot, write_state
-from shortlist.review.export import final_table, picks_table
-from shortlist.review.figures.accuracy import compare
-from shortlist.review.lead.truth import keep_truth, known_truth
+from benchmarks.review_load import CONFIDENCE, LABELS, ScriptedExpert, bare_cases, desks_of, serving
+from benchmarks.timing import print_header, print_row
+from shortlist.review.change import Change
 from shortlist.review.learn.rounds import read_rounds
-from shortlist.review.queue.plan import Plan
-from shortlist.review.queue.turns import Queue
-from shortlist.review.workspace import LEARNING_PAUSED
+from shortlist.review.store import snapshot
+from shortlist.review.views.accuracy import compare
+from shortlist.review.views.tables import final_table, picks_table
 
 LEAD = "a-token-for-the-lead"
 UNAIDED_ACCURACY, EXPERTS = 0.7, 4
@@ -111,9 +109,9 @@ def loop(folder: Path, *flags: str) -> None:
 
 
 def print_loop(database: Path, truth: pl.DataFrame) -> None:
-    with snapshot(database) as connection:
-        rounds, comparison = read_rounds(connection), compare(connection, known_truth(connection))
-        picks, final = (table(connection).join(truth, on="case") for table in (picks_table, final_table))
+    with snapshot(database) as store:
+        rounds, comparison = read_rounds(store), compare(store)
+        picks, final = (table(store).join(truth, on="case") for table in (picks_table, final_table))
     print_header("answers", "audits", "classifier on audits", "estimated gain", "verdict")
     for each in reversed(rounds):
         figures = [f"{each[name]['value']:.3f}" if each.get(name) else "" for name in ("accuracy", "gain")]
@@ -141,15 +139,12 @@ def write_queue(folder: Path, n_cases: int, n_answered: int, n_known: int) -> No
     words = np.array([letter * 4 for letter in "ghijklmnop"])[topics]
     texts = [f"Text of {case}. {' '.join(own)}" for case, own in zip(ids, words.tolist(), strict=True)]
     pl.DataFrame({"case": ids, "text": texts}).write_csv(folder / "cases.csv")
-    with closing(Queue(folder / "review.db", LABELS)) as queue:
-        queue.adopt(Plan(LABELS, ids))
-        queue._db.execute("PRAGMA synchronous = OFF")  # only while the queue is made ready
+    known = {ids[row]: LABELS[truth[row]] for row in range(n_known)}
+    with desks_of(folder / "review.db", bare_cases(LABELS, ids), known) as queue:
         for label in truth[:n_answered]:
             picked = LABELS[label if rng.random() < 0.6 else rng.integers(len(LABELS))]
             queue.answer("earlier", queue.desk("earlier").turn.ticket, picked)
-        with queue.writing() as connection:
-            keep_truth(connection, {ids[row]: LABELS[truth[row]] for row in range(n_known)})
-            write_state(connection, LEARNING_PAUSED, True)
+        queue.job.apply(Change("", replace(queue.job.policy, is_learning_paused=True)))
 
 
 def load(folder: Path) -> None:
@@ -159,8 +154,8 @@ def load(folder: Path) -> None:
     flags = "--learn", "--encoder", "tfidf", "--lead-token", LEAD, *CONFIDENCE
 
     def rounds() -> list[dict[str, Any]]:
-        with snapshot(folder / "review.db") as connection:
-            return read_rounds(connection)
+        with snapshot(folder / "review.db") as store:
+            return read_rounds(store)
 
     def picks_while(condition: Any) -> list[float]:
         times: list[float] = []

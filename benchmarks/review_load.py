@@ -13,17 +13,20 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 
 import numpy as np
 import polars as pl
 
 from shortlist import Shortlister
-from shortlist.review.database import snapshot
-from shortlist.review.export import picks_table
-from shortlist.review.queue.plan import Plan
-from shortlist.review.queue.turns import Queue
+from shortlist.files.content import Content
+from shortlist.review.desks import Desks
+from shortlist.review.inputs import Caseload, Media
+from shortlist.review.job import Job
+from shortlist.review.starting import start
+from shortlist.review.store import snapshot
+from shortlist.review.views.tables import picks_table
 
 EXPERTS = 50
 PICKS_EACH = 18
@@ -86,10 +89,10 @@ class ScriptedExpert:
         ticket = re.search(r'name="ticket" value="(\w+)"', self._page)[1]
         number, label = re.search(r'name="label" value="(\d+)".*?<bdi>(.*?)<', self._page).groups()
         form = f"ticket={ticket}&label={number}"
-        start = time.perf_counter()
+        began = time.perf_counter()
         self._request("POST", "/pick", form, 303)
         self._page = self._request("GET", "/", None, 200)
-        seconds = time.perf_counter() - start
+        seconds = time.perf_counter() - began
         if twice:
             self._request("POST", "/pick", form, 303)
         return (case, self.name, label), seconds
@@ -104,6 +107,21 @@ class ScriptedExpert:
         if response.status != status:
             raise RuntimeError(f"{method} {path} gave {response.status}: {page[:200]}")
         return page
+
+
+@contextmanager
+def desks_of(
+    database: Path, cases: Caseload, truth: dict[str, str] | None = None, **flags: object
+) -> Iterator[Desks]:
+    """Start a job in this process, with no server and no wait for the disk."""
+    with closing(Job(database, cases.labels, Media())) as job:
+        job._store.sql.run("PRAGMA synchronous = OFF")
+        start(job, cases, flags, truth or {})
+        yield Desks(job)
+
+
+def bare_cases(labels: list[str], case_ids: list[str], *scores_and_model: Any) -> Caseload:
+    return Caseload(labels, case_ids, Content([], pl.DataFrame(), None), None, None, *scores_and_model)
 
 
 def write_queue(folder: Path, n_cases: int, answered: int, experts: int = EXPERTS) -> None:
@@ -124,9 +142,7 @@ def write_queue(folder: Path, n_cases: int, answered: int, experts: int = EXPERT
     pl.DataFrame({"case": case_ids[:2000][: len(truth)], "truth": truth[:2000]}).write_csv(
         folder / "truth.csv"
     )
-    with closing(Queue(folder / "start.db", LABELS)) as queue:
-        queue.adopt(Plan(LABELS, case_ids))
-        queue._db.execute("PRAGMA synchronous = OFF")  # only while the queue is made ready
+    with desks_of(folder / "start.db", bare_cases(LABELS, case_ids)) as queue:
         for number in range(answered):
             name = f"expert-{number * experts // answered}"
             pick = truth[number] if rng.random() < 0.7 else rng.choice(LABELS)
@@ -136,8 +152,8 @@ def write_queue(folder: Path, n_cases: int, answered: int, experts: int = EXPERT
 
 
 def stored_picks(database: Path) -> Counter[Pick]:
-    with snapshot(database) as connection:
-        return Counter(picks_table(connection).select("case", "expert", "pick").rows())
+    with snapshot(database) as store:
+        return Counter(picks_table(store).select("case", "expert", "pick").rows())
 
 
 class Round(NamedTuple):
@@ -167,9 +183,9 @@ def run_round(folder: Path, flags: tuple[object, ...]) -> Round:
             own_picks, alone = zip(*(first.pick() for _ in range(PICKS_ALONE)), strict=True)
         experts = [pool.submit(work, address, f"expert-{number}") for number in range(EXPERTS)]
         together.wait()
-        start = time.perf_counter()
+        began = time.perf_counter()
         picks, seconds = zip(*(pair for expert in experts for pair in expert.result()), strict=True)
-        rate = len(picks) / (time.perf_counter() - start)
+        rate = len(picks) / (time.perf_counter() - began)
     stored = stored_picks(database)
     lost = (before + Counter(own_picks + picks) - stored).total()
     slots = {(case, expert if flags else None) for case, expert, _ in stored}
@@ -191,7 +207,7 @@ def main() -> None:
     print("  cases  answered  alone ms  ratio  at once ms  ratio  picks/s  lost  doubled  flags")
     base_alone = np.median([each.alone for each in rounds[QUEUES[0]]])
     base_together = np.median([each.together for each in rounds[QUEUES[0]]])
-    faults = 0
+    faults, slowest = 0, 0
     for (n_cases, answered, flags), results in rounds.items():
         alone, together, rate, lost, doubled = map(np.array, zip(*results, strict=True))
         alone, together = np.median(alone), np.median(together)
@@ -201,8 +217,11 @@ def main() -> None:
             f"{np.median(rate):8.0f} {lost.sum():5} {doubled.sum():8}  {' '.join(map(str, flags))}"
         )
         faults += lost.sum() + doubled.sum()
+        slowest = max(slowest, alone / base_alone, together / base_together)
     if faults:
         sys.exit("Picks were lost or doubled.")
+    if slowest > 2:
+        sys.exit("A ratio missed its target.")
 
 
 if __name__ == "__main__":

@@ -1,15 +1,14 @@
 """Whether the status page's comparison holds up, with simulated experts and options that keep changing."""
 
 import tempfile
-from contextlib import closing
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from shortlist.review.figures.accuracy import Comparison, compare
-from shortlist.review.queue.plan import Advice, Offer, Plan
-from shortlist.review.queue.turns import Queue
+from benchmarks.review_load import bare_cases, desks_of
+from shortlist import Shortlister
+from shortlist.review.advice import ServedModel
+from shortlist.review.views.accuracy import Comparison, compare
 
 LABELS = ["right", "wrong", "other"]
 N_CASES = 600
@@ -24,16 +23,14 @@ STARTS = [
 ]
 
 
-def given_advice(
-    identity: str,
-    name: str,
-    shortlists: list[list[str]],
-    forecasts: list[float],
-    fitted_on: list[bool] | None,
-) -> Advice:
-    """Stands in for a model."""
-    offers = list(map(Offer, shortlists, forecasts, fitted_on or [False] * len(shortlists)))
-    return Advice(identity, name, lambda rows: [offers[row] for row in rows], fitted_on is not None)
+def fitted(folder: Path, name: str, scores: np.ndarray) -> ServedModel:
+    """Its shortlist for a case is the labels that have a score. Each name gives another file."""
+    confusion = np.eye(len(LABELS)) + 0.1 + 1e-9 * sum(name.encode())
+    model = Shortlister("exact", calibration="none").fit(
+        scores, ["right"] * len(scores), confusion=confusion, labels=LABELS
+    )
+    model.save(folder / name)
+    return ServedModel.from_file(folder / name)
 
 
 def simulate(database: Path, seed: int, gain: float) -> Comparison:
@@ -53,17 +50,20 @@ def simulate(database: Path, seed: int, gain: float) -> Comparison:
         ["right" if aided[case] else "wrong"] if easy else LABELS[:2]
         for case, easy in zip(case_ids, is_easy, strict=True)
     ]
-    for model, options, answers in STARTS:
-        advice = given_advice(model, model, shortlists, chance.tolist(), fitted_on.tolist())
-        with closing(Queue(database, LABELS)) as queue:
-            queue._db.execute("PRAGMA synchronous = OFF")
-            queue.adopt(replace(Plan(LABELS, case_ids, advice), **options))
+    scores = np.array([np.isin(LABELS, shortlist) for shortlist in shortlists]) * (
+        1 + 0.01 * rng.random((N_CASES, 3))
+    )
+    scores[:, 2] = 1e-6 * rng.random(N_CASES)  # so that a model can tell the rows apart
+    scores /= scores.sum(axis=1, keepdims=True)
+    for name, options, answers in STARTS:
+        cases = bare_cases(LABELS, case_ids, scores, fitted(database.parent, name, scores[fitted_on]))
+        with desks_of(database, cases, dict.fromkeys(case_ids, "right"), **options) as queue:
             for _ in range(answers):
                 turn = queue.desk("simulated").turn
                 is_right = (unaided if turn.labels == LABELS else aided)[turn.case_id]
                 queue.answer("simulated", turn.ticket, "right" if is_right else "wrong")
-    with closing(Queue(database, LABELS)) as queue, queue.writing() as connection:
-        return compare(connection, dict.fromkeys(range(1, N_CASES + 1), "right"))
+    with queue.job.reading() as store:
+        return compare(store)
 
 
 def main() -> None:

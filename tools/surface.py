@@ -46,13 +46,13 @@ def routes() -> list[str]:
         arguments = ["--cases", f"{folder}/cases.csv", "--db", f"{folder}/review.db", "--labels", "a,b"]
         options = ["--learn", "--encoder", "tfidf", "--port", "0"]
         app(["review", "serve", *arguments, *options], standalone_mode=False)
-    return sorted(set(_routes_of(apps[0])))
+    return sorted(set(routes_of(apps[0])))
 
 
-def _routes_of(router: Any) -> Iterator[str]:
+def routes_of(router: Any) -> Iterator[str]:
     for route in router.routes:
         if hasattr(route, "original_router"):  # as a newer FastAPI keeps an included router
-            yield from _routes_of(route.original_router)
+            yield from routes_of(route.original_router)
         else:
             yield from (f"{method} {route.path}" for method in getattr(route, "methods", None) or ["GET"])
 

@@ -13,7 +13,7 @@ import pytest
 
 from shortlist import Shortlister
 from shortlist.base.atomic import atomic_write
-from shortlist.review.database import file_uri
+from shortlist.review.store import file_uri
 
 KERNEL = """
 from shortlist.search.compiling import kernel

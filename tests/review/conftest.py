@@ -1,21 +1,26 @@
 import html
 import random
 import re
-from dataclasses import dataclass, replace
+from collections import Counter
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
+import numpy as np
 import polars as pl
 import pytest
 
-from benchmarks.review_status import given_advice
 from shortlist.files.content import Content
+from shortlist.review import starting
 from shortlist.review.access import Access
-from shortlist.review.database import snapshot
-from shortlist.review.export import final_table, picks_table
+from shortlist.review.advice import ServedModel
+from shortlist.review.change import Change
+from shortlist.review.desks import Desks
 from shortlist.review.inputs import Caseload, Media
-from shortlist.review.models import ServedModel
-from shortlist.review.queue.plan import Plan
-from shortlist.review.queue.turns import Queue
-from shortlist.review.workspace import Workspace
+from shortlist.review.job import Draft, Job
+from shortlist.review.store import snapshot
+from shortlist.review.views.tables import final_table, picks_table
 
 LABELS = ["cat", "dog", "fox", "owl"]
 
@@ -33,44 +38,93 @@ def clock():
     return Clock()
 
 
+def scores_for(shortlists, labels):
+    """The mass lies evenly on each shortlist, so a fitted model finds it. No two rows are quite the same."""
+    scores = np.array([[label in shortlist for label in labels] for shortlist in shortlists], float)
+    scores *= 1 + 1e-2 * np.random.default_rng(0).random(scores.shape)
+    return scores / scores.sum(axis=1, keepdims=True)
+
+
+@cache
+def model_for(name, labels, fitted_on):
+    """A real model, which forecasts about 91.7% for two labels. Another name gives another file."""
+    from shortlist import Shortlister
+
+    scores = (
+        scores_for(fitted_on, labels)
+        if fitted_on
+        else np.random.default_rng(0).dirichlet([1] * len(labels), 30)
+    )
+    confusion = np.eye(len(labels)) + 0.1 + 1e-9 * sum(name.encode())
+    truth = [labels[column] for column in scores.argmax(axis=1)]
+    model = Shortlister("exact", calibration="none").fit(
+        scores, truth, confusion=confusion, labels=list(labels)
+    )
+    with TemporaryDirectory() as folder:
+        model.save(path := Path(folder, f"{name}.shortlist"))
+        return ServedModel.from_file(path)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What a command gives: cases, perhaps a model with scores that lead to these shortlists, and flags."""
+
+    labels: list
+    case_ids: list
+    shortlists: list | None = None
+    model: str = "first"
+    is_fitted_on_them: bool = False
+    experts_per_case: int | None = None
+    control: float | None = None
+    settle: bool | None = None
+    shuffle: bool | None = None
+
+    @property
+    def served(self):
+        fitted_on = tuple(map(tuple, self.shortlists)) if self.is_fitted_on_them else ()
+        return model_for(self.model, tuple(self.labels), fitted_on)
+
+    @property
+    def flags(self):
+        names = "experts_per_case", "control", "settle", "shuffle"
+        return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
+
+    def caseload(self, content=None):
+        given = (scores_for(self.shortlists, self.labels), self.served) if self.shortlists else ()
+        return Caseload(self.labels, self.case_ids, content, None, None, *given)
+
+
 @pytest.fixture
 def make_plan():
     """A plan for cases c0, c1, ...: a cold start for a number of cases, else with the shortlists given."""
 
-    def make(cases, labels=LABELS, model="first", forecast=0.8, fitted_on=None, **options):
-        if isinstance(cases, int):
-            return Plan(labels, [f"c{row}" for row in range(cases)], **options)
-        advice = given_advice(model, f"{model}.shortlist", cases, [forecast] * len(cases), fitted_on)
-        return Plan(labels, [f"c{row}" for row in range(len(cases))], advice, **options)
+    def make(cases, labels=LABELS, **options):
+        shortlists = None if isinstance(cases, int) else cases
+        return Plan(
+            labels, [f"c{row}" for row in range(len(cases) if shortlists else cases)], shortlists, **options
+        )
 
     return make
 
 
 @pytest.fixture
-def open_queue(tmp_path, clock):
-    """Open the test's one database, stopping the queue before."""
+def start(tmp_path, clock):
+    """Start on the test's one database, stopping the job before, and return the experts' desks."""
     running = []
 
-    def open_it(labels):
+    def start_job(plan, columns=None, origins=(), truth=None):
         while running:
             running.pop().close()
-        running.append(Queue(tmp_path / "review.db", labels, hold_seconds=600, clock=clock))
-        running[0]._db.execute("PRAGMA synchronous = OFF")  # The tests that kill run the real command.
-        return running[0]
+        running.append(job := Job(tmp_path / "review.db", plan.labels, Media(tmp_path / "cases"), clock))
+        job._store.sql.run("PRAGMA synchronous = OFF")  # The tests that kill run the real command.
+        frame = pl.DataFrame(columns or {"text": [f"About {case}." for case in plan.case_ids]})
+        content = Content(plan.case_ids, frame, tmp_path / "cases", origins)
+        starting.start(job, plan.caseload(content), plan.flags, truth or {})
+        return Desks(job)
 
-    yield open_it
-    for queue in running:
-        queue.close()
-
-
-@pytest.fixture
-def start(open_queue):
-    def start_queue(plan):
-        queue = open_queue(plan.labels)
-        queue.adopt(plan)
-        return queue
-
-    return start_queue
+    yield start_job
+    for job in running:
+        job.close()
 
 
 @pytest.fixture
@@ -88,35 +142,20 @@ def answer():
 @pytest.fixture
 def exported(tmp_path):
     def rows(*columns, final=False):
-        with snapshot(tmp_path / "review.db") as connection:
-            return (final_table if final else picks_table)(connection).select(columns).rows()
+        with snapshot(tmp_path / "review.db") as store:
+            return (final_table if final else picks_table)(store).select(columns).rows()
 
     return rows
 
 
 @pytest.fixture
-def make_app(open_queue, tmp_path):
-    """An app for a plan whose shortlists are given. Its workspace is `app.state.workspace`."""
+def make_app(start, tmp_path):
     from shortlist.review.web.server import build_app
 
-    def make(plan, columns=None, access=None, model=None, truth=None, guidelines=None):
-        access = access or Access()
-        frame = pl.DataFrame(columns or {"text": [f"About {case}." for case in plan.case_ids]})
+    def make(plan, columns=None, access=None, truth=None):
         (tmp_path / "cases").mkdir(exist_ok=True)
-        content = Content(plan.case_ids, frame, tmp_path / "cases", access.media_origins)
-        served = None
-        if model:
-            model.save(tmp_path / "served.shortlist")
-            served = replace(
-                ServedModel.from_file(tmp_path / "served.shortlist"), identity=plan.advice.identity
-            )
-        cases = Caseload(plan, content, None, None, model=served)
-        workspace = Workspace(
-            open_queue(plan.labels), cases, Media(tmp_path / "cases"), truth=truth, guidelines=guidelines
-        )
-        app = build_app(workspace, access, None)
-        app.state.workspace = workspace
-        return app
+        access = access or Access()
+        return build_app(start(plan, columns, access.media_origins, truth).job, access, None)
 
     return make
 
@@ -126,23 +165,22 @@ def serve(command, tmp_path, monkeypatch):
     """The app that `review serve` builds for these flags, kept running in this process until the next."""
     from shortlist.review.web import server
 
-    queues, apps, close, build_app = [], [], Queue.close, server.build_app
+    jobs, apps, close, build_app = [], [], Job.close, server.build_app
 
-    def build(workspace, *others):
-        apps.append(build_app(workspace, *others))
-        apps[-1].state.workspace = workspace
-        workspace.queue._db.execute("PRAGMA synchronous = OFF")
+    def build(job, *others):
+        apps.append(build_app(job, *others))
+        job._store.sql.run("PRAGMA synchronous = OFF")
 
     def stop():
-        while queues:
-            close(queues.pop())
+        while jobs:
+            close(jobs.pop())
 
     def serve_with(*arguments):
         stop()
         with monkeypatch.context() as patch:
             patch.setattr(server, "build_app", build)
             patch.setattr(server, "run", lambda *_: None)
-            patch.setattr(Queue, "close", lambda queue: queues.append(queue))
+            patch.setattr(Job, "close", lambda job: jobs.append(job))
             result = command("review", "serve", *arguments, "--db", tmp_path / "review.db", "--port", 0)
         apps[-1].state.notices = result.output
         return apps[-1]
@@ -168,7 +206,7 @@ def visit():
     def connect(app, name=None, lead=False):
         client = Visitor(app, base_url="http://127.0.0.1:8000")
         if lead:
-            client.get("/lead", params={"token": app.state.workspace.made_token}).raise_for_status()
+            client.get("/lead", params={"token": app.state.job.made_token}).raise_for_status()
         if name:
             assert client.post("/enter", data={"name": name}).status_code == 200
         return client
@@ -179,7 +217,6 @@ def visit():
 @pytest.fixture(scope="session")
 def project(tmp_path_factory):
     """A folder with the scores, truth and cases of 60 cases, and a model for them."""
-    import numpy as np
     from matplotlib.image import imsave
 
     from shortlist import Shortlister
@@ -219,7 +256,6 @@ def command():
 @pytest.fixture(scope="session")
 def work(tmp_path_factory):
     """Like `project`, with 150 cases, a second classifier, and a model fitted on other cases."""
-    import numpy as np
 
     from shortlist import Shortlister
 
@@ -255,14 +291,14 @@ class Team:
     def start(self, *flags, scores="scores.csv", model=True):
         files = (self.folder / "model.shortlist" if model else "--scores", self.folder / scores)
         self.app = self._serve(*files, "--cases", self.folder / "cases.csv", *flags)
-        self.workspace, self.lead = self.app.state.workspace, self._visit(self.app, lead=True)
-        self.queue = self.workspace.queue
+        self.job, self.lead = self.app.state.job, self._visit(self.app, lead=True)
+        self.queue = self.app.state.desks
         return self
 
     def answer(self, name, count, right=0.85):
         for _ in range(count):
             if turn := self.queue.desk(name).turn:
-                truth = self.queue.present_name(self.truth.get(turn.case_id))
+                truth = self.job.policy.labels.now(self.truth.get(turn.case_id))
                 is_right = truth in turn.labels and self._rng.random() < right
                 self.queue.answer(name, turn.ticket, truth if is_right else self._rng.choice(turn.labels))
         self.queue.leave(name)
@@ -281,23 +317,30 @@ class Team:
         return said and html.unescape(said[1])
 
     def closed(self):
-        with snapshot(self.queue.path) as connection:
-            return dict(final_table(connection).drop_nulls("label").select("case", "label").rows())
+        with self.job.reading() as store:
+            return dict(final_table(store).drop_nulls("label").select("case", "label").rows())
+
+    def scores_of(self, case):
+        with self.job.reading() as store:
+            return store.scores.of([store.cases.numbers_of([case])[case]], store.policy)[0]
 
     def check_counts(self):
-        """The counts that spare the queue a scan must be what a scan gives."""
-        answers = "(SELECT count(*) FROM turns WHERE state IN ('picked', 'flagged') AND {})"
-        holds = "(SELECT count(*) FROM turns WHERE state = 'held' AND case_id = cases.id)"
-        served = "case_id IN (SELECT id FROM cases WHERE position IS NOT NULL)"
-        with snapshot(self.queue.path) as connection:
-            for wrong in (
-                f"cases WHERE taken != {answers.format('case_id = cases.id')} + {holds}",
-                f"experts WHERE answered != {answers.format('expert_id = experts.id')}",
-                f"queue WHERE answered != {answers.format(served)}",
-                "queue WHERE wanted != (SELECT sum(wanted) FROM cases)",
-                f"cases WHERE weighed != {answers.format('case_id = cases.id')}",
-            ):
-                assert not connection.execute(f"SELECT 1 FROM {wrong}").fetchone(), wrong
+        """The stored outcomes must be what the facts give just now, and the totals what a scan gives."""
+        with self.job.reading() as store:
+            numbers = range(1, store.cases.last_number() + 1)
+            stored, (answered, wanted) = store.outcomes.of(numbers), store.outcomes.progress()
+            states = store.outcomes.states()
+            assert states == Counter(final_table(store)["state"])
+        fresh = Draft(
+            self.job, Change("", self.job.policy, undoes=-1), list(stored)
+        ).outcomes  # from facts alone
+        for number, outcome in stored.items():
+            assert outcome[:-1] == fresh[number][:-1]
+            assert outcome.advice.shortlist == fresh[number].advice.shortlist
+            assert outcome.confidence == pytest.approx(fresh[number].confidence)
+        in_queue = [each for each in stored.values() if each.position is not None]
+        assert answered == sum(each.picks + each.flags for each in in_queue)
+        assert wanted == sum(each.wanted for each in in_queue)
 
 
 @pytest.fixture
@@ -308,7 +351,7 @@ def staff(work, serve, visit):
 @pytest.fixture
 def no_refits(monkeypatch):
     """For tests of what starts a refit, which need not wait for a process. It lists each start."""
-    from shortlist.review.lead.refit import Refitter
+    from shortlist.review.learn.refit import Refitter
 
     started = []
     monkeypatch.setattr(Refitter, "start", lambda _: started.append(True))

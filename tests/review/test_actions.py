@@ -6,10 +6,11 @@ from contextlib import closing
 
 import pytest
 
+from shortlist.review import job
 from shortlist.review.access import Access
-from shortlist.review.database import snapshot
-from shortlist.review.export import audit_table, final_table, picks_table
-from shortlist.review.queue import staging
+from shortlist.review.store import snapshot
+from shortlist.review.views.tables import audit_table, final_table, picks_table
+from tools import surface
 
 TEAM, LEAD = "a-token-for-the-team", "a-token-for-the-lead"
 HOSTILE = "<img src=x onerror=alert(1)>'\"; DROP TABLE cases--{{7*7}}"
@@ -61,18 +62,15 @@ def perform(staff, action):
 
 def state_of(staff):
     """All that the team could see or export."""
-    with snapshot(staff.queue.path) as connection:
-        tables = [read(connection).rows() for read in (picks_table, final_table, audit_table)]
-        people = list(map(tuple, connection.execute("SELECT name, same_as, link, paused FROM experts")))
-    workspace = staff.workspace
-    served = workspace.settings, workspace.guidelines, workspace.served()[1], staff.queue.labels
-    return tables, people, served, workspace.lineup.scores_of(["c0"]).tolist()
+    with snapshot(staff.queue.job.path) as store:
+        tables = [read(store).rows() for read in (picks_table, final_table, audit_table)]
+        return tables, store.policy, store.scores.of([1], store.policy).tolist()
 
 
 @pytest.mark.parametrize("action", ACTIONS)
-def test_a_kill_leaves_an_action_whole_or_undone(busy, action):
+def test_a_kill_leaves_an_action_whole_or_undone(busy, action, monkeypatch):
     """A kill leaves what was last committed. So the app is started on a copy from before each transaction."""
-    path, copies = busy.queue.path, {}
+    path, copies = busy.queue.job.path, {}
 
     def copy_what_is_committed(sql):
         if sql.startswith("BEGIN"):
@@ -80,13 +78,14 @@ def test_a_kill_leaves_an_action_whole_or_undone(busy, action):
                 source.backup(copy)
                 copies[copy.serialize()] = None
 
+    monkeypatch.setattr(job, "_MOST_IN_PLACE", 20)
     before = state_of(busy)
-    busy.queue._db.set_trace_callback(copy_what_is_committed)
+    busy.job._store.sql.connection.set_trace_callback(copy_what_is_committed)
     perform(busy, action)
     copy_what_is_committed("BEGIN")
     after, found = state_of(busy), []
     for copy in copies:
-        busy.queue.close()
+        busy.queue.job.close()
         path.write_bytes(copy)
         found.append(state_of(busy.start(*busy.CONFIDENCE)))
         busy.check_counts()
@@ -100,36 +99,29 @@ def test_answers_given_in_the_middle_of_an_action_are_kept_and_counted(busy, act
     given = []
 
     def answer_in_a_pause():
-        if busy.queue._lock.locked():
+        if busy.job._store.sql.connection.in_transaction:
             return
         for name in ("x", "y"):
-            turn = busy.queue.desk(name).turn
-            busy.queue.answer(name, turn.ticket, turn.labels[0])
-            given.append((turn.case_id, name))
+            if turn := busy.queue.desk(name).turn:
+                busy.queue.answer(name, turn.ticket, turn.labels[0])
+                given.append((turn.case_id, name))
 
-    monkeypatch.setattr(staging, "_SLICE", 40)
-    monkeypatch.setattr(staging, "_pause", answer_in_a_pause)
+    monkeypatch.setattr(job, "_SLICE", 10)
+    monkeypatch.setattr(job, "_MOST_IN_PLACE", 20)
+    monkeypatch.setattr(job, "_pause", answer_in_a_pause)
     perform(busy, action)
+    monkeypatch.undo()
     assert [pick for pick in exported("case", "expert") if pick[1] in "xy"] == given
-    assert {pick for (pick,) in exported("pick")} <= set(busy.queue.labels)
+    assert {pick for (pick,) in exported("pick")} <= set(busy.job.policy.labels.present)
     busy.check_counts()
 
 
 @pytest.mark.parametrize("access", [Access(), Access(token=TEAM), Access(token=TEAM, lead_token=LEAD)])
-def test_no_route_of_the_leads_opens_without_their_own_token(make_app, make_plan, visit, access, monkeypatch):
-    from fastapi.routing import APIRoute
-
-    routes, make_route = set(), APIRoute.__init__
-
-    def note(route, *arguments, **options):
-        make_route(route, *arguments, **options)
-        routes.update((method, route.path) for method in route.methods)
-
-    monkeypatch.setattr(APIRoute, "__init__", note)
+def test_no_route_of_the_leads_opens_without_their_own_token(make_app, make_plan, visit, access):
     app = make_app(make_plan(1), access=access)
-    expert, secret = visit(app), access.lead_token or app.state.workspace.made_token
+    expert, secret = visit(app), access.lead_token or app.state.job.made_token
     expert.get("/", params={"token": TEAM}).raise_for_status()
-    leads = {(method, path) for method, path in routes if "lead" in path}
+    leads = {tuple(route.split()) for route in surface.routes_of(app) if "lead" in route}
     assert {("POST", f"/lead/{action}") for action in ACTIONS} < leads
     for method, path in leads:
         reply = expert.request(

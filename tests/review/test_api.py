@@ -13,8 +13,8 @@ def model(project):
 
 
 @pytest.fixture
-def client(make_app, make_plan, visit, model):
-    return visit(make_app(make_plan([["cat"]]), model=model))
+def client(serve, visit, project):
+    return visit(serve(project / "model.shortlist", project / "scores.csv"))
 
 
 def test_posted_scores_get_the_models_shortlists_as_arrays_or_by_label(client, model):
@@ -23,7 +23,7 @@ def test_posted_scores_get_the_models_shortlists_as_arrays_or_by_label(client, m
     by_label = [dict(reversed(list(zip(labels, row, strict=True)))) for row in SCORES]
     for scores in (SCORES, by_label):
         reply = client.post("/api/shortlists", json={"scores": scores}).json()
-        assert reply["model"] == "first"
+        assert reply["model"] == client.app.state.job.policy.model
         assert [found["labels"] for found in reply["shortlists"]] == sets.labels
         assert [found["expected_accuracy"] for found in reply["shortlists"]] == list(sets.expected_accuracy)
 

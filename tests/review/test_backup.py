@@ -12,9 +12,9 @@ from pathlib import Path
 import polars as pl
 import pytest
 
-from shortlist.review.database import copies
-from shortlist.review.queue.turns import Queue
-from shortlist.review.results import backup
+from shortlist.review.desks import Desks
+from shortlist.review.job import Job
+from shortlist.review.store import backup, copies
 
 LABELS = ["cat", "dog", "fox", "owl"]
 
@@ -70,7 +70,7 @@ def test_a_bare_copy_of_a_served_database_is_refused_every_time(command, pick, p
     shutil.copy("review.db", "bare.db")
     for attempt in (
         lambda: picks("bare.db"),
-        lambda: Queue(Path("bare.db"), LABELS),
+        lambda: Job(Path("bare.db"), LABELS, None),
         lambda: command("review", "backup", "--db", "bare.db", "-o", "b.db"),
         lambda: command("review", "restore", "bare.db", "--db", "new.db"),
         lambda: picks("bare.db"),
@@ -84,7 +84,7 @@ def test_a_bare_copy_of_a_served_database_is_refused_every_time(command, pick, p
 def test_whole_copies_raise_no_alarm(pick, picks, caplog):
     database = killed()
     assert picks(database) == picks(database) == 3
-    Queue(database, LABELS).close()
+    Job(database, LABELS, None).close()
     assert list(database.parent.iterdir()) == [database]
     assert picks(shutil.copy(database, "closed.db")) == 3
     sqlites_own_backup("own.db")
@@ -110,13 +110,13 @@ def test_a_copy_put_over_a_killed_database_is_refused_and_restore_mends_it(
         sqlites_own_backup("copy.db")
     else:
         if kind == "closed":
-            pick(0).close()
+            pick(0).job.close()
         shutil.copy("backup.db" if kind == "backup" else "review.db", "copy.db")
     queue = start(make_plan(400)) if kind == "closed" else pick(0)
     for _ in range(300 if kind == "bare" else 5):
         answer(queue, "expert-2", "dog")
     database = Path(shutil.copyfile("copy.db", killed()))
-    for attempt in (lambda: picks(database), lambda: Queue(database, LABELS)):
+    for attempt in (lambda: picks(database), lambda: Job(database, LABELS, None)):
         with pytest.raises(ValueError, match=r"does not belong with the file review\.db-wal"):
             attempt()
     command("review", "restore", "backup.db", "--db", database)
@@ -131,8 +131,8 @@ def test_restore_keeps_what_it_replaces_and_waits_for_the_server_to_stop(command
     database = killed()
     assert "review-replaced-1.db" in command("review", "restore", "backup.db", "--db", database).output
     assert (picks(database), picks("killed/review-replaced-1.db")) == (3, 7)
-    with closing(Queue(database, LABELS)) as queue:
-        assert queue.desk("expert-1").own_answers == 3
+    with closing(Job(database, LABELS, None)) as job:
+        assert Desks(job).desk("expert-1").own_answers == 3
 
 
 @pytest.mark.parametrize("step", [1, 2, 3])
@@ -164,7 +164,7 @@ def test_nothing_is_lost_to_a_wrong_file(command, pick, picks):
     for output in ("review.db", "review.db-wal", "notes.txt"):
         with pytest.raises(ValueError, match="would be lost"):
             command("review", "backup", "--db", "backup.db", "-o", output)
-    pick(1).close()
+    pick(1).job.close()
     for source in ("notes.txt", "cut.db", "absent.db"):
         with pytest.raises(ValueError, match=source):
             command("review", "restore", source, "--db", "review.db")
@@ -190,7 +190,7 @@ def test_restore_replaces_nothing_but_a_review_database(command, pick, picks):
 @pytest.mark.skipif(os.name != "posix", reason="needs POSIX permissions")
 @pytest.mark.parametrize("mode", [0o600, 0o640])
 def test_no_copy_is_open_to_more_people_than_its_original(command, pick, mode):
-    pick(0).close()
+    pick(0).job.close()
     Path("review.db").chmod(mode)
     Path("earlier.db").touch(0o644)
     for output in ("backup.db", "earlier.db"):
@@ -207,7 +207,7 @@ def test_no_copy_is_open_to_more_people_than_its_original(command, pick, mode):
 @pytest.mark.parametrize("is_killed", [True, False])
 def test_a_backup_that_is_killed_or_has_no_room_leaves_nothing_behind(pick, is_killed):
     """A limit on the size of files stands in for a full disk. Its signal, if not ignored, kills."""
-    pick(0).close()
+    pick(0).job.close()
     Path("out").mkdir()
     script = f"""
 import resource, signal

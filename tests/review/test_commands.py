@@ -14,11 +14,9 @@ from benchmarks.review_load import ScriptedExpert, serving, stored_picks
 from shortlist.cli.case_flags import CaseFlags
 from shortlist.cli.inputs import ScoreFlags
 from shortlist.files.formats.reader import read_table
-from shortlist.review.database import snapshot
 from shortlist.review.inputs import truth_of
-from shortlist.review.lead import refit
-from shortlist.review.models import kept_model
-from shortlist.review.queue.turns import Queue
+from shortlist.review.job import Job
+from shortlist.review.store import snapshot
 
 COLD = ("--labels", "cat,dog,fox,owl", "--cases")
 LEAD = "a-token-for-the-lead"
@@ -57,7 +55,7 @@ def test_all_that_was_acknowledged_survives_a_kill_and_a_restart_resumes(project
         ):
             assert address.startswith("http://127.0.0.1:")
             with pytest.raises(ValueError, match="already being served"):
-                Queue(database, ["cat", "dog", "fox", "owl"])
+                Job(database, ["cat", "dog", "fox", "owl"], None)
             yield expert, lead
             process.kill()
             process.wait()
@@ -88,7 +86,7 @@ def test_all_that_was_acknowledged_survives_a_kill_and_a_restart_resumes(project
         assert lead.post("switch", data={"model": model[1]}).status_code == 303
     with serving(*arguments) as (address, _), closing(ScriptedExpert(address, "a")) as expert:
         picks.append(expert.pick()[0])
-    assert [case for case, _, _ in picks] == [f"c{row}" for row in (*range(26), 2, 26)]
+    assert [case for case, _, _ in picks] == [f"c{row}" for row in (*range(26), 26, 27)]
     assert [path.name for path in tmp_path.iterdir()] == ["review.db"]
     assert stored_picks(database) == dict.fromkeys(picks[:2] + picks[3:], 1)
     assert exported("model")[-1] == (model[1],)
@@ -97,10 +95,9 @@ def test_all_that_was_acknowledged_survives_a_kill_and_a_restart_resumes(project
     assert audited == [["cat", "dog", "fox", "owl"][case % 4] for case in range(3, 25)]
     assert final[:2] == [("c0", "cat", "picked"), ("c1", "owl", "resolved")]
     assert final[-1] == ("new", None, "open")
-    with snapshot(database) as connection:
-        running = kept_model(connection, model[1])
+    with snapshot(database) as store:
         # The next refit is compared on every other case, also on one that was reached before this model ran.
-        assert refit._possibly_fitted_on(connection, running) == list(range(3, 25))
+        assert store.models.possibly_fitted_on(model[1], True) == list(range(3, 25))
 
 
 @pytest.mark.filterwarnings("ignore:On every case with picks")
@@ -115,9 +112,9 @@ def test_a_model_fitted_on_the_export_serves_the_open_cases_and_is_not_measured_
     def work(app, count):
         client = visit(app, "simulated")
         for _ in range(count):
-            turn = app.state.workspace.queue.desk("simulated").turn
+            turn = app.state.desks.desk("simulated").turn
             label = right[turn.case_id] if right[turn.case_id] in turn.labels else turn.labels[0]
-            app.state.workspace.queue.answer("simulated", turn.ticket, label)
+            app.state.desks.answer("simulated", turn.ticket, label)
         return client.words("/status")
 
     work(serve(*COLD, project / "cases.csv"), 30)
@@ -229,15 +226,15 @@ def test_each_case_gets_its_own_shortlist_whatever_the_order(project, tmp_path, 
     rows = map(json.loads, (tmp_path / "sets.jsonl").read_text().splitlines())
     predicted = {row["case"]: row["labels"] for row in rows}
     cases = read_cases(project, tmp_path, "case,text\nc7,seven\nunscored,x\nc2,two\nc40,forty\n")
-    assert cases.plan.case_ids == ["c7", "c2", "c40"]
-    assert cases.plan.offers() == {case: predicted[case] for case in cases.plan.case_ids}
+    assert cases.case_ids == ["c7", "c2", "c40"]
+    assert cases.shortlists() == {case: predicted[case] for case in cases.case_ids}
     assert cases.content.view("c2").texts == {"text": "two"}
 
 
 def test_scores_without_ids_line_up_with_cases_numbered_from_one(project, tmp_path):
     cases = read_cases(project, tmp_path, "case,text\n3,third\n1,first\n2,second\n", UNNAMED_SCORES)
-    assert cases.plan.case_ids == ["3", "1", "2"]
-    assert all(map(list.__contains__, cases.plan.offers().values(), ["fox", "cat", "dog"]))
+    assert cases.case_ids == ["3", "1", "2"]
+    assert all(map(list.__contains__, cases.shortlists().values(), ["fox", "cat", "dog"]))
     (tmp_path / "truth.csv").write_text("truth\ncat\ndog\nfox\n")
     assert truth_of(cases, read_table(tmp_path / "truth.csv"), None) == {"1": "cat", "2": "dog", "3": "fox"}
 

@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 import shortlist
-from shortlist.review.queue.plan import is_control
+from shortlist.review.facts import is_control
 
 pytestmark = pytest.mark.filterwarnings("ignore:This model was fitted without picks")
 
@@ -38,7 +38,7 @@ def decide(project):
 
 def test_a_case_goes_on_until_it_is_sure_and_then_to_the_lead(judged, decide, exported, visit):
     app, rng, picks = judged(), np.random.default_rng(0), []
-    queue = app.state.workspace.queue
+    queue = app.state.desks
     for name in "abcd":
         while turn := queue.desk(name).turn:
             before, row = decide([pick for pick in picks if pick[0] == turn.case_id]), int(turn.case_id[1:])
@@ -70,21 +70,21 @@ def test_a_case_goes_on_until_it_is_sure_and_then_to_the_lead(judged, decide, ex
 
 
 def test_a_suggestion_is_weighed_and_sends_the_case_on_however_sure(judged, decide, exported):
-    queue = judged(confidence=0.6).state.workspace.queue
+    queue = judged(confidence=0.6).state.desks
     while len((turn := queue.desk("a").turn).labels) == len(LABELS):
         queue.answer("a", turn.ticket, None)
     row, other = int(turn.case_id[1:]), next(label for label in LABELS if label not in turn.labels)
     queue.suggest("a", turn.ticket, other)
     weighed = decide([(turn.case_id, "a", other, LABELS)]).confidence[row]
     assert exported("confidence", final=True)[row] == (pytest.approx(weighed),)
-    queue = judged(confidence=0.01).state.workspace.queue
+    queue = judged(confidence=0.01).state.desks
     while (again := queue.desk("b").turn).case_id != turn.case_id:
         queue.answer("b", again.ticket, None)
     assert other in again.labels
 
 
 def test_undo_takes_back_the_closing_of_a_case(judged, exported):
-    queue = judged().state.workspace.queue
+    queue = judged().state.desks
     before, desk = exported("state", "confidence", final=True), queue.desk("a")
     for label in desk.turn.labels:
         queue.answer("a", queue.desk("a").turn.ticket, label)
@@ -95,7 +95,7 @@ def test_undo_takes_back_the_closing_of_a_case(judged, exported):
 
 
 def test_the_control_always_gets_an_expert_and_all_labels(judged):
-    queue, seen = judged("--control", 0.3, confidence=0.01).state.workspace.queue, []
+    queue, seen = judged("--control", 0.3, confidence=0.01).state.desks, []
     while turn := queue.desk("a").turn:
         seen.append((turn.case_id, turn.labels))
         queue.answer("a", turn.ticket, "cat")
@@ -103,13 +103,13 @@ def test_the_control_always_gets_an_expert_and_all_labels(judged):
     assert queue.desk("b").turn is None
 
 
-def test_without_the_flag_no_pick_is_overruled_and_no_column_is_added(judged, exported, command, tmp_path):
-    queue = judged(confidence=None, experts=1).state.workspace.queue
+def test_without_the_flag_no_pick_is_overruled_and_no_confidence_is_given(
+    judged, exported, command, tmp_path
+):
+    queue = judged(confidence=None, experts=1).state.desks
     turn = queue.desk("a").turn
     queue.answer("a", turn.ticket, turn.labels[-1])
     command("review", "export", "--db", tmp_path / "review.db", "-o", tmp_path / "out.csv")
-    assert (
-        (tmp_path / "out-final.csv").read_text().startswith("case,label,state,picks,agreeing,flags,model\n")
-    )
+    assert set(exported("confidence", "picks_saved", final=True)) == {(None, None)}
     assert sorted(path.name for path in tmp_path.glob("out*")) == ["out-final.csv", "out.csv"]
     assert exported("label", "state", final=True)[0] == (turn.labels[-1], "picked")

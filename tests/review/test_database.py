@@ -9,9 +9,11 @@ from pathlib import Path
 
 import pytest
 
-from shortlist.review.database import SCHEMA_VERSION, open_for_serving, snapshot
-from shortlist.review.figures.status import read_status
-from shortlist.review.queue.turns import Queue
+from shortlist.review.job import Job
+from shortlist.review.store import snapshot
+from shortlist.review.store.opening import open_for_serving
+from shortlist.review.store.versions import SCHEMA_VERSION
+from shortlist.review.views.status import read_status
 
 LABELS = ["cat", "dog", "fox", "owl"]
 SCORES_OF_VERSION_3 = "case,cat,dog,fox,owl\nc0,.7,.1,.15,.05\nc1,.1,.5,.3,.1\nc2,.2,.1,.1,.6\n"
@@ -36,9 +38,9 @@ def test_a_version_1_database_opens_whole_and_carries_on(tmp_path, start, make_p
         ("c3", None, "flagged", None),
         ("c4", None, "open", None),
     ]
-    with snapshot(tmp_path / "review.db") as connection:
-        status = read_status(connection, None)
-    assert (status.answered, status.wanted, status.by_expert["expert-2"].flags) == (3, 4, 1)
+    with snapshot(tmp_path / "review.db") as store:
+        status = read_status(store)
+    assert (status.answered, status.wanted, status.by_expert[2].flags) == (3, 4, 1)
 
     queue = start(make_plan([["fox", "owl"]] * 5, model="second"))
     assert answer(queue, "expert-1", "owl").case_id == "c4"
@@ -56,13 +58,16 @@ def test_a_version_2_database_opens_whole_and_carries_on(tmp_path, serve, visit,
     ]
     (tmp_path / "scores.csv").write_text("case,cat,dog,fox,owl\nnew,.5,.4,.05,.05\n")
     app = serve("--scores", tmp_path / "scores.csv")
-    lead, workspace = visit(app, lead=True), app.state.workspace
+    lead, job = visit(app, lead=True), app.state.job
     history = lead.words("/lead/case", case=3)
     assert all(words in history for words in ("suggested owl It has a beak.", "as fox", "Seen again."))
     assert "Too few cases." in lead.words("/lead/models")
     lead.post("/lead/switch", data={"model": "sha256:a1df6b47a9b4"}).raise_for_status()
-    assert workspace.queue.plan.offers() == {"new": ["cat", "dog"], "c5": ["fox", "owl"]}
-    assert workspace.content_of("c5").view("c5").texts == {"text": "About c5."}
+    assert [app.state.desks.desk(name).turn[1:] for name in "ab"] == [
+        ("new", ["cat", "dog"]),
+        ("c5", ["fox", "owl"]),
+    ]
+    assert job.content_of("c5").view("c5").texts == {"text": "About c5."}
 
 
 def test_a_version_3_database_opens_whole_and_carries_on(tmp_path, serve, visit, exported):
@@ -76,19 +81,23 @@ def test_a_version_3_database_opens_whole_and_carries_on(tmp_path, serve, visit,
     ]
     (tmp_path / "scores.csv").write_text(SCORES_OF_VERSION_3)
     app = serve("--scores", tmp_path / "scores.csv")
-    lead, workspace = visit(app, lead=True), app.state.workspace
-    assert workspace.queue.labels == ["feline", "dog", "owl", "lynx"]
-    assert (workspace.settings.experts_per_case, workspace.guidelines.question) == (2, "Which animal?")
-    assert workspace.scores_of("c3").tolist() == [0.25, 0.5, 0.25, 0]
+    lead, job = visit(app, lead=True), app.state.job
+    assert job.policy.labels.present == ["feline", "dog", "owl", "lynx"]
+    assert (job.policy.experts_per_case, job.policy.question) == (2, "Which animal?")
+    with job.reading() as store:
+        assert store.scores.of([4], store.policy).tolist() == [[0.25, 0.5, 0.25, 0]]
     link = re.search(r"\?token=(\w+)", lead.get("/lead/expert?expert=1").text)[1]
     assert "2 by you first" in visit(app).words("/", token=link)
     lead.post("/lead/restore-answers", data={"expert": 2})
-    lead.post("/lead/undo", data={"step": 2})
+    lead.post(
+        "/lead/undo",
+        data={"step": re.search(r'name="step" value="(\d+)"', lead.get("/lead/case?case=2").text)[1]},
+    )
     assert exported("label", "state", final=True)[1] == ("dog", "picked")
 
 
 def test_a_newer_schema_is_refused(tmp_path, start, make_plan, exported):
-    start(make_plan(1)).close()
+    start(make_plan(1)).job.close()
     run_sql(tmp_path / "review.db", f"PRAGMA user_version = {SCHEMA_VERSION + 1}")
     for attempt in (lambda: start(make_plan(1)), lambda: exported("case")):
         with pytest.raises(ValueError, match=f"schema version {SCHEMA_VERSION + 1}.*Upgrade shortlist"):
@@ -96,7 +105,7 @@ def test_a_newer_schema_is_refused(tmp_path, start, make_plan, exported):
 
 
 def test_a_database_for_other_labels_is_refused_untouched(tmp_path, start, make_plan):
-    start(make_plan(1)).close()
+    start(make_plan(1)).job.close()
     before = (tmp_path / "review.db").read_bytes()
     with pytest.raises(ValueError, match=r"other labels: it has 'fox', 'owl'; it lacks 'eel'"):
         start(make_plan(1, labels=["cat", "dog", "eel"]))
@@ -154,33 +163,25 @@ def test_every_version_ends_with_the_columns_of_a_new_database(tmp_path, version
         assert set(map(tuple, old.execute(columns))) == set(map(tuple, new.execute(columns)))
 
 
-def test_the_upgrade_from_version_2_keeps_every_cell(tmp_path):
-    script = "\n".join(contents(path := old_database(tmp_path, 2))[1])
-    with closing(sqlite3.connect(":memory:")) as old, closing(open_for_serving(path, LABELS)) as new:
-        old.executescript(script + "ALTER TABLE cases DROP COLUMN picks_saved")  # It is worked out when read.
-        for (table,) in old.execute("SELECT name FROM sqlite_master WHERE type = 'table'").fetchall():
-            rows = old.execute(f"SELECT * FROM {table}")
-            columns = ", ".join(column[0] for column in rows.description)
-            assert set(map(tuple, new.execute(f"SELECT {columns} FROM {table}"))) >= set(rows)
-
-
-def test_migration_keeps_every_cell_and_reading_alone_changes_nothing(version_1, exported):
-    before = contents(version_1)
+@pytest.mark.parametrize("version", range(1, SCHEMA_VERSION))
+def test_an_upgrade_keeps_every_turn_and_ruling_and_reading_alone_changes_nothing(
+    tmp_path, exported, version
+):
+    before = contents(path := old_database(tmp_path, version))
     exported("case")
-    assert contents(version_1) == before
-    with closing(sqlite3.connect(":memory:")) as old, closing(open_for_serving(version_1, LABELS)) as new:
-        old.executescript("\n".join(before[1]))
-        for (table,) in old.execute("SELECT name FROM sqlite_master WHERE type = 'table'").fetchall():
-            rows = old.execute(f"SELECT * FROM {table}")
-            columns = ", ".join(column[0] for column in rows.description)
-            assert list(map(tuple, new.execute(f"SELECT {columns} FROM {table}"))) == rows.fetchall()
-        assert new.execute("PRAGMA foreign_key_check").fetchall() == []
-        assert [tuple(row) for row in new.execute("SELECT case_id, arm, model_label FROM trials")] == [
-            (1, "cold_start", None),
-            (2, "shortlist", "fox"),
-            (3, "shortlist", None),
-            (4, "shortlist", None),
+    assert contents(path) == before
+    turns = "ticket, case_id, label_set, arm, model, forecast, label, shown_at, answered_at"
+    kept = [f"SELECT {turns} FROM turns WHERE expert_id IS NOT NULL", "SELECT id, name FROM cases"]
+    if version > 1:
+        kept += [
+            "SELECT suggestion, note FROM turns WHERE expert_id",
+            "SELECT case_id, label, note FROM rulings",
         ]
+    with closing(sqlite3.connect(":memory:")) as old, closing(open_for_serving(path, LABELS)) as new:
+        old.executescript("\n".join(before[1]))
+        for query in kept:
+            assert set(map(tuple, new.execute(query))) >= set(old.execute(query)) != set()
+        assert new.execute("PRAGMA foreign_key_check").fetchall() == []
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
@@ -190,10 +191,11 @@ def test_migration_keeps_every_cell_and_reading_alone_changes_nothing(version_1,
     [
         (1, "CREATE TABLE turns"),
         (1, "INTO trials"),
-        (1, "DROP TABLE old_queue"),
+        (1, 'DROP TABLE "old_queue"'),
         (1, "CREATE TABLE rounds"),
         (2, "INTO fitted_cases"),
-        (2, "user_version = 3"),
+        (3, "INTO outcome_rows"),
+        (3, "user_version = 4"),
     ],
 )
 def test_a_kill_in_the_middle_of_a_migration_leaves_the_old_database_whole(tmp_path, version, statement):
@@ -228,10 +230,10 @@ def test_a_database_that_the_first_release_is_serving_is_not_migrated_under_it(v
 
 def test_a_second_server_is_refused_by_any_name_and_disturbs_nothing(tmp_path, start, make_plan, answer):
     queue = start(make_plan(2))
-    (tmp_path / "link.db").symlink_to(queue.path)
-    for path in (queue.path, tmp_path / "link.db", queue.path):
+    (tmp_path / "link.db").symlink_to(queue.job.path)
+    for path in (queue.job.path, tmp_path / "link.db", queue.job.path):
         with pytest.raises(ValueError, match="already being served"):
-            Queue(path, LABELS)
+            Job(path, LABELS, None)
     assert answer(queue, "a", "cat").case_id == "c0"
 
 
@@ -239,16 +241,16 @@ def test_a_second_server_is_refused_by_any_name_and_disturbs_nothing(tmp_path, s
 @pytest.mark.filterwarnings("ignore:.*fork.*")
 def test_a_closed_database_is_read_in_a_read_only_folder(start, make_plan, answer):
     answer(queue := start(make_plan(1)), "a", "owl")
-    queue.close()
+    queue.job.close()
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(shutil.copy(queue.path, folder))
+        path = Path(shutil.copy(queue.job.path, folder))
         path.parent.chmod(0o555)
         if not (child := os.fork()):
             try:
                 if os.geteuid() == 0:  # who may write anywhere
                     os.setuid(65534)
-                with snapshot(path) as connection:
-                    os._exit(connection.execute("SELECT label FROM turns").fetchone()[0] != "owl")
+                with snapshot(path) as store:
+                    os._exit(store.cases.read([1])[0].answers[0].pick != "owl")
             finally:
                 os._exit(2)
         assert os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == 0

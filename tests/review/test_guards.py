@@ -117,7 +117,7 @@ def test_every_address_stays_under_a_proxys_path(make_app, make_plan, visit, str
     pages = [client.post("/team/review/enter", data={"name": "a"})]
     ticket = re.search(r'name="ticket" value="(\w+)"', pages[0].text)[1]
     pages.append(client.post("/team/review/flag", data={"ticket": ticket}))
-    pages.append(client.get("/team/review/lead", params={"token": app.state.workspace.made_token}))
+    pages.append(client.get("/team/review/lead", params={"token": app.state.job.made_token}))
     seen = set()
     while pages:
         page = pages.pop().raise_for_status()

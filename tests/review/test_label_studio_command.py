@@ -21,4 +21,4 @@ def test_tasks_carry_each_cases_own_choices_and_all_that_the_config_names(projec
 
 
 def test_control_cases_get_all_labels(make_plan):
-    assert {len(shown) for shown in make_plan([["cat"]] * 40, control=0.5).offers().values()} == {1, 4}
+    assert {len(shown) for shown in make_plan([["cat"]] * 40).caseload().shortlists(0.5).values()} == {1, 4}

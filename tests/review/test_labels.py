@@ -2,8 +2,8 @@
 
 import pytest
 
-from shortlist.review.database import snapshot
-from shortlist.review.export import audit_table
+from shortlist.review.store import snapshot
+from shortlist.review.views.tables import audit_table
 
 CAT, DOG, FOX, OWL = range(4)
 
@@ -18,8 +18,8 @@ def busy(staff, no_refits):
 
 def record(staff, exported, names=None):
     """The picks, the audits and the closed cases, with some labels under other names."""
-    with snapshot(staff.queue.path) as connection:
-        audits = audit_table(connection).select("case", "truth").rows()
+    with snapshot(staff.queue.job.path) as store:
+        audits = audit_table(store).select("case", "truth").rows()
     parts = exported("case", "pick"), audits, staff.closed().items()
     return [[(case, (names or {}).get(label, label)) for case, label in part] for part in parts]
 
@@ -35,7 +35,7 @@ def test_a_renamed_label_keeps_every_answer_and_the_model_and_the_files_go_on_wo
     expected = record(busy, exported)
     busy.start(*busy.CONFIDENCE, "--truth", busy.folder / "truth.csv")
     assert record(busy, exported) == expected
-    assert busy.queue.plan.judge
+    assert busy.job.advisor.confidence
     assert {label for (shown,) in exported("shown") for label in shown} == {"feline", "dog", "fox", "owl"}
 
 
@@ -48,7 +48,7 @@ def test_merged_labels_keep_every_answer_and_closed_case_and_the_model_stops(bus
         now = record(busy, exported)
         assert (now[0], now[1], set(now[2]) >= set(closed)) == (picks, audits, True)
         assert busy.queue.desk("new").turn.labels == ["cat", "dog", "owl"]
-        assert busy.workspace.scores_of("c0").sum() == pytest.approx(1)
+        assert busy.scores_of("c0").sum() == pytest.approx(1)
         busy.start(*busy.CONFIDENCE).check_counts()
 
 
@@ -62,7 +62,7 @@ def test_labels_can_change_while_new_scores_wait_for_their_model(busy):
 def test_a_merge_closes_a_tie_between_the_two(make_app, make_plan, visit, answer, exported):
     app = make_app(make_plan(1, experts_per_case=2))
     for name, label in (("a", "fox"), ("b", "dog")):
-        answer(app.state.workspace.queue, name, label)
+        answer(app.state.desks, name, label)
     page = visit(app, lead=True).post("/lead/merge-labels", data={"label": FOX, "into": DOG})
     assert ("It closed 1 case." in page.text, exported("label", final=True)) == (True, [("dog",)])
 
@@ -91,4 +91,4 @@ def test_a_change_that_would_confuse_two_labels_is_refused(make_app, make_plan, 
     lead = visit(app, lead=True)
     lead.post("/lead/rename-label", data={"label": CAT, "name": "feline"})
     assert lead.post(f"/lead/{action}", data=form).status_code in (409, 422)
-    assert app.state.workspace.queue.labels == ["feline", "dog", "fox", "owl"]
+    assert app.state.job.policy.labels.present == ["feline", "dog", "fox", "owl"]

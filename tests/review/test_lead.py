@@ -6,11 +6,11 @@ import pytest
 
 import shortlist
 from shortlist.review.access import Access
-from shortlist.review.database import snapshot
-from shortlist.review.figures.experts import expert_records
-from shortlist.review.lead import refit, refit_worker
-from shortlist.review.lead.truth import keep_truth, known_truth
-from shortlist.review.models import ServedModel
+from shortlist.review.advice import ServedModel
+from shortlist.review.learn import refit, refit_worker
+from shortlist.review.store import snapshot
+from shortlist.review.views.accuracy import compare
+from shortlist.review.views.experts import expert_records
 
 PAIR = ["cat", "dog"]
 TEAM, LEAD = "a-token-for-the-team", "a-token-for-the-lead"
@@ -33,7 +33,7 @@ def audit(lead, label, count):
 def team(make_app, make_plan, visit, answer):
     """Two experts have answered four cases: one agreed, one tied, one flagged, and one half done."""
     app = make_app(make_plan([PAIR] * 5, experts_per_case=2))
-    queue = app.state.workspace.queue
+    queue = app.state.desks
     for name, labels in (("expert-1", ["cat", "cat", None, "dog"]), ("expert-2", ["cat", "dog", None])):
         for label in labels:
             answer(queue, name, label)
@@ -44,7 +44,7 @@ def team(make_app, make_plan, visit, answer):
 @pytest.mark.parametrize("access", [Access(), Access(token=TEAM), Access(token=TEAM, lead_token=LEAD)])
 def test_the_lead_signs_in_and_out(make_app, make_plan, visit, access):
     app = make_app(make_plan(1), access=access)
-    secret = access.lead_token or app.state.workspace.made_token
+    secret = access.lead_token or app.state.job.made_token
     lead = visit(app)
     assert str(lead.get("/lead", params={"token": secret}).url).endswith("/lead")
     assert lead.get("/").status_code == 200
@@ -60,7 +60,7 @@ def test_the_lead_token_cannot_be_the_teams():
 def test_nothing_that_an_expert_can_fetch_depends_on_what_an_audit_said(make_app, make_plan, visit, answer):
     app = make_app(make_plan([PAIR] * 13))
     for _ in range(12):
-        answer(app.state.workspace.queue, "a", "cat")
+        answer(app.state.desks, "a", "cat")
     expert, lead, seen = visit(app, "a"), visit(app, lead=True), []
     for label, accuracy in ((0, "100.0%"), (3, "0.0%")):
         audit(lead, label, 12)
@@ -75,7 +75,7 @@ def test_with_a_lead_token_experts_see_no_accuracy_at_all(make_app, make_plan, v
     plan = make_plan([PAIR] * 10)
     app = make_app(plan, access=Access(lead_token=LEAD), truth=dict.fromkeys(plan.case_ids, "cat"))
     for _ in range(10):
-        answer(app.state.workspace.queue, "a", "cat")
+        answer(app.state.desks, "a", "cat")
     assert "100.0%" not in visit(app).get("/status").text
     assert "100.0%" in visit(app).get("/status", params={"token": LEAD}).text
 
@@ -103,17 +103,17 @@ def test_a_correction_keeps_its_history_leaves_the_picks_alone_and_is_no_truth(t
     for label in (1, 3, 3):
         team.post("/lead/resolve", data={"case": 1, "label": label, "note": HOSTILE})
     assert exported("label", "state", final=True)[0] == ("owl", "resolved")
-    with snapshot(tmp_path / "review.db") as connection:
-        assert known_truth(connection) == {}
+    with snapshot(tmp_path / "review.db") as store:
+        assert compare(store).rows == []
     page = team.post("/lead/reopen", data={"case": 1})
     assert exported("label", "state", final=True)[0] == ("cat", "picked")
-    assert (page.text.count("The lead resolved it"), page.text.count("Taken back")) == (2, 2)
+    assert (page.text.count("The lead resolved it"), page.text.count("took back the resolution")) == (2, 1)
     assert HOSTILE not in page.text
     assert exported("case", "expert", "pick") == picks
 
 
 def test_a_resolved_case_leaves_the_queue_and_cannot_be_undone(team):
-    queue = team.app.state.workspace.queue
+    queue = team.app.state.desks
     team.post("/lead/resolve", data={"case": 4, "label": 1})
     assert queue.desk("expert-1").last is None
     desk = queue.desk("expert-2")
@@ -128,18 +128,18 @@ def test_a_struck_answer_leaves_the_export_and_frees_its_slot(team, exported):
         page = team.post("/lead/strike", data={"case": 2, "turn": turn})
     assert "Struck by the lead" in page.text
     assert ("c1", "expert-2") not in exported("case", "expert")
-    desk = team.app.state.workspace.queue.desk("expert-2")
-    assert (desk.turn.case_id, desk.own_answers, desk.answered, desk.wanted) == ("c1", 2, 6, 10)
+    desk = team.app.state.desks.desk("expert-2")
+    assert (desk.turn.case_id, desk.own_answers, desk.answered, desk.wanted) == ("c1", 3, 6, 10)
 
 
 def test_neither_striking_nor_resolving_raises_the_measured_accuracy(make_app, make_plan, visit, answer):
     plan = make_plan([PAIR] * 10)
     app = make_app(plan, truth=dict.fromkeys(plan.case_ids, "cat"))
     for number in range(10):
-        answer(app.state.workspace.queue, "a", "dog" if number < 2 else "cat")
+        answer(app.state.desks, "a", "dog" if number < 2 else "cat")
     lead = visit(app, lead=True)
     lead.post("/lead/strike", data={"case": 1, "turn": 1})
-    assert answer(app.state.workspace.queue, "b", "cat").case_id == "c0"
+    assert answer(app.state.desks, "b", "cat").case_id == "c0"
     lead.post("/lead/resolve", data={"case": 2, "label": 0})
     assert "With shortlists 10 80.0%" in lead.words("/status")
 
@@ -168,7 +168,7 @@ def test_bad_input_from_the_lead_changes_nothing(team, exported):
         ("resolve", {"case": "9" * 30, "label": 0}, 404),
         ("resolve", {"case": 2}, 422),
         ("give-truth", {"case": 5, "label": 0}, 409),
-        ("switch", {"model": "first"}, 409),
+        ("switch", {"model": "first"}, 404),
         ("refit", {}, 409),
         ("add", {}, 422),
     ):
@@ -181,7 +181,7 @@ def test_an_audit_draws_from_all_that_the_queue_has_reached_and_shows_no_answer(
 ):
     app = make_app(make_plan([["cat"], PAIR] * 20, settle=True), {"text": ["Same text."] * 40})
     for label in ["dog", None] * 5:
-        answer(app.state.workspace.queue, "expert-1", label)
+        answer(app.state.desks, "expert-1", label)
     lead = visit(app, lead=True)
     lead.post("/lead/resolve", data={"case": 4, "label": 0})
     assert not re.search(r"expert-1|\bc\d", lead.get("/lead/audit").text)
@@ -197,11 +197,11 @@ def test_each_experts_accuracy_agreement_and_pace(make_app, make_plan, visit, an
     app = make_app(plan, truth=dict.fromkeys(plan.case_ids, "cat"))
     for name, right, seconds in (("good", 38, (2, 8)), ("poor", 16, (1, 1))):
         for number in range(40):
-            app.state.workspace.queue.desk(name)
+            app.state.desks.desk(name)
             clock.now += seconds[number % 2]
-            answer(app.state.workspace.queue, name, "cat" if number < right else "dog")
-    with snapshot(tmp_path / "review.db") as connection:
-        good, poor = expert_records(connection, app.state.workspace.lineup)
+            answer(app.state.desks, name, "cat" if number < right else "dog")
+    with snapshot(tmp_path / "review.db") as store:
+        good, poor = expert_records(store, None)
     assert poor.accuracy.estimate.low < 16 / 40 < poor.accuracy.estimate.high < good.accuracy.estimate.low
     assert (good.agreement.cases, good.agreement.estimate.value) == (40, pytest.approx(18 / 40))
     assert good.seconds.estimate.low < good.seconds.estimate.value == pytest.approx(4)
@@ -209,14 +209,20 @@ def test_each_experts_accuracy_agreement_and_pace(make_app, make_plan, visit, an
 
 
 def test_a_suggestion_counts_for_an_experts_accuracy_only_where_a_pick_would(make_app, make_plan):
-    workspace = make_app(make_plan([PAIR] * 10 + [["fox", "owl"]] * 10)).state.workspace
-    queue = workspace.queue
+    plan = make_plan([PAIR] * 10 + [["fox", "owl"]] * 10)
+    queue = make_app(plan, truth=dict.fromkeys(plan.case_ids, "cat")).state.desks
     for label in ["cat"] * 6 + ["fox"] * 4 + ["cat", "fox"] * 5:
         queue.suggest("a", queue.desk("a").turn.ticket, label)
-    with queue.writing() as connection:
-        keep_truth(connection, dict.fromkeys(queue.plan.case_ids, "cat"))
-        (record,) = expert_records(connection, workspace.lineup)
+    with queue.job.reading() as store:
+        (record,) = expert_records(store, None)
     assert (record.accuracy.cases, record.accuracy.estimate.value) == (10, pytest.approx(0.6, abs=0.01))
+
+
+def offers(app):
+    """The shortlist of each case in the queue."""
+    with app.state.job.reading() as store:
+        outcomes = store.outcomes.of(store.outcomes.in_queue())
+        return {store.cases.name_of(number): each.advice.shortlist for number, each in outcomes.items()}
 
 
 def upload(lead, project, rows, rename=None, **changes):
@@ -248,14 +254,14 @@ def test_a_batch_joins_the_running_queue_outlasts_a_restart_and_can_be_removed(
     )
     assert expert.ticket() == held
     assert upload(lead, project, slice(1, 4)).status_code == 409
-    added = app.state.workspace.lineup.plan().offers()
+    added = offers(app)
 
     app = serve(*two_cases)
-    assert app.state.workspace.lineup.plan().offers() == added
-    assert app.state.workspace.content_of("c3").view("c3").texts == {"text": "Text of c3."}
+    assert offers(app) == added
+    assert app.state.job.content_of("c3").view("c3").texts == {"text": "Text of c3."}
     visit(app, lead=True).post("/lead/remove", data={"batch": 1})
-    assert serve(*two_cases).state.workspace.queue.plan.case_ids == ["c0", "c1"]
-    assert serve(*two_cases[:2]).state.workspace.lineup.plan().offers().items() > added.items()
+    assert list(offers(serve(*two_cases))) == ["c0", "c1"]
+    assert offers(serve(*two_cases[:2])).items() > added.items()
 
 
 @pytest.mark.parametrize(
@@ -266,7 +272,11 @@ def test_a_batch_joins_the_running_queue_outlasts_a_restart_and_can_be_removed(
             {"cases": lambda table: table.with_columns(text=pl.lit("Another."))},
             "already belong to earlier",
         ),
-        ("new", {"scores": lambda table: table.rename({"owl": "eel"})}, "Nothing was added. more-scores.csv"),
+        (
+            "new",
+            {"scores": lambda table: table.rename({"owl": "eel"})},
+            "Nothing was changed. more-scores.csv",
+        ),
         ("new", {"scores": lambda table: table.with_columns(cat=-0.5)}, "new0"),
     ],
 )
@@ -274,7 +284,7 @@ def test_a_bad_batch_is_refused_whole(serve, visit, project, two_cases, rename, 
     app = serve(*two_cases)
     page = upload(visit(app, lead=True), project, slice(0, 4), rename, **changes)
     assert (page.status_code, words in page.text, "Added so far" in page.text) == (422, True, False)
-    assert app.state.workspace.queue.desk("a").wanted == 2
+    assert app.state.desks.desk("a").wanted == 2
 
 
 @pytest.mark.filterwarnings("ignore:On every case with picks")
@@ -285,18 +295,19 @@ def test_the_leads_choice_of_model_holds_until_the_command_names_another(serve, 
     first, other = (
         (model, project / "scores.csv") for model in (project / "model.shortlist", tmp_path / "other")
     )
-    narrow = serve(*other).state.workspace.queue.plan
+    narrow, identity = offers(app := serve(*other)), app.state.job.policy.model
 
     app = serve(*first)
-    wide, lead = app.state.workspace.queue.plan, visit(app, lead=True)
-    lead.post("/lead/switch", data={"model": narrow.advice.identity}).raise_for_status()
-    assert app.state.workspace.lineup.plan().offers() == narrow.offers() != wide.offers()
-    assert lead.get("/api/model").json() == {"model": narrow.advice.identity, "labels": scores.columns}
-    download = lead.get("/lead/download", params={"model": narrow.advice.identity})
+    wide, lead = offers(app), visit(app, lead=True)
+    lead.post("/lead/switch", data={"model": identity}).raise_for_status()
+    assert offers(app) == narrow != wide
+    assert lead.get("/api/model").json() == {"model": identity, "labels": scores.columns}
+    download = lead.get("/lead/download", params={"model": identity})
     assert download.content == (tmp_path / "other").read_bytes()
-    assert serve(*first).state.workspace.lineup.plan().offers() == narrow.offers()
-    assert serve("--scores", project / "scores.csv").state.workspace.model is None
-    assert serve(*first).state.workspace.lineup.plan().offers() == wide.offers()
+    for files in (first, ("--scores", project / "scores.csv"), first):
+        assert offers(serve(*files)) == narrow
+    serve(*other)
+    assert offers(serve(*first)) == wide
 
 
 def test_a_refit_uses_earlier_batches_and_compares_on_cases_new_to_the_running_model(
@@ -314,12 +325,13 @@ def test_a_refit_uses_earlier_batches_and_compares_on_cases_new_to_the_running_m
         (tmp_path / "old.shortlist", tmp_path / "second.csv"): 25,
     }
     for files, answers in starts.items():
-        workspace = serve(*files, "--truth", project / "truth.csv").state.workspace
+        queue = serve(*files, "--truth", project / "truth.csv").state.desks
         for _ in range(answers):
-            turn = workspace.queue.desk("a").turn
-            workspace.queue.suggest("a", turn.ticket, truth[turn.case_id])
-    with snapshot(tmp_path / "review.db") as connection:
-        job = refit._job(connection, refit.material(connection, workspace.lineup), workspace.lineup)
+            turn = queue.desk("a").turn
+            give = queue.answer if truth[turn.case_id] in turn.labels else queue.suggest
+            give("a", turn.ticket, truth[turn.case_id])
+    with snapshot(tmp_path / "review.db") as store:
+        job = refit.task_of(store, refit.material(store), queue.job.advisor)
     assert job.scores.tolist() == scores.drop("case").head(45).to_numpy().tolist()
     assert [job.labels[label] for label in job.truth] == list(truth.values())[:45]
     assert job.seen.tolist() == [True] * 20 + [False] * 25

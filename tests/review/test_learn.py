@@ -9,14 +9,13 @@ import pytest
 
 from shortlist.classifying import encoders
 from shortlist.learning.intervals import Estimate
-from shortlist.review.database import snapshot
-from shortlist.review.figures.accuracy import compare
-from shortlist.review.lead.audit import audit_desk, record_audit
-from shortlist.review.lead.truth import known_truth
+from shortlist.review.actions.rulings import audit
+from shortlist.review.facts import lot
 from shortlist.review.learn import permissions, worker
+from shortlist.review.learn.own_process import OwnProcess
 from shortlist.review.learn.rounds import Counts, read_rounds
-from shortlist.review.own_process import OwnProcess
-from shortlist.review.queue.outcomes import state_counts
+from shortlist.review.store import snapshot
+from shortlist.review.views.accuracy import compare
 
 TOPICS = {
     "a": "money back refund return charged twice invoice overpaid",
@@ -37,8 +36,8 @@ def write_tickets(path, numbers):
 
 class Team:
     def __init__(self, app, lead, truth):
-        self.workspace, self.lead, self.truth = app.state.workspace, lead, truth
-        self.queue, self.learner = self.workspace.queue, app.state.extensions[0].running.__self__
+        self.job, self.lead, self.truth = app.state.job, lead, truth
+        self.queue, self.learner = app.state.desks, app.state.learner
         self.rng = np.random.default_rng(0)
 
     def answer(self, count, skill=0.6):
@@ -52,14 +51,21 @@ class Team:
         return sizes
 
     def audit(self, count):
-        for _ in range(count):
-            with self.queue.writing() as connection:
-                number, name = audit_desk(connection).case
-                record_audit(connection, number, self.truth[name], 0)
+        waiting = self.read(lambda store: store.outcomes.to_audit())
+        for number, name in sorted(waiting, key=lambda case: lot("audit", case["name"]))[:count]:
+            self.job.apply(audit(self.job, number, self.truth[name]))
 
     def read(self, reader):
-        with snapshot(self.queue.path) as connection:
-            return reader(connection)
+        with snapshot(self.queue.job.path) as store:
+            return reader(store)
+
+    def states(self):
+        return self.read(lambda store: store.outcomes.states())
+
+    def scores_of(self, case):
+        return self.read(lambda store: store.scores.of([store.cases.numbers_of([case])[case]], store.policy))[
+            0
+        ]
 
     def learn(self):
         """Returns all rounds so far, the latest first."""
@@ -104,7 +110,7 @@ def test_shortlists_wait_for_audits_and_then_begin_beside_a_control(learning):
     team = learning()
     assert set(team.answer(150)) == {3}
     (first,) = team.learn()
-    assert first["agreement"]["value"] > 0.6 and team.workspace.model is None
+    assert first["agreement"]["value"] > 0.6 and team.job.advisor is None
     assert "Learning needs more audits" in team.lead.words("/lead")
     team.audit(60)
     assert team.learn()[0]["accuracy"]["value"] > 0.85
@@ -114,14 +120,14 @@ def test_shortlists_wait_for_audits_and_then_begin_beside_a_control(learning):
     assert 10 < sizes.count(3) < 60 and len(sizes) == 250
 
     # The audits so far fitted the model, so only later ones can measure it.
-    assert "shortlist" not in team.read(lambda db: compare(db, known_truth(db))).arms
+    assert "shortlist" not in team.read(compare).arms
     team.audit(250)
-    assert team.read(lambda db: compare(db, known_truth(db))).gain.value > 0
+    assert team.read(compare).gain.value > 0
 
 
 def test_experts_who_need_no_help_keep_all_labels(taught):
     team = taught(skill=1)
-    assert team.workspace.model is None and set(team.answer(30)) == {3}
+    assert team.job.advisor is None and set(team.answer(30)) == {3}
 
 
 def test_no_case_closes_alone_until_audits_have_tested_the_model(learning):
@@ -129,22 +135,25 @@ def test_no_case_closes_alone_until_audits_have_tested_the_model(learning):
     team.answer(150, skill=1)
     team.learn()
     team.audit(19)
-    assert "until audits have tested" in team.learn()[0]["verdict"] and not team.read(state_counts)["settled"]
+    assert "until audits have tested" in team.learn()[0]["verdict"] and not team.states()["settled"]
     team.audit(41)
     assert "Sure cases close with no expert" in team.learn()[0]["verdict"]
-    assert team.read(state_counts)["settled"] > 150
+    assert team.states()["settled"] > 150
     assert set(team.answer(400, skill=1)) == {3}, "shortlists were not shown to help"
+    assert "With shortlists" not in team.lead.words("/status")
 
     team = learning("--confidence", 0.5)
-    assert team.queue.plan.judge.needs_expert, "the audits have not tested this lower confidence"
+    assert not team.job.advisor.closes_alone, "the audits have not tested this lower confidence"
 
 
 def test_a_model_that_fails_the_audits_closes_nothing_alone_and_joins_no_comparison(taught, monkeypatch):
     monkeypatch.setattr(worker, "closing_test", lambda *_: worker.Closing(40, 25))
     team = taught(*SURE, skill=1)
-    assert team.workspace.model and not team.read(state_counts)["settled"]
+    assert team.job.advisor.model and not team.states()["settled"]
     assert "right on 25 of the 40" in team.lead.words("/lead/learning")
-    assert team.read(lambda db: {arm for (arm,) in db.execute("SELECT arm FROM cases")}) == {"cold_start"}
+    assert team.read(lambda store: {each.advice.arm for each in store.outcomes.of(range(401)).values()}) == {
+        "cold_start"
+    }
 
 
 def test_rounds_grow_rarer_and_a_restart_repeats_none(learning):
@@ -160,12 +169,12 @@ def test_rounds_grow_rarer_and_a_restart_repeats_none(learning):
 
 def test_a_pause_outlasts_a_restart_and_the_model_goes_on(taught, learning):
     team = taught()
-    model = team.workspace.model.identity
+    model = team.job.advisor.model.identity
     assert "Paused" in team.lead.post("/lead/pause-learning").text
     team = learning()
-    assert min(team.answer(100)) < 3 and len(team.learn()) == 1 and team.workspace.model.identity == model
+    assert min(team.answer(100)) < 3 and len(team.learn()) == 1 and team.job.advisor.model.identity == model
     team.lead.post("/lead/learn")
-    assert len(team.learn()) == 2 and team.workspace.model.identity != model
+    assert len(team.learn()) == 2 and team.job.advisor.model.identity != model
 
 
 def test_a_round_does_not_undo_the_leads_choice_of_all_labels(taught, monkeypatch):
@@ -177,18 +186,21 @@ def test_a_round_does_not_undo_the_leads_choice_of_all_labels(taught, monkeypatc
 
     monkeypatch.setattr(worker, "score", score_while_the_lead_switches)
     team.answer(50)
-    assert len(team.learn()) == 1 and team.workspace.model is None
+    assert len(team.learn()) == 1 and team.job.advisor is None
 
 
 def test_a_new_batch_and_a_new_label_are_learnt_at_once(taught, tmp_path):
     team = taught()
     write_tickets(tmp_path / "more.csv", range(400, 420))
     team.lead.post("/lead/add", files={"cases": ("more.csv", (tmp_path / "more.csv").read_bytes())})
-    assert team.workspace.lineup.n_cases == 420 and team.workspace.scores_of("t400") is None
+    assert team.states().total() == 420 and np.isnan(team.scores_of("t400")).all()
     team.learn()
-    assert team.workspace.scores_of("t400").argmax() == 0
+    assert team.scores_of("t400").argmax() == 0
     team.lead.post("/lead/add-label", data={"name": "d"}).raise_for_status()
-    assert len(team.learn()) == 3 and team.workspace.model.labels == ["a", "b", "c", "d"]
+    after, before, _ = team.learn()
+    assert after["compared"] == before["compared"] == 150
+    assert after["agreement"]["value"] == pytest.approx(before["agreement"]["value"], abs=0.05)
+    assert team.job.advisor.model.labels == ["a", "b", "c", "d"]
 
 
 def test_a_failure_is_shown_as_text_and_tried_again_at_the_next_start(learning, monkeypatch):
@@ -223,7 +235,7 @@ def test_bad_flags_are_refused_before_the_database_is_made(learning, tmp_path, f
 
 
 def test_no_control_stays_the_users_choice(learning):
-    assert [learning(*flags).workspace.settings.control for flags in ([], ["--control", 0])] == [0.1, 0]
+    assert [learning(*flags).job.policy.control for flags in ([], ["--control", 0])] == [0.1, 0]
 
 
 @pytest.mark.parametrize(

@@ -11,9 +11,9 @@ PAIR = ["cat", "dog"]
 def test_progress_pace_and_the_expected_end(make_app, make_plan, visit, answer, clock):
     app = make_app(make_plan(100))
     for _ in range(40):
-        app.state.workspace.queue.desk("a")
+        app.state.desks.desk("a")
         clock.now += DAY / 10
-        answer(app.state.workspace.queue, "a", "cat")
+        answer(app.state.desks, "a", "cat")
     words = visit(app, lead=True).words("/lead")
     assert "40 of 100 cases closed" in words
     assert "answers a day, over the last 4 days 10" in words
@@ -25,7 +25,7 @@ def test_accuracy_over_time_shows_a_fall(make_app, make_plan, visit, answer, clo
     app = make_app(plan, truth=dict.fromkeys(plan.case_ids, "cat"))
     for number in range(50):
         clock.now += DAY / 5
-        answer(app.state.workspace.queue, "a", "dog" if number >= 40 else "cat")
+        answer(app.state.desks, "a", "dog" if number >= 40 else "cat")
     assert "over time: 100.0% up to 17 Jan, 60.0% up to 22 Jan." in visit(app, lead=True).get("/lead").text
 
 
@@ -35,8 +35,8 @@ def test_an_expert_who_is_right_on_23_percent_is_marked(make_app, make_plan, vis
     app = make_app(plan, truth=dict.fromkeys(plan.case_ids, "cat"))
     for name, count in (("expert-1", 27), ("expert-2", 26), ("expert-3", right)):
         for number in range(30):
-            answer(app.state.workspace.queue, name, "cat" if number < count else "dog")
-        app.state.workspace.queue.leave(name)
+            answer(app.state.desks, name, "cat" if number < count else "dog")
+        app.state.desks.leave(name)
     lead = visit(app, lead=True)
     assert ("expert-3 look careless They are right on 23%" in lead.words("/lead")) == is_marked
     assert lead.words("/lead/experts").count("Looks careless") == is_marked
@@ -58,8 +58,8 @@ def lead(make_app, make_plan, visit, answer):
     app = make_app(make_plan(4, experts_per_case=2))
     for name, labels in (("a", ["cat", "cat", "fox", "owl"]), ("b", ["cat", "dog", "owl"])):
         for label in labels:
-            answer(app.state.workspace.queue, name, label)
-        app.state.workspace.queue.leave(name)
+            answer(app.state.desks, name, label)
+        app.state.desks.leave(name)
     return visit(app, lead=True)
 
 
@@ -82,7 +82,7 @@ def test_resolving_marks_the_labels_in_question_and_can_be_undone_step_by_step(l
 def test_many_cases_are_resolved_at_once_and_undone_at_once(lead, exported):
     before = exported("label", "state", final=True)
     page = lead.post("/lead/act", data={"label": "leading", "all": 4})
-    assert "Resolved 2 cases. It left 2 cases with no leading label." in page.text
+    assert "Accepted the leading label of 2 cases. It closed 1 case. This leaves out 2 cases" in page.text
     assert exported("label", final=True) == [("cat",), (None,), (None,), ("owl",)]
     undo(lead, page)
     assert exported("label", "state", final=True) == before
@@ -105,7 +105,7 @@ def test_the_list_shows_a_thumbnail_and_an_excerpt(serve, visit, project):
 
 
 def test_without_any_audit_the_model_marks_a_careless_expert(staff, monkeypatch):
-    monkeypatch.setattr("shortlist.review.figures.experts._agreement", lambda _: {})  # which would tell too
+    monkeypatch.setattr("shortlist.review.views.experts._agreement", lambda _: {})  # which would tell too
     staff.start("--control", 1, "--experts-per-case", 5)
     for name in "abcd":
         staff.answer(name, 150)

@@ -3,7 +3,7 @@ import signal
 
 import pytest
 
-from shortlist.review.own_process import OwnProcess
+from shortlist.review.learn.own_process import OwnProcess
 
 # It prints, reports, and tells what standard input is while a thread waits on the pipe.
 JOBS = """

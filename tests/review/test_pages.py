@@ -15,13 +15,13 @@ def buttons(page):
 
 
 def test_plain_forms_go_from_a_name_to_the_end(make_app, make_plan, visit, exported):
-    client = visit(make_app(make_plan([["owl", "dog"], ["cat", "fox"]], forecast=0.8765)))
+    client = visit(make_app(make_plan([["owl", "dog"], ["cat", "fox"]])))
     assert "Your name" in client.get("/").text
     assert client.post("/enter", data={"name": " "}).status_code == 422
     page = client.post("/enter", data={"name": "专家; 1"})
     assert "About c0." in page.text
     assert buttons(page) == [("1", "dog"), ("3", "owl")]
-    assert "0.87" not in page.text
+    assert "0.91" not in page.text
     assert "About c1." in client.post("/pick", data={"ticket": client.ticket(), "label": "3"}).text
     assert "All done" in client.post("/flag", data={"ticket": client.ticket()}).text
     assert "About c1." in client.post("/undo", data={"ticket": client.ticket()}).text
@@ -50,7 +50,7 @@ def test_a_failed_write_is_not_acknowledged(make_app, make_plan, visit, exported
     client = visit(make_app(make_plan(2)), "demo")
     form = {"ticket": client.ticket(), "label": "0"}
     with monkeypatch.context() as patch:
-        patch.setattr("shortlist.review.queue.turns.Queue._count_answers", fail)
+        patch.setattr("shortlist.review.job.Job.refresh", fail)
         assert client.post("/pick", data=form).status_code == 503
     assert exported("pick") == []
     client.post("/pick", data=form)

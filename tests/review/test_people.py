@@ -31,7 +31,7 @@ def test_merging_a_mistyped_name_takes_out_the_second_opinion_on_ones_own_case(s
     assert exported("case", "expert") == [(f"c{row}", "expert-1") for row in range(4)]
     assert "expert-1 4 0 flags" in staff.lead.words("/lead/experts")
     desk = staff.start("--experts-per-case", 2).queue.desk("exprt-1")
-    assert (desk.name, desk.turn.case_id, desk.own_answers) == ("expert-1", "c4", 4)
+    assert (desk.name, desk.turn.case_id, desk.own_answers) == ("expert-1", "c4", 7)
     assert staff.queue.desk("expert-2").turn.case_id == "c0"
     staff.check_counts()
 
@@ -75,7 +75,7 @@ def test_a_paused_expert_gives_up_their_case_and_records_nothing(make_app, make_
     lead.post("/lead/pause", data={"expert": 1})
     reply = expert.post("/pick", data={"ticket": ticket, "label": 0})
     assert (reply.status_code, "paused" in reply.text, exported("case")) == (403, True, [])
-    assert app.state.workspace.queue.desk("b").turn.case_id == "c0"
+    assert app.state.desks.desk("b").turn.case_id == "c0"
     lead.post("/lead/resume", data={"expert": 1})
     assert "About c1." in expert.words("/")
 
@@ -101,7 +101,7 @@ def test_experts_see_neither_flags_nor_their_colleagues_figures(make_app, make_p
     app = make_app(make_plan([PAIR] * 4), {"text": ["Same text."] * 4})
     expert = visit(app, "expert-1")
     expert.post("/suggest", data={"ticket": expert.ticket(), "label": 3, "note": "It hoots."})
-    answer(app.state.workspace.queue, "expert-2", None)
+    answer(app.state.desks, "expert-2", None)
     words = expert.words("/status")
     assert "You have given 1 answer," in words
     assert not re.search(r"\bc\d|expert-2|hoots|owl|[Ff]lag", words)

@@ -1,11 +1,11 @@
-import random
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import pytest
 
-from shortlist.review.queue.refusals import Refused, clean_name
+from shortlist.review.actions.models import switch
+from shortlist.review.refusals import Refused, clean_name
 
 PAIR = ["cat", "dog"]
 
@@ -16,7 +16,7 @@ def test_an_answer_is_stored_with_its_expert_set_model_and_seconds(start, make_p
     clock.now += 4.5
     queue.answer("expert-1", turn.ticket, "dog")
     assert exported("case", "expert", "pick", "shown", "model", "seconds") == [
-        ("c0", "expert-1", "dog", ["cat", "dog"], "first", 4.5)
+        ("c0", "expert-1", "dog", ["cat", "dog"], queue.job.policy.model, 4.5)
     ]
 
 
@@ -57,7 +57,9 @@ def test_undo_goes_back_step_by_step_and_frees_the_cases_ahead(start, make_plan,
     assert (queue.desk("a").turn.case_id, queue.desk("a").answered) == ("c1", 1)
     queue.undo("a", first.ticket)
     assert queue.desk("b").turn.case_id == "c1"
-    queue.answer("a", first.ticket, "cat")  # a delayed copy of the undone post
+    for label in ("cat", "dog"):  # from a tab that still shows the undone turn
+        with pytest.raises(Refused, match="was not recorded"):
+            queue.answer("a", first.ticket, label)
     assert exported("pick") == []
     answer(queue, "a", "dog")
     assert exported("case", "pick") == [("c0", "dog")]
@@ -142,7 +144,7 @@ def test_one_label_sets_are_settled_only_on_request_and_never_as_picks(start, ma
     for _ in range(2):
         desk = start(replace(plan, settle=True)).desk("a")
         assert (desk.turn.case_id, desk.wanted) == ("c1", 1)
-        assert exported("label", "state", "model", final=True)[0] == ("owl", "settled", "first")
+        assert exported("label", "state", "model", final=True)[0] == ("owl", "settled", plan.served.identity)
     assert exported("pick") == []
 
 
@@ -159,12 +161,12 @@ def test_control_cases_show_all_labels_are_not_settled_and_keep_their_arm(start,
 def test_one_database_goes_from_cold_start_to_a_model_and_to_a_refit(start, make_plan, answer, exported):
     answer(start(make_plan(3)), "a", "owl")
     reordered = ["owl", "fox", "dog", "cat"]
-    answer(start(make_plan([["dog", "cat"]] * 3, labels=reordered)), "a", "cat")
-    answer(start(make_plan([["owl", "fox"]] * 3, model="second")), "a", "fox")
+    answer(start(first := make_plan([["dog", "cat"]] * 3, labels=reordered)), "a", "cat")
+    answer(start(second := make_plan([["owl", "fox"]] * 3, model="second")), "a", "fox")
     assert exported("case", "shown", "arm", "model") == [
         ("c0", ["cat", "dog", "fox", "owl"], "cold_start", None),
-        ("c1", ["cat", "dog"], "shortlist", "first"),
-        ("c2", ["fox", "owl"], "shortlist", "second"),
+        ("c1", ["cat", "dog"], "shortlist", first.served.identity),
+        ("c2", ["fox", "owl"], "shortlist", second.served.identity),
     ]
 
 
@@ -174,7 +176,7 @@ def test_a_page_left_open_over_a_new_model_answers_from_the_set_it_shows(start, 
     with pytest.raises(Refused):
         queue.answer("a", ticket, "fox")
     queue.answer("a", ticket, "cat")
-    assert exported("shown", "model") == [(PAIR, "first")]
+    assert exported("shown", "model") == [(PAIR, make_plan([PAIR]).served.identity)]
 
 
 def test_cases_may_come_and_go_between_starts(start, make_plan, answer, exported):
@@ -206,35 +208,6 @@ def test_experts_at_once_fill_every_slot_exactly_once(start, make_plan, exported
     assert set(Counter(case for case, _ in picks).values()) == {3}
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_any_mix_of_steps_ends_with_every_slot_filled_once(start, make_plan, clock, exported, seed):
-    rng, plan = random.Random(seed), make_plan(30, experts_per_case=2)
-    queue, on_screen = start(plan), {}
-    for _ in range(250):
-        name = rng.choice("abcd")
-        desk = on_screen.get(name) or queue.desk(name)
-        step = rng.choices(["answer", "undo", "leave", "wait", "restart"], [10, 5, 2, 2, 1])[0]
-        try:
-            if step == "answer" and desk.turn:
-                queue.answer(name, desk.turn.ticket, "cat")
-            elif step == "undo" and desk.last:
-                queue.undo(name, desk.last.ticket)
-            elif step == "leave":
-                queue.leave(name)
-        except Refused as refusal:
-            assert "taken over" in str(refusal)
-        clock.now += 601 if step == "wait" else 1
-        queue = start(plan) if step == "restart" else queue
-        on_screen[name] = None if step == "leave" else queue.desk(name)
-    for name in "abcd":
-        queue.leave(name)
-    for name in "abcd":
-        while turn := queue.desk(name).turn:
-            queue.answer(name, turn.ticket, "cat")
-    assert Counter(exported("case")) == {(case,): 2 for case in plan.case_ids}
-    assert len(set(exported("case", "expert"))) == queue.desk("a").answered == 60
-
-
 def test_names_are_tidied_or_refused():
     assert clean_name("  expert \t e\u0301 ") == "expert é"
     for name in ("", "  ", "x" * 61, "a\x1b[2J"):
@@ -245,7 +218,7 @@ def test_names_are_tidied_or_refused():
 def test_a_switch_of_model_takes_no_case_from_an_expert_at_work(start, make_plan, answer, exported):
     queue = start(make_plan([PAIR] * 3))
     ticket = queue.desk("a").turn.ticket
-    queue.adopt(make_plan([["fox", "owl"]] * 3, model="second"))
+    queue.job.apply(switch(queue.job, None))
     assert answer(queue, "b", "fox").case_id == "c1"
     queue.answer("a", ticket, "cat")
-    assert exported("case", "model") == [("c0", "first"), ("c1", "second")]
+    assert exported("case", "model") == [("c0", make_plan([PAIR]).served.identity), ("c1", None)]

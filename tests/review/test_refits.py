@@ -2,12 +2,11 @@
 
 import pytest
 
-from shortlist.review.database import snapshot
-from shortlist.review.figures.accuracy import compare
-from shortlist.review.lead import refit_worker
-from shortlist.review.lead.refit import Refitter
-from shortlist.review.lead.truth import known_truth
-from shortlist.review.own_process import OwnProcess
+from shortlist.review.learn import refit_worker
+from shortlist.review.learn.own_process import OwnProcess
+from shortlist.review.learn.refit import Refitter
+from shortlist.review.store import snapshot
+from shortlist.review.views.accuracy import compare
 
 
 @pytest.fixture
@@ -17,7 +16,7 @@ def refit(staff, monkeypatch):
     monkeypatch.setattr(OwnProcess, "call", lambda _, __, job: jobs.append(job) or refit_worker.refit(job))
 
     def fit():
-        (refitter := Refitter(staff.workspace)).start()
+        (refitter := Refitter(staff.job)).start()
         refitter._thread.join()
         return jobs[-1], staff.lead.words("/lead/models")
 
@@ -25,8 +24,8 @@ def refit(staff, monkeypatch):
 
 
 def switch_to_the_latest(staff):
-    with snapshot(staff.queue.path) as connection:
-        (identity,) = connection.execute("SELECT model FROM refits ORDER BY id DESC").fetchone()
+    with snapshot(staff.queue.job.path) as store:
+        identity = store.models.latest_refit()["model"]
     return staff.do("switch", model=identity)
 
 
@@ -43,10 +42,10 @@ def test_a_refit_learns_from_picks_without_a_truth_and_later_audits_still_measur
     assert (len(job.truth), (job.truth >= 0).sum(), len(job.picks.case)) == (100, 30, 200)
     assert "30 cases with a known truth, 70 without, and 200 picks" in words
     switch_to_the_latest(staff)
-    assert staff.workspace.model.is_tested
+    assert staff.job.advisor.model.is_tested
     staff.audit(40)
-    with snapshot(staff.queue.path) as connection:
-        assert 20 < compare(connection, known_truth(connection)).final.cases <= 40
+    with snapshot(staff.queue.job.path) as store:
+        assert 40 < compare(store).final.cases <= 70
 
 
 def test_a_model_fitted_without_truths_is_called_untested_and_closes_no_case_alone(staff, refit, exported):
@@ -76,7 +75,7 @@ def test_a_refit_after_changes_of_labels_shows_the_added_one_and_never_overrules
     assert refit()[0].labels == ["cat", "dog", "owl", "lynx"]
     switch_to_the_latest(staff)
     staff.start("--experts-per-case", 2, "--confidence", 0.8, model=False)
-    assert staff.workspace.model.name == "refit-1"
+    assert staff.job.advisor.model.name == "refit-1"
     named = set()
     while turn := staff.queue.desk("c").turn:
         staff.queue.answer("c", turn.ticket, "lynx")

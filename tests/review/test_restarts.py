@@ -1,12 +1,13 @@
 """Starts with other flags, scores and files. The experts are simulated."""
 
+from dataclasses import replace
+
 import polars as pl
 import pytest
 
-from shortlist.review.database import snapshot
-from shortlist.review.figures.accuracy import compare
-from shortlist.review.figures.status import read_status
-from shortlist.review.lead.truth import known_truth
+from shortlist.review.store import snapshot
+from shortlist.review.views.accuracy import compare
+from shortlist.review.views.status import read_status
 
 FLAGS = {
     "--confidence": [0.95],
@@ -22,8 +23,8 @@ def flags(*without):
 
 
 def figures(staff):
-    with snapshot(staff.queue.path) as connection:
-        return compare(connection, known_truth(connection)), read_status(connection, None).savings
+    with snapshot(staff.queue.job.path) as store:
+        return compare(store), read_status(store).savings
 
 
 @pytest.mark.parametrize("judged", [True, False])
@@ -69,7 +70,7 @@ def test_a_start_says_how_many_cases_it_moves_between_the_experts_and_the_lead(s
 
 
 def test_a_switch_that_reopens_cases_says_how_many_and_why(staff):
-    identity = staff.start().workspace.model.identity
+    identity = staff.start().job.policy.model
     staff.start("--confidence", 0.99, model=False).answer("a", 40, right=0.6)
     before, said = staff.closed(), staff.do("switch", model=identity)
     assert f"It took the label from {len(before.keys() - staff.closed().keys())} closed cases" in said
@@ -105,22 +106,20 @@ def test_new_scores_are_noticed_measured_apart_and_followed_by_a_refit(staff, no
     assert [each.settings["scores_version"] for each in figures(staff)[0].stretches] == [0, 1]
     assert staff.closed() == closed
     staff.start(*options, scores="new-scores.csv" if how == "restart" else "scores.csv")
-    assert staff.workspace.lineup.model_is_stale
+    assert staff.job.advisor.is_stale
     new = pl.read_csv(staff.folder / "new-scores.csv").row(0)[1:]
-    assert staff.workspace.scores_of("c0").tolist() == list(new)
+    assert staff.scores_of("c0").tolist() == list(new)
 
 
 def test_new_scores_do_not_let_the_cases_that_a_model_was_fitted_on_count(serve, project, tmp_path, answer):
     scores = pl.read_csv(project / "scores.csv")
     scores.with_columns(pl.exclude("case") * 0.8 + 0.05).write_csv(tmp_path / "new.csv")
     for file in (project / "scores.csv", tmp_path / "new.csv"):
-        queue = serve(
-            project / "model.shortlist", file, "--truth", project / "truth.csv"
-        ).state.workspace.queue
+        queue = serve(project / "model.shortlist", file, "--truth", project / "truth.csv").state.desks
         for _ in range(15):
             answer(queue, "a", None)
-    with snapshot(queue.path) as connection:
-        comparison = compare(connection, known_truth(connection))
+    with snapshot(queue.job.path) as store:
+        comparison = compare(store)
     assert (comparison.arms, comparison.left_out["fitted_on"]) == ({}, 30)
 
 
@@ -128,14 +127,14 @@ def test_the_same_scores_with_fewer_digits_and_in_another_order_are_not_new(staf
     staff.start(*staff.CONFIDENCE)
     scores = pl.read_csv(staff.folder / "scores.csv").reverse().select("case", "owl", "fox", "dog", "cat")
     scores.write_csv(tmp_path / "saved.csv", float_precision=4)
-    assert not staff.start(*staff.CONFIDENCE, scores=tmp_path / "saved.csv").workspace.lineup.model_is_stale
+    assert not staff.start(*staff.CONFIDENCE, scores=tmp_path / "saved.csv").job.advisor.is_stale
 
 
 def test_scores_for_only_some_cases_are_refused_whole(staff):
     part = pl.read_csv(staff.folder / "new-scores.csv").head(100).write_csv()
     page = staff.start().lead.post("/lead/rescore", files={"scores": ("v2.csv", part)})
     assert (page.status_code, "v2.csv has no scores for 50 cases" in page.text) == (422, True)
-    assert staff.workspace.lineup.scores_version == 0
+    assert staff.job.policy.scores_version == 0
 
 
 def test_the_leads_settings_and_guidelines_hold_until_the_command_gives_another_value(staff, visit):
@@ -145,8 +144,8 @@ def test_the_leads_settings_and_guidelines_hold_until_the_command_gives_another_
     staff.do("guidelines", question="Which animal?", text="Look at the ears.")
     staff.do("describe-labels", **{f"label-{number}": "It has a tail." for number in range(4)})
     for given, experts in ((["--experts-per-case", 2], 3), ([], 3), (["--experts-per-case", 4], 4)):
-        settings = staff.start(*given).workspace.settings
-        assert (settings.experts_per_case, settings.confidence, staff.queue.hold_seconds) == (
+        settings = staff.start(*given).job.policy
+        assert (settings.experts_per_case, settings.confidence, 60 * settings.hold_minutes) == (
             experts,
             0.9,
             300,
@@ -157,9 +156,9 @@ def test_the_leads_settings_and_guidelines_hold_until_the_command_gives_another_
 
 @pytest.mark.parametrize("bad", [{"confidence": 95}, {"control": "nan"}, {"experts_per_case": "two"}])
 def test_bad_settings_change_nothing(staff, bad):
-    before = staff.start().workspace.settings
+    before = staff.start().job.policy
     page = staff.lead.post("/lead/settings", data={"experts_per_case": 2, "hold_minutes": 10, **bad})
-    assert (page.status_code, staff.workspace.settings) == (422, before)
+    assert (page.status_code, staff.job.policy) == (422, before)
 
 
 def texts(*names):
@@ -186,7 +185,7 @@ def numbered(request, serve, tmp_path):
 
 
 def test_a_changed_table_without_ids_never_gives_old_answers_to_other_cases(numbered, answer, exported):
-    answer(numbered(texts("bill", "parcel", "card", "fee")).state.workspace.queue, "a", "cat")
+    answer(numbered(texts("bill", "parcel", "card", "fee")).state.desks, "a", "cat")
     for grown in (texts("bill", "parcel", "other card", "fee", "refund"), texts("bill", "parcel")):
         numbered(grown)
     for changed in (
@@ -204,11 +203,11 @@ def test_a_batch_without_ids_gets_its_own_and_adds_no_case_twice(serve, visit, t
     (tmp_path / "cases.csv").write_text(texts("bill", "parcel"))
     files = "--labels", "cat,dog", "--cases", tmp_path / "cases.csv"
     app, two = serve(*files), ["card", "loan"]
-    answer(app.state.workspace.queue, "a", "cat")
+    answer(app.state.desks, "a", "cat")
     for names, status in ((two, 200), (two, 409), (["bill", "parcel", *two, "fee"], 200)):
         reply = visit(app, lead=True).post("/lead/add", files={"cases": ("more.csv", texts(*names))})
         assert reply.status_code == status
-    workspace = serve(*files).state.workspace
+    job = serve(*files).state.job
     assert exported("case", "label", final=True) == [
         ("0", "cat"),
         ("1", None),
@@ -216,18 +215,16 @@ def test_a_batch_without_ids_gets_its_own_and_adds_no_case_twice(serve, visit, t
         ("batch-1-1", None),
         ("batch-2-4", None),
     ]
-    assert "fee" in workspace.content_of("batch-2-4").view("batch-2-4").texts["text"]
+    assert "fee" in job.content_of("batch-2-4").view("batch-2-4").texts["text"]
 
 
 def test_cases_that_an_earlier_release_named_by_their_text_keep_those_ids(
-    serve, start, answer, tmp_path, exported
+    serve, start, make_plan, answer, tmp_path, exported
 ):
-    from shortlist.review.queue.plan import Plan
-
     (tmp_path / "cases.csv").write_text(table := texts("bill", "parcel"))
     ids = [line.removesuffix(",mail") for line in table.splitlines()[1:]]
-    answer(queue := start(Plan(["cat", "dog"], ids)), "a", "dog")
-    queue.close()
+    answer(queue := start(replace(make_plan(0, ["cat", "dog"]), case_ids=ids)), "a", "dog")
+    queue.job.close()
     serve("--labels", "cat,dog", "--cases", tmp_path / "cases.csv")
     assert exported("case", "label", final=True) == [(ids[0], "dog"), (ids[1], None)]
 

@@ -8,9 +8,10 @@ from zipfile import ZipFile
 import polars as pl
 import pytest
 
+import shortlist
 from shortlist.review.access import Access
-from shortlist.review.lead import rulings
-from shortlist.review.lead.labels import merge_labels, rename_label
+from shortlist.review.views.promise import Promise
+from shortlist.review.views.tables import picks_table
 
 LABELS = ["cat", "dog", "fox", "owl"]
 N_CASES = 200
@@ -25,7 +26,7 @@ def truth_of(case):
 def app(make_app, make_plan, answer):
     app = make_app(make_plan(N_CASES))
     for _ in range(N_CASES):
-        answer(app.state.workspace.queue, "expert-1", "cat")
+        answer(app.state.desks, "expert-1", "cat")
     return app
 
 
@@ -104,20 +105,16 @@ def test_a_label_that_changes_after_the_draw_must_be_checked(app, lead):
     while work(lead):
         pass
     case = delivered(lead)[0].filter(source="unchecked")["case"][0]
-    queue = app.state.workspace.queue
-    number, turn = queue._row(
-        "SELECT case_id, turns.id FROM turns JOIN cases ON cases.id = case_id AND name = ?", case
-    )
-    rulings.strike(queue, number, turn)
+    number = int(case[1:]) + 1
+    lead.post("/lead/strike", data={"case": number, "turn": number})
     assert "1 label changed after the draw" in lead.words("/lead/results")
     assert lead.get("/lead/delivery").status_code == 409
     assert work(lead) == [case]
 
 
 def test_cases_resolved_many_at_once_are_nobodys_truth(app, lead, command, tmp_path):
-    queue = app.state.workspace.queue
-    rulings.resolve_many(queue, dict.fromkeys(range(1, N_CASES), "cat"))
-    rulings.resolve(queue, N_CASES, "cat")
+    lead.post("/lead/act", data={"label": 0, **{f"case-{number}": "on" for number in range(1, N_CASES)}})
+    lead.post("/lead/resolve", data={"case": N_CASES, "label": 0})
     (tmp_path / "final.csv").write_bytes(lead.get("/lead/table").content)
     assert pl.read_csv(tmp_path / "final.csv")["in_bulk"].to_list() == [True] * 199 + [False]
     said = command("certify", tmp_path / "final.csv", "--accuracy", 1).output
@@ -132,11 +129,11 @@ def test_a_renamed_label_keeps_the_promise_and_a_merge_voids_it(app, lead):
     while work(lead):
         pass
     before, _ = delivered(lead)
-    rename_label(app.state.workspace, "cat", "lynx")
+    lead.post("/lead/rename-label", data={"label": 0, "name": "lynx"})
     assert delivered(lead)[0].equals(
         before.with_columns(pl.col("label", "label_at_draw").replace("cat", "lynx"))
     )
-    merge_labels(app.state.workspace, "dog", "lynx")
+    lead.post("/lead/merge-labels", data={"label": 1, "into": 0})
     assert "needs a new audit" in lead.words("/lead/results")
     assert lead.get("/lead/delivery").status_code == 409
 
@@ -148,7 +145,7 @@ def test_an_accuracy_that_is_no_percentage_is_refused(lead, accuracy):
 
 def test_downloads_keep_formulas_as_text(make_app, make_plan, visit, answer, tmp_path, command):
     app = make_app(make_plan(3, labels=["=1+1", "<b>"]))
-    answer(app.state.workspace.queue, "@expert", "=1+1")
+    answer(app.state.desks, "@expert", "=1+1")
     lead = visit(app, lead=True)
 
     def download(table, ending):
@@ -169,7 +166,7 @@ def test_downloads_keep_formulas_as_text(make_app, make_plan, visit, answer, tmp
 
 
 def test_programs_page_through_the_labels_and_read_the_status(app, lead):
-    rulings.resolve(app.state.workspace.queue, 1, None)
+    lead.post("/lead/resolve", data={"case": 1, "label": "none"})
     rows, after = [], 0
     while after is not None:
         page = lead.get("/api/lead/labels", params={"after": after, "limit": 50}).json()
@@ -196,3 +193,75 @@ def test_every_route_needs_the_leads_token(make_app, make_plan, visit):
         )
         assert refused.status_code == 401
         assert let_in.status_code not in (401, 404, 405, 500), path
+
+
+def finish(lead, accuracy=60):
+    draw(lead, accuracy)
+    while work(lead):
+        pass
+    return delivered(lead)[0]
+
+
+def final_labels(lead):
+    return pl.read_csv(lead.get("/lead/table").content)
+
+
+def test_the_json_has_the_columns_of_the_download_and_the_audits_have_those_of_the_promise(lead):
+    audited = finish(lead).filter(source="audited")
+    assert list(lead.get("/api/lead/labels").json()["labels"][0]) == final_labels(lead).columns
+    audits = pl.read_csv(lead.get("/lead/table", params={"table": "audit"}).content)
+    assert (
+        sorted(audits.select("case", "truth").rows()) == sorted(audited.select("case", "label").rows()) != []
+    )
+
+
+@pytest.mark.parametrize("label", ["3", "none"])
+def test_the_delivery_follows_the_lead_who_moves_an_audited_case(lead, label):
+    case = finish(lead).filter(source="audited")["case"][0]
+    lead.post("/lead/resolve", data={"case": int(case[1:]) + 1, "label": label})
+    while work(lead):
+        pass
+    assert delivered(lead)[0].select("case", "label").equals(final_labels(lead).select("case", "label"))
+
+
+def test_a_draw_makes_the_given_truth_final_so_that_the_delivery_agrees(app, make_app, make_plan, visit):
+    lead = visit(make_app(make_plan(N_CASES), truth={f"c{row}": "dog" for row in range(0, 60, 3)}), lead=True)
+    assert finish(lead).select("case", "label").equals(final_labels(lead).select("case", "label"))
+    assert final_labels(lead)["label"][0] == "dog"
+
+
+def test_a_new_label_and_a_case_that_leaves_withdraw_the_promise(lead, make_app, make_plan, visit):
+    finish(lead)
+    page = lead.post("/lead/add-label", data={"name": "eel"})
+    assert "The promise is withdrawn" in lead.words("/lead/results") and lead.get("/lead/delivery").is_error
+    lead.post("/lead/undo", data={"step": re.search(r'name="step" value="(\d+)"', page.text)[1]})
+    assert len(delivered(lead)[0]) == N_CASES
+    lead = visit(make_app(make_plan(N_CASES - 5)), lead=True)
+    assert (
+        "5 of its cases left the queue" in lead.words("/lead/results") and lead.get("/lead/delivery").is_error
+    )
+
+
+def test_after_cant_tell_the_lead_can_look_again_or_draw_anew_also_after_a_restart(
+    lead, make_app, make_plan, visit
+):
+    draw(lead)
+    first = on_desk(lead.get("/lead/promise").text)
+    lead.post("/lead/promise-answer", data={"case": first[0], "label": "none"})
+    lead = visit(make_app(make_plan(N_CASES)), lead=True)
+    assert on_desk(lead.get("/lead/promise", params={"last": first[0]}).text) not in (None, first)
+    assert "Look again at the 1 case" in lead.words("/lead/results")
+    assert on_desk(lead.get("/lead/promise?skipped=yes").text) == first
+    assert "Draw the audit for 85%" in lead.words("/lead/results", accuracy=85)
+
+
+def test_without_confidence_the_promise_still_ranks_by_the_running_model(staff):
+    staff.start().answer("a", 150)
+    draw(staff.lead)
+    with staff.job.reading() as store:
+        drawn, picks = Promise(store).audit.cases, picks_table(store)
+    model, scores = shortlist.load(staff.folder / "model.shortlist"), pl.read_csv(staff.folder / "scores.csv")
+    picks = picks.select(pl.col("case").str.slice(1).cast(int), "expert", "pick", "shown")
+    chances = model.decide(scores.drop("case").to_numpy(), picks).probabilities
+    expected = [row[LABELS.index(label)] for row, label in zip(chances, drawn["label"], strict=True)]
+    assert drawn["confidence"].to_list() == pytest.approx(expected)

@@ -4,20 +4,23 @@ import numpy as np
 import polars as pl
 import pytest
 
-from benchmarks.review_status import simulate
 from shortlist.learning.intervals import share
-from shortlist.review.database import snapshot
-from shortlist.review.figures.accuracy import compare
-from shortlist.review.figures.status import read_status
-from shortlist.review.queue.outcomes import state_counts
-from shortlist.review.queue.plan import is_control
+from shortlist.review.change import Change
+from shortlist.review.facts import Ruling, is_control
+from shortlist.review.store import snapshot
+from shortlist.review.views.accuracy import compare
+from shortlist.review.views.status import read_status
 
 PAIR = ["cat", "dog"]
 
 
 def comparison_of(queue, plan):
-    with snapshot(queue.path) as connection:
-        return compare(connection, dict.fromkeys(range(1, len(plan.case_ids) + 1), "cat"))
+    """As if --truth had said that every case is a cat."""
+    with queue.job.reading() as store:
+        truths = dict.fromkeys(store.cases.numbers_of(plan.case_ids).values(), Ruling("given", "cat"))
+    queue.job.apply(Change("", queue.job.policy, truths))
+    with queue.job.reading() as store:
+        return compare(store)
 
 
 def test_progress_flags_and_time(start, make_plan, answer, clock):
@@ -26,11 +29,11 @@ def test_progress_flags_and_time(start, make_plan, answer, clock):
         queue.desk("a")
         clock.now += seconds
         answer(queue, "a", label)
-    with snapshot(queue.path) as connection:
-        status = read_status(connection, None)
-        assert state_counts(connection) == {"picked": 2, "flagged": 1, "settled": 1, "open": 1}
+    with snapshot(queue.job.path) as store:
+        status = read_status(store)
+        assert store.outcomes.states() == {"picked": 2, "flagged": 1, "settled": 1, "open": 1}
     assert (status.answered, status.wanted) == (3, 4)
-    assert vars(status.by_expert["a"]) == {"answers": 3, "flags": 1, "median_seconds": 4}
+    assert status.by_expert[1]._asdict() == {"answers": 3, "flags": 1, "median_seconds": 4}
 
 
 def test_a_case_counts_once_and_a_flag_is_not_right(start, make_plan, answer):
@@ -40,7 +43,7 @@ def test_a_case_counts_once_and_a_flag_is_not_right(start, make_plan, answer):
         answer(queue, "a", "cat")
         answer(queue, "b", None)
     measured = comparison_of(queue, plan).arms["shortlist"]
-    assert (measured.cases, measured.accuracy.value, measured.forecast) == (10, 0.5, pytest.approx(0.8))
+    assert (measured.cases, measured.accuracy.value, measured.forecast) == (10, 0.5, pytest.approx(11 / 12))
 
 
 def test_settled_cases_count_only_as_far_as_the_experts_have_come(start, make_plan, answer):
@@ -66,13 +69,13 @@ def test_a_few_cases_give_no_figure_from_which_to_read_their_truth(start, make_p
 @pytest.mark.parametrize(
     ("aided", "unaided", "verdict", "forecast"),
     [
-        ("0", "1", "Shortlists beat the control", "below"),
+        ("0", "1", "Shortlists beat the control", "within"),
         ("1", "0", "Shortlists do worse", "above"),
-        ("0", "0", "within the noise", "below"),
+        ("0", "0", "within the noise", "within"),
     ],
 )
 def test_the_page_gives_a_verdict(make_app, make_plan, visit, aided, unaided, verdict, forecast):
-    plan = make_plan([PAIR] * 30, control=0.5, forecast=0.6)
+    plan = make_plan([PAIR] * 30, control=0.5)
     client = visit(make_app(plan, truth=dict.fromkeys(plan.case_ids, "cat")), "demo")
     assert "No case with a known truth" in client.get("/status").text
     for case in plan.case_ids:
@@ -80,7 +83,7 @@ def test_the_page_gives_a_verdict(make_app, make_plan, visit, aided, unaided, ve
         client.post("/pick", data={"ticket": client.ticket(), "label": label})
     words = " ".join(client.get("/status").text.split())
     assert verdict in words
-    assert f"forecast of 60.0% lies {forecast} the interval" in words
+    assert f"forecast of 91.7% lies {forecast} the interval" in words
 
 
 def work(queue, answer, count, label="cat"):
@@ -93,10 +96,10 @@ def test_two_models_with_the_same_sets_get_the_same_figure(start, make_plan, ans
         plan = make_plan(sets, model=model, settle=True)
         work(queue := start(plan), answer, 30, "dog")
     stretches = comparison_of(queue, plan).stretches
-    measured = [(each.settings["model"], each.arms["shortlist"]) for each in stretches]
+    measured = [(each.settings["model_name"], each.arms["shortlist"]) for each in stretches]
     assert [(model, each.cases, each.accuracy.value) for model, each in measured] == [
-        ("first", 60, 0.5),
-        ("second", 60, 0.5),
+        ("first.shortlist", 60, 0.5),
+        ("second.shortlist", 60, 0.5),
     ]
 
 
@@ -118,7 +121,7 @@ def test_a_control_added_later_gets_its_share_of_the_easy_cases(start, make_plan
 
 @pytest.mark.parametrize(
     "change",
-    [{"shuffle": True}, {"control": 0.9}, {"settle": False}, {"experts_per_case": 3}, {"advice": None}],
+    [{"shuffle": True}, {"control": 0.9}, {"settle": False}, {"experts_per_case": 3}, {"shortlists": None}],
     ids=str,
 )
 def test_no_option_moves_a_figure_without_a_new_answer(start, make_plan, answer, change):
@@ -138,11 +141,28 @@ def test_stretches_with_other_shares_of_control_do_not_make_a_gain(start, make_p
     assert comparison_of(queue, plan).gain.value == pytest.approx(0)
 
 
-def test_simulated_experts_of_known_accuracy_across_restarts(tmp_path):
-    gain = 0.05
-    runs = [simulate(tmp_path / f"{seed}.db", seed, gain).gain for seed in range(5)]
-    assert sum(run.low <= gain <= run.high for run in runs) >= 4
-    assert np.mean([run.value for run in runs]) == pytest.approx(gain, abs=0.05)
+def test_simulated_experts_of_known_accuracy_across_restarts(start, make_plan, answer):
+    """The file runs from easy cases to hard ones, and a shortlist adds 20 points on each."""
+    rng = np.random.default_rng(0)
+    is_easy = rng.random(1500) < np.linspace(0.9, 0.1, 1500)
+    chance = np.where(is_easy, 0.95, 0.6)
+    aided, unaided = rng.random(1500) < chance, rng.random(1500) < chance - 0.2
+    sets = [["cat" if right else "dog"] if easy else PAIR for right, easy in zip(aided, is_easy, strict=True)]
+    for model, options in (
+        ("first", {"control": 0.1}),
+        ("second", {"control": 0.5}),
+        ("third", {"shuffle": True, "control": 0.3}),
+    ):
+        queue = start(plan := make_plan(sets, model=model, settle=True, **options))
+        for _ in range(220):
+            turn = queue.desk("a").turn
+            answer(
+                queue,
+                "a",
+                "cat" if (unaided if len(turn.labels) == 4 else aided)[int(turn.case_id[1:])] else "dog",
+            )
+    gain = comparison_of(queue, plan).gain
+    assert 0 < gain.low < 0.2 < gain.high
 
 
 def test_cases_that_the_model_was_fitted_on_are_left_out_and_the_page_says_so(make_app, make_plan, visit):
@@ -150,7 +170,7 @@ def test_cases_that_the_model_was_fitted_on_are_left_out_and_the_page_says_so(ma
     client = visit(make_app(make_plan(30), truth=truth), "a")
     for _ in range(12):
         client.post("/pick", data={"ticket": client.ticket(), "label": "0"})
-    plan = make_plan([PAIR] * 30, control=0.5, fitted_on=[True] * 30)
+    plan = make_plan([PAIR] * 30, control=0.5, is_fitted_on_them=True)
     client = visit(make_app(plan), "a")
     for _ in range(15):
         client.post("/pick", data={"ticket": client.ticket(), "label": "0"})

@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 from shortlist.cli.inputs import DataFlags
-from shortlist.review.queue.refusals import Refused
+from shortlist.review.refusals import Refused
 
 PAIR = ["cat", "dog"]
 
@@ -82,7 +82,7 @@ def test_fit_reads_the_exported_picks_and_audits_and_no_suggestion(
     make_app, make_plan, visit, command, project, tmp_path, ending
 ):
     app = make_app(make_plan([PAIR] * 4))
-    queue = app.state.workspace.queue
+    queue = app.state.desks
     for answer in ("dog", "?", "cat"):
         give(queue, "expert-1", answer)
     queue.suggest("expert-1", queue.desk("expert-1").turn.ticket, "owl", "=beak")

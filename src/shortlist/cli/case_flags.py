@@ -1,7 +1,7 @@
 """The arguments that say which cases go before experts, shared by `review` and `label-studio`."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,8 +11,8 @@ from shortlist.cli.expert_flag import for_named_expert
 from shortlist.cli.inputs import ScoreFlags
 
 if TYPE_CHECKING:
+    from shortlist.review.advice import ServedModel
     from shortlist.review.inputs import Caseload, Media
-    from shortlist.review.models import ServedModel
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,8 +53,8 @@ class CaseFlags:
         expert: str | None = None,
     ) -> "Caseload":
         from shortlist.base.messages import log
+        from shortlist.review.advice import ServedModel
         from shortlist.review.inputs import Media
-        from shortlist.review.models import ServedModel
 
         if not 0 <= self.control <= 1:
             raise ValueError(f"--control is a share from 0 to 1, such as 0.1; got {self.control:g}.")
@@ -77,7 +77,7 @@ class CaseFlags:
         cases = self.read_files(reading, labels, media or Media(), model, earlier)
         if not self.cases:
             log.info("Experts will see each case's id alone. To show images or text, give --cases.")
-        return replace(cases, plan=replace(cases.plan, control=self.control))
+        return cases
 
     def read_files(
         self,

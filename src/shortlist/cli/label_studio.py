@@ -35,9 +35,9 @@ def export(
     for path in (source.model, source.scores, source.cases):
         if path and path.resolve() in ((out / "tasks.json").resolve(), (out / "config.xml").resolve()):
             raise ValueError(f"{path} is also an input, and would be lost. Give --out another folder.")
-    cases = source.read(reading, expert=expert)
-    write_project(cases.plan.offers(), cases.content, out, image_url)
+    cases = source.read(reading)
+    write_project(cases.shortlists(source.control), cases.content, out, image_url)
     notice(
-        f"Wrote {counted(len(cases.plan.case_ids), 'task')}. In Label Studio, make a project with "
+        f"Wrote {counted(len(cases.case_ids), 'task')}. In Label Studio, make a project with "
         f"{out / 'config.xml'} as its labelling config, and import {out / 'tasks.json'}."
     )

@@ -4,7 +4,6 @@ import gc
 import math
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
-from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -19,10 +18,16 @@ from shortlist.cli.terminal import notice
 
 if TYPE_CHECKING:
     from shortlist.review.inputs import Caseload
-    from shortlist.review.web.server import Part
-    from shortlist.review.workspace import Workspace
+    from shortlist.review.job import Job
+    from shortlist.review.learn.rounds import Reading
 
-_CONTROL_WHILE_LEARNING = 0.1
+_WHILE_LEARNING = {"control": 0.1, "shuffle": True}
+_OTHER_TABLES = {
+    "suggestions": "'None fits' answer",
+    "audit": "audit",
+    "log": "answer",
+    "measured": "measured case",
+}
 
 app = typer.Typer(no_args_is_help=True, help="Put shortlists in front of people, in a web app.")
 
@@ -126,63 +131,69 @@ def serve(
     from shortlist.files.content import checked_origin
     from shortlist.review import inputs
     from shortlist.review.access import Access
-    from shortlist.review.database import case_names, label_names
-    from shortlist.review.guidelines import Guidelines, read_guidelines
-    from shortlist.review.queue.turns import Queue
+    from shortlist.review.job import Job
+    from shortlist.review.policy import SETTINGS
+    from shortlist.review.starting import start
+    from shortlist.review.store import case_names, label_names
     from shortlist.review.web import server
-    from shortlist.review.workspace import Workspace
 
     source = _checked(source, flags)
-    if flags.learn and getattr(context.get_parameter_source("control"), "name", None) == "DEFAULT":
-        source = replace(source, control=_CONTROL_WHILE_LEARNING)
+    values = vars(flags) | {"control": source.control}
+    is_given = {
+        name: getattr(context.get_parameter_source(name), "name", None) != "DEFAULT" for name in SETTINGS
+    }
+    given = {name: values[name] for name in SETTINGS if is_given[name]}
     origins = tuple(map(checked_origin, network.media_origin or ()))
     hosts, prefix = tuple(network.allow_host or ()), network.path_prefix.removesuffix("/")
     access = Access(network.host, network.token, hosts, network.lead_token, prefix, origins)
     media = inputs.Media(source.cases and _media_folder(source.cases), origins)
     cases = source.read(reading, media, earlier=() if source.scores else case_names(db))
     inputs.check_media(cases.content)
-    parts = [_learning(cases, flags.encoder)] if flags.learn else []
-    labels = cases.plan.labels
+    learning = _learning(cases, flags.encoder) if flags.learn else None
     # The files of truth and of guidelines may also use the names that the lead has given.
-    names = list(dict.fromkeys([*labels, *label_names(db)]))
-    truth = _read_truth(replace(cases, plan=replace(cases.plan, labels=names)), db, flags, reading)
-    encoding = reading.options("guidelines").encoding
-    guidelines = read_guidelines(flags.guidelines, names, encoding) if flags.guidelines else Guidelines()
-    plan = replace(
-        cases.plan,
-        experts_per_case=flags.experts_per_case,
-        settle=flags.settle,
-        shuffle=flags.shuffle or flags.learn,
+    names = list(dict.fromkeys([*cases.labels, *label_names(db)]))
+    truth, wording = (
+        _read_truth(replace(cases, labels=names), db, flags, reading),
+        _wording(names, flags, reading),
     )
 
     def read_batch(scores: Path | None, table: Path | None) -> "Caseload":
         """The files may have the labels as they are now, or as the command's files have them."""
         files = replace(source, scores=scores, cases=table, show=source.show if table else None)
         try:
-            return files.read_files(reading, queue.labels, media)
+            return files.read_files(reading, job.policy.labels.present, media)
         except ValueError:
-            if queue.labels == labels:
+            if job.policy.labels.present == cases.labels:
                 raise
-            return files.read_files(reading, labels, media)
+            return files.read_files(reading, cases.labels, media)
 
     with (
         server.bind(network.host, network.port) as listener,
-        closing(Queue(db, labels, flags.hold_minutes * 60)) as queue,
+        closing(Job(db, cases.labels, media)) as job,
         suppress(KeyboardInterrupt),
     ):
-        workspace = Workspace(queue, replace(cases, plan=plan), media, flags.confidence, truth, guidelines)
-        site = server.build_app(workspace, access, read_batch, parts)
+        start(job, cases, given | wording, truth, _WHILE_LEARNING if learning else {})
+        site = server.build_app(job, access, read_batch, learning)
         address = server.address_of(listener) + f"{prefix}/"[1:]
-        _announce(workspace, address, "" if network.lead_token else f"?token={workspace.made_token}")
+        _announce(job, address, "" if network.lead_token else f"?token={job.made_token}")
         print(address, flush=True)
         server.run(site, listener)
 
 
-def _learning(cases: "Caseload", encoder: str | None) -> "Part":
-    from shortlist.review.learn.pages import learning
+def _learning(cases: "Caseload", encoder: str | None) -> "Reading":
     from shortlist.review.learn.rounds import Reading
 
-    return partial(learning, Reading.of(cases, encoder))
+    return Reading.of(cases, encoder)
+
+
+def _wording(labels: list[str], flags: QueueFlags, reading: ScoreFlags) -> dict[str, Any]:
+    """Return the parts of the wording that --guidelines gives."""
+    from shortlist.review.guidelines import read_guidelines
+
+    if flags.guidelines is None:
+        return {}
+    read = read_guidelines(flags.guidelines, labels, reading.options("guidelines").encoding)
+    return {"question": read.question, "guidelines": read.text, "descriptions": read.descriptions}
 
 
 def _media_folder(cases: Path) -> Path:
@@ -215,45 +226,46 @@ def _checked(source: CaseFlags, flags: QueueFlags) -> CaseFlags:
 
 def _read_truth(cases: "Caseload", db: Path, flags: QueueFlags, reading: ScoreFlags) -> dict[str, str]:
     from shortlist.files.formats.reader import read_table
-    from shortlist.review.database import case_names
     from shortlist.review.inputs import truth_of
+    from shortlist.review.store import case_names
 
     if flags.truth is None:
         return {}
-    options = replace(reading.options("truth"), labels=tuple(cases.plan.labels))
+    options = replace(reading.options("truth"), labels=tuple(cases.labels))
     return truth_of(cases, read_table(flags.truth, options), flags.truth_column, case_names(db))
 
 
-def _announce(workspace: "Workspace", address: str, lead_query: str) -> None:
+def _announce(job: "Job", address: str, lead_query: str) -> None:
     from shortlist.base.messages import counted
 
-    plan, db = workspace.queue.plan, workspace.queue.path
-    if workspace.learns:
+    policy, advisor = job.policy, job.advisor
+    if job.learns:
         notice(f"The app learns from the answers and from the lead's audits: see {address}lead/learning")
-    elif workspace.lineup.model_is_stale:
+    elif advisor and advisor.is_stale:
         notice(
             "The model was fitted on earlier scores, so it closes no case. The app fits a new one if it has "
             "enough picks; switch to that on the lead's Model page."
         )
-    elif workspace.settings.confidence is not None and plan.judge is None:
+    elif policy.confidence is not None and advisor is None:
         notice("--confidence takes effect once the lead has fitted a model and switched to it.")
-    if plan.judge:
-        picks = "once it has a pick" if plan.judge.needs_expert else "even with no pick"
+    if advisor and advisor.confidence:
+        picks = "even with no pick" if advisor.closes_alone else "once it has a pick"
         notice(
-            f"A case closes at a confidence of {plan.judge.bound:g}, {picks}. One less sure "
-            f"after {counted(plan.experts_per_case, 'expert')} (--experts-per-case) goes to the lead."
+            f"A case closes at a confidence of {advisor.confidence:g}, {picks}. One less sure "
+            f"after {counted(policy.experts_per_case, 'expert')} (--experts-per-case) goes to the lead."
         )
-        if plan.settle:
+        if policy.settle:
             notice("--settle has no effect, since --confidence decides which cases need no expert.")
-        if caveat := plan.judge.caveat():
+        if caveat := advisor.caveat():
             notice(caveat)
-    narrows = workspace.model is None or workspace.model.narrows
+    with job.reading() as store:
+        cases = counted(store.outcomes.states(in_queue=True).total(), "case")
     shown = (
-        f"with shortlists from {plan.advice.identity}"
-        if plan.advice and narrows
-        else "with all labels (cold start)"
+        f"shortlists from {advisor.model.identity}"
+        if advisor and advisor.narrows
+        else "all labels (cold start)"
     )
-    notice(f"Serving {counted(len(plan.case_ids), 'case')} {shown}. Ctrl-C stops; answers are in {db}.")
+    notice(f"Serving {cases} with {shown}. Ctrl-C stops; answers are in {job.path}.")
     notice(f"Status page: {address}status")
     notice(f"For the lead alone, as it shows the truth: {address}lead{lead_query}")
 
@@ -282,22 +294,25 @@ def export(
 ) -> None:
     """Write the picks, as fit reads them, and the final label of each case. The app may be running."""
     from shortlist.base.messages import counted
-    from shortlist.review.export import export_database
+    from shortlist.review.views.export import export_database
 
-    picks, labels, suggested, audited = export_database(db, output, final, suggestions, audit)
+    targets = export_database(db, output, {"final": final, "suggestions": suggestions, "audit": audit})
+    picks, labels = targets["picks"], targets["final"]
     notice(f"Wrote {counted(len(picks.table), 'pick')} to {output or 'standard output'}.")
     counts = sorted(labels.table["state"].value_counts().rows())
     states = ", ".join(f"{count:,} {state}" for state, count in counts)
     where = f"Their final labels are in {labels.path}." if labels.path else "--final writes them."
     notice(f"Cases: {states}. {where}")
-    if "picks_saved" in labels.table.columns:
+    if labels.table["picks_saved"].count():
         saved = counted(int(labels.table["picks_saved"].sum()), "pick")
         notice(f"--confidence saved {saved}, against giving every case all its --experts-per-case.")
-    for target, noun in ((suggested, "'None fits' answer"), (audited, "audit")):
-        if target.path:
+    for name, noun in _OTHER_TABLES.items():
+        if (target := targets[name]).path:
             notice(f"Wrote {counted(len(target.table), noun)} to {target.path}.")
-        elif len(target.table):
+        elif len(target.table) and target.flag != "-o":
             notice(f"{target.flag} writes the {counted(len(target.table), noun)}.")
+    if scores := targets["relabelled-scores"].path:
+        notice(f"The lead has changed the labels, so give fit --scores {scores}, which has the present ones.")
 
 
 app.command()(review_backup.backup)

@@ -18,7 +18,7 @@ def backup(
     output: Annotated[Path, typer.Option("--out", "-o", metavar="FILE", help="Where the copy goes.")],
 ) -> None:
     """Copy the database, with every answer so far, into one file. The app may be running."""
-    from shortlist.review.results.backup import back_up
+    from shortlist.review.store.backup import back_up
 
     cases, picks = back_up(db, output)
     notice(f"Wrote {counted(cases, 'case')} and {counted(picks, 'pick')} to {output}.")
@@ -33,7 +33,7 @@ def restore(
     ] = False,
 ) -> None:
     """Put a backup in the database's place, and keep the database beside it. Stop the app first."""
-    from shortlist.review.results.backup import restore
+    from shortlist.review.store.backup import restore
 
     (cases, picks), kept = restore(copy, db, incomplete)
     notice(f"{db} now holds the {counted(cases, 'case')} and {counted(picks, 'pick')} of {copy}.")

@@ -1,11 +1,12 @@
-"""The review app. Only `web` and `api` need the `review` extra.
+"""The review app. Only `web` needs the `review` extra.
 
-database/    the SQLite file: its schema, its migration, and the lock that keeps it to one server
-queue/       which case goes to which expert, with which labels, and what comes of the answers
-figures/     progress, real accuracy and the experts' records
-lead/        what the lead does: rulings, audits, refits and new batches
-inputs       the user's files as cases; `guidelines` reads the team's own wording
-workspace    the cases and the model that are being served just now
-export       the answers as tables
-web/, api    the pages and the JSON routes; `access` says who may reach them
+facts, policy   what was said of each case, and the rules that are in force
+outcome         the one function from those to a case's state and label; `advice` is the model's part in it
+store/          the only code that speaks SQL
+change, job     the one way in which the lead's actions are previewed and put in force
+actions/        each of the lead's actions, as a change; `starting` is the change that a command makes
+desks           the experts' turns
+views/          tables, figures and the promise, which read outcomes and decide nothing
+learn/          refits, and the rounds of --learn
+web/            the pages and the JSON routes
 """

@@ -7,18 +7,19 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from shortlist.base.arrays import Ints
+from shortlist.base.arrays import Ints, blocks
 from shortlist.base.messages import counted, log, quoted
 from shortlist.base.names import EMPTY, Names
 from shortlist.files.columns.case_index import CaseIndex
+from shortlist.files.columns.profile import columns_but
 from shortlist.files.content import CLIP_TYPES, IMAGE_TYPES, Content, choose_columns, file_in
 from shortlist.files.dataset.answers import Joined
 from shortlist.files.dataset.cases import IdsByRow, beside_scores
 from shortlist.files.dataset.truth import open_truth
 from shortlist.files.formats.table import Table
 from shortlist.files.scores.known_labels import ScoreTable
-from shortlist.review.models import ServedModel
-from shortlist.review.queue.plan import Plan
+from shortlist.review.advice import ServedModel
+from shortlist.review.facts import is_control
 
 
 @dataclass(frozen=True)
@@ -35,19 +36,33 @@ _BESIDE_THE_TABLE = Media()
 
 @dataclass(frozen=True)
 class Caseload:
-    plan: Plan
+    labels: list[str]
+    case_ids: list[str]
     content: Content
     index: CaseIndex
     """The file that other files are matched with: the scores, or without them the cases."""
     rows: Ints
-    """The row in that file of each case of the plan."""
+    """The row in that file of each case."""
     scores: np.ndarray | None = None
-    """In the order of the plan's cases and labels."""
+    """In the order of the cases and of the labels."""
     model: ServedModel | None = None
+    unread_columns: Sequence[str] = ()
+    """Columns of the scores' file that hold fractions, and belong to none of the labels."""
+
+    def shortlists(self, control: float = 0.0) -> dict[str, Sequence[str]]:
+        """Return the labels that each case is shown with where no app serves it."""
+        shown: dict[str, Sequence[str]] = dict.fromkeys(self.case_ids, self.labels)
+        if self.model and self.scores is not None:
+            labels = np.array(self.labels, object)
+            for rows in blocks(*self.scores.shape):
+                masks = self.model.core.fitted.policy.run(self.scores[rows])[0]
+                for case, mask in zip(self.case_ids[rows], masks, strict=True):
+                    shown[case] = self.labels if is_control(case, control) else labels[mask].tolist()
+        return shown
 
     @property
     def content_goes_by_row(self) -> bool:
-        return isinstance(self.plan.case_ids, IdsByRow)
+        return isinstance(self.case_ids, IdsByRow)
 
     @property
     def is_numbered(self) -> bool:
@@ -68,7 +83,7 @@ def for_cold_start(
 ) -> Caseload:
     content = _content(case_ids, frame, path, labels, show, media)
     index = CaseIndex.of(str(path), pl.Series(case_ids), "case", keys)
-    return Caseload(Plan(labels, case_ids), content, index, np.arange(len(case_ids)))
+    return Caseload(labels, case_ids, content, index, np.arange(len(case_ids)))
 
 
 def for_scores(
@@ -91,19 +106,27 @@ def for_scores(
         content = _content(case_ids, frame, Path(cases.name), scores.labels, show, media)
     chosen = scores.scores[rows]
     with scores.layout.naming_rows(scores.table, rows):
-        advice = model.advice(chosen) if model else None
-    return Caseload(Plan(list(scores.labels), case_ids, advice), content, index, rows, chosen, model)
+        if model:
+            model.check(chosen)
+    return Caseload(list(scores.labels), case_ids, content, index, rows, chosen, model, _unread(scores))
+
+
+def _unread(scores: ScoreTable) -> list[str]:
+    if len(scores.layout.columns) < len(scores.labels):
+        return []
+    others = columns_but(scores.table, [scores.layout.case_column, *scores.layout.columns])
+    return [column.name for column in others if column.is_numeric and column.has_fractions]
 
 
 def truth_of(
     cases: Caseload, table: Table, truth_column: str | None, earlier: Sequence[str] = ()
 ) -> dict[str, str]:
     """The truth of these cases, and of any `earlier` ones in the database that the table names."""
-    labels = Names(cases.plan.labels)
+    labels = Names(cases.labels)
     column = open_truth(table, truth_column, labels)
-    index, rows = cases.index, dict(zip(cases.plan.case_ids, cases.rows.tolist(), strict=True))
+    index, rows = cases.index, dict(zip(cases.case_ids, cases.rows.tolist(), strict=True))
     if index.column is None and _lends_its_ids(cases):
-        index = replace(index, ids=Names(cases.plan.case_ids), column="case")
+        index = replace(index, ids=Names(cases.case_ids), column="case")
     others = [case for case in earlier if case not in rows] if index.column else []
     widened = replace(index, ids=Names(list(dict.fromkeys([*index.ids.names, *others]))))
     if others and widened.key_of(column.table, {column.name}, labels, sure=True):
@@ -120,7 +143,7 @@ def truth_of(
 def _lends_its_ids(cases: Caseload) -> bool:
     """Whether the cases table matches the scores row by row, and has ids that they lack."""
     numbers = cases.index.ids.texts.to_list()
-    return np.array_equal(cases.rows, np.arange(len(numbers))) and cases.plan.case_ids != numbers
+    return np.array_equal(cases.rows, np.arange(len(numbers))) and cases.case_ids != numbers
 
 
 def check_media(content: Content) -> None:

@@ -1,28 +1,19 @@
-"""The classifier's scores: their columns, telling new ones from old, and keeping them."""
+"""The classifier's scores: their columns under changed labels, and telling new scores from old."""
 
-import json
-import sqlite3
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from shortlist.base.arrays import blocks
-from shortlist.review.database import KnownLabels, read_state
-from shortlist.review.queue.plan import draw
-from shortlist.review.queue.staging import Writing, slices
+from shortlist.base.arrays import Bools
+from shortlist.review.facts import lot
+from shortlist.review.labels import Labels
 
-# Names in the state: the signatures of the scores that the command gave last, the scores that were uploaded
-# or learnt since, and the present version.
-GIVEN, OWN, VERSION = "given_scores", "own_scores", "scores_version"
-# The checksums of a cases table without ids, which are kept in the same way.
-ROWS = "numbered_rows"
 # Scores that differ by less are the same ones, saved with fewer digits.
 _ROUNDING = 2e-3
 # How far below a case's lowest logit a label lies that the classifier does not know.
 _UNKNOWN_LOGIT = 5.0
-_CELLS_IN_A_PART = 200_000
 
 
 @dataclass(frozen=True)
@@ -35,79 +26,58 @@ class Scores:
     def _rows(self) -> dict[str, int]:
         return {case_id: row for row, case_id in enumerate(self.case_ids)}
 
+    @cached_property
+    def are_logits(self) -> bool:
+        return bool((self.matrix < 0).any())
+
     def of(self, case_ids: Sequence[str]) -> np.ndarray:
-        """A row is NaN where there are none."""
+        """A row is NaN where a case has no scores."""
         rows = np.array([self._rows.get(case, -1) for case in case_ids], np.int64)
         found = np.full((len(rows), self.matrix.shape[1]), np.nan)
         found[rows >= 0] = self.matrix[rows[rows >= 0]]
         return found
 
-    def under(self, known: KnownLabels) -> "Scores":
-        return Scores(self.case_ids, in_present_columns(self.matrix, self.labels, known), known.present)
+    def under(self, labels: Labels) -> "Scores":
+        matrix = in_present_columns(self.matrix, self.labels, labels, self.are_logits)
+        return Scores(self.case_ids, matrix, labels.present)
+
+    def predicted(self, labels: Labels) -> list[str]:
+        """Return the labels that the lead added, and that these scores rank first for some case."""
+        best = np.unique(self.matrix.argmax(axis=1)).tolist() if labels.added else []
+        return [label for label in labels.in_order(self.labels[at] for at in best) if label in labels.added]
 
     def signatures(self) -> "Scores":
-        """Two numbers a case by which to know its scores again. The second holds if labels are renamed."""
+        """Return two numbers a case by which to know its scores again. The second outlasts a renaming."""
         finite = np.clip(self.matrix, -1e3, 1e3)
-        weights = np.array([draw("scores", label) for label in self.labels])
+        weights = np.array([lot("scores", label) for label in self.labels])
         return Scores(self.case_ids, np.column_stack([finite @ weights, finite.max(axis=1)]), self.labels)
 
 
+def has_scores(scores: np.ndarray) -> Bools:
+    return ~np.isnan(scores).all(axis=1)
+
+
 def count_changed(old: Scores, new: Scores) -> int:
-    """How many of the cases in both have other scores. Both are `signatures`."""
+    """Count the cases in both that have other scores. Both are `signatures`."""
     columns = slice(None) if set(old.labels) == set(new.labels) else slice(1, None)
     gaps = abs(old.of(new.case_ids) - new.matrix)[:, columns]
     return int((gaps > _ROUNDING).any(axis=1).sum())
 
 
-def in_present_columns(scores: np.ndarray, labels: list[str], known: KnownLabels) -> np.ndarray:
+def in_present_columns(
+    scores: np.ndarray, names: Sequence[str], labels: Labels, are_logits: bool
+) -> np.ndarray:
     """Merged labels share a column, and a label that the classifier does not know gets next to nothing."""
-    names = known.now(labels)
-    if known.are_named_by(labels):
-        return reordered(scores, names, known.present)
-    are_logits = bool((scores < 0).any())
-    combine = np.logaddexp if are_logits else np.add
-    column = {label: number for number, label in enumerate(known.present)}
-    combined = np.full((len(scores), len(column)), -np.inf if are_logits else 0.0)
+    if labels.are_named_by(names):
+        return scores[:, np.argsort([labels.columns[name] for name in names])]
+    combine, nothing = (np.logaddexp, -np.inf) if are_logits else (np.add, 0.0)
+    combined, unknown = (
+        np.full((len(scores), len(labels.present)), nothing),
+        np.ones(len(labels.present), bool),
+    )
     for name, own in zip(names, scores.T, strict=True):
-        with np.errstate(invalid="ignore"):
-            combined[:, column[name]] = combine(combined[:, column[name]], own)
-    lowest = scores.min(axis=1) - _UNKNOWN_LOGIT if are_logits else scores[:, 0] * 0
-    combined[:, [column[label] for label in column if label not in names]] = lowest[:, None]
+        if (column := labels.columns.get(name)) is not None:
+            with np.errstate(invalid="ignore"):
+                combined[:, column], unknown[column] = combine(combined[:, column], own), False
+    combined[:, unknown] = (scores.min(axis=1) - _UNKNOWN_LOGIT if are_logits else scores[:, 0] * 0)[:, None]
     return combined
-
-
-def reordered(scores: np.ndarray, labels: list[str], wanted: list[str]) -> np.ndarray:
-    column = {label: number for number, label in enumerate(labels)}
-    return scores if labels == wanted else scores[:, [column[label] for label in wanted]]
-
-
-def write_scores(writing: Writing, scores: Scores) -> dict[str, object]:
-    """Store scores, and return what `read_scores` needs. They count once that is in the state."""
-    with writing() as connection:
-        (number,) = connection.execute("SELECT coalesce(max(score_table), 0) + 1 FROM score_parts").fetchone()
-    for (rows,) in slices(blocks(len(scores.matrix), scores.matrix.shape[1], _CELLS_IN_A_PART), 1):
-        part = [number, json.dumps(scores.case_ids[rows]), scores.matrix[rows].astype("<f8").tobytes()]
-        with writing() as connection:
-            connection.execute("INSERT INTO score_parts VALUES (NULL, ?, ?, ?)", part)
-    return {"table": number, "labels": scores.labels}
-
-
-def read_scores(connection: sqlite3.Connection, name: str) -> Scores | None:
-    """The scores that the state holds under this name."""
-    if not (kept := read_state(connection, name)):
-        return None
-    case_ids, parts = [], []
-    found = "SELECT case_ids, scores FROM score_parts WHERE score_table = ? ORDER BY id"
-    for ids, scores in connection.execute(found, [kept["table"]]):
-        case_ids += json.loads(ids)
-        parts.append(np.frombuffer(scores, "<f8"))
-    return Scores(case_ids, np.concatenate(parts).reshape(len(case_ids), -1), kept["labels"])
-
-
-def drop_unused_scores(writing: Writing) -> None:
-    with writing() as connection:
-        used = {kept["table"] for name in (GIVEN, OWN, ROWS) if (kept := read_state(connection, name))}
-        parts = connection.execute("SELECT id, score_table FROM score_parts").fetchall()
-    for (part,) in slices([part for part, table in parts if table not in used], 1):
-        with writing() as connection:
-            connection.execute("DELETE FROM score_parts WHERE id = ?", [part])

@@ -1,7 +1,7 @@
-"""`review serve --learn`: the app makes its own scores and models from the answers.
+"""Learning from the answers in the background, so that no expert waits.
 
-worker      the process that encodes and scores the cases, and tests closing them on the audits
-permissions what a model may do, by those figures
-rounds      when to learn again, and putting the result in force
-pages       the lead's page
+refit, refit_worker   fitting a model on what the database holds
+rounds, worker        --learn: when to make new scores and a new model, and making them
+permissions           what such a model may do, by how it did on the audits
+own_process           running a worker in a process of its own
 """

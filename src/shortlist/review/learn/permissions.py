@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from shortlist.base.messages import counted
 from shortlist.learning.intervals import Estimate
+from shortlist.review.advice import MIN_TRUTHS
 from shortlist.review.learn.worker import Closing
-from shortlist.review.models import MIN_TRUTHS
 
 
 class Permission(NamedTuple):

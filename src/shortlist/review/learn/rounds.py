@@ -1,12 +1,11 @@
 """Learning again in the background, less often as the answers grow, and putting the result in force."""
 
 import hashlib
-import json
 import math
-import sqlite3
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -17,16 +16,19 @@ from shortlist.classifying.cases import columns_to_read
 from shortlist.classifying.features import choose_encoder
 from shortlist.files.content import Content
 from shortlist.learning.intervals import Estimate
-from shortlist.review.database import read_state, snapshot, write_state
-from shortlist.review.figures.accuracy import compare
+from shortlist.review.actions.models import with_scores
+from shortlist.review.change import Change
 from shortlist.review.inputs import Caseload
-from shortlist.review.lead.refit import Fit, Refitter
-from shortlist.review.lead.truth import known_truth
+from shortlist.review.job import Job
 from shortlist.review.learn import permissions, worker
-from shortlist.review.own_process import OwnProcess
-from shortlist.review.queue.refusals import Refused
+from shortlist.review.learn.own_process import OwnProcess
+from shortlist.review.learn.permissions import Permission
+from shortlist.review.learn.refit import Fit, Refitter
+from shortlist.review.refusals import Refused
 from shortlist.review.scores import Scores
-from shortlist.review.workspace import LEARNING_PAUSED, Workspace
+from shortlist.review.store import Store
+from shortlist.review.views.accuracy import compare
+from shortlist.review.views.overview import Need
 
 # A round is due once the answers or the audits have grown by this share, and by at least so many.
 _GROWTH, _FEWEST_ANSWERS, _FEWEST_AUDITS = 0.25, 25, 10
@@ -47,7 +49,7 @@ class Reading(NamedTuple):
                 "--learn needs a column of texts or images in --cases, and the experts see none."
             )
         try:
-            columns = columns_to_read(content.frame, cases.plan.labels)
+            columns = columns_to_read(content.frame, cases.labels)
         except ValueError:
             raise ValueError("--learn found no column of texts or images. Name one with --show.") from None
         return cls(columns, choose_encoder(worker.cases_of([], content.frame[columns][:100], None), encoder))
@@ -67,28 +69,20 @@ class Counts(NamedTuple):
         )
 
 
-def read_rounds(connection: sqlite3.Connection, most: int = -1) -> list[dict[str, Any]]:
-    """The latest first."""
-    found = connection.execute("SELECT id, finished_at, report FROM rounds ORDER BY id DESC LIMIT ?", [most])
-    rounds = [json.loads(report) | {"number": number, "at": at} for number, at, report in found]
-    return [each | {"counts": Counts(*each["counts"])} for each in rounds]
-
-
-def is_paused(connection: sqlite3.Connection) -> bool:
-    return read_state(connection, LEARNING_PAUSED, False)
+def read_rounds(store: Store, most: int = -1) -> list[dict[str, Any]]:
+    """Return their reports, the latest first."""
+    return [each | {"counts": Counts(*each["counts"])} for each in store.models.rounds(most)]
 
 
 class Learner:
-    def __init__(self, workspace: Workspace, refitter: Refitter, reading: Reading) -> None:
-        self.workspace, self.reading = workspace, reading
-        self._queue, self._refitter, self._process = workspace.queue, refitter, OwnProcess("classifier")
-        self._wake = threading.Event()
-        self._is_asked = self._is_dropped = False
+    def __init__(self, job: Job, refitter: Refitter, reading: Reading) -> None:
+        self._job, self._refitter, self.reading = job, refitter, reading
+        self._process, self._wake, self._is_dropped = OwnProcess("classifier"), threading.Event(), False
         self.doing: str | None = None
         """The step of the round that is running, in words."""
-        workspace.learns = True
-        with snapshot(self._queue.path) as connection:
-            self._is_asked = any(last.get("error") for last in read_rounds(connection, 1))
+        job.learns = True
+        with job.reading() as store:
+            self._is_asked = any(last.get("error") for last in read_rounds(store, 1))
 
     @contextmanager
     def running(self) -> Iterator[None]:
@@ -101,39 +95,37 @@ class Learner:
             self._wake.set()
             thread.join()
 
-    def pause(self) -> None:
-        with self._queue.writing() as connection:
-            write_state(connection, LEARNING_PAUSED, True)
+    def drop_round(self) -> None:
         self._is_dropped = True
         self._process.kill()
 
-    def resume(self) -> None:
-        """It begins with a round, whether or not one is due."""
-        with self._queue.writing() as connection:
-            write_state(connection, LEARNING_PAUSED, False)
+    def ask_for_round(self) -> None:
+        """It begins whether or not one is due."""
         self._is_asked, self.doing = True, self.doing or "Starting"
         self._wake.set()
 
-    def counts(self, connection: sqlite3.Connection) -> Counts:
-        workspace = self.workspace
-        (set_aside,) = connection.execute(
-            "SELECT count(*) FROM turns WHERE struck_as = 'set_aside'"
-        ).fetchone()
-        cases = _digest(tuple(batch.content for batch in workspace.batches))
-        basis = cases, self._labels(), self.reading, workspace.settings.confidence, set_aside
-        return Counts(*worker.count_answers(connection), hashlib.sha256(ascii(basis).encode()).hexdigest())
+    def counts(self, store: Store) -> Counts:
+        policy, cases = store.policy, _digest(tuple(batch.content for batch in self._job.batches))
+        set_aside = sorted(
+            (expert, each.aside_until) for expert, each in policy.people.items() if each.aside_until
+        )
+        basis = cases, self._labels(), self.reading, policy.confidence, set_aside
+        return Counts(*worker.count_answers(store), hashlib.sha256(ascii(basis).encode()).hexdigest())
+
+    def needs(self, store: Store) -> Iterator[Need]:
+        for last in [] if store.policy.is_learning_paused else read_rounds(store, 1):
+            if "error" in last:
+                yield Need(2, "Learning has failed", last["error"], "lead/learning", "See why")
+            elif last["wants_audits"] and store.outcomes.to_audit():
+                yield Need(2, "Learning needs more audits", last["verdict"], "lead/audit", "Audit")
 
     def learn_if_due(self) -> None:
-        with snapshot(self._queue.path) as connection:
-            counts, rounds, paused = (
-                self.counts(connection),
-                read_rounds(connection, 1),
-                is_paused(connection),
-            )
+        with self._job.reading() as store:
+            counts, rounds = self.counts(store), read_rounds(store, 1)
         last = rounds[0]["counts"] if rounds else None
         is_due = last is None or counts.basis != last.basis or min(counts.wanted_after(last)) <= 0
         try:
-            if not paused and (is_due or self._is_asked):
+            if not self._job.policy.is_learning_paused and (is_due or self._is_asked):
                 self._is_asked = self._is_dropped = False
                 self._run_round(counts)
         finally:
@@ -143,15 +135,14 @@ class Learner:
         try:
             report = self._learn(counts.basis)
         except (ValueError, Refused) as error:
-            with snapshot(self._queue.path) as connection:
-                is_outdated = self.counts(connection).basis != counts.basis
+            with self._job.reading() as store:
+                is_outdated = self.counts(store).basis != counts.basis
             if is_outdated or self._is_dropped or self._process.is_closed:
                 return
             report = {"error": str(error), "counts": counts}
             log.warning(f"Warning: learning failed, and the experts go on as they were. {error}")
-        with self._queue.writing() as connection:
-            kept = self._queue.clock(), json.dumps(report)
-            connection.execute("INSERT INTO rounds (finished_at, report) VALUES (?, ?)", kept)
+        with self._job.writing() as store:
+            store.models.add_round(self._job.clock(), report)
 
     def _keep_learning(self) -> None:
         while not self._process.is_closed:
@@ -168,79 +159,73 @@ class Learner:
 
     def _learn(self, basis: str) -> dict[str, Any]:
         self.doing = "Encoding the cases"
-        lineup, labels = self.workspace.lineup, self._labels()
-        frame = pl.concat([batch.content.frame for batch in lineup.batches], how="diagonal")
-        job = worker.Job(
-            self._queue.path,
-            lineup.case_ids,
-            frame[self.reading.columns],
-            self.workspace.media.folder,
-            labels,
-            self.reading.encoder,
-            lineup.settings.confidence,
-        )
-        result: worker.Result = self._process.call(worker.score, job, self._note_progress)
+        job, batches, labels = self._job, self._job.batches, self._labels()
+        names = pl.Series([case for batch in batches for case in batch.case_ids])
+        frame = pl.concat([batch.content.frame for batch in batches], how="diagonal")[self.reading.columns]
+        is_first = names.is_first_distinct()
+        cases = names.filter(is_first).to_list(), frame.filter(is_first), job.media.folder
+        task = worker.Task(job.path, *cases, labels, self.reading.encoder, job.policy.confidence)
+        result: worker.Result = self._process.call(worker.score, task, self._note_progress)
+
         self.doing = "Fitting a model, and testing it on the audits"
-        scores = Scores(job.case_ids, result.scores, list(labels))
+        scores = Scores(task.case_ids, result.scores, list(labels))
         fit = self._refitter.run(scores) if result.can_be_tested else Fit(None, {"gain": {}})
         if "error" in fit.report:
             raise ValueError(fit.report["error"])
         gain = fit.report["gain"].get("expert_alone")
-        permitted = self._permissions(gain and Estimate(**gain), result.closing, job.confidence)
+        with job.reading() as store:
+            measured, are_shown = compare(store).gain, bool(job.advisor and job.advisor.narrows)
+        permitted = [permissions.on_shortlists(gain and Estimate(**gain), measured, are_shown)]
+        if task.confidence is not None:
+            permitted.append(permissions.on_closing(result.closing, task.confidence))
+
         self.doing = "Bringing the queue up to date"
-        effect = self._serve(scores, fit.identity, job.confidence, *permitted)
         return {
+            "effect": self._serve(scores, fit.identity, task.confidence, *permitted),
             "agreement": result.agreement and result.agreement._asdict(),
+            "compared": result.n_compared,
             "accuracy": result.accuracy and result.accuracy._asdict(),
             "gain": gain,
             "verdict": " ".join(each.words for each in permitted),
             "wants_audits": any(each.wants_audits for each in permitted),
-            "effect": effect,
             "counts": Counts(*result.learnt_from, basis),
             "warnings": result.warnings,
         }
-
-    def _permissions(
-        self, gain: Estimate | None, closing: worker.Closing | None, confidence: float | None
-    ) -> list[permissions.Permission]:
-        with snapshot(self._queue.path) as connection:
-            measured = compare(connection, known_truth(connection)).gain
-        running = self.workspace.model
-        shortlists = permissions.on_shortlists(gain, measured, running is not None and running.narrows)
-        return (
-            [shortlists] if confidence is None else [shortlists, permissions.on_closing(closing, confidence)]
-        )
 
     def _serve(
         self,
         scores: Scores,
         model: str | None,
         confidence: float | None,
-        shortlists: permissions.Permission,
-        closing: permissions.Permission | None = None,
+        shortlists: Permission,
+        closing: Permission | None = None,
     ) -> str:
         """Under --confidence, a model weighs the picks even where the experts see all labels."""
-        model = model if shortlists.is_allowed or closing else None
-        with self._queue.changing:
-            with self._queue.writing() as connection:
-                if is_paused(connection):
-                    self._is_dropped = True
-                    raise Refused("Learning was paused.")
-                connection.execute(
-                    "UPDATE models SET narrows = ?, tested_confidence = ? WHERE identity = ?",
-                    [
-                        shortlists.is_allowed,
-                        confidence if closing and closing.is_allowed else math.inf,
-                        model,
-                    ],
-                )
-            if not (model or self.workspace.model):
+        job, model = self._job, model if shortlists.is_allowed or closing else None
+        with job.changing:
+            if job.policy.is_learning_paused:
+                self._is_dropped = True
+                raise Refused("Learning was paused.")
+            if not job.policy.labels.are_named_by(scores.labels):
+                raise Refused("The labels have changed since these scores were made.")
+            if not (model or job.advisor):
                 return ""
-            return self.workspace.rescore(scores, model, "learning")
+            policy = with_scores(job, scores).choosing(model=model)
+            limits = [
+                model,
+                shortlists.is_allowed,
+                confidence if closing and closing.is_allowed else math.inf,
+            ]
+            policy = replace(policy, trusted_on=[model, policy.scores_version], limits=limits)
+            served = model and job.model_of(model)
+            words = (
+                f"Took new scores from learning, and went on with {served.name if served else 'all labels'}."
+            )
+            return job.apply(Change(words, policy, can_be_undone=False)).words
 
     def _labels(self) -> dict[str, str]:
-        descriptions = self.workspace.guidelines.descriptions
-        return {label: descriptions.get(label, "") for label in self.workspace.lineup.labels.present}
+        policy = self._job.policy
+        return {label: policy.wording.descriptions.get(label, "") for label in policy.labels.present}
 
     def _note_progress(self, done: float, total: float | None) -> None:
         if self._is_dropped:  # The pause came before the process had started.

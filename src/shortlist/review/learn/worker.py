@@ -1,7 +1,6 @@
 """Scores for every case from the answers so far, and how they do on the cases held out."""
 
 import logging
-import sqlite3
 import warnings
 from logging.handlers import BufferingHandler
 from pathlib import Path
@@ -18,16 +17,16 @@ from shortlist.classifying.features import Report, encode
 from shortlist.classifying.scoring import held_out_scores
 from shortlist.files.content import IMAGE_TYPES, file_in
 from shortlist.learning.intervals import Estimate, share
-from shortlist.review.database import snapshot
-from shortlist.review.figures.accuracy import MIN_CASES
-from shortlist.review.lead.truth import known_truth
-from shortlist.review.models import MIN_TRUTHS
-from shortlist.review.queue.answers import answers_by_case, pick_log
+from shortlist.review.advice import MIN_TRUTHS
+from shortlist.review.facts import Answer, pick_log
+from shortlist.review.outcome import final_word, standing_answers, truth_of
+from shortlist.review.store import Store, snapshot
+from shortlist.review.views.accuracy import MIN_CASES
 
 _FOLDS, _MOST_CASES_TO_TEST_WITH = 4, 5000
 
 
-class Job(NamedTuple):
+class Task(NamedTuple):
     database: Path
     case_ids: list[str]
     frame: pl.DataFrame
@@ -50,6 +49,8 @@ class Result(NamedTuple):
     scores: Floats
     agreement: Estimate | None
     """Of the classifier's likeliest label with the picks that were made from all labels."""
+    n_compared: int
+    """How many cases have such a pick."""
     accuracy: Estimate | None
     """Of that label on the audited cases."""
     can_be_tested: bool
@@ -62,6 +63,8 @@ class Result(NamedTuple):
 
 class _Answers(NamedTuple):
     picks: PickLog
+    unaided: PickLog
+    """Those that were made from all the labels that there then were."""
     audited: Ints
     """The truth of the cases that the queue has reached, or -1."""
     taught: Ints
@@ -74,35 +77,31 @@ def cases_of(case_ids: list[str], frame: pl.DataFrame, folder: Path | None) -> C
     )
 
 
-def count_answers(connection: sqlite3.Connection) -> tuple[int, int]:
-    """The experts' answers, and the audits. What --truth gave counts as audits."""
-    answers, audits = connection.execute(
-        """SELECT answered, (SELECT count(*) FROM truths)
-               + (SELECT count(label) FROM rulings WHERE kind = 'audited' AND withdrawn_at IS NULL)
-           FROM queue"""
-    ).fetchone()
-    return answers, audits
+def count_answers(store: Store) -> tuple[int, int]:
+    """Count the experts' answers, and the audits. What --truth gave counts as audits."""
+    return store.outcomes.progress()[0], len(store.cases.with_a_truth())
 
 
-def score(job: Job, report: Report) -> Result:
+def score(task: Task, report: Report) -> Result:
     log.addHandler(said := BufferingHandler(capacity=1000))
     said.setLevel(logging.WARNING)
-    features = encode(cases_of(job.case_ids, job.frame, job.folder), job.labels, job.encoder, report)
+    features = encode(cases_of(task.case_ids, task.frame, task.folder), task.labels, task.encoder, report)
     report(0, None)
     cautions = [record.getMessage() for record in said.buffer]
-    with snapshot(job.database) as connection:
-        picks, audited, taught = _answers(connection, job.case_ids, list(job.labels))
-        counts = count_answers(connection)
+    with snapshot(task.database) as store:
+        picks, unaided, audited, taught = _answers(store, task.case_ids, list(task.labels))
+        counts = count_answers(store)
     scores = held_out_scores(features, taught, picks)
-    likeliest, unaided, known = scores.argmax(axis=1), picks.select(picks.unaided), audited >= 0
+    likeliest, known = scores.argmax(axis=1), audited >= 0
     agreed = np.bincount(unaided.case, likeliest[unaided.case] == unaided.label, len(scores))
     has_picks = unaided.per_case > 0
     can_be_tested, closing = bool((known & (picks.per_case > 0)).sum() >= MIN_TRUTHS), None
-    if can_be_tested and job.confidence is not None:
-        closing = closing_test(scores, audited, picks, job.confidence)
+    if can_be_tested and task.confidence is not None:
+        closing = closing_test(scores, audited, picks, task.confidence)
     return Result(
         scores,
         _share(agreed[has_picks] / unaided.per_case[has_picks]),
+        int(has_picks.sum()),
         _share((likeliest == audited)[known]),
         can_be_tested,
         closing,
@@ -132,21 +131,23 @@ def closing_test(scores: Floats, truth: Ints, picks: PickLog, confidence: float)
     return Closing(closed, right)
 
 
-def _answers(connection: sqlite3.Connection, case_ids: list[str], labels: list[str]) -> _Answers:
-    cases = {name: rest for name, *rest in connection.execute("SELECT name, id, reached FROM cases")}
-    numbers, reached = zip(*(cases[name] for name in case_ids), strict=True)
-    column = {label: number for number, label in enumerate(labels)}
-    resolved = "SELECT case_id, label FROM rulings WHERE kind = 'resolved' AND withdrawn_at IS NULL"
-
-    def in_columns(by_case: dict[int, str]) -> Ints:
-        return np.array([column.get(by_case.get(number, ""), -1) for number in numbers])
-
-    answers, truth = answers_by_case(connection), known_truth(connection)
-    return _Answers(
-        pick_log([answers.get(number, ()) for number in numbers], labels, suggestions=True),
-        np.where(reached, in_columns(truth), -1),
-        in_columns(dict(connection.execute(resolved).fetchall()) | truth),
+def _answers(store: Store, case_ids: list[str], labels: list[str]) -> _Answers:
+    policy, numbers = store.policy, store.cases.numbers_of(case_ids)
+    if policy.labels.present != labels:
+        raise ValueError("The labels changed while the cases were being encoded.")
+    rows, audited, taught = (
+        {numbers[case]: row for row, case in enumerate(case_ids)},
+        *np.full((2, len(case_ids)), -1),
     )
+    answers: list[list[Answer]] = [[] for _ in case_ids]
+    for case in store.cases.each(rows):
+        row, truth, ruling = rows[case.number], truth_of(case, policy), final_word(case)
+        answers[row] = standing_answers(case, policy)
+        if (known := truth or ruling) and known.label is not None:
+            taught[row] = policy.labels.columns[known.label]
+            audited[row] = taught[row] if truth and case.is_reached else -1
+    unaided = [[each for each in own if each.arm != "shortlist"] for own in answers]
+    return _Answers(pick_log(answers, labels, True), pick_log(unaided, labels, True), audited, taught)
 
 
 def _share(values: np.ndarray) -> Estimate | None:

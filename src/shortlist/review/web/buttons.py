@@ -4,9 +4,8 @@ import re
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
-from shortlist.review.database import KnownLabels
-from shortlist.review.queue.refusals import Refused
-from shortlist.review.workspace import Workspace
+from shortlist.review.job import Job
+from shortlist.review.labels import Labels
 
 _NUMBER_KEYS = "1234567890"
 _DIGIT_NAMES = ("zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
@@ -54,7 +53,7 @@ def _own_keys(labels: list[str]) -> dict[str, str]:
 
 
 class Buttons:
-    def __init__(self, known: KnownLabels, descriptions: Mapping[str, str]) -> None:
+    def __init__(self, known: Labels, descriptions: Mapping[str, str]) -> None:
         labels = known.present
         self._descriptions = descriptions
         self._key_style = key_style(labels)
@@ -63,16 +62,16 @@ class Buttons:
         # its meaning when the labels change, for the sake of pages that are open just then.
         self._numbers = {name: str(number) for number, name in enumerate(known.meaning)}
         self.labels = {number: known.meaning[name] for name, number in self._numbers.items()}
-        self._meaning = known.meaning
+        self._known = known
         # One width for the whole queue, so that the panes stay put from case to case.
         if any(len(word) > _LONG_WORD for label in labels for word in re.split(r"[\s_/.-]", label)):
             self._width = "longest"
         else:
             self._width = "long" if descriptions or max(map(len, labels)) > _SHORT_LABEL else "short"
 
-    def choice(self, shown: list[str], first: Collection[str | None] = ()) -> Choice:
-        """The labels in `first` are marked, and go to the top of a list too long to take in at a glance."""
-        shown = list(dict.fromkeys(self._meaning[label] for label in shown))
+    def choice(self, shown: list[str] | None = None, first: Collection[str | None] = ()) -> Choice:
+        """`shown` is None for all labels. Those in `first` are marked, and go to the top of a long list."""
+        shown = self._known.present if shown is None else list(self._known.in_order(shown))
         if first and len(shown) > len(_NUMBER_KEYS):
             shown = sorted(shown, key=lambda label: label not in first)
         buttons = [
@@ -94,15 +93,5 @@ class Buttons:
         )
 
 
-def buttons_of(workspace: Workspace) -> Buttons:
-    return Buttons(workspace.queue.known_labels, workspace.guidelines.descriptions)
-
-
-def chosen_label(workspace: Workspace, form: dict[str, str]) -> str | None:
-    """The label whose button the lead pressed, or None for "Can't tell"."""
-    labels = buttons_of(workspace).labels
-    if form.get("label") == "none":
-        return None
-    if form.get("label") not in labels:
-        raise Refused("That is not one of the labels, so nothing was recorded.", 422)
-    return labels[form["label"]]
+def buttons_of(job: Job) -> Buttons:
+    return Buttons(job.policy.labels, job.policy.wording.descriptions)

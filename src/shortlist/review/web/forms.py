@@ -1,12 +1,13 @@
-"""Reading what a page posts."""
+"""Reading what a page posts, and what the routes need of the running app."""
 
 import re
-from collections.abc import Callable
 from pathlib import PureWindowsPath
 from typing import Annotated, NamedTuple
 from urllib.parse import parse_qsl
 
-from fastapi import APIRouter, Depends, Request
+from fastapi import Depends, Request
+
+from shortlist.review.job import Job
 
 
 class Upload(NamedTuple):
@@ -14,16 +15,16 @@ class Upload(NamedTuple):
     content: bytes
 
 
-async def _read_form(request: Request) -> dict[str, str]:
-    return dict(parse_qsl((await request.body()).decode(errors="replace")))
+async def read_form(request: Request) -> dict[str, str]:
+    return dict(parse_qsl((await request.body()).decode(errors="replace"), keep_blank_values=True))
 
 
-async def _read_uploads(request: Request) -> dict[str, Upload]:
-    """The files of a multipart form, by the name of their field. A field left empty is left out."""
+async def read_multipart(request: Request) -> tuple[dict[str, str], dict[str, Upload]]:
+    """Return the fields and the files. A file that was not chosen is left out."""
     async with request.form() as form:
-        return {
-            field: Upload(_plain_name(file.filename), await file.read())
-            for field, file in form.items()
+        return {name: value for name, value in form.items() if isinstance(value, str)}, {
+            name: Upload(_plain_name(file.filename), await file.read())
+            for name, file in form.items()
             if not isinstance(file, str) and file.filename
         }
 
@@ -32,16 +33,14 @@ def _plain_name(sent: str) -> str:
     return re.sub(r"[^\w .()-]", "_", PureWindowsPath(sent).name)[-60:].strip(". ") or "upload"
 
 
-def post_actions(router: APIRouter, *actions: Callable[..., object]) -> None:
-    """Each under its own name, with hyphens for underscores."""
-    for action in actions:
-        router.post(f"/{action.__name__.replace('_', '-')}")(action)
-
-
 def whole_number(text: str | None) -> int:
-    """0, which numbers no row, for anything else."""
+    """Return 0, which numbers no row, for anything else."""
     return int(text) if text and re.fullmatch("[0-9]{1,18}", text) else 0
 
 
-Form = Annotated[dict[str, str], Depends(_read_form)]
-Uploads = Annotated[dict[str, Upload], Depends(_read_uploads)]
+async def _job_of(request: Request) -> Job:
+    return request.app.state.job
+
+
+Form = Annotated[dict[str, str], Depends(read_form)]
+TheJob = Annotated[Job, Depends(_job_of)]

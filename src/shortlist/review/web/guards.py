@@ -1,5 +1,6 @@
 """The checks that every request passes before any route sees it."""
 
+from functools import cache
 from urllib.parse import urlsplit
 
 from starlette.datastructures import MutableHeaders
@@ -7,8 +8,9 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.responses import JSONResponse, PlainTextResponse, RedirectResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from shortlist.base.names import loose
 from shortlist.review.access import Access, Secret
-from shortlist.review.lead.people import People
+from shortlist.review.job import Job
 from shortlist.review.web.rendering import go_to, is_lead, linked_name, mark_as_lead, mark_as_person, page
 
 MAX_FORM_BYTES = 4096
@@ -18,11 +20,36 @@ MAX_UPLOAD_BYTES = 256 * 2**20
 A_YEAR = 365 * 86_400
 
 
+class Links:
+    """The experts' personal links, as the policy in force has them."""
+
+    def __init__(self, job: Job) -> None:
+        self._job, self._secret_of = job, cache(Secret)
+
+    def with_link(self, token: str) -> Secret | None:
+        return next((secret for secret, _ in self._secrets() if secret.is_token(token)), None)
+
+    def with_pass(self, browser_pass: str) -> str | None:
+        return next((name for secret, name in self._secrets() if secret.is_pass(browser_pass)), None)
+
+    def is_needed_by(self, name: str) -> bool:
+        """Once someone has had a link, typing their name is not enough, or revoking it would do nothing."""
+        policy = self._job.policy
+        return (expert := policy.experts_by_name.get(loose(name))) is not None and policy.people[
+            expert
+        ].link is not None
+
+    def _secrets(self) -> list[tuple[Secret, str]]:
+        return [
+            (self._secret_of(each.link), each.name) for each in self._job.policy.people.values() if each.link
+        ]
+
+
 class Guards:
-    def __init__(self, app: ASGIApp, access: Access, made_lead_token: str, people: People) -> None:
+    def __init__(self, app: ASGIApp, access: Access, made_lead_token: str, links: Links) -> None:
         self.app = app
         self.access = access
-        self._people = people
+        self._links = links
         self._team = Secret(access.token) if access.token else None
         self._lead = Secret(access.lead_token or made_lead_token)
         media = " ".join(["'self'", *access.media_origins])
@@ -96,9 +123,9 @@ class Guards:
         if _knows(request, self._lead, "lead"):
             mark_as_lead(request)
         if not for_lead(request):
-            if typed is not None and (link := self._people.with_link(typed)):
+            if typed is not None and (link := self._links.with_link(typed)):
                 return _admit(request, link, "person", "", max_age=A_YEAR)
-            if name := self._people.with_pass(request.cookies.get(cookie_name(request, "person"), "")):
+            if name := self._links.with_pass(request.cookies.get(cookie_name(request, "person"), "")):
                 mark_as_person(request, name)
                 return None
             if typed is not None and self._team and self._team.is_token(typed):

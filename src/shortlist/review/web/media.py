@@ -9,7 +9,8 @@ from typing import NamedTuple
 from fastapi import HTTPException
 from starlette.responses import FileResponse, RedirectResponse, Response
 
-from shortlist.files.content import CLIP_TYPES, IMAGE_TYPES, Content, is_sound
+from shortlist.files.content import CLIP_TYPES, IMAGE_TYPES, is_sound
+from shortlist.review.job import Job
 
 _CACHE = {"Cache-Control": "private, max-age=3600"}
 # An SVG file opened by itself could otherwise run a script as this site.
@@ -32,8 +33,8 @@ class Shown(NamedTuple):
     fields: dict[str, str]
 
 
-def shown_of(content: Content | None, case: str) -> Shown:
-    if content is None:
+def shown_of(job: Job, case: str) -> Shown:
+    if (content := job.content_of(case)) is None:
         return Shown([], {}, {})
     view = content.view(case)
     media = [Medium(column, "image", content.image_source(cell)) for column, cell in view.images.items()]

@@ -3,18 +3,24 @@
 Every address in a page or a redirect is relative, so the app works under any path that a proxy gives it.
 """
 
+import secrets
 from datetime import UTC, datetime
 from typing import Any
 from urllib.parse import quote, unquote
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
 from starlette.requests import Request
 from starlette.responses import HTMLResponse, RedirectResponse
 
 from shortlist.base.messages import counted
-from shortlist.review.figures.accuracy import MIN_CASES
-from shortlist.review.queue.outcomes import STATE_NAMES
-from shortlist.review.queue.refusals import MAX_NOTE_LENGTH
+from shortlist.review.change import Receipt
+from shortlist.review.outcome import STATE_NAMES
+from shortlist.review.refusals import MAX_LABEL_LENGTH, MAX_NAME_LENGTH, MAX_NOTE_LENGTH
+from shortlist.review.views.accuracy import MIN_CASES
+from shortlist.review.views.status import DAY
+from shortlist.review.web.buttons import buttons_of
+from shortlist.review.web.media import shown_of
 
 _IS_LEAD = "shortlist.is_lead"
 _PERSON = "shortlist.person"
@@ -49,7 +55,13 @@ _templates.filters.update(
     duration=_duration,
     moment=lambda seconds: f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%d %H:%M} UTC",
 )
-_templates.globals.update(min_cases=MIN_CASES, state_names=STATE_NAMES, max_note_length=MAX_NOTE_LENGTH)
+_templates.globals.update(min_cases=MIN_CASES, state_names=STATE_NAMES, a_day=DAY)
+_templates.globals.update(buttons_of=buttons_of, shown_of=shown_of, max_note_length=MAX_NOTE_LENGTH)
+_templates.globals.update(max_name_length=MAX_NAME_LENGTH, max_label_length=MAX_LABEL_LENGTH)
+# See `posts` for what this field does.
+_templates.globals["once"] = lambda: Markup(
+    f'<input type="hidden" name="once" value="{secrets.token_hex(8)}">'
+)
 
 
 def mark_as_lead(request: Request) -> None:
@@ -74,20 +86,22 @@ def root_of(request: Request) -> str:
     return "../" * (request.scope["path"].count("/") - 1) or "./"
 
 
-def go_to(request: Request, path: str = "", saying: str = "") -> RedirectResponse:
+def go_to(request: Request, path: str = "", saying: Receipt | None = None) -> RedirectResponse:
     """The lead's next page shows `saying`, once."""
     response = RedirectResponse(root_of(request) + path, 303)
-    if saying:
-        response.set_cookie(_SAID_COOKIE, quote(saying, safe="")[:_LONGEST_COOKIE], max_age=60, httponly=True)
+    if saying and saying.words:
+        said = f"{saying.undo or ''}.{quote(saying.words, safe='')}"[:_LONGEST_COOKIE]
+        response.set_cookie(_SAID_COOKIE, said, max_age=60, httponly=True)
     return response
 
 
 def page(request: Request, template: str, status_code: int = 200, **values: Any) -> HTMLResponse:
-    tabs = [extension.tab for extension in request.app.state.extensions if extension.tab]
-    shared = {"message": None, "root": root_of(request), "is_lead": is_lead(request), "more_tabs": tabs}
-    said = unquote(request.cookies.get(_SAID_COOKIE, "")) if is_lead(request) else ""
-    text = _templates.get_template(template).render(shared | {"said": said} | values)
-    response = HTMLResponse(text, status_code)
-    if said:
+    job = request.app.state.job
+    undo, _, words = (request.cookies.get(_SAID_COOKIE, "") if is_lead(request) else "").partition(".")
+    shared = {"message": None, "root": root_of(request), "is_lead": is_lead(request), "job": job}
+    shared |= {"policy": job.policy, "guidelines": job.policy.wording}
+    shared["said"] = {"words": unquote(words), "undo": undo}
+    response = HTMLResponse(_templates.get_template(template).render(shared | values), status_code)
+    if words:
         response.delete_cookie(_SAID_COOKIE)
     return response

@@ -5,8 +5,9 @@ import logging
 import socket
 import sqlite3
 import sys
-from collections.abc import AsyncIterator, Callable, Sequence
+from collections.abc import AsyncIterator
 from contextlib import ExitStack, asynccontextmanager
+from typing import TYPE_CHECKING
 
 import uvicorn
 from fastapi import Depends, FastAPI, Request
@@ -17,81 +18,70 @@ from starlette.staticfiles import StaticFiles
 
 from shortlist import __version__
 from shortlist.review.access import Access
-from shortlist.review.api import invalid_request, json_routes
-from shortlist.review.lead.people import People
-from shortlist.review.lead.refit import Refitter
-from shortlist.review.queue.refusals import Refused
-from shortlist.review.web.expert_pages import ExpertPages
-from shortlist.review.web.extensions import Extension
-from shortlist.review.web.guards import Guards, cookie_name, for_lead, is_api
-from shortlist.review.web.lead_case_pages import LeadCasePages
-from shortlist.review.web.lead_overview_page import overview_router
-from shortlist.review.web.lead_people_pages import LeadPeoplePages
-from shortlist.review.web.lead_settings_pages import LeadSettingsPages
-from shortlist.review.web.lead_setup_pages import LeadSetupPages, ReadBatch
+from shortlist.review.desks import Desks
+from shortlist.review.job import Job
+from shortlist.review.learn.refit import Refitter
+from shortlist.review.refusals import Refused
+from shortlist.review.web import expert_pages, lead, model_api, result_api
+from shortlist.review.web.guards import Guards, Links, cookie_name, for_lead, is_api
+from shortlist.review.web.lead.setup import ReadBatch
 from shortlist.review.web.rendering import go_to, page
-from shortlist.review.web.result_pages import results
-from shortlist.review.workspace import Workspace
+
+if TYPE_CHECKING:
+    from shortlist.review.learn.rounds import Reading
 
 logger = logging.getLogger("shortlist")
 
 
-# Makes a part of the app. Those in _PARTS are always there, and the command may add others.
-Part = Callable[[Workspace, Refitter], Extension]
-_PARTS: list[Part] = [results]
-
-
-def build_app(
-    workspace: Workspace,
-    access: Access,
-    read_batch: ReadBatch,
-    parts: Sequence[Part] = (),
-) -> FastAPI:
-    refitter = Refitter(workspace)
-    extensions = [part(workspace, refitter) for part in (*parts, *_PARTS)]
-
-    @asynccontextmanager
-    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
-        with ExitStack() as running:
-            refitter.resume()
-            for extension in extensions:
-                running.enter_context(extension.running())
-            # First of all, so that no part waits for a fit while it stops.
-            running.callback(refitter.close)
-            yield
-
+def build_app(job: Job, access: Access, read_batch: ReadBatch, learning: "Reading | None" = None) -> FastAPI:
+    """Paths that begin with /lead or /api/lead/ open to the lead's token alone."""
     # FastAPI's documentation pages load their scripts from a CDN, so only /openapi.json is served.
-    app = FastAPI(title="shortlist", version=__version__, docs_url=None, redoc_url=None, lifespan=lifespan)
-    experts = ExpertPages(workspace, accuracy_is_public=not access.lead_token)
-    app.include_router(experts.router())
-    app.include_router(LeadCasePages(workspace).router())
-    app.include_router(LeadSetupPages(workspace, refitter, read_batch).router())
-    app.state.people = people = People(workspace.queue)
-    app.include_router(overview_router(workspace, extensions))
-    app.include_router(LeadPeoplePages(workspace, people).router())
-    app.include_router(LeadSettingsPages(workspace, refitter).router())
+    app = FastAPI(title="shortlist", version=__version__, docs_url=None, redoc_url=None, lifespan=_running)
+    state = app.state
+    state.job, state.access, state.read_batch = job, access, read_batch
+    state.desks, state.links, state.refitter, state.learner = Desks(job), Links(job), Refitter(job), None
+    # The previews that await the lead's confirmation, and the present step of the promise.
+    state.awaited, state.step = {}, None
+    for router in (expert_pages.router, *lead.ROUTERS):
+        app.include_router(router)
+    if learning:
+        from shortlist.review.learn.rounds import Learner
+        from shortlist.review.web.lead.learning import router as learning_router
+
+        state.learner = Learner(job, state.refitter, learning)
+        app.include_router(learning_router)
     app.post("/lead/leave", include_in_schema=False)(_sign_the_lead_out)
     # Guards checks the token. This only tells OpenAPI of it.
-    security = [Depends(HTTPBearer(auto_error=False))] if access.token else []
-    app.include_router(json_routes(workspace.served), dependencies=security)
-    app.state.extensions = extensions
-    for extension in extensions:
-        app.include_router(extension.router, dependencies=[Depends(HTTPBearer(auto_error=False))])
+    security = [Depends(HTTPBearer(auto_error=False))]
+    app.include_router(model_api.router, dependencies=security if access.token else [])
+    app.include_router(result_api.router, dependencies=security)
     app.mount("/static", StaticFiles(packages=[("shortlist.review.web", "static")]))
-
-    def refused(request: Request, error: Exception) -> Response:
-        assert isinstance(error, Refused)
-        if is_api(request):
-            return JSONResponse({"detail": str(error)}, error.status)
-        if for_lead(request):
-            return page(request, "lead/refused.html", error.status, reason=str(error))
-        return experts.refused(request, error)
-
-    app.add_exception_handler(Refused, refused)
-    app.add_exception_handler(RequestValidationError, invalid_request)
+    app.add_exception_handler(Refused, _refused)
+    app.add_exception_handler(RequestValidationError, model_api.invalid_request)
     app.add_exception_handler(sqlite3.OperationalError, _database_failed)
-    app.add_middleware(Guards, access=access, made_lead_token=workspace.made_token, people=people)
+    app.add_middleware(Guards, access=access, made_lead_token=job.made_token, links=state.links)
     return app
+
+
+@asynccontextmanager
+async def _running(app: FastAPI) -> AsyncIterator[None]:
+    with ExitStack() as running:
+        app.state.refitter.resume()
+        if app.state.learner:
+            running.enter_context(app.state.learner.running())
+        running.callback(
+            app.state.refitter.close
+        )  # first of all, so that no round waits for a fit while it stops
+        yield
+
+
+def _refused(request: Request, error: Exception) -> Response:
+    assert isinstance(error, Refused)
+    if is_api(request):
+        return JSONResponse({"detail": str(error)}, error.status)
+    if for_lead(request):
+        return page(request, "lead/refused.html", error.status, reason=str(error))
+    return expert_pages.refused(request, error)
 
 
 def bind(host: str, port: int) -> socket.socket:

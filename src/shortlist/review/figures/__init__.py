@@ -1,1 +1,0 @@
-"""The figures that the pages show, each read from one snapshot of the database."""

@@ -1,1 +1,0 @@
-"""What a job leaves: backups of its database, and the promise about its labels."""

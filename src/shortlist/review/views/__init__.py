@@ -1,0 +1,1 @@
+"""Tables, figures and the promise. Each is read from one snapshot of the store, and decides nothing."""
