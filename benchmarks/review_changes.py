@@ -19,7 +19,8 @@ import httpx2
 import numpy as np
 import polars as pl
 
-from benchmarks.review_load import CONFIDENCE, LABELS, ScriptedExpert, serving, write_queue
+from benchmarks.review_load import CONFIDENCE, LABELS, write_queue
+from scenarios.review import ScriptedExpert, serving
 
 CASES, ANSWERED, EXPERTS = 200_000, 50_000, 5
 BATCHES = (1, 1_000, 10_000, 100_000)

@@ -18,9 +18,10 @@ from urllib.request import Request, urlopen
 import numpy as np
 import polars as pl
 
-from scenarios.real_data import data_folder
-from benchmarks.review_load import CONFIDENCE, LABELS, ScriptedExpert, bare_cases, desks_of, serving
+from benchmarks.review_load import CONFIDENCE, LABELS, bare_cases, desks_of
 from benchmarks.timing import print_header, print_row
+from scenarios.real_data import data_folder
+from scenarios.review import ScriptedExpert, serving
 from shortlist.review.change import Change
 from shortlist.review.learn.rounds import read_rounds
 from shortlist.review.store import snapshot

@@ -1,9 +1,5 @@
 """One scripted expert, and then 50 at once, against the review app on loopback, on short and long queues."""
 
-import http.client
-import re
-import signal
-import subprocess
 import sys
 import tempfile
 import threading
@@ -14,19 +10,17 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
-from urllib.parse import urlsplit
 
 import numpy as np
 import polars as pl
 
+from scenarios.review import Pick, ScriptedExpert, serving, stored_picks
 from shortlist import Shortlister
 from shortlist.files.content import Content
 from shortlist.review.desks import Desks
 from shortlist.review.inputs import Caseload, Media
 from shortlist.review.job import Job
 from shortlist.review.starting import start
-from shortlist.review.store import snapshot
-from shortlist.review.views.tables import picks_table
 
 EXPERTS = 50
 PICKS_EACH = 18
@@ -45,68 +39,6 @@ class Load(NamedTuple):
 
 
 QUEUES = [Load(100_000, 0), Load(100_000, 0, CONFIDENCE), Load(100_000, 90_000), Load(2_000, 0)]
-
-Pick = tuple[str, str, str]
-
-
-@contextmanager
-def serving(*arguments: object) -> Iterator[tuple[str, subprocess.Popen]]:
-    """Run `shortlist review serve` on a free loopback port, and yield its address and process."""
-    command = [sys.executable, "-m", "shortlist", "review", "serve", "--port", "0", *map(str, arguments)]
-    with (
-        tempfile.TemporaryFile("w+") as notices,
-        subprocess.Popen(command, stdout=subprocess.PIPE, stderr=notices, text=True) as process,
-    ):
-        try:
-            address = process.stdout.readline().strip()
-            if not address:
-                notices.seek(0)
-                raise RuntimeError(f"The app did not start: {notices.read()}")
-            yield address, process
-        finally:
-            process.send_signal(signal.SIGTERM)
-
-
-class ScriptedExpert:
-    """Makes the requests that the page makes, and always picks the first label."""
-
-    def __init__(self, address: str, name: str) -> None:
-        self.name = name
-        self._connection = http.client.HTTPConnection(urlsplit(address).netloc, timeout=60)
-        self.look()
-
-    def look(self) -> None:
-        self._connection.close()  # The server may have dropped it in a long pause.
-        self._page = self._request("GET", "/", None, 200)
-
-    @property
-    def has_case(self) -> bool:
-        return 'id="options"' in self._page
-
-    def pick(self, twice: bool = False) -> tuple[Pick, float]:
-        """The acknowledged pick, and the seconds from posting it to having the next case."""
-        case = re.search(r"Text of (\S+)\.", self._page)[1]
-        ticket = re.search(r'name="ticket" value="(\w+)"', self._page)[1]
-        number, label = re.search(r'name="label" value="(\d+)".*?<bdi>(.*?)<', self._page).groups()
-        form = f"ticket={ticket}&label={number}"
-        began = time.perf_counter()
-        self._request("POST", "/pick", form, 303)
-        self._page = self._request("GET", "/", None, 200)
-        seconds = time.perf_counter() - began
-        if twice:
-            self._request("POST", "/pick", form, 303)
-        return (case, self.name, label), seconds
-
-    def close(self) -> None:
-        self._connection.close()
-
-    def _request(self, method: str, path: str, form: str | None, status: int) -> str:
-        self._connection.request(method, path, form, {"Cookie": f"shortlist_expert={self.name}"})
-        response = self._connection.getresponse()
-        page = response.read().decode()
-        if response.status != status:
-            raise RuntimeError(f"{method} {path} gave {response.status}: {page[:200]}")
-        return page
 
 
 @contextmanager
@@ -149,11 +81,6 @@ def write_queue(folder: Path, n_cases: int, answered: int, experts: int = EXPERT
             queue.answer(name, queue.desk(name).turn.ticket, str(pick))
             if (number + 1) * experts % answered == 0:
                 queue.leave(name)
-
-
-def stored_picks(database: Path) -> Counter[Pick]:
-    with snapshot(database) as store:
-        return Counter(picks_table(store).select("case", "expert", "pick").rows())
 
 
 class Round(NamedTuple):

@@ -15,8 +15,9 @@ from urllib.parse import urlsplit
 
 import numpy as np
 
-from benchmarks.review_load import CONFIDENCE, ScriptedExpert, serving, write_queue
+from benchmarks.review_load import CONFIDENCE, write_queue
 from benchmarks.timing import print_header, print_row
+from scenarios.review import ScriptedExpert, serving
 
 CASES, ANSWERED = 200_000, 50_000
 TOKEN = "a-token-for-the-benchmark"

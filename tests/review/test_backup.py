@@ -211,7 +211,7 @@ def test_a_backup_that_is_killed_or_has_no_room_leaves_nothing_behind(pick, is_k
     Path("out").mkdir()
     script = f"""
 import resource, signal
-import shortlist.review.results.backup
+import shortlist.review.store.backup
 from shortlist.cli.app import main
 signal.signal(signal.SIGXFSZ, signal.{"SIG_DFL" if is_killed else "SIG_IGN"})
 resource.setrlimit(resource.RLIMIT_CORE, (0, 0))

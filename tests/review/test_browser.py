@@ -9,7 +9,7 @@ from contextlib import closing
 import polars as pl
 import pytest
 
-from benchmarks.review_load import ScriptedExpert, serving
+from scenarios.review import ScriptedExpert, serving
 
 playwright = pytest.importorskip("playwright.sync_api", reason="Playwright is not installed")
 expect = playwright.expect

@@ -10,7 +10,7 @@ import httpx2
 import polars as pl
 import pytest
 
-from benchmarks.review_load import ScriptedExpert, serving, stored_picks
+from scenarios.review import ScriptedExpert, serving, stored_picks
 from shortlist.cli.case_flags import CaseFlags
 from shortlist.cli.inputs import ScoreFlags
 from shortlist.files.formats.reader import read_table

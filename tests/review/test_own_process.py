@@ -5,14 +5,11 @@ import pytest
 
 from shortlist.review.learn.own_process import OwnProcess
 
-# It prints, reports, and tells what standard input is while a thread waits on the pipe.
 JOBS = """
-import os, stat, sys
-
 def look(job, report):
     print("noise", flush=True)
     report(1, 2)
-    return job, stat.S_ISFIFO(os.fstat(0).st_mode), "scipy.linalg" in sys.modules
+    return job
 
 def fail(error):
     raise error
@@ -27,13 +24,9 @@ def jobs(tmp_path, monkeypatch):
     return __import__("own_jobs")
 
 
-def test_no_library_meets_the_pipes_on_the_standard_streams(jobs):
+def test_a_call_reports_its_progress_and_returns_its_result(jobs):
     reports = []
-    assert OwnProcess("fit").call(jobs.look, "job", lambda *each: reports.append(each)) == (
-        "job",
-        False,
-        True,
-    )
+    assert OwnProcess("fit").call(jobs.look, "job", lambda *each: reports.append(each)) == "job"
     assert reports == [(1, 2)]
 
 

@@ -1,7 +1,7 @@
 """The arguments that say which cases go before experts, shared by `review` and `label-studio`."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 

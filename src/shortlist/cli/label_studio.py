@@ -35,7 +35,7 @@ def export(
     for path in (source.model, source.scores, source.cases):
         if path and path.resolve() in ((out / "tasks.json").resolve(), (out / "config.xml").resolve()):
             raise ValueError(f"{path} is also an input, and would be lost. Give --out another folder.")
-    cases = source.read(reading)
+    cases = source.read(reading, expert=expert)
     write_project(cases.shortlists(source.control), cases.content, out, image_url)
     notice(
         f"Wrote {counted(len(cases.case_ids), 'task')}. In Label Studio, make a project with "

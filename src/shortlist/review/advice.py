@@ -3,7 +3,7 @@
 import hashlib
 import io
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -58,7 +58,11 @@ class ServedModel:
 
         with TemporaryDirectory() as folder:
             (path := Path(folder, "model")).write_bytes(self.file)
-            return load(path)
+            loaded = load(path)
+        if loaded.classifier is not None:  # The app gives it scores, and not raw cases.
+            loaded._adopt(replace(loaded._model, classifier=None, without_sources=None), None)
+            loaded.classifier = None
+        return loaded
 
     @cached_property
     def labels(self) -> list[str]:

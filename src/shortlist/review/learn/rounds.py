@@ -14,6 +14,7 @@ import polars as pl
 from shortlist.base.messages import log
 from shortlist.classifying.cases import columns_to_read
 from shortlist.classifying.features import choose_encoder
+from shortlist.classifying.scoring import LEARNER_VERSION
 from shortlist.files.content import Content
 from shortlist.learning.intervals import Estimate
 from shortlist.review.actions.models import with_scores
@@ -109,7 +110,7 @@ class Learner:
         set_aside = sorted(
             (expert, each.aside_until) for expert, each in policy.people.items() if each.aside_until
         )
-        basis = cases, self._labels(), self.reading, policy.confidence, set_aside
+        basis = LEARNER_VERSION, cases, self._labels(), self.reading, policy.confidence, set_aside
         return Counts(*worker.count_answers(store), hashlib.sha256(ascii(basis).encode()).hexdigest())
 
     def needs(self, store: Store) -> Iterator[Need]:
