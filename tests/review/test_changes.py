@@ -82,7 +82,8 @@ def test_the_leads_options_outlast_any_row_of_starts_until_a_flag_is_new(staff):
         assert (policy.experts_per_case, policy.confidence, policy.question) == (2, 0.7, "Which?")
         assert staff.closed() == closed
     assert staff.start("--experts-per-case", 1).job.policy.experts_per_case == 1
-    assert staff.lead.get("/lead/settings").text.count('lead/settings">') == 2  # the tab, and one form
+    assert staff.lead.get("/lead/settings").text.count('action="../lead/settings"') == 1
+    assert "lead/guidelines" not in staff.lead.get("/lead/settings").text
 
 
 def test_an_audited_case_goes_to_no_expert_and_leaves_the_desk_of_one_who_holds_it(staff):

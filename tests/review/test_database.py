@@ -70,8 +70,9 @@ def test_a_version_2_database_opens_whole_and_carries_on(tmp_path, serve, visit,
     assert job.content_of("c5").view("c5").texts == {"text": "About c5."}
 
 
-def test_a_version_3_database_opens_whole_and_carries_on(tmp_path, serve, visit, exported):
-    old_database(tmp_path, 3)
+@pytest.mark.parametrize("version", [3, 4])
+def test_a_later_database_opens_whole_and_carries_on(tmp_path, serve, visit, exported, version):
+    old_database(tmp_path, version)
     assert exported("case", "expert", "pick") == [("c0", "first", "feline"), ("c1", "first", "dog")]
     assert exported("label", "state", final=True) == [
         ("feline", "audited"),
