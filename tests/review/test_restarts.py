@@ -204,7 +204,12 @@ def test_a_batch_without_ids_gets_its_own_and_adds_no_case_twice(serve, visit, t
     files = "--labels", "cat,dog", "--cases", tmp_path / "cases.csv"
     app, two = serve(*files), ["card", "loan"]
     answer(app.state.desks, "a", "cat")
-    for names, status in ((two, 200), (two, 409), (["bill", "parcel", *two, "fee"], 200)):
+    for names, status in (
+        (two, 200),
+        (two, 200),
+        (["bill", "parcel"], 409),
+        (["bill", "parcel", *two, "fee"], 200),
+    ):
         reply = visit(app, lead=True).post("/lead/add", files={"cases": ("more.csv", texts(*names))})
         assert reply.status_code == status
     job = serve(*files).state.job

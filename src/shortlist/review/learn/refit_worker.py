@@ -51,7 +51,6 @@ def refit(task: Task) -> Result:
         "without_truth": int((~known).sum()),
         "picks": len(task.picks.case),
         "without_picks": int((task.picks.per_case == 0).sum()),
-        "choice": model.choice_,
         "shows_all": bool(model.predict(task.scores[:_CASES_TRIED]).mask.all()),
         "warnings": [str(each.message) for each in caught if issubclass(each.category, UserWarning)],
     }

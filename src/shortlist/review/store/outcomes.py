@@ -13,7 +13,9 @@ _IN_FORCE = "generation = (SELECT generation FROM queue)"
 _OWN = len(Outcome._fields) - 1
 _NO_VERDICT = (None,) * len(Verdict._fields)
 _LAST_POSITION = 2**62
-_AHEAD = "outcomes WHERE NOT is_reached AND (wanted > 0) = {}"
+# Left to itself, SQLite would go through the whole generation by its primary key.
+_OPEN = f"outcome_rows AS outcomes INDEXED BY open_cases WHERE {_IN_FORCE} AND picks + flags < wanted"
+_AHEAD = f"outcome_rows INDEXED BY cases_ahead WHERE {_IN_FORCE} AND NOT is_reached AND (wanted > 0) = {{}}"
 # Against the experts allowed when the queue reached the case, so that no later option moves the figure.
 _PICKS_SAVED = """CASE WHEN judge IS NULL THEN NULL WHEN is_sure THEN coalesce((
     SELECT max(experts_per_case - picks - flags, 0) FROM trials JOIN stretches ON stretches.id = stretch
@@ -122,9 +124,8 @@ class Outcomes(Tables):
 
     def free(self, person: int, experts: Sequence[int], first_position: int, most: int) -> list[sqlite3.Row]:
         """Return the number and place of the first cases that have a slot for this person."""
-        query = f"""SELECT case_id, position FROM outcomes WHERE picks + flags < wanted
-                    AND position >= ?3 AND {_HAS_SLOT} ORDER BY position LIMIT ?4"""
-        return self._rows(query, experts, f",{person},", first_position, most)
+        query = f"SELECT case_id, position FROM {_OPEN} AND position >= ?3 AND {_HAS_SLOT} ORDER BY position"
+        return self._rows(f"{query} LIMIT ?4", experts, f",{person},", first_position, most)
 
     def has_slot(self, person: int, experts: Sequence[int], case: int) -> bool:
         query = f"SELECT 1 FROM outcomes WHERE {_HAS_SLOT} AND case_id = ?3"
