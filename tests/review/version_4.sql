@@ -273,7 +273,7 @@ END;
 CREATE INDEX rulings_by_case ON rulings (case_id);
 CREATE INDEX verdicts_by_case ON verdicts (case_id);
 CREATE INDEX verdicts_by_change ON verdicts (change);
-CREATE INDEX open_cases ON outcome_rows (generation, position) WHERE picks + flags < wanted;
+CREATE INDEX open_cases ON outcome_rows (generation, position) WHERE wanted > picks + flags;
 CREATE INDEX cases_ahead ON outcome_rows (generation, wanted > 0, position) WHERE NOT is_reached;
 CREATE VIEW outcomes AS SELECT *, position IS NOT NULL OR picks + flags > 0 OR state != 'open' AS is_listed
 FROM outcome_rows WHERE generation = (SELECT generation FROM queue);

@@ -107,7 +107,7 @@ class Job:
         return replace(model, scores_version=kept["scores_version"], truths=kept["truths"])
 
     def advisor_for(self, policy: Policy) -> Advisor | None:
-        if policy is self.policy and self.advisor:
+        if policy is self.policy:
             return self.advisor
         model = self.model_of(policy.model) if policy.model and policy.scores_from else None
         return Advisor(model, policy) if model and policy.labels.are_named_by(model.labels) else None

@@ -14,7 +14,7 @@ _OWN = len(Outcome._fields) - 1
 _NO_VERDICT = (None,) * len(Verdict._fields)
 _LAST_POSITION = 2**62
 # Left to itself, SQLite would go through the whole generation by its primary key.
-_OPEN = f"outcome_rows AS outcomes INDEXED BY open_cases WHERE {_IN_FORCE} AND picks + flags < wanted"
+_OPEN = f"outcome_rows AS outcomes INDEXED BY open_cases WHERE {_IN_FORCE} AND wanted > picks + flags"
 _AHEAD = f"outcome_rows INDEXED BY cases_ahead WHERE {_IN_FORCE} AND NOT is_reached AND (wanted > 0) = {{}}"
 # Against the experts allowed when the queue reached the case, so that no later option moves the figure.
 _PICKS_SAVED = """CASE WHEN judge IS NULL THEN NULL WHEN is_sure THEN coalesce((

@@ -233,7 +233,7 @@ CREATE TABLE outcome_rows (
     is_reached INTEGER NOT NULL,
     PRIMARY KEY (generation, case_id)
 ) WITHOUT ROWID;
-CREATE INDEX open_cases ON outcome_rows (generation, position) WHERE picks + flags < wanted;
+CREATE INDEX open_cases ON outcome_rows (generation, position) WHERE wanted > picks + flags;
 CREATE INDEX cases_ahead ON outcome_rows (generation, wanted > 0, position) WHERE NOT is_reached;
 
 -- A case that left the queue with neither an answer nor a label is in no table and no count.
