@@ -44,11 +44,12 @@ def start(
             new = replace(new, model=named.get("model"))
         news = _news(job, old, new, n_rescored) if store.changes.stretches() else ""
         change = Change(news, new, _new_truths(store, new, truth), can_be_undone=False)
-        if new.basis != old.basis:  # A page that is still open can answer its turn all the same.
-            for turn in store.turns.holds():
-                store.turns.set_state(turn["id"], "lapsed")
         if words := job.apply(change).words:
             log.warning(words)
+        present = store.changes.stretches()[-1]["id"]
+        for turn in store.turns.holds():
+            if turn["stretch"] != present:  # A page that is still open can answer it all the same.
+                store.turns.set_state(turn["id"], "lapsed")
         _tell_what_goes_on(job, store, flags, defaults or {})
 
 
