@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -101,7 +101,7 @@ class Advisor:
         is_trusted = policy.trusted_on == [model.identity, policy.scores_version]
         self.is_stale = model.scores_version != policy.scores_version and not is_trusted
         """Whether the model is for other scores. It then closes no case."""
-        limits = policy.limits if policy.limits and policy.limits[0] == model.identity else [None, True, 0]
+        limits: Any = policy.limits if policy.limits and policy.limits[0] == model.identity else (0, True, 0)
         self.narrows, tested_confidence = bool(limits[1]), limits[2]
         self.confidence = None if self.is_stale else policy.confidence
         """The confidence at which it closes cases, if it does."""
