@@ -67,4 +67,4 @@ def _classifier(encoder: str | None) -> Any:
     return __getattr__("Classifier")(encoder)
 
 
-_first_pickles.make_findable()
+_first_pickles.register_old_modules()

@@ -106,13 +106,10 @@ def _print_beside_the_paper(cells: "pl.DataFrame", metric: str) -> None:
         table = Table(
             box=box.SIMPLE_HEAD, title=title, title_justify="left", pad_edge=False, collapse_padding=True
         )
-        for head in (
-            *["gamma"] * synthetic,
-            "method",
-            *(f"{word} {value}" for value in part[across].unique().sort()),
-        ):
+        leading = ["gamma", "method"] if synthetic else ["method"]
+        for head in (*leading, *(f"{word} {value}" for value in part[across].unique().sort())):
             table.add_column(head, overflow="fold")
         for row in part.partition_by("gamma", "method"):
             figures = map(in_words, row.sort(across).iter_rows(named=True))
-            table.add_row(*[str(row["gamma"][0])] * synthetic, row["method"][0], *figures)
+            table.add_row(*(str(row[name][0]) for name in leading), *figures)
         results_console().print(table)

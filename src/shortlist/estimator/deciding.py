@@ -5,7 +5,7 @@ from typing import Any
 
 from shortlist.estimator.arguments.data import read_new_cases
 from shortlist.model.costs import checked_costs
-from shortlist.model.decision import Decision, decide, rough_because
+from shortlist.model.decision import Decision, decide, weighing_caveat
 from shortlist.model.fitted import Model
 
 
@@ -25,6 +25,6 @@ def decide_cases(
         picks = shown = None
     cases = read_new_cases(model, classifier, scores, truth, picks, votes, shown, truth is not None, sources)
     decision = decide(model, cases.scores, cases.picks, cases.truth, costs)
-    if rough := rough_because(model.fitted, decision._picks):
+    if rough := weighing_caveat(model.fitted, decision._picks):
         warnings.warn(rough, stacklevel=3)
     return decision

@@ -25,7 +25,7 @@ from shortlist.fitting.data import FittingData
 from shortlist.fitting.fit import Fitter
 from shortlist.fitting.gaps import likely_truth
 from shortlist.fitting.settings import Settings, seed_from
-from shortlist.learning.families import telling_fingerprints
+from shortlist.learning.families import distinctive_fingerprints
 from shortlist.learning.scores import ScoreReader
 from shortlist.model.decision import Decision
 from shortlist.model.explanation import Explanation, explain
@@ -196,7 +196,7 @@ class Shortlister(ModelEstimator):
             given.column_names,
             fitted,
             columns,
-            telling_fingerprints(given.scores if known.all() else given.scores[known], family[known]),
+            distinctive_fingerprints(given.scores if known.all() else given.scores[known], family[known]),
             given.classifier if isinstance(given.classifier, HeldClassifier) else None,
         )
         if without_sources is not None:

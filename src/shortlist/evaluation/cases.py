@@ -44,7 +44,8 @@ class LabelledCases(FittingData):
         n_families = len(np.unique(self.family))
         if n_families < 2 * folds:
             counted = "cases" if n_families == len(self) else "sets of related cases"
-            counted += " with a truth" * (self.unlabelled is not None or not len(self))
+            if self.unlabelled is not None or not len(self):
+                counted += " with a truth"
             raise ValueError(
                 f"There are {n_families:,} {counted}, and {folds:,} folds need at least {2 * folds:,}. "
                 "Give more cases or fewer folds."

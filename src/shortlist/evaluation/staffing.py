@@ -133,7 +133,9 @@ class Staffing:
             f"Each of {self.cases:,} held-out cases got its own picks in a random order, {limit} at most, "
             "until its confidence reached the bound. If its picks ran out first, it is left for the lead."
         )
-        return text + " Picks count as they were made, some from shortlists." * self.from_shortlists
+        if self.from_shortlists:
+            text += " Picks count as they were made, some from shortlists."
+        return text
 
     def to_dict(self) -> dict[str, Any]:
         return {

@@ -3,7 +3,7 @@
 from shortlist.fitting.candidates import ALL_LABELS, ONE_LABEL, WIDE, Candidate
 from shortlist.fitting.settings import Settings
 from shortlist.fitting.trials import Trials
-from shortlist.model.policy import ForOutliers
+from shortlist.model.policy import OutlierSolver
 from shortlist.search.solver import SOLVERS
 
 # The first candidate is given up only for one that leads it by this many standard errors.
@@ -25,7 +25,7 @@ def candidates_for(expert_model: str, n_answered: int) -> list[Candidate]:
     return [usual, *(rivals if n_answered >= _FEWEST_CASES_FOR_RIVALS else []), *fallbacks]
 
 
-def for_outliers(chosen: Candidate, settings: Settings) -> ForOutliers | None:
+def for_outliers(chosen: Candidate, settings: Settings) -> OutlierSolver | None:
     """Where `auto` chose a threshold, which experts get the exact search all the same.
 
     A weak expert has no use for more labels than the team's, nor a strong one for fewer.
@@ -34,7 +34,7 @@ def for_outliers(chosen: Candidate, settings: Settings) -> ForOutliers | None:
         return None
     below = None if chosen.method == ONE_LABEL else -_OUTLYING_SKILL
     above = None if chosen.method in (ALL_LABELS, WIDE) else _OUTLYING_SKILL
-    return ForOutliers(settings.solver("exact"), below, above)
+    return OutlierSolver(settings.solver("exact"), below, above)
 
 
 def choose(trials: Trials, n_labels: int) -> Candidate:

@@ -41,7 +41,7 @@ def find_families(scores: np.ndarray, truth: Ints, named: Ints | None = None) ->
     return connected_components(links, directed=False)[1][copies].astype(np.int64)
 
 
-def telling_fingerprints(scores: np.ndarray, family: Ints) -> Ints:
+def distinctive_fingerprints(scores: np.ndarray, family: Ints) -> Ints:
     """The fingerprints of the rows, less those that unrelated cases share."""
     pairs = np.unique(np.column_stack([fingerprints(scores), family]), axis=0)
     prints, counts = np.unique(pairs[:, 0], return_counts=True)

@@ -1,4 +1,4 @@
-"""Whether a batch's picks are what the model expected. It needs no truth, and changes no final label."""
+"""Checks whether a batch's picks are as the model expected. It needs no truth, and changes no label."""
 
 from dataclasses import dataclass, replace
 
@@ -17,12 +17,12 @@ from shortlist.learning.weighing.team import Team
 from shortlist.learning.weighing.weigher import informative_picks
 from shortlist.model.fitted import Fitted, Model
 
-# Confidence runs high by enough to matter: on the sure cases of one final label, or on all its cases.
+# Overconfidence matters above 0.02 among the cases whose confidence is 0.9 or more, or above 0.06 among all.
 _SURE, _EXCESS_IF_SURE, _EXCESS = 0.9, 0.02, 0.06
-# A smaller share of the cases has no say in that.
+# A final label is judged by itself only if it has this share of the cases.
 _SMALLEST_GROUP = 0.01
-# A cause is named if its evidence is this share of the best one's.
-_RIVAL_SHARE = 0.6
+# A cause is named if its evidence is at least this share of the likeliest cause's.
+_SHARE_TO_NAME_A_CAUSE = 0.6
 
 _CAUSES = {
     "experts": "the experts are right less often than those it was fitted on",
@@ -34,7 +34,7 @@ _FIT_AGAIN = "Fit it again with these cases and their picks added; they need no 
 
 @dataclass(frozen=True)
 class PickCheck:
-    """What the picks of a batch show, beside those that the model was fitted on."""
+    """The result of comparing a batch's picks with those that the model was fitted on."""
 
     n_picks: int
     new_picks: int
@@ -45,9 +45,9 @@ class PickCheck:
     careless: list[str]
     """The others whose picks have next to nothing to do with the cases."""
     causes: tuple[str, ...] = ()
-    """Of "experts", "scores" and "mix", the likeliest first. It is empty unless the picks contradict."""
+    """Why the picks contradict the model, if they do: "experts", "scores" or "mix", the likeliest first."""
     excess: float = 0.0
-    """A rough guess at how far the confidence then runs high, for the final label that is hit hardest."""
+    """A rough estimate of the overconfidence, for the final label where it is largest."""
 
     @property
     def contradicts(self) -> bool:
@@ -55,7 +55,7 @@ class PickCheck:
 
     @property
     def newcomers(self) -> str | None:
-        """The count of the picks by unknown experts, in words."""
+        """A sentence that counts the picks by unknown experts, or None if there are none."""
         if not self.new_picks:
             return None
         return (
@@ -86,16 +86,16 @@ def check_picks(model: Model, scores: np.ndarray, picks: PickLog) -> PickCheck:
 
 
 def rows_to_check(fitted: Fitted, picks: PickLog) -> Ints:
-    """A sample of the cases with picks, in rising order."""
+    """Sample the cases with picks that the check will use, and give their rows in rising order."""
     cases, picks = informative_picks(_team(fitted).heeded(picks))
     most = samples.CHECKING.rows(picks.n_labels)
     return cases[sample_of_cases(picks, most, np.random.default_rng(0))]
 
 
 def check_rows(model: Model, picks: PickLog, rows: Ints, scores: np.ndarray) -> PickCheck:
-    """Do the same for a caller that cannot hold all the scores, and gives those of `rows_to_check`."""
+    """Check the picks for a caller that holds only the scores of `rows`, as chosen by `rows_to_check`."""
     fitted, team = model.fitted, _team(model.fitted)
-    check = _counted(team, picks)
+    check = _count_picks(team, picks)
     if fitted.expectation is None or fitted.weigher is None or fitted.confusion is None or not len(rows):
         return check
     calibrated = fitted.policy.calibrator.apply(fitted.policy.reader.read(scores))
@@ -104,11 +104,11 @@ def check_rows(model: Model, picks: PickLog, rows: Ints, scores: np.ndarray) -> 
     cases = Observed(fitted.weigher.priors(calibrated), observed)
     skills = team.skills_of(np.array([team.place_of(name) for name in observed.experts], np.int64))
     with one_blas_thread():
-        cases, careless, expected, departures = _examined(fitted.expectation, cases, skills)
+        cases, careless, expected, departures = _find_departures(fitted.expectation, cases, skills)
     check = replace(check, careless=careless)
     if not departures:
         return check
-    # One pick a case can hardly tell worse experts from worse scores, but new names can.
+    # With one pick a case, worse experts look much like worse scores. New names make the former likelier.
     odds = {"experts": 1 + check.new_picks / max(check.n_picks, 1)}
     evidence = {each.cause: each.evidence * odds.get(each.cause, 1) for each in departures}
     chances = fitted.weigher.weigh(calibrated, sample.without(careless), fitted.confusion)
@@ -116,13 +116,17 @@ def check_rows(model: Model, picks: PickLog, rows: Ints, scores: np.ndarray) -> 
     excesses = {
         each.cause: excess
         for each in sorted(departures, key=lambda each: -evidence[each.cause])
-        if evidence[each.cause] >= _RIVAL_SHARE * max(evidence.values())
-        and (excess := _excess(chances, Likelihood(cases, each.values).posterior / (as_expected + 1e-300)))
+        if evidence[each.cause] >= _SHARE_TO_NAME_A_CAUSE * max(evidence.values())
+        and (
+            excess := _overconfidence(
+                chances, Likelihood(cases, each.values).posterior / (as_expected + 1e-300)
+            )
+        )
     }
     return replace(check, causes=tuple(excesses), excess=next(iter(excesses.values()), 0.0))
 
 
-def _examined(
+def _find_departures(
     expectation: Expectation, cases: Observed, skills: Floats
 ) -> tuple[Observed, list[str], Parameters, list[Departure]]:
     """Test for departures, first removing careless experts, who would lower the standard for the others."""
@@ -139,18 +143,18 @@ def _team(fitted: Fitted) -> Team:
     return Team.unknown() if fitted.weigher is None else fitted.weigher.team
 
 
-def _counted(team: Team, picks: PickLog) -> PickCheck:
+def _count_picks(team: Team, picks: PickLog) -> PickCheck:
     counts = np.bincount(picks.expert + 1, picks.count, len(picks.experts) + 1)[1:]
     seen = {name: count for name, count in zip(picks.experts, counts, strict=True) if count}
     places = {name: team.place_of(name) for name in seen}
-    # A model that knows no names has no newcomers.
+    # If the model was fitted without names, no expert counts as new.
     new = [name for name in seen if places[name] < 0 and team.names]
     ignored = [name for name in seen if places[name] >= 0 and team.names[places[name]] in team.careless]
     return PickCheck(round(picks.count.sum()), round(sum(seen[name] for name in new)), new, ignored, [])
 
 
-def _excess(chances: Floats, factors: Floats) -> float:
-    """How far confidence falls if the chances are multiplied by the factors; 0 unless that matters."""
+def _overconfidence(chances: Floats, factors: Floats) -> float:
+    """Measure how far confidence falls if the chances are multiplied by the factors; 0 if only a little."""
     final, confidence, adjusted = chances.argmax(axis=1), chances.max(axis=1), chances * factors
     fall = confidence - adjusted[np.arange(len(final)), final] / (row_sums(adjusted) + 1e-300)
     found = [0.0]

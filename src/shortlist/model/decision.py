@@ -20,7 +20,7 @@ from shortlist.model.costs import cheapest
 from shortlist.model.decision_shortlists import next_shortlists
 from shortlist.model.fitted import Fitted, Model
 from shortlist.model.own_shortlists import for_expert
-from shortlist.model.routing import routed
+from shortlist.model.routing import assign_experts
 from shortlist.search.compact import CompactMatrix, Matrix
 from shortlist.search.shortlists import Shortlists
 from shortlist.search.threads import thread_count
@@ -72,13 +72,13 @@ class Decision:
 
     @cached_property
     def differs_from_majority(self) -> Bools:
-        """Where some other label has more picks than the final label."""
+        """For each case, whether some other label has more picks than the final label."""
         majority = Majority.of(self._picks)
         return (majority.n_leaders > 0) & ~majority.includes(self.columns)
 
     @cached_property
     def needs_person(self) -> Bools:
-        """Where a label of `must_show` is plausible, and the case has neither a pick nor a known truth."""
+        """For each case, whether a label of `must_show` reaches its bound, and nobody has answered yet."""
         fitted = self._model.fitted
         found = np.zeros(len(self), bool)
         if (bounds := fitted.policy.controls.show_from) is not None:
@@ -102,11 +102,11 @@ class Decision:
 
     @cached_property
     def shortlists(self) -> Shortlists:
-        """What to show one more expert: two labels or more, in column order."""
+        """The shortlists to show one more expert. Each has two labels or more, in column order."""
         return self.shortlists_of(slice(None))
 
     def shortlists_of(self, rows: np.ndarray | slice, expert: str | int | None = None) -> Shortlists:
-        """The same for some of the cases only. With `expert`, they are built for that expert's skill."""
+        """Give `shortlists` for these cases only. With `expert`, they are built for that expert's skill."""
         policy, confusion = for_expert(self._model, expert).fitted.policy, _confusion(self._model)
         mask, accuracy = next_shortlists(
             policy, confusion, self._scores[rows], self.probabilities[rows], self._costs
@@ -114,9 +114,9 @@ class Decision:
         return Shortlists(mask, accuracy, np.full(len(mask), np.nan), self.classes)
 
     def experts_for(self, rows: np.ndarray | slice, among: Iterable[Any]) -> list[Any]:
-        """Whom to ask about each of these cases, of the experts `among`, who each get an equal share."""
+        """Choose an expert from `among` for each of these cases. Each expert gets an equal share."""
         accuracy = float(np.clip(_confusion(self._model).diagonal().mean(), 0.01, 0.99))
-        return routed(self._model, self.probabilities[rows], accuracy, among)
+        return assign_experts(self._model, self.probabilities[rows], accuracy, among)
 
     @cached_property
     def check(self) -> PickCheck:
@@ -142,7 +142,7 @@ def decide(
     truth: Ints | None = None,
     costs: Floats | None = None,
 ) -> Decision:
-    """`scores` are as the classifier gave them, in the order of the model's labels. `truth` may be -1."""
+    """Weigh each case's raw scores with its picks. A known truth stands, and -1 marks an unknown one."""
     n_cases, n_labels = scores.shape
     log = PickLog.empty(n_cases, n_labels) if picks is None else picks.by_case()
     policy, weigher, confusion = model.fitted.policy, model.fitted.weigher or Weigher(), _confusion(model)
@@ -175,8 +175,8 @@ def decide(
     return Decision(probabilities, columns, confidence, expected_cost, model, kept, log, truth, costs)
 
 
-def rough_because(fitted: Fitted, picks: PickLog) -> str | None:
-    """What to tell the user of a model that has not learnt how to weigh picks."""
+def weighing_caveat(fitted: Fitted, picks: PickLog) -> str | None:
+    """Give the caveat for a model that has not learnt how to weigh picks, or None if it has."""
     if fitted.is_untested:
         return UNTESTED
     if fitted.weigher is not None and fitted.weigher.cases_with_picks:
@@ -198,14 +198,14 @@ def rough_because(fitted: Fitted, picks: PickLog) -> str | None:
 
 
 def caveat(fitted: Fitted, picks: PickLog, check: PickCheck) -> str | None:
-    """Every reason not to rely on the model's final labels for these picks, in words."""
-    found = [check.caveat, rough := rough_because(fitted, picks)]
+    """Put into words every reason not to rely on the model's final labels for these picks."""
+    found = [check.caveat, rough := weighing_caveat(fitted, picks)]
     if not rough and fitted.weigher is not None:
-        found += [_too_few_truths(fitted.weigher), _caution(fitted.weigher, picks)]
+        found += [_few_truths_caveat(fitted.weigher), _shared_errors_caveat(fitted.weigher, picks)]
     return " ".join(filter(None, found)) or None
 
 
-def _too_few_truths(weigher: Weigher) -> str | None:
+def _few_truths_caveat(weigher: Weigher) -> str | None:
     if weigher.risk < _RISK_WORTH_A_CAVEAT:
         return None
     return (
@@ -216,7 +216,7 @@ def _too_few_truths(weigher: Weigher) -> str | None:
     )
 
 
-def _caution(weigher: Weigher, picks: PickLog) -> str | None:
+def _shared_errors_caveat(weigher: Weigher, picks: PickLog) -> str | None:
     if weigher.cases_with_several >= _FEWEST_CASES_TO_SHOW_AGREEMENT or picks.per_case.max(initial=0) < 2:
         return None
     return (
@@ -229,5 +229,5 @@ def _confusion(model: Model) -> Matrix:
     if model.fitted.confusion is not None:
         return model.fitted.confusion
     labels = np.arange(len(model.labels))
-    astray = np.full(len(labels), (1 - _ASSUMED_ACCURACY) / (len(labels) - 1))
-    return CompactMatrix.of(astray, labels, labels, np.full(len(labels), _ASSUMED_ACCURACY))
+    error_rates = np.full(len(labels), (1 - _ASSUMED_ACCURACY) / (len(labels) - 1))
+    return CompactMatrix.of(error_rates, labels, labels, np.full(len(labels), _ASSUMED_ACCURACY))

@@ -1,7 +1,8 @@
 """The shortlist for one more expert, given what the picks so far have shown.
 
-This pick will be weighed and not just taken, so the aim is to learn from it. A pick says next to nothing
-about the labels left out, and so the search values each label by the doubt about it, not by its probability.
+The next pick will be weighed with the others, so the aim is to learn from it. A pick says next to nothing
+about the labels left out. The search therefore values a label with the posterior probability p by the
+variance p * (1 - p) of whether it is the truth, and not by p itself.
 """
 
 import numpy as np
@@ -16,17 +17,17 @@ from shortlist.search.solver import Solver, block_values
 from shortlist.search.threads import for_each_block
 
 # In simulation, a higher power left more cases open, and a lower one only made the shortlists longer.
-_POWER_OF_DOUBT = 0.7
+_POWER_OF_VARIANCE = 0.7
 # With no cost, the sets fill up with labels that teach next to nothing.
 _LEAST_SIZE_COST = 0.005
-# Doubts are more alike than probabilities, so a proof of the best set can take long, and adds little.
+# Variances differ less than probabilities, so a proof of the best set can take long, and adds little.
 _BUDGET = 300_000
 
 
 def next_shortlists(
     policy: Policy, confusion: Matrix, scores: np.ndarray, chances: Floats, costs: Floats | None
 ) -> tuple[Bools, Floats]:
-    """The mask and the expected accuracy. `chances` are each label's of being the truth."""
+    """Find each case's next shortlist and its expected accuracy. `chances` is the posterior so far."""
     expert = policy.expert or ConfusionExpert(confusion)
     most = max(2, policy.rule.max_size or scores.shape[1])
     size_cost = policy.rule.size_cost if isinstance(policy.rule, Solver) else 0.0
@@ -37,15 +38,17 @@ def next_shortlists(
     mask, accuracy = np.zeros(scores.shape, bool), np.empty(len(scores))
 
     def work(rows: slice, stop: Bools) -> None:
-        read, now = policy.reader.read(scores[rows]), chances[rows]
+        read, posterior = policy.reader.read(scores[rows]), chances[rows]
         probabilities = policy.calibrator.apply(read)
-        cases = expert.cases(probabilities)._replace(worth=now)
-        doubt = (now * np.maximum(1 - now, 1e-12) * cost_of_missing) ** _POWER_OF_DOUBT
-        # On the scale of probabilities, which is that of the cost of a label.
-        doubt *= (row_maxima(now) / row_maxima(doubt))[:, None]
-        required = _required(policy, read, probabilities, now, _leaders(now, costs), most)
+        cases = expert.cases(probabilities)._replace(worth=posterior)
+        worth = (posterior * np.maximum(1 - posterior, 1e-12) * cost_of_missing) ** _POWER_OF_VARIANCE
+        # The size cost is on the scale of probabilities, so the worth must be too.
+        worth *= (row_maxima(posterior) / row_maxima(worth))[:, None]
+        required = _required(
+            policy, read, probabilities, posterior, _final_and_runner_up(posterior, costs), most
+        )
         solver.fill(
-            cases._replace(worth=policy.controls.worth(doubt), required=required), odds, mask[rows], stop
+            cases._replace(worth=policy.controls.worth(worth), required=required), odds, mask[rows], stop
         )
         accuracy[rows] = block_values(cases, odds, mask[rows], stop)
 
@@ -53,8 +56,8 @@ def next_shortlists(
     return mask, accuracy
 
 
-def _leaders(chances: Floats, costs: Floats | None) -> Ints:
-    """Each case's final label, and the label that adds most to its expected cost."""
+def _final_and_runner_up(chances: Floats, costs: Floats | None) -> Ints:
+    """Give each case's final label, and the label that adds most to its expected cost."""
     if costs is None:
         return np.argpartition(-chances, 1, axis=1)[:, :2]
     final = cheapest(chances, costs)[0][:, None]
@@ -66,7 +69,11 @@ def _leaders(chances: Floats, costs: Floats | None) -> Ints:
 def _required(
     policy: Policy, read: Floats, probabilities: Floats, chances: Floats, leaders: Ints, most: int
 ) -> Bools:
-    """What the team or a guarantee demands and, as room allows, the two leaders and a threshold's set."""
+    """Mark the labels that each shortlist must hold.
+
+    Those of `must_show` and the guarantee always stay. The two `leaders`, and then the set of a threshold
+    rule, are added while there are fewer than `most`.
+    """
     demanded = np.zeros(chances.shape, bool)
     for labels in (policy.required(read, probabilities), policy.controls.required(chances)):
         demanded |= False if labels is None else labels

@@ -10,17 +10,19 @@ from shortlist.model.policy import Policy
 
 @dataclass(frozen=True)
 class LabelEffect:
+    """What showing or hiding one label does to a case's expected accuracy."""
+
     label: Any
     probability: float
     shown: bool
     required: bool
     """Whether `must_show` or the coverage guarantee demands it."""
     change: float
-    """In expected accuracy, were it removed (if shown) or added (if not). NaN for the only label shown."""
+    """The change in accuracy if it is removed (when shown) or added (when not); NaN if it is shown alone."""
     earns: float
-    """The chance, with it shown, that it is the truth and is picked."""
+    """The chance that it is the truth and is picked, when it is shown."""
     costs: float
-    """The right answers on other labels that it draws away."""
+    """The accuracy that the other labels lose when it is shown."""
     confusion: tuple[Any, Any] | None
     """The (truth, pick) pair, of this label and a shown one, that loses the most accuracy."""
     confusion_loss: float
@@ -53,10 +55,10 @@ def explain(policy: Policy, labels: list[Any], scores: np.ndarray, top: int) -> 
     effects = []
     for place, column in enumerate(listed):
         others = np.flatnonzero(shown & (np.arange(len(listed)) != place))
-        crowds = 1 + odds[np.ix_(others, others)].sum(axis=1)
-        drawn_away = p[others] / crowds - p[others] / (crowds + odds[others, place])
+        denominators = 1 + odds[np.ix_(others, others)].sum(axis=1)
+        drawn_away = p[others] / denominators - p[others] / (denominators + odds[others, place])
         earns = p[place] / (1 + odds[place, others].sum())
-        # Its own cases that go to each other label, then the others' cases that go to it.
+        # First the losses where it is the truth and another is picked, and then the reverse.
         losses = np.concatenate([earns * odds[place, others], drawn_away])
         confusion = None
         if losses.any():

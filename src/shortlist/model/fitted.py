@@ -20,25 +20,28 @@ from shortlist.search.compact import Matrix, holds_amounts
 
 @dataclass(frozen=True)
 class Fitted:
+    """Everything that fitting learns from scores and answers. It refers to labels by their columns."""
+
     TAG: ClassVar[str] = "fitted"
 
     policy: Policy
     confusion: Matrix | None
     alpha: float | None
     choice: str
+    """A description of what fitting chose, and of the accuracy that it measured."""
     weigher: Weigher | None = None
     """How to weigh picks with the scores. Models of format version 1 have none."""
     expectation: Expectation | None = None
-    """What new picks are checked against. It takes picks to fit, and format version 3."""
+    """What new picks are checked against. Models fitted without picks, or before version 3, have none."""
     is_untested: bool = False
     """Whether the truth of the fitting cases was inferred, for lack of known ones."""
 
 
 class HeldClassifier(ABC):
-    """What turns raw cases into a model's scores."""
+    """A classifier that is stored in the model, and turns raw cases into scores."""
 
     IMPLEMENTATION: ClassVar[str] = "shortlist.classifying.trained:Trained"
-    """It needs heavy libraries, so it is imported only for a file that holds one."""
+    """The subclass to load. It needs heavy libraries, so it is imported only for a file that holds one."""
 
     sources: list[str]
     """The names of the other models that taught it."""
@@ -55,11 +58,13 @@ class HeldClassifier(ABC):
 
     @abstractmethod
     def scores_for(self, cases: Any, labels: list[Any], sources: Any = None) -> Floats:
-        """The cases and the sources are a caller's arguments, as yet unchecked."""
+        """Check the cases and the sources that a caller gave, and score them."""
 
 
 @dataclass(frozen=True)
 class Model:
+    """A fitted model with the names of its labels and, if it has one, its classifier."""
+
     TAG: ClassVar[str] = "model"
 
     labels: list[Any]
@@ -69,7 +74,7 @@ class Model:
     frame_columns: list[Any] | None = None
     """All the columns of the scores at fitting, if they came as a frame."""
     fingerprints: Ints | None = None
-    """Of the rows of scores that it was fitted on."""
+    """A hash of each row of scores that it was fitted on."""
     classifier: HeldClassifier | None = None
     without_sources: Fitted | None = None
     """Takes the place of `fitted` for the scores that the classifier gives when it is given no sources."""
@@ -87,17 +92,17 @@ class Model:
         return replace(self, fitted=self.without_sources, without_sources=None)
 
     def fitted_on(self, scores: np.ndarray) -> Bools:
-        """Which rows it is known to have been fitted on. Of rows that many cases share, it cannot tell."""
+        """Mark the rows that it was fitted on. A row that unrelated cases shared is never marked."""
         return np.isin(fingerprints(scores), () if self.fingerprints is None else self.fingerprints)
 
     def names_of_parts(self) -> tuple[str, str, str | None]:
-        """The method, the calibration and the expert model."""
+        """Name the method, the calibration and the expert model."""
         policy = self.fitted.policy
         method = policy.rule.score.method if isinstance(policy.rule, Threshold) else policy.rule.method
         return method, policy.calibrator.TAG, None if policy.expert is None else policy.expert.TAG
 
     def check(self) -> None:
-        """The kernels trust their arrays' shapes, so a model from a file must prove them."""
+        """Refuse impossible shapes and values in a model from a file, as the kernels check no bounds."""
         n = len(self.labels)
         _require(2 <= n <= MAX_LABELS and len(set(self.labels)) == len(self.column_names) == n, "labels")
         policy = self.fitted.policy

@@ -19,15 +19,15 @@ class Guarantee:
     TAG: ClassVar[str] = "guarantee"
 
     calibrator: Calibrator
-    """Its own, fitted on other cases than those that set the bounds."""
+    """The guarantee's own calibrator, fitted on other cases than those that set the bounds."""
     bounds: Floats
     """The probability from which a label is required: one for all labels, or one for each."""
     max_size: int | None = None
 
     def required(self, scores: Floats) -> Bools:
-        """`scores` are as `ScoreReader.read` gives them."""
+        """Mark the labels that must be shown. `scores` are as `ScoreReader.read` gives them."""
         probabilities = self.calibrator.apply(scores)
-        # Float32 scores that sat on a bound when it was set may come back a hair below it.
+        # Float32 scores that sat on a bound when it was set may come back just below it.
         required = probabilities >= self.bounds * (1 - 1e-6)
         if self.max_size is not None:
             over = np.flatnonzero(required.sum(axis=1) > self.max_size)

@@ -21,7 +21,7 @@ _CELLS_KEPT = 4_000_000
 
 
 def for_expert(model: Model, expert: Any) -> Model:
-    """The model with this expert's shortlists in place of the team's, which None and strangers keep."""
+    """Give the model that builds this expert's shortlists. None or an unknown name gets the team's."""
     if expert is not None and model.without_sources is not None:
         model = replace(model, without_sources=for_expert(model.for_sources(False), expert).fitted)
     policy = policy_for(model, expert)
@@ -39,7 +39,7 @@ def policy_for(model: Model, expert: Any) -> Policy:
 
 
 def skill_of(model: Model, expert: Any) -> float | None:
-    """What the expert adds to the team's log odds of a right pick: None for a stranger, -inf if careless."""
+    """Give the expert's log odds of a right pick, less the team's: None if unknown, and -inf if careless."""
     if expert is None:
         return None
     if not isinstance(expert, str | Integral | float):
@@ -52,7 +52,7 @@ def skill_of(model: Model, expert: Any) -> float | None:
 
 
 def why_not_their_own(model: Model, expert: Any) -> str | None:
-    """Why this expert gets the team's shortlists, if they do."""
+    """Say why this expert gets the team's shortlists, or return None if they get their own."""
     skill, names = skill_of(model, expert), _team(model).names
     if expert is None:
         return None

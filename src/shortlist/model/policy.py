@@ -18,7 +18,7 @@ from shortlist.search.threads import for_each_block
 
 @dataclass(frozen=True)
 class Controls:
-    """What the team asks of every shortlist, by column."""
+    """The settings `must_show` and `label_weights`, as arrays with a number for each label."""
 
     TAG: ClassVar[str] = "controls"
 
@@ -35,7 +35,7 @@ class Controls:
 
 @dataclass(frozen=True)
 class Threshold:
-    """A conformal rule."""
+    """A conformal rule, which shows the labels whose conformal score is at most a threshold."""
 
     TAG: ClassVar[str] = "threshold"
 
@@ -45,7 +45,7 @@ class Threshold:
     max_size: int | None = None
 
     def sets(self, probabilities: Floats, required: Bools | None = None) -> Bools:
-        # Float32 scores that sat on the threshold when it was set may come back a hair above it.
+        # Float32 scores that sat on the threshold when it was set may come back just above it.
         slack = 1e-6 * np.clip(1 - self.levels, 0, 1)
         mask = self.score.sets(probabilities, self.levels + slack)
         required = np.zeros_like(mask) if required is None else required
@@ -60,14 +60,14 @@ class Threshold:
 
 
 @dataclass(frozen=True)
-class ForOutliers:
-    """A solver for the experts who are so unlike the team that its threshold says nothing about them."""
+class OutlierSolver:
+    """A solver that replaces the team's threshold for experts whose skill is far from the team's."""
 
     TAG: ClassVar[str] = "for outliers"
 
     solver: Solver
     below: float | None
-    """It serves those whose skill is below this, and those whose skill is `above` that."""
+    """It is used for a skill below this, or above `above`. None turns that side off."""
     above: float | None
 
     def serves(self, skill: float) -> bool:
@@ -77,6 +77,8 @@ class ForOutliers:
 
 @dataclass(frozen=True)
 class Policy:
+    """The steps from scores to shortlists: read them, calibrate them, and apply the rule."""
+
     TAG: ClassVar[str] = "policy"
 
     reader: ScoreReader
@@ -85,7 +87,7 @@ class Policy:
     rule: Solver | Threshold
     controls: Controls
     guarantee: Guarantee | None = None
-    for_outliers: ForOutliers | None = None
+    for_outliers: OutlierSolver | None = None
 
     @cached_property
     def by_skill(self) -> dict[float, "Policy"]:
@@ -101,12 +103,12 @@ class Policy:
     def required(self, read_scores: Floats, probabilities: Floats) -> Bools | None:
         """The labels that the team's controls or the guarantee demand."""
         guaranteed = None if self.guarantee is None else self.guarantee.required(read_scores)
-        return _either(self.controls.required(probabilities), guaranteed)
+        return _union(self.controls.required(probabilities), guaranteed)
 
     def run(
         self, scores: np.ndarray, calibrated: bool = False, required: Bools | None = None
     ) -> tuple[Bools, Floats, Floats]:
-        """The mask, the expected accuracy and the gap. `required` adds to the labels that must be shown."""
+        """Give the masks, expected accuracies and gaps. `required` adds to the labels that must be shown."""
         odds, is_brief = None if self.expert is None else self.expert.odds, True
         if isinstance(self.rule, Solver) and odds is not None:
             self.rule.prepare(len(scores), odds)
@@ -117,7 +119,7 @@ class Policy:
         def work(rows: slice, stop: Bools) -> None:
             read = scores[rows] if calibrated else self.reader.read(scores[rows], rows.start)
             probabilities = read if calibrated else self.calibrator.apply(read)
-            demanded = _either(
+            demanded = _union(
                 self.required(read, probabilities), None if required is None else required[rows]
             )
             if isinstance(self.rule, Threshold):
@@ -136,7 +138,7 @@ class Policy:
         return mask, np.minimum(accuracy, 1, out=accuracy), gap
 
 
-def _either(first: Bools | None, second: Bools | None) -> Bools | None:
+def _union(first: Bools | None, second: Bools | None) -> Bools | None:
     if first is None or second is None:
         return second if first is None else first
     return first | second

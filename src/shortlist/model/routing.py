@@ -11,7 +11,7 @@ from shortlist.model.fitted import Model
 from shortlist.model.own_shortlists import skill_of
 
 
-def routed(model: Model, chances: Floats, accuracy: float, among: Iterable[Any]) -> list[Any]:
+def assign_experts(model: Model, chances: Floats, accuracy: float, among: Iterable[Any]) -> list[Any]:
     """Name an expert for each case. `chances` are [cases, labels], and `accuracy` is the team's."""
     experts = [] if isinstance(among, str) else list(among)
     if not experts:

@@ -29,10 +29,10 @@ def check_columns(scores: np.ndarray, truth: Ints, labels: list[Any]) -> None:
         if swapped > 2 * kept and swapped - kept > _CLEAR_LEAD * np.sqrt(swapped + kept):
             first, second = (quoted(labels[at]) for at in cycle[:2])
             names = f"{first} and {second}" if len(cycle) == 2 else some([labels[at] for at in cycle], 8)
+            reverse = ", and the other way round" if len(cycle) == 2 else ""
             warnings.warn(
                 f"The scores of {names} look swapped: where the truth is {first}, the highest score is "
-                f"mostly that of {second}{', and the other way round' * (len(cycle) == 2)}. Check the names "
-                "and the order of the columns.",
+                f"mostly that of {second}{reverse}. Check the names and the order of the columns.",
                 stacklevel=4,
             )
 

@@ -69,7 +69,7 @@ def read_inputs(
     paths, left_out = pick_files(picks)
     inputs = Inputs(scores, truth, [table_for(path, "picks") for path in paths], confusion, left_out)
     tables = [table for table in (scores, truth, confusion) if table is not None]
-    for table in tables + list(inputs.picks) * (len(paths) == 1):
+    for table in [*tables, *inputs.picks] if len(paths) == 1 else tables:
         if not len(table):
             raise InputError(f"{table.name} has a header and no rows. Give a table with a row for each case.")
     check_where(options_for("scores"), [*tables, *inputs.picks])

@@ -105,8 +105,8 @@ class Parts:
         taken = self.beside_scores()
         with suppress(ValueError):
             layout = self.layout(beside_scores.possible_labels(self.scores, taken))
-            found = None if picks else beside_scores.pick_columns(self.choices) * self.picks_inside
-            if error := beside_scores.advice(self.scores, layout, taken, truth, found):
+            inside = beside_scores.pick_columns(self.choices) if self.picks_inside else []
+            if error := beside_scores.advice(self.scores, layout, taken, truth, None if picks else inside):
                 return error
         for_picks = (
             "--picks or --confusion; for picks in the file of scores, give --pick-columns or --vote-columns."

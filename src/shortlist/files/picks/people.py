@@ -50,7 +50,7 @@ def by_person(picks: PickLog) -> tuple[PickLog, list[str]]:
 
 
 def repeats(count: int) -> list[str]:
-    return [f"{counted(count, 'repeat')} of an answer that stands twice, which counts once"] * bool(count)
+    return [f"{counted(count, 'repeat')} of an answer that stands twice, which counts once"] if count else []
 
 
 def _same_as_last(values: Ints) -> Bools:
@@ -102,7 +102,7 @@ def _doubted(picks: PickLog, truth: Ints, columns: list[int]) -> Iterator[tuple[
         ("is filled only where the other columns agree", _is_their_agreement),
         ("equals the truth", _equals_truth),
         ("is wrong wherever another column is", _is_the_worst),
-        ("follows from the other columns", _follows),
+        ("follows from the other columns", _is_their_vote),
     ):
         evidence = {
             at: test(table[at], table[[other for other in columns if other != at]], truth[: table.shape[1]])
@@ -113,14 +113,17 @@ def _doubted(picks: PickLog, truth: Ints, columns: list[int]) -> Iterator[tuple[
 
 
 def _equals_truth(own: Ints, others: Ints, truth: Ints) -> int:
-    """If it never errs, how often the best of the others does on the same cases."""
+    """Count the evidence that this column is the truth: it never errs, and even the best other one does."""
     known = (own >= 0) & (truth >= 0)
     errors = ((others >= 0) & (others != truth) & known).sum(axis=1)
     return int(errors[errors > 0].min()) if errors.any() and (own == truth)[known].all() else 0
 
 
-def _follows(own: Ints, others: Ints, _truth: Ints) -> int:
-    """If it never departs from some others where they agree, how often each of those stands alone."""
+def _is_their_vote(own: Ints, others: Ints, _truth: Ints) -> int:
+    """Count the evidence that this column is a vote of the others.
+
+    A vote never departs from a group that is unanimous. The evidence is how often it overrules one member.
+    """
     groups = [
         list(range(len(others))),
         *map(list, combinations(range(len(others)) if len(others) < 8 else (), 2)),
@@ -134,14 +137,14 @@ def _follows(own: Ints, others: Ints, _truth: Ints) -> int:
 
 
 def _is_their_agreement(own: Ints, others: Ints, _truth: Ints) -> int:
-    """If it holds just the labels on which all the others agree, how often they do not."""
+    """Count the evidence that this column is filled only where all the others agree, with their label."""
     answered = others[:, (full := (others >= 0).all(axis=0))]
     agreed = np.where((answered == answered[:1]).all(axis=0), answered.max(axis=0, initial=-1), -1)
     return int(min((agreed < 0).sum(), (agreed >= 0).sum())) if (own[full] == agreed).all() else 0
 
 
 def _is_the_worst(own: Ints, others: Ints, truth: Ints) -> int:
-    """If it errs exactly where any other does, how often that is."""
+    """Count the evidence that this column is wrong exactly where any other is."""
     known = (own >= 0) & (truth >= 0)
     any_wrong = ((others >= 0) & (others != truth)).any(axis=0)[known]
     return int(any_wrong.sum()) if ((own != truth)[known] == any_wrong).all() else 0

@@ -27,7 +27,8 @@ def columns_for_fitting(
         columns, own, n_labels = [vector], [], _width(table.frame.get_column(vector))
     else:
         label_of = _labels_of_columns(table, chosen, mentioned, {*taken, case_column}, choices)
-        columns, own, n_labels = list(label_of), list(label_of.values()) * table.has_header, len(label_of)
+        columns, n_labels = list(label_of), len(label_of)
+        own = list(label_of.values()) if table.has_header else []
     if not all(map(str.isdecimal, seen)) and not any(map(Names(list(seen)).alike, own)):
         refuse_ranked_columns(table, columns)
     _check_count(table, n_labels, choices)

@@ -1,4 +1,4 @@
-"""Model files: a ZIP of `model.json` and the .npy arrays that it names. Data only, never pickle."""
+"""Model files: a ZIP of `model.json` and the .npy arrays that it names. Nothing is pickled."""
 
 import functools
 import json
@@ -20,7 +20,7 @@ from shortlist.model.storage.parts import decode, encode
 _FORMAT, _HEADER = "shortlist model", "model.json"
 _MAX_HEADER_BYTES = 64 << 20
 _MAPPINGS = ("must_show", "label_weights")
-_DAMAGE = (
+_ERRORS_OF_A_DAMAGED_FILE = (
     zipfile.BadZipFile,
     zlib.error,
     EOFError,
@@ -32,8 +32,8 @@ _DAMAGE = (
 )
 
 
-class _Refusal(Exception):
-    """A file that is whole, but not for this release to read."""
+class _Unsupported(Exception):
+    """The file is not damaged, but this release cannot read it."""
 
 
 def write(path: str | os.PathLike[str], parameters: dict[str, Any], model: Model) -> None:
@@ -59,7 +59,7 @@ def write_to(file: BinaryIO, parameters: dict[str, Any], model: Model) -> None:
 
 
 def read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], Model]:
-    """The parameters that the file knows of, and the model."""
+    """Read the estimator's parameters and the model from a file."""
     with open(path, "rb") as file:  # noqa: PTH123
         return read_from(file, str(path))
 
@@ -72,9 +72,9 @@ def read_from(file: BinaryIO, name: str) -> tuple[dict[str, Any], Model]:
     try:
         with zipfile.ZipFile(file) as archive:
             return _read_archive(archive)
-    except _Refusal as refusal:
-        raise ValueError(f"{name} {refusal}") from None
-    except (*_DAMAGE, OSError) as error:
+    except _Unsupported as reason:
+        raise ValueError(f"{name} {reason}") from None
+    except (*_ERRORS_OF_A_DAMAGED_FILE, OSError) as error:
         raise damaged(name, error) from None
 
 
@@ -86,15 +86,15 @@ def damaged(name: str, cause: object) -> ValueError:
 
 def _read_archive(archive: zipfile.ZipFile) -> tuple[dict[str, Any], Model]:
     if _HEADER not in archive.namelist():
-        raise _Refusal("is not a shortlist model file. Make one with `shortlist fit`.")
+        raise _Unsupported("is not a shortlist model file. Make one with `shortlist fit`.")
     size = sum(entry.file_size for entry in archive.infolist())
     if size > MAX_MODEL_BYTES or archive.getinfo(_HEADER).file_size > _MAX_HEADER_BYTES:
-        raise _Refusal(f"would unpack to {size:,} bytes, past the limit for a model. Fit the model anew.")
+        raise _Unsupported(f"would unpack to {size:,} bytes, past the limit for a model. Fit the model anew.")
     header = json.loads(archive.read(_HEADER))
     if header["format"] != _FORMAT or header["format_version"] < 1:
         raise ValueError("unknown format")
     if header["format_version"] > FORMAT_VERSION:
-        raise _Refusal(
+        raise _Unsupported(
             f"was written by a newer release of shortlist, in format version {header['format_version']}; "
             f"this release reads up to version {FORMAT_VERSION}. Upgrade shortlist."
         )

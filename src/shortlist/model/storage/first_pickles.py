@@ -1,4 +1,4 @@
-"""Opening the pickles of format version 1, which name its classes by where they stood then.
+"""Opening the pickles of format version 1, which name classes by the modules that held them then.
 
 Each of those names leads to a stand-in that only holds the fields. Together they are a model of format
 version 1, and are migrated as a file would be.
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from shortlist.model.fitted import Model
 
 # These pickles also name `Solver` in `search.solver` and `Odds` in `search.problem`, which are still there.
-_FORMER_HOMES = {
+_VERSION_1_MODULES = {
     "model": ("Model", "Fitted"),
     "policy": ("Policy", "Controls", "Threshold"),
     "scores": ("ScoreReader",),
@@ -28,23 +28,24 @@ _FORMER_HOMES = {
 }
 
 
-class _EstimatorHome(ModuleType):
+class _EstimatorModule(ModuleType):
     def __getattr__(self, name: str) -> Any:
         if name not in ("Shortlister", "load"):
             raise AttributeError(name)
         return getattr(sys.modules["shortlist"], name)
 
 
-def make_findable() -> None:
-    """Pickle imports `shortlist` before any module in it, so this is early enough."""
-    sys.modules["shortlist.shortlister"] = _EstimatorHome("shortlist.shortlister")
-    for home, names in _FORMER_HOMES.items():
-        module = sys.modules.setdefault(f"shortlist.{home}", ModuleType(f"shortlist.{home}"))
+def register_old_modules() -> None:
+    """Add the old modules to `sys.modules`. Pickle imports `shortlist` first, and that calls this."""
+    sys.modules["shortlist.shortlister"] = _EstimatorModule("shortlist.shortlister")
+    for path, names in _VERSION_1_MODULES.items():
+        module = sys.modules.setdefault(f"shortlist.{path}", ModuleType(f"shortlist.{path}"))
         for name in names:
             setattr(module, name, type(name, (), {"__module__": module.__name__}))
 
 
 def model_of(stand_in: object) -> "Model":
+    """Convert the unpickled stand-in for a model of version 1 into a model of this release."""
     # Imported here, as this module is loaded with the package, even for `shortlist --help`.
     from shortlist.model.fitted import Model
     from shortlist.model.storage.parts import decode, encode

@@ -24,7 +24,7 @@ VERSION_1_PARTS = {
 }
 
 
-def _give_tags(header: Header) -> Header:
+def _class_names_to_tags(header: Header) -> Header:
     def tagged(value: Any) -> Any:
         if not isinstance(value, dict) or "array" in value:
             return value
@@ -34,13 +34,13 @@ def _give_tags(header: Header) -> Header:
     return header | {"model": tagged(header["model"])}
 
 
-def _keep(header: Header) -> Header:
+def _unchanged(header: Header) -> Header:
     """Versions 3 and 4 only add fields, and their defaults describe a model of the version before."""
     return header
 
 
 # The step from version 1 comes first. Add one whenever a release writes what the last could not read.
-_STEPS: list[Callable[[Header], Header]] = [_give_tags, _keep, _keep]
+_STEPS: list[Callable[[Header], Header]] = [_class_names_to_tags, _unchanged, _unchanged]
 FORMAT_VERSION = len(_STEPS) + 1
 
 

@@ -22,7 +22,7 @@ _ELEMENTS = (np.float64, np.int64, np.float32, np.int32, np.bool_)
 
 
 def encode(value: Any, name: str, arrays: dict[str, np.ndarray]) -> Any:
-    """`arrays` collects the arrays that the result names. One that two parts share is stored once."""
+    """Convert a value to JSON, and put the arrays that it names in `arrays`, each only once."""
     if dataclasses.is_dataclass(value):
         parts = {_key(field): getattr(value, field.name) for field in dataclasses.fields(value)}
         return {"tag": _tag(type(value))} | {key: encode(part, key, arrays) for key, part in parts.items()}

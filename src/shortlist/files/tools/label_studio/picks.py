@@ -154,14 +154,14 @@ def _minimal(table: Table, labels: Names, wanted: str | None) -> Answers:
         [table.text(c).is_null().to_numpy() for c in bookkeeping if c.startswith("annot")], axis=0
     )
     bare, table = table.keep(is_bare), table.keep(~is_bare)
-    left_out = [f"{counted(len(bare), 'task')} with no annotation"] * bool(len(bare))
+    left_out = [f"{counted(len(bare), 'task')} with no annotation"] if len(bare) else []
     # What a task holds before anyone has answered it, or before its `id` in JSON_MIN, was imported with it.
     imported = {column for column in own if bare.frame[column].count()}
     imported |= set() if is_csv else set(columns[: columns.index("id")])
     fields = {c: list(map(_chosen, cells_of(table, c))) for c in own if c not in (CASE_KEY, OPTIONS_KEY)}
     controls = list(fields) if wanted else _possible_controls(table, fields, imported, is_csv, labels)
     control = _control(table, {name: fields[name] for name in controls}, labels, wanted)
-    data = {c: f"data.{c}" for c in [*own, *["id"] * is_csv] if c != control}
+    data = {c: f"data.{c}" for c in ([*own, "id"] if is_csv else own) if c != control}
     packed = {data[column]: cells_of(table, column) for column in nested_columns(table) if column in data}
     cells = zip(cells_of(table, "annotator"), cells_of(table, OPTIONS_KEY), strict=True)
     records = [
