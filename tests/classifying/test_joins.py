@@ -17,7 +17,7 @@ ORDER = np.random.default_rng(1).permutation(30)
 
 def features_for(case_ids, keys=(), **columns):
     pl.DataFrame(columns).hstack(pl.DataFrame(FEATURES, ["x", "y", "z"]))[ORDER].write_csv("f.csv")
-    return read_features(Path("f.csv"), [str(case) for case in case_ids], keys, ReadOptions())
+    return read_features(Path("f.csv"), [str(case) for case in case_ids], keys, ReadOptions())[0]
 
 
 @pytest.mark.parametrize("name", ["task", "ticket_no", "case"])

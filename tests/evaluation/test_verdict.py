@@ -3,7 +3,11 @@ import pytest
 
 from shortlist.evaluation import verdict as verdicts
 from shortlist.learning.case_accuracy import CaseAccuracy
-from shortlist.learning.intervals import Estimate, paired_gain
+from shortlist.learning.intervals import Estimate, bounded_mean
+
+
+def paired_gain(accuracy, baseline):
+    return bounded_mean(accuracy - baseline, (-1.0, 1.0))
 
 
 def judge(accuracy, planned):

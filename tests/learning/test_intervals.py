@@ -2,7 +2,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from shortlist.learning.intervals import paired_gain, share
+from shortlist.learning.case_accuracy import CaseAccuracy
+from shortlist.learning.intervals import share
+
+
+def paired_gain(accuracy, baseline):
+    ours, theirs = (CaseAccuracy.known(1.0 * each, np.arange(len(each))) for each in (accuracy, baseline))
+    return ours.gain_over(theirs)
 
 
 def test_a_share_of_right_and_wrong_cases_gets_the_interval_of_clopper_and_pearson():

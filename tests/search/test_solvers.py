@@ -8,9 +8,10 @@ from hypothesis import strategies as st
 
 import shortlist
 from scenarios import plain_python, workloads
+from scenarios.solving import solved, values_of
 from shortlist.search.odds import FEW_LABELS, Odds
 from shortlist.search.problem import Cases
-from shortlist.search.solver import Solver, values_of
+from shortlist.search.solver import Solver
 
 AWKWARD = st.sampled_from([0.0, 0.0, 1.0, 0.5, 0.25, 0.1, 1e-9, 1e-300, 1e-320])
 NUMBERS = AWKWARD | st.floats(0.001, 1)
@@ -123,7 +124,7 @@ def random_cases(seed, n_cases, n_labels):
 def test_exact_matches_brute_force_with_scales_and_required_labels(seed, max_size, either_search):
     cases, odds = random_cases(seed, 150, 13)
     results = {
-        method: Solver(method, max_size, 0.002 * (seed % 2)).run(150, odds, cases.take)
+        method: solved(Solver(method, max_size, 0.002 * (seed % 2)), odds, cases)
         for method in ("exact", "brute_force", "greedy")
     }
     assert (results["exact"][0] == results["brute_force"][0]).all()
@@ -137,14 +138,14 @@ def test_exact_matches_brute_force_where_many_labels_clash(seed):
     cases, odds = random_cases(seed, 25, 19)
     worth = np.random.default_rng(seed).dirichlet(np.full(19, 8), 25)
     cases, odds = cases._replace(worth=worth, required=None), Odds(odds.matrix / (1 + 3 * seed))
-    exact, brute_force = (Solver(method).run(25, odds, cases.take)[0] for method in ("exact", "brute_force"))
+    exact, brute_force = (solved(Solver(method), odds, cases)[0] for method in ("exact", "brute_force"))
     assert (exact == brute_force).all()
 
 
 def test_scales_are_a_confusion_matrix_for_each_case():
     cases, odds = random_cases(0, 20, 7)
     cases = cases._replace(worth=cases.worth / 3, required=None)
-    mask, values, _ = Solver().run(20, odds, cases.take)
+    mask, values, _ = solved(Solver(), odds, cases)
     for row in range(20):
         confusion = np.eye(7) + odds.among(np.arange(7)) * cases.factors(row, np.arange(7))
         alone = shortlist.solve(cases.worth[[row]], confusion)
@@ -192,11 +193,11 @@ def test_the_benchmarks_workloads_are_proved_optimal():
 @pytest.mark.parametrize("max_size", [None, 4])
 def test_past_the_budget_the_limits_hold_and_no_single_change_helps(max_size, either_search):
     cases, odds = random_cases(1, 100, 14)
-    mask, values, gap = Solver(max_size=max_size, budget=0).run(100, odds, cases.take)
+    mask, values, gap = solved(Solver(max_size=max_size, budget=0), odds, cases)
     limit = np.maximum(max_size or 14, cases.required.sum(axis=1))
     assert gap.any()
     assert mask[cases.required].all()
     assert (mask.sum(axis=1) <= limit).all()
     for label in range(14):
         other = mask ^ (np.arange(14) == label) | cases.required
-        assert (values_of(other, odds, cases.take) <= values + 1e-11)[other.sum(axis=1) <= limit].all()
+        assert (values_of(other, odds, cases) <= values + 1e-11)[other.sum(axis=1) <= limit].all()

@@ -5,6 +5,7 @@ import pytest
 
 import shortlist
 from scenarios import workloads
+from scenarios.solving import solved
 from shortlist.search.compact import CompactMatrix
 from shortlist.search.exact import exact
 from shortlist.search.objective import set_values
@@ -41,7 +42,7 @@ def search(cases, table, limits, budget):
 @pytest.mark.parametrize("seed", range(40))
 def test_both_forms_of_the_odds_give_the_best_set_and_a_true_gap(seed):
     cases, matrix, limits = structured(seed, 3, 19)
-    mask, values, _ = Solver("brute_force", *limits).run(3, Odds(np.asarray(matrix)), cases.take)
+    mask, values, _ = solved(Solver("brute_force", *limits), Odds(np.asarray(matrix)), cases)
     best = values - limits[1] * mask.sum(axis=1)
     for table in (_listed(matrix), Odds(matrix).whole_rows):
         found, gap = search(cases, table, limits, 10**9)
@@ -55,7 +56,7 @@ def test_both_forms_of_the_odds_give_the_best_set_and_a_true_gap(seed):
 @pytest.mark.parametrize("seed", range(40))
 def test_among_few_labels_too_the_set_is_the_best_and_the_gap_is_true(seed):
     cases, matrix, limits = structured(seed, 10, 9 + seed % 8)
-    mask, values, _ = Solver("brute_force", *limits).run(10, Odds(matrix), cases.take)
+    mask, values, _ = solved(Solver("brute_force", *limits), Odds(matrix), cases)
     best = values - limits[1] * mask.sum(axis=1)
     for budget in (0, 500, 3000, 10**8):
         found, gap = search(cases, Odds(matrix).table, limits, budget)
@@ -101,7 +102,7 @@ def test_a_sure_case_is_best_served_by_one_label_right_up_to_the_limit(seed):
     rest = np.geomspace(1e-9, 0.5, 600)[:, None]
     p = np.hstack([1 - rest, rest * rng.dirichlet(np.full(3, 0.2), len(rest))])
     cases = Cases(p, p, *powers)
-    mask, best, _ = Solver("brute_force").run(len(p), odds, cases.take)
+    mask, best, _ = solved(Solver("brute_force"), odds, cases)
     limit = sure_limits(Problem.of(cases, odds.table, 4, 0.0, np.zeros(1, bool)))[0]
     sure, sizes = rest[:, 0] / p[:, 0] <= limit, mask.sum(axis=1)
     assert sure.any()

@@ -12,7 +12,8 @@ from shortlist.base.picks import PickLog
 from shortlist.classifying.cases import Cases, id_index, read_argument
 from shortlist.classifying.sources import Source, as_sources
 from shortlist.estimator.arguments.data import read_answers
-from shortlist.estimator.arguments.labels import aligned, as_list, checked_labels, is_missing
+from shortlist.estimator.arguments.labels import aligned, as_list, checked_labels
+from shortlist.estimator.relations import first_with_same_value
 
 
 class Arguments(NamedTuple):
@@ -60,17 +61,13 @@ def check_labels(labels: list[Any]) -> None:
 
 
 def numbered(related: list[Any], n_cases: int) -> Ints:
-    """For each case, the first one with the same value. A gap relates a case to no other."""
+    """Check the argument `related`, and give related cases the same number."""
     if len(related) != n_cases or any(isinstance(value, list | dict | set) for value in related):
         raise ValueError(f"related needs one string or number for each of the {n_cases:,} cases.")
-    first: dict[Any, int] = {}
-    rows = [
-        row if is_missing(each) or each == "" else first.setdefault(each, row)
-        for row, each in enumerate(related)
-    ]
-    if n_cases > 1 and not any(rows):
+    rows = first_with_same_value(related)
+    if n_cases > 1 and not rows.any():
         raise ValueError(
             "All cases are related to each other, so none could be scored from the answers to others. Give "
             "related (--related-column) a value that only a few cases share."
         )
-    return np.array(rows)
+    return rows

@@ -4,7 +4,6 @@ import os
 from typing import Any
 
 import shortlist
-from shortlist.base import checks, frames
 from shortlist.base.arrays import Floats, Ints
 from shortlist.base.faults import worded_for_python
 from shortlist.base.picks import PickLog
@@ -16,7 +15,7 @@ from shortlist.classifying.scoring import Learnt
 from shortlist.classifying.trained import Trained
 from shortlist.estimator.arguments import forms
 from shortlist.estimator.arguments.classifier import OwnClassifier
-from shortlist.estimator.arguments.data import Data, check_one_record
+from shortlist.estimator.arguments.data import Data, check_one_record, read_confusion
 from shortlist.estimator.arguments.labels import as_list
 from shortlist.estimator.arguments.rows import Rows
 from shortlist.estimator.shortlister import Shortlister
@@ -53,11 +52,7 @@ class Classifier(OwnClassifier):
             truth,
             *(given[name] for name in ("picks", "sources", "shown", "related", "votes")),
         )
-        labels = list(read.labels)
-        if confusion is not None:
-            confusion = frames.square_by_label(confusion, labels, "confusion")
-            confusion = checks.checked_confusion(confusion, len(labels))
-        teach(shortlister, read, confusion, feature_titles(cases))
+        teach(shortlister, read, read_confusion(confusion, list(read.labels)), feature_titles(cases))
 
 
 def teach(shortlister: Shortlister, given: Arguments, confusion: Floats | None, titles: list[str]) -> None:

@@ -56,11 +56,7 @@ def as_fitted(rows: np.ndarray, own: Sequence[str], fitted: Sequence[str]) -> np
     return np.ascontiguousarray(rows[:, [place[name] for name in fitted]])
 
 
-def read_features(path: Path, case_ids: list[str], keys: Sequence[str], options: ReadOptions) -> np.ndarray:
-    return read_named_features(path, case_ids, keys, options)[0]
-
-
-def read_named_features(
+def read_features(
     path: Path, case_ids: list[str], keys: Sequence[str], options: ReadOptions
 ) -> tuple[np.ndarray, list[str]]:
     """A row for each case, by id if the file has a column of them and else in order; and any `titles`."""

@@ -9,6 +9,7 @@ import typer
 from shortlist.cli.flag_groups import with_flag_groups
 from shortlist.cli.inputs import ScoreFlags
 from shortlist.cli.raw_cases import CaseTable
+from shortlist.cli.shared_flags import CasesArgument, LabelsFlag, OutFlag
 from shortlist.cli.terminal import notice, printable, progress_bar
 
 if TYPE_CHECKING:
@@ -27,20 +28,14 @@ def _option(help: str, metavar: str, *names: str, **limits: Any) -> Any:
 @with_flag_groups
 def ask(
     *,
-    cases: Annotated[
-        Path,
-        typer.Argument(help="A table of texts or of images' paths, or a folder of images.", metavar="CASES"),
-    ],
-    labels: Annotated[str, _option("The labels: a,b,c or a file with one a line.", "NAMES")],
+    cases: CasesArgument,
+    labels: LabelsFlag,
     url: Annotated[
         str,
         _option("The server, as in http://localhost:8080/v1. Put a key in OPENAI_API_KEY.", "URL", "--url"),
     ],
     model: Annotated[str, _option("The model's name on that server.", "NAME")],
-    out: Annotated[
-        Path | None,
-        _option("A .csv, .jsonl or .parquet file. Without it, CSV on stdout.", "FILE", "--out", "-o"),
-    ] = None,
+    out: OutFlag = None,
     column: Annotated[
         list[str] | None,
         _option("The column of texts or images to send. Repeatable for text.", "COLUMN", "--column"),

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from shortlist.cli.expert_flag import for_named_expert
 from shortlist.cli.inputs import ScoreFlags
+from shortlist.cli.shared_flags import for_named_expert
 
 if TYPE_CHECKING:
     from shortlist.review.advice import ServedModel

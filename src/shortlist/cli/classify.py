@@ -5,11 +5,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-import typer
-
 from shortlist.cli.flag_groups import with_flag_groups
 from shortlist.cli.inputs import AnswerFlags
-from shortlist.cli.raw_cases import CaseTable, RawCaseFlags, classifier_option, described
+from shortlist.cli.raw_cases import CaseTable, GuidelinesFlag, RawCaseFlags, classifier_option, described
+from shortlist.cli.shared_flags import CasesArgument, LabelsFlag, OutFlag
 from shortlist.cli.terminal import notice
 
 if TYPE_CHECKING:
@@ -29,10 +28,7 @@ EncoderFlag = Annotated[
 @dataclass(frozen=True, kw_only=True)
 class ClassifierFlags(RawCaseFlags):
     encoder: EncoderFlag = None
-    guidelines: Annotated[
-        Path | None,
-        classifier_option("The review app's guidelines, for their descriptions of the labels.", "FILE"),
-    ] = None
+    guidelines: GuidelinesFlag = None
     earlier: Annotated[
         Path | None,
         classifier_option("All the cases that were scored before, when CASES is a new batch.", "FILE"),
@@ -47,21 +43,11 @@ class ClassifierFlags(RawCaseFlags):
 
 @with_flag_groups
 def classify(
-    cases: Annotated[
-        Path,
-        typer.Argument(help="A table of texts or of images' paths, or a folder of images.", metavar="CASES"),
-    ],
-    labels: Annotated[
-        str, typer.Option(help="The labels: a,b,c or a file with one a line.", metavar="NAMES")
-    ],
+    cases: CasesArgument,
+    labels: LabelsFlag,
     answers: AnswerFlags,
     flags: ClassifierFlags,
-    out: Annotated[
-        Path | None,
-        typer.Option(
-            "--out", "-o", help="A .csv, .jsonl or .parquet file. Without it, CSV on stdout.", metavar="FILE"
-        ),
-    ] = None,
+    out: OutFlag = None,
 ) -> None:
     """Write scores for texts or images, from a classifier that learns from picks, truths and other models."""
     import polars as pl
@@ -124,7 +110,7 @@ def _read(
     from shortlist.classifying.given_features import read_features
 
     if flags.features:
-        return read_features(flags.features, ids, reading.choices().case, reading.options("features"))
+        return read_features(flags.features, ids, reading.choices().case, reading.options("features"))[0]
     unread = {flags.related_column, reading.truth_column} - {None, *(flags.column or ())}
     readable = tables[-1].frame.drop(map(str, unread), strict=False)
     if flags.source and not flags.column and tables[-1]._replace(frame=readable).has_only_ids():

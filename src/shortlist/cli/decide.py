@@ -7,11 +7,16 @@ from typing import Annotated
 
 import typer
 
-from shortlist.cli.expert_flag import ExpertFlag, for_named_expert
 from shortlist.cli.flag_groups import with_flag_groups
 from shortlist.cli.inputs import AnswerFlags, CostFlag
 from shortlist.cli.predict import importing
 from shortlist.cli.raw_cases import RawCaseFlags, ScoresOrCases
+from shortlist.cli.shared_flags import (
+    ExpertFlag,
+    ModelArgument,
+    OutFlag,
+    for_named_expert,
+)
 from shortlist.cli.terminal import notice, progress_bar
 
 _BYTES_KEPT_IN_MEMORY = 1 << 24
@@ -19,7 +24,7 @@ _BYTES_KEPT_IN_MEMORY = 1 << 24
 
 @with_flag_groups
 def decide(
-    model: Annotated[Path, typer.Argument(help="A model written by fit.", metavar="MODEL")],
+    model: ModelArgument,
     scores: ScoresOrCases,
     flags: AnswerFlags,
     raw: RawCaseFlags,
@@ -32,12 +37,7 @@ def decide(
         ),
     ] = None,
     cost: CostFlag = None,
-    out: Annotated[
-        Path | None,
-        typer.Option(
-            "--out", "-o", help="A .csv, .jsonl or .parquet file. Without it, CSV on stdout.", metavar="FILE"
-        ),
-    ] = None,
+    out: OutFlag = None,
     expert: ExpertFlag = None,
 ) -> None:
     """Write each case's final label and the chance that it is right, from the scores and any picks."""

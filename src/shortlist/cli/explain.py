@@ -1,13 +1,16 @@
 import math
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from shortlist.cli.expert_flag import ExpertFlag, for_named_expert
 from shortlist.cli.flag_groups import with_flag_groups
 from shortlist.cli.inputs import ScoreFlags
 from shortlist.cli.raw_cases import RawCaseFlags, ScoresOrCases
+from shortlist.cli.shared_flags import (
+    ExpertFlag,
+    ModelArgument,
+    for_named_expert,
+)
 from shortlist.cli.terminal import printable, results_console
 
 if TYPE_CHECKING:
@@ -16,7 +19,7 @@ if TYPE_CHECKING:
 
 @with_flag_groups
 def explain(
-    model: Annotated[Path, typer.Argument(metavar="MODEL", help="A model file from `fit`.")],
+    model: ModelArgument,
     scores: ScoresOrCases,
     case: Annotated[str, typer.Option(metavar="ID", help="The case to explain.")],
     score_flags: ScoreFlags,

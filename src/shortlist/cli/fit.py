@@ -9,7 +9,7 @@ import typer
 from shortlist.cli.flag_groups import with_flag_groups
 from shortlist.cli.inputs import AnswerFlags, DataFlags, file_option
 from shortlist.cli.model_flags import MethodFlag, ModelFlags
-from shortlist.cli.raw_cases import CaseTable, RawCaseFlags, classifier_option, described
+from shortlist.cli.raw_cases import CaseTable, GuidelinesFlag, RawCaseFlags, described
 from shortlist.cli.terminal import notice
 
 if TYPE_CHECKING:
@@ -28,10 +28,7 @@ class _FitFlags(DataFlags):
             "then learns its own classifier, and needs --labels."
         ),
     ] = None
-    guidelines: Annotated[
-        Path | None,
-        classifier_option("The review app's guidelines, for their descriptions of the labels.", "FILE"),
-    ] = None
+    guidelines: GuidelinesFlag = None
 
 
 @with_flag_groups

@@ -86,23 +86,6 @@ class ScoreFlags:
         texts = None if labels is None else [str(label) for label in labels]
         return read_scores(path, texts, self.choices(), self.options("scores"), kind)
 
-    def read_truth(self, path: Path, column: str | None, file: str, case_ids: list[str]) -> list[str | None]:
-        """The truth of the cases of `file`, as it is spelt, where the labels are not known."""
-        from shortlist.base.names import Names
-        from shortlist.files.columns.case_index import CaseIndex
-        from shortlist.files.dataset.answers import Joined
-        from shortlist.files.dataset.cases import id_table
-        from shortlist.files.dataset.truth import open_truth
-        from shortlist.files.formats.reader import read_table
-
-        truth = open_truth(read_table(path, self.options("truth")), column, Names([]))
-        cases = CaseIndex.of(file, id_table(file, case_ids).text("case"), "case", self.choices().case)
-        joined = Joined.of(cases, Names(truth.spellings))
-        joined.add_truth(truth)
-        for reason in joined.left_out:
-            notice(f"Left out: {reason}.")
-        return [None if label < 0 else truth.spellings[label] for label in joined.truth.tolist()]
-
     def choices(self) -> "Choices":
         from shortlist.files.columns.choosing import Choices
 

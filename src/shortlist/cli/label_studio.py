@@ -6,9 +6,9 @@ from typing import Annotated
 import typer
 
 from shortlist.cli.case_flags import CaseFlags
-from shortlist.cli.expert_flag import ExpertFlag
 from shortlist.cli.flag_groups import with_flag_groups
 from shortlist.cli.inputs import ScoreFlags
+from shortlist.cli.shared_flags import ExpertFlag
 from shortlist.cli.terminal import notice
 
 app = typer.Typer(no_args_is_help=True, help="Show shortlists in Label Studio. --picks reads its exports.")

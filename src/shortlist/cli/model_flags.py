@@ -68,19 +68,11 @@ class ModelFlags:
         from shortlist.estimator.shortlister import Shortlister
         from shortlist.files.costs import numbers_by_label
 
+        parameters = dict(vars(self))
         return Shortlister(
             method=method,
-            calibration=self.calibration,
-            expert_model=self.expert_model,
-            score_kind=self.score_kind,
-            max_size=self.max_size,
-            size_cost=self.size_cost,
-            alpha=self.alpha,
-            class_conditional=self.class_conditional,
-            randomised=self.randomised,
-            smoothing=self.smoothing,
-            must_show=numbers_by_label("--must-show", self.must_show),
-            label_weights=numbers_by_label("--label-weight", self.label_weight),
-            budget=self.budget,
-            random_state=self.seed,
+            must_show=numbers_by_label("--must-show", parameters.pop("must_show")),
+            label_weights=numbers_by_label("--label-weight", parameters.pop("label_weight")),
+            random_state=parameters.pop("seed"),
+            **parameters,
         )

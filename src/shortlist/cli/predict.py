@@ -4,30 +4,29 @@ import gc
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from shortlist.cli.expert_flag import ExpertFlag, for_named_expert
 from shortlist.cli.flag_groups import with_flag_groups
 from shortlist.cli.inputs import ScoreFlags
 from shortlist.cli.raw_cases import RawCaseFlags, ScoresOrCases
+from shortlist.cli.shared_flags import (
+    ExpertFlag,
+    ModelArgument,
+    OutFlag,
+    for_named_expert,
+)
 from shortlist.cli.terminal import notice, progress_bar
 
 
 @with_flag_groups
 def predict(
-    model: Annotated[Path, typer.Argument(help="A model written by fit.", metavar="MODEL")],
+    model: ModelArgument,
     scores: ScoresOrCases,
     flags: ScoreFlags,
     raw: RawCaseFlags,
-    out: Annotated[
-        Path | None,
-        typer.Option(
-            "--out", "-o", help="A .csv, .jsonl or .parquet file. Without it, CSV on stdout.", metavar="FILE"
-        ),
-    ] = None,
+    out: OutFlag = None,
     scheduler: Annotated[
         str | None,
         typer.Option(help="Share out Parquet input on this Dask cluster.", metavar="ADDRESS"),

@@ -33,6 +33,12 @@ def classifier_option(help: str, metavar: str) -> Any:
     return typer.Option(help=help, metavar=metavar, rich_help_panel="The classifier")
 
 
+GuidelinesFlag = Annotated[
+    Path | None,
+    classifier_option("The review app's guidelines, for their descriptions of the labels.", "FILE"),
+]
+
+
 def described(labels: list[str], guidelines: Path | None, reading: ScoreFlags) -> dict[str, str]:
     """Each label with its description in the guidelines, which may be empty."""
     found = dict.fromkeys(labels, "")
@@ -134,7 +140,7 @@ class RawCaseFlags:
     ) -> "tuple[Cases | np.ndarray, list[str]]":
         """The cases, and the columns that hold them. `reads` and `fitted` are as for `read_argument`."""
         from shortlist.classifying.cases import columns_to_read, of_table
-        from shortlist.classifying.given_features import as_fitted, read_named_features
+        from shortlist.classifying.given_features import as_fitted, read_features
 
         if self.features and (self.encoder or self.column):
             raise ValueError("--features takes the place of an encoder. Leave --encoder and --column out.")
@@ -142,7 +148,7 @@ class RawCaseFlags:
             path = self.features or table.path
             try:
                 keys, options = reading.choices().case, reading.options("features")
-                rows, titles = read_named_features(path, table.ids, keys, options)
+                rows, titles = read_features(path, table.ids, keys, options)
                 return as_fitted(rows, titles, fitted if reads == "features" else ()), titles
             except ValueError as error:
                 advice = "" if self.features else "This model reads features: give them with --features. "

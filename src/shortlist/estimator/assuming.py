@@ -12,22 +12,23 @@ from shortlist.fitting.settings import Settings
 from shortlist.fitting.wording import NO_PICKS
 from shortlist.learning.intervals import share
 from shortlist.learning.scores import ScoreReader
+from shortlist.model.decision import ASSUMED_ACCURACY
 from shortlist.model.fitted import Fitted
 
-_ACCURACY = 0.75
 # With fewer truths, or truths for a smaller share of the labels, the calibration may mislead.
 _FEW_TRUTHS, _FEW_LABELS = 50, 0.75
 _ASSUMED = (
     "There are no picks, so its shortlists assume that an expert who sees all labels is right "
-    f"{_ACCURACY:.0%} of the time and takes every wrong label equally often. Their expected accuracy rests "
-    "on that too, but the confidence of a case without picks does not. Fit again once you have picks."
+    f"{ASSUMED_ACCURACY:.0%} of the time and takes every wrong label equally often. Their expected "
+    "accuracy rests on that too, but the confidence of a case without picks does not. Fit again once you "
+    "have picks."
 )
 
 
 def fit_without_picks(reader: ScoreReader, data: FittingData, settings: Settings) -> Fitted:
     n_labels = data.scores.shape[1]
-    assumed = np.full((n_labels, n_labels), (1 - _ACCURACY) / (n_labels - 1))
-    np.fill_diagonal(assumed, _ACCURACY)
+    assumed = np.full((n_labels, n_labels), (1 - ASSUMED_ACCURACY) / (n_labels - 1))
+    np.fill_diagonal(assumed, ASSUMED_ACCURACY)
     fitted = Fitter(reader, replace(data, confusion=assumed)).fit(settings)
     choice = fitted.choice.replace(", going by which labels the experts confuse", "").replace(NO_PICKS, "")
     right = share((data.scores.argmax(axis=1) == data.truth).astype(float), family=data.family)

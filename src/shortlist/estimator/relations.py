@@ -11,17 +11,19 @@ from shortlist.estimator.arguments.labels import is_missing
 from shortlist.learning.families import find_families
 
 
+def first_with_same_value(values: list[Any]) -> Ints:
+    """Give, for each case, the first one with the same value. A gap relates a case to no other."""
+    first: dict[Any, int] = {}
+    return np.array(
+        [
+            row if is_missing(each) or each == "" else first.setdefault(each, row)
+            for row, each in enumerate(values)
+        ]
+    )
+
+
 def families_of(scores: np.ndarray, truth: Ints, rows: Rows, related: Any) -> Ints:
-    named = None
-    if related is not None:
-        first: dict[Any, int] = {}
-        values = enumerate(rows.each(related, "related"))
-        named = np.array(
-            [
-                case if is_missing(value) or value == "" else first.setdefault(value, case)
-                for case, value in values
-            ]
-        )
+    named = None if related is None else first_with_same_value(rows.each(related, "related"))
     family = find_families(scores, truth, named)
     n_families = len(np.unique(family))
     if n_families == 1 and len(family) > 1:

@@ -18,7 +18,6 @@ from shortlist.estimator.arguments.data import Data, read_data, read_new_cases
 from shortlist.estimator.arguments.scores import as_one_case, scores_for
 from shortlist.estimator.assuming import fit_without_picks
 from shortlist.estimator.conventions import ModelEstimator
-from shortlist.estimator.deciding import decide_cases
 from shortlist.estimator.relations import families_of
 from shortlist.estimator.scoring import mean_accuracy
 from shortlist.fitting.data import FittingData
@@ -27,7 +26,8 @@ from shortlist.fitting.gaps import likely_truth
 from shortlist.fitting.settings import Settings, seed_from
 from shortlist.learning.families import distinctive_fingerprints
 from shortlist.learning.scores import ScoreReader
-from shortlist.model.decision import Decision
+from shortlist.model.costs import checked_costs
+from shortlist.model.decision import Decision, decide, weighing_caveat
 from shortlist.model.explanation import Explanation, explain
 from shortlist.model.fitted import Fitted, HeldClassifier, Model
 from shortlist.model.own_shortlists import policy_for
@@ -166,9 +166,7 @@ class Shortlister(ModelEstimator):
             raise ValueError("Fitting needs a record of how people err. Give picks, votes or confusion.")
         self._check_guarantee()
         seed = seed_from(self.random_state)
-        given = read_data(
-            scores, truth, picks, votes, confusion, shown, labels, self.classifier, seed, gaps=True
-        )
+        given = read_data(scores, truth, picks, votes, confusion, shown, labels, self.classifier, seed)
         names = frames.column_names(scores)
         columns = (
             None if names is None or self.classifier is not None else [_storable(name) for name in names]
@@ -250,7 +248,15 @@ class Shortlister(ModelEstimator):
         it}, where other errors cost 1, or a matrix [truth, label].
         """
         model = self._model_for(sources)
-        return decide_cases(model, self.classifier_, scores, picks, truth, votes, shown, sources, costs)
+        costs = checked_costs(costs, model.labels)
+        if isinstance(picks, list | tuple) and not picks:
+            picks = shown = None
+        gaps = truth is not None
+        cases = read_new_cases(model, self.classifier_, scores, truth, picks, votes, shown, gaps, sources)
+        decision = decide(model, cases.scores, cases.picks, cases.truth, costs)
+        if caveat := weighing_caveat(model.fitted, decision._picks):
+            warnings.warn(caveat, stacklevel=2)
+        return decision
 
     def score(
         self,

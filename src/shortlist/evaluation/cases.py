@@ -82,7 +82,7 @@ def read_cases(
         )
     if not is_fitted(classifier):
         raise ValueError("An evaluation needs a classifier already fitted on other cases. Fit it first.")
-    data = read_data(scores, truth, picks, votes, confusion, shown, labels, classifier, gaps=True)
+    data = read_data(scores, truth, picks, votes, confusion, shown, labels, classifier)
     family = families_of(data.scores, data.truth, data.rows, related)
     return LabelledCases(data.scores, data.truth, data.picks, data.confusion, family, data.labels), data.rows
 

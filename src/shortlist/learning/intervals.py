@@ -32,13 +32,6 @@ def share(values: Floats, weights: Floats | None = None, family: Ints | None = N
     return bounded_mean(values, (0.0, 1.0), weights=weights, family=family)
 
 
-def paired_gain(
-    accuracy: Floats, baseline: Floats, comparisons: int = 1, family: Ints | None = None
-) -> Estimate | None:
-    """How much higher `accuracy` is than `baseline` on the same cases; None if they share none."""
-    return bounded_mean(accuracy - baseline, (-1.0, 1.0), family=family, comparisons=comparisons)
-
-
 def mean(values: Floats, family: Ints | None = None) -> Estimate:
     """The mean of one or more values that have no natural limits, so that their own range stands in."""
     estimate = bounded_mean(values, (float(values.min()), float(values.max())), family=family)

@@ -87,14 +87,14 @@ def check_picks(model: Model, scores: np.ndarray, picks: PickLog) -> PickCheck:
 
 def rows_to_check(fitted: Fitted, picks: PickLog) -> Ints:
     """Sample the cases with picks that the check will use, and give their rows in rising order."""
-    cases, picks = informative_picks(_team(fitted).heeded(picks))
+    cases, picks = informative_picks(fitted.team.heeded(picks))
     most = samples.CHECKING.rows(picks.n_labels)
     return cases[sample_of_cases(picks, most, np.random.default_rng(0))]
 
 
 def check_rows(model: Model, picks: PickLog, rows: Ints, scores: np.ndarray) -> PickCheck:
     """Check the picks for a caller that holds only the scores of `rows`, as chosen by `rows_to_check`."""
-    fitted, team = model.fitted, _team(model.fitted)
+    fitted, team = model.fitted, model.fitted.team
     check = _count_picks(team, picks)
     if fitted.expectation is None or fitted.weigher is None or fitted.confusion is None or not len(rows):
         return check
@@ -137,10 +137,6 @@ def _find_departures(
         if not (more := careless_experts([cases], likeliest, likeliest)):
             return cases, sorted(careless), expected, departures
         cases, careless = replace(cases, picks=cases.picks.without(more)), careless + more
-
-
-def _team(fitted: Fitted) -> Team:
-    return Team.unknown() if fitted.weigher is None else fitted.weigher.team
 
 
 def _count_picks(team: Team, picks: PickLog) -> PickCheck:

@@ -27,7 +27,7 @@ from shortlist.search.threads import thread_count
 
 # Larger than those of `for_each_block`, since equal picks are weighed once in each block.
 _CELLS_IN_A_BLOCK = 1 << 18
-_ASSUMED_ACCURACY = 0.75
+ASSUMED_ACCURACY = 0.75
 _FEWEST_CASES_TO_SHOW_AGREEMENT = 30
 _RISK_WORTH_A_CAVEAT = 0.03
 
@@ -82,7 +82,7 @@ class Decision:
         fitted = self._model.fitted
         found = np.zeros(len(self), bool)
         if (bounds := fitted.policy.controls.show_from) is not None:
-            is_unseen = (fitted.weigher or Weigher()).team.heeded(self._picks).per_case == 0
+            is_unseen = fitted.team.heeded(self._picks).per_case == 0
             rows = np.flatnonzero(is_unseen if self._truth is None else is_unseen & (self._truth < 0))
             chances = np.maximum(fitted.policy.probabilities(self._scores[rows]), self.probabilities[rows])
             found[rows] = (chances >= bounds).any(axis=1)
@@ -184,9 +184,7 @@ def weighing_caveat(fitted: Fitted, picks: PickLog) -> str | None:
     if fitted.confusion is None:
         if not len(picks.case):
             return None
-        cause = (
-            f"knows nothing of the experts, and takes each to be right {_ASSUMED_ACCURACY:.0%} of the time"
-        )
+        cause = f"knows nothing of the experts, and takes each to be right {ASSUMED_ACCURACY:.0%} of the time"
     elif fitted.weigher is None:
         cause = "is from an earlier release, and weighs picks by its confusion matrix alone"
     else:
@@ -229,5 +227,5 @@ def _confusion(model: Model) -> Matrix:
     if model.fitted.confusion is not None:
         return model.fitted.confusion
     labels = np.arange(len(model.labels))
-    error_rates = np.full(len(labels), (1 - _ASSUMED_ACCURACY) / (len(labels) - 1))
-    return CompactMatrix.of(error_rates, labels, labels, np.full(len(labels), _ASSUMED_ACCURACY))
+    error_rates = np.full(len(labels), (1 - ASSUMED_ACCURACY) / (len(labels) - 1))
+    return CompactMatrix.of(error_rates, labels, labels, np.full(len(labels), ASSUMED_ACCURACY))

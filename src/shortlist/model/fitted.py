@@ -13,6 +13,7 @@ from shortlist.base.messages import some
 from shortlist.learning.conformal import CONFORMAL
 from shortlist.learning.families import fingerprints
 from shortlist.learning.latent.expectation import Expectation
+from shortlist.learning.weighing.team import Team
 from shortlist.learning.weighing.weigher import Weigher
 from shortlist.model.policy import Policy, Threshold
 from shortlist.search.compact import Matrix, holds_amounts
@@ -35,6 +36,10 @@ class Fitted:
     """What new picks are checked against. Models fitted without picks, or before version 3, have none."""
     is_untested: bool = False
     """Whether the truth of the fitting cases was inferred, for lack of known ones."""
+
+    @property
+    def team(self) -> Team:
+        return Team.unknown() if self.weigher is None else self.weigher.team
 
 
 class HeldClassifier(ABC):

@@ -12,7 +12,6 @@ import numpy as np
 
 from shortlist.base.messages import some
 from shortlist.learning.experts.expert import ConfusionExpert
-from shortlist.learning.weighing.team import Team
 from shortlist.model.fitted import Model
 from shortlist.model.policy import Policy, Threshold
 
@@ -44,7 +43,7 @@ def skill_of(model: Model, expert: Any) -> float | None:
         return None
     if not isinstance(expert, str | Integral | float):
         raise ValueError(f"expert must be one expert's name or number, not {type(expert).__name__}.")
-    team = _team(model)
+    team = model.fitted.team
     place = team.place_of(str(expert))
     if place < 0:
         return None
@@ -53,7 +52,7 @@ def skill_of(model: Model, expert: Any) -> float | None:
 
 def why_not_their_own(model: Model, expert: Any) -> str | None:
     """Say why this expert gets the team's shortlists, or return None if they get their own."""
-    skill, names = skill_of(model, expert), _team(model).names
+    skill, names = skill_of(model, expert), model.fitted.team.names
     if expert is None:
         return None
     if not names:
@@ -82,7 +81,3 @@ def with_skill(policy: Policy, skill: float) -> Policy:
             kept.clear()
         own = kept[skill] = replace(policy, expert=expert, rule=rule, for_outliers=None)
     return own
-
-
-def _team(model: Model) -> Team:
-    return Team.unknown() if model.fitted.weigher is None else model.fitted.weigher.team

@@ -11,7 +11,7 @@ from shortlist.base.limits import DEFAULT_BUDGET
 from shortlist.search.odds import Odds
 from shortlist.search.problem import Cases
 from shortlist.search.shortlists import Shortlists
-from shortlist.search.solver import Solver, block_values, compile_kernels, values_of
+from shortlist.search.solver import Solver, block_values, compile_kernels
 from shortlist.search.threads import for_each_block
 
 
@@ -49,16 +49,13 @@ def solve(
     solver = Solver(method, max_size, size_cost, budget)
     table = _Table(probabilities, confusion)
     n_cases, n_labels = table.probabilities.shape
-    if table.odds is not None:
-        mask, values, gap = solver.run(n_cases, table.odds, table.cases_at)
-    else:
-        mask, values, gap = np.zeros((n_cases, n_labels), bool), np.empty(n_cases), np.empty(n_cases)
+    mask, values, gap = np.zeros((n_cases, n_labels), bool), np.empty(n_cases), np.empty(n_cases)
 
-        def solve_case(row: slice, odds: Odds, stop: Bools) -> None:
-            values[row], gap[row] = solver.fill(table.cases_at(row), odds, mask[row], stop)
+    def work(rows: slice, odds: Odds, stop: Bools) -> None:
+        values[rows], gap[rows] = solver.fill(table.cases_at(rows), odds, mask[rows], stop)
 
-        solver.prepare(n_cases, Odds(np.ones((n_labels, n_labels))))
-        table.for_each_case(solve_case)
+    solver.prepare(n_cases, Odds(np.ones((n_labels, n_labels))) if table.odds is None else table.odds)
+    table.in_blocks(work, table.odds is not None and solver.is_brief(n_cases, n_labels))
     return Shortlists(mask, values, gap, frames.label_array(table.labels))
 
 
@@ -72,15 +69,13 @@ def expected_accuracy(mask: Any, probabilities: Any, confusion: Any) -> Floats:
     named = frames.column_names(probabilities) is not None
     shown = checks.checked_mask(frames.by_label(mask, table.labels, "mask") if named else mask)
     checks.check_same_shape("mask", shown.shape, "probabilities", table.probabilities.shape)
-    if table.odds is not None:
-        return values_of(shown, table.odds, table.cases_at)
     values = np.empty(len(shown))
 
-    def value_case(row: slice, odds: Odds, stop: Bools) -> None:
-        values[row] = block_values(table.cases_at(row), odds, shown[row], stop)
+    def work(rows: slice, odds: Odds, stop: Bools) -> None:
+        values[rows] = block_values(table.cases_at(rows), odds, shown[rows], stop)
 
     compile_kernels()
-    table.for_each_case(value_case)
+    table.in_blocks(work)
     return values
 
 
@@ -110,10 +105,13 @@ class _Table:
             confusion = frames.square_by_label(confusion, self.labels, "confusion")
         return Odds.from_confusion(checks.checked_confusion(confusion, len(self.labels)))
 
-    def for_each_case(self, work: Callable[[slice, Odds, Bools], None]) -> None:
-        """Call `work(row, odds, stop)` with each case's own odds."""
+    def in_blocks(self, work: Callable[[slice, Odds, Bools], None], is_brief: bool = False) -> None:
+        """Call `work(rows, odds, stop)` for each block of cases, or for each case if it has its own odds."""
 
         def work_on_block(rows: slice, stop: Bools) -> None:
+            if self.odds is not None:
+                work(rows, self.odds, stop)
+                return
             for case in range(*rows.indices(len(self.probabilities))):
                 if stop[0]:
                     return
@@ -123,7 +121,7 @@ class _Table:
                     raise ValueError(f"In the matrix of case {case}: {error}") from None
                 work(slice(case, case + 1), odds, stop)
 
-        for_each_block(len(self.probabilities), len(self.labels), work_on_block)
+        for_each_block(len(self.probabilities), len(self.labels), work_on_block, is_brief)
 
     def cases_at(self, rows: slice) -> Cases:
         # Checked and converted block by block: the block is then in the cache, and nothing large is copied.

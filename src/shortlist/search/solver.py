@@ -1,7 +1,6 @@
 """Joins the kernels into solvers for any number of checked cases."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from typing import ClassVar
@@ -19,7 +18,6 @@ from shortlist.search.local_search import polish
 from shortlist.search.objective import set_values
 from shortlist.search.odds import FEW_LABELS, Odds, OddsTable
 from shortlist.search.problem import TIE, Cases, Problem
-from shortlist.search.threads import for_each_block
 
 SOLVERS = ("exact", "greedy", "brute_force")
 
@@ -76,21 +74,6 @@ class Solver:
         _compile(self.method, min(len(odds), FEW_LABELS + 1))
         self._table(odds)
 
-    def run(
-        self, n_cases: int, odds: Odds, cases_at: Callable[[slice], Cases]
-    ) -> tuple[Bools, Floats, Floats]:
-        """The mask, each set's value and its gap. `cases_at` makes each block, on a worker thread."""
-        n_labels = len(odds)
-        self.prepare(n_cases, odds)
-        mask = np.zeros((n_cases, n_labels), bool)
-        values, gap = np.empty(n_cases), np.empty(n_cases)
-
-        def work(rows: slice, stop: Bools) -> None:
-            values[rows], gap[rows] = self.fill(cases_at(rows), odds, mask[rows], stop)
-
-        for_each_block(n_cases, n_labels, work, self.is_brief(n_cases, n_labels))
-        return mask, values, gap
-
     def fill(self, cases: Cases, odds: Odds, mask: Bools, stop: Bools) -> tuple[Floats, Floats]:
         """Solve one block into an empty mask. Returns the values and the gaps."""
         problem = Problem.of(cases, self._table(odds), self._size(mask.shape[1]), self.size_cost, stop)
@@ -144,18 +127,6 @@ class Solver:
 
     def _size(self, n_labels: int) -> int:
         return n_labels if self.max_size is None else min(int(self.max_size), n_labels)
-
-
-def values_of(mask: Bools, odds: Odds, cases_at: Callable[[slice], Cases]) -> Floats:
-    """The value of given sets."""
-    compile_kernels()
-    values = np.empty(len(mask))
-
-    def work(rows: slice, stop: Bools) -> None:
-        values[rows] = block_values(cases_at(rows), odds, mask[rows], stop)
-
-    for_each_block(len(mask), mask.shape[1], work)
-    return values
 
 
 def block_values(cases: Cases, odds: Odds, mask: Bools, stop: Bools) -> Floats:

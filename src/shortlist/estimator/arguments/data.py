@@ -52,6 +52,12 @@ def check_one_record(picks: Any, votes: Any, confusion: Any) -> None:
         raise ValueError(f"Give one of picks, votes and confusion, not {' and '.join(given)}.")
 
 
+def read_confusion(confusion: Any, labels: list[Any]) -> Floats | None:
+    if confusion is None:
+        return None
+    return checks.checked_confusion(frames.square_by_label(confusion, labels, "confusion"), len(labels))
+
+
 @worded_for_python
 def read_data(
     scores: Any,
@@ -63,30 +69,27 @@ def read_data(
     labels: Any,
     classifier: Any,
     seed: int = 0,
-    gaps: bool = False,
 ) -> Data:
-    """With `gaps`, a case with no truth stays, and its truth is -1."""
+    """Read and line up the arguments. A case with no truth stays, and its truth is -1."""
     check_one_record(picks, votes, confusion)
     if classifier is None:
         scores = forms.whole(scores)
-        array, labels, column_names, cases = _scores_to_fit(scores, truth, picks, labels, gaps)
+        array, labels, column_names, cases = _scores_to_fit(scores, truth, picks, labels)
     else:
-        truths = truth_values(truth, frames.row_names(scores), _count(scores), gaps)
+        truths = truth_values(truth, frames.row_names(scores), _count(scores), gaps=True)
         classifier, found = fitted_classifier(classifier, scores, truths, seed)
         array, labels, column_names = named_scores(
             found, forms.mentioned(truths), _classifier_labels(classifier, labels)
         )
         cases = None
     rows = _rows(scores, len(array), [*labels, *column_names], cases, classifier)
-    known = _with_answers(array, rows, labels, column_names, truth, picks, votes, shown, gaps)
+    known = _with_answers(array, rows, labels, column_names, truth, picks, votes, shown, gaps=True)
     assert known.truth is not None
     if classifier is None:
         check_columns(known.scores[known.truth >= 0], known.truth[known.truth >= 0], labels)
     if known.picks is not None and known.picks.experts:
         warn_of_echoes(known.picks, known.scores.argmax(axis=1), known.truth)
-    if confusion is not None:
-        confusion = frames.square_by_label(confusion, labels, "confusion")
-        confusion = checks.checked_confusion(confusion, len(labels))
+    confusion = read_confusion(confusion, labels)
     return Data(
         labels, column_names, known.scores, known.truth, known.picks, confusion, classifier, known.rows
     )
@@ -140,7 +143,7 @@ def _count(scores: Any) -> int:
 
 
 def _scores_to_fit(
-    scores: Any, truth: Any, picks: Any, labels: Any, gaps: bool
+    scores: Any, truth: Any, picks: Any, labels: Any
 ) -> tuple[np.ndarray, list[Any], list[Any], Ids | None]:
     """The numbers, their labels, a frame's names for those, and the cases' ids if the reader found them."""
     labels = None if labels is None else checked_labels(labels)
@@ -148,7 +151,7 @@ def _scores_to_fit(
     if truth_table is not None:
         seen = _tables().truth_labels(truth, frames.column_names(scores) or [])
     else:
-        seen = [] if truth is None and gaps else forms.mentioned(as_list(truth, "truth"))
+        seen = [] if truth is None else forms.mentioned(as_list(truth, "truth"))
     picks_table = picks if forms.picks_are_table(picks, labels or seen) else None
     if forms.scores_need_reader(scores, labels or seen, labels is not None):
         seen += forms.mentioned(picks) if picks_table is None else []
@@ -157,9 +160,9 @@ def _scores_to_fit(
     if truth_table is None and not (frames.is_frame(scores) and frames.other_than_floats(scores)):
         index = frames.row_names(scores)  # Only these cases' truths count, and they are checked.
         seen = (
-            forms.mentioned(truth_values(truth, index, _count(scores), gaps)) if _is_matrix(scores) else seen
+            forms.mentioned(truth_values(truth, index, _count(scores), True)) if _is_matrix(scores) else seen
         )
-    if gaps and labels is None:
+    if labels is None:
         seen = list(dict.fromkeys(seen + _picked(picks, seen, scores)))
     scores = both_labels(scores) if len(labels or seen) == 2 else scores
     if not frames.is_frame(scores):

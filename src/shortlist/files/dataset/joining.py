@@ -48,10 +48,6 @@ class Dataset:
     naming_rows: Callable[[], AbstractContextManager[None]] = field(repr=False)
     """Within this context, a fault in a row of `scores` is reported with its place in the file."""
 
-    @property
-    def truth_estimated(self) -> bool:
-        return bool(self.estimated.any())
-
 
 def join(
     inputs: Inputs,

@@ -1,6 +1,6 @@
 """A whole table of scores, for a model's labels or for those that it names."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -48,11 +48,7 @@ def read_scores(
 
 
 def scores_in(
-    table: Table,
-    labels: Sequence[str] | None,
-    choices: Choices,
-    kind: str | None = None,
-    partners: Collection[Table] = (),
+    table: Table, labels: Sequence[str] | None, choices: Choices, kind: str | None = None
 ) -> ScoreTable:
     table = by_case(as_chosen(table, choices), Names(labels or ()), choices)
     if labels is None:
@@ -64,7 +60,7 @@ def scores_in(
                 "Give labels=.",
             )
         return with_layout(table, layout)
-    return with_layout(table, layout_for_labels(table, list(labels), choices, kind, partners))
+    return with_layout(table, layout_for_labels(table, list(labels), choices, kind))
 
 
 def with_layout(table: Table, layout: ScoreLayout) -> ScoreTable:

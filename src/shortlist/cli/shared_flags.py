@@ -1,5 +1,6 @@
-"""`--expert`, which several commands share."""
+"""The single arguments and flags that several commands share."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -9,6 +10,19 @@ from shortlist.cli.terminal import notice
 if TYPE_CHECKING:
     from shortlist.model.fitted import Model
 
+ModelArgument = Annotated[Path, typer.Argument(help="A model written by fit.", metavar="MODEL")]
+CasesArgument = Annotated[
+    Path, typer.Argument(help="A table of texts or of images' paths, or a folder of images.", metavar="CASES")
+]
+LabelsFlag = Annotated[
+    str, typer.Option(help="The labels: a,b,c or a file with one a line.", metavar="NAMES")
+]
+OutFlag = Annotated[
+    Path | None,
+    typer.Option(
+        "--out", "-o", help="A .csv, .jsonl or .parquet file. Without it, CSV on stdout.", metavar="FILE"
+    ),
+]
 ExpertFlag = Annotated[
     str | None,
     typer.Option(
