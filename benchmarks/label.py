@@ -147,7 +147,7 @@ def looks(data: Path, runs: int) -> None:
         found = []
         for shuffled in map(task.shuffled, range(runs)):
             done, lead = shuffled.label(accuracy=ACCURACY)
-            third = next(each for each in done._standing.plan.rounds if 3 * each.looks >= done.looks)
+            third = [each for each in done._standing.plan.rounds if 3 * each.looks <= done.looks][-1]
             right = (done.labels == shuffled.truth).mean()
             found.append((done.looks, lead.n_calls, right, third.forecast / done.looks - 1))
         ours = [

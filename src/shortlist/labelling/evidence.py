@@ -23,8 +23,8 @@ from shortlist.fitting.weighing import fit_weigher
 from shortlist.learning.calibration import Temperature, log_losses
 from shortlist.learning.scores import ScoreReader
 
-# Those tried for the normal prior on each label's bias.
-_BIAS_PRECISIONS = (100.0, 5.0, 1.0, 0.3)
+# Those tried for the normal prior on each label's bias, and the log likelihood by which a weaker must lead.
+_BIAS_PRECISIONS, _CLEAR_LEAD = (100.0, 5.0, 1.0, 0.3), 3.0
 # With no truths, nothing shows whether the classifier or a lone pick errs, so the scores keep this weight.
 _CHANCE_THAT_SCORES_ARE_RIGHT = 0.3
 # A truth for a copy of a text or an image counts this many times as much as the case's own probabilities.
@@ -116,7 +116,8 @@ def _with_label_biases(probabilities: Floats, truth: Ints) -> Floats:
     logs, known = np.log(probabilities + 1e-9), np.flatnonzero(truth >= 0)
     sample = known[at_most(samples.TRIALS.rows(logs.shape[1]), len(known))]
     fits = [_biases(logs[sample], truth[sample], precision) for precision in _BIAS_PRECISIONS]
-    bias, held_out = min(fits, key=lambda fit: log_losses(fit[1], truth[sample]).sum())
+    losses = [log_losses(fit[1], truth[sample]).sum() + _CLEAR_LEAD * at for at, fit in enumerate(fits)]
+    bias, held_out = fits[int(np.argmin(losses))]
     found = softmax(logs + bias, axis=1)
     found[sample] = held_out
     return found
@@ -129,5 +130,6 @@ def _biases(logs: Floats, truth: Ints, precision: float) -> tuple[Floats, Floats
         fitted = softmax(logs + bias, axis=1)
         curvature = (fitted * (1 - fitted)).sum(axis=0) + precision
         bias += np.clip(0.5 * (counts - fitted.sum(axis=0) - precision * bias) / curvature, -1, 1)
+    of_others = curvature - fitted * (1 - fitted)
     fitted[np.arange(len(truth)), truth] -= 1
-    return bias, softmax(logs + bias + fitted / curvature, axis=1)
+    return bias, softmax(logs + bias + fitted / of_others, axis=1)

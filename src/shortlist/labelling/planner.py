@@ -25,6 +25,8 @@ _ROUNDS, _MOST_GROWTH = 9, 3
 _FUTURES = 14
 # For each error that the lead mends, the classifier is taken to mend this many more, until rounds show it.
 _USUAL_GAIN, _WEIGHT_OF_USUAL_GAIN, _MEMORY = 0.5, 0.15, 0.85
+# A change of calibration can hide what a round taught, so some gain is always allowed for.
+_LEAST_GAIN = 0.2
 
 
 @dataclass(frozen=True)
@@ -134,7 +136,7 @@ def _gain(rounds: Sequence[Round], outlook: Outlook) -> float:
     for (before, left), after in zip(taught, afters, strict=False):
         learnt = _MEMORY * learnt + math.log(left / max(after, 1e-12))
         mended = _MEMORY * mended + math.log(before / left)
-    return float(np.clip(learnt / mended, 0, 2))
+    return float(np.clip(learnt / mended, _LEAST_GAIN, 2))
 
 
 def _size(more: int, total: int, looks: int, n_rounds: int) -> int:
