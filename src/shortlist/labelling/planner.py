@@ -54,7 +54,7 @@ class Round:
     forecast: int | None
     """The looks that the goal will take in all, even if that is over the budget. None before any answer."""
     within_budget: float | None = None
-    """The accuracy that the budget should suffice to promise, if that is below the target."""
+    """The accuracy that the budget should suffice to promise with no more learning, if it will not do."""
     doubt: tuple[float, float] = (0, 0)
     """The errors expected among the open cases, and among those that this round leaves open."""
 
@@ -80,7 +80,8 @@ def next_round(
         more, work = futures.cheapest(allowed, risk)
         forecast = looks + work
         if work > left:
-            more, most_wrong = futures.best_within(left, risk)
+            more = futures.best_within(left, risk)[0]
+            most_wrong = _Futures(outlook, 0).best_within(left, risk)[1]
             within_budget = min(1 - (most_wrong + int(outlook.skipped.sum())) / n_cases, goal.accuracy)
     size = _size(more, forecast if within_budget is None else looks + left, looks, len(rounds))
     if goal.accuracy is None or 2 * more > max(size, _LEAST_ROUND):

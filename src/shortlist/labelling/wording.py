@@ -36,10 +36,12 @@ def forecast(goal: Goal, step: Round, looks: int) -> str:
         return f"{spent} The audit is done."
     more = _about(max(step.forecast - looks, step.size - (looks - step.looks), 0))
     words = f"{spent} A promise of {target} should take about {more:,} more."
+    if step.purpose == "teach" and 4 * looks < step.forecast:
+        words += " So early in a job, it could also be half or twice as many."
     if step.within_budget is not None:
         return (
-            f"{words} The budget of {goal.budget:,} will probably not do, and should suffice to promise "
-            f"about {step.within_budget:.1%}. The job now aims for the best promise within the budget."
+            f"{words} The budget of {goal.budget:,} will probably not do, so the job now aims for the best "
+            f"promise within it: roughly {step.within_budget:.0%}, or more if the classifier learns well."
         )
     return words if goal.budget is None else f"{words} The budget of {goal.budget:,} should do."
 
