@@ -19,7 +19,7 @@ import httpx2
 import numpy as np
 import polars as pl
 
-from benchmarks.review_load import CONFIDENCE, LABELS, write_queue
+from benchmarks.review_load import CONFIDENCE, LABELS, processor_seconds, write_queue
 from scenarios.review import ScriptedExpert, serving
 
 CASES, ANSWERED, EXPERTS = 200_000, 50_000, 5
@@ -33,11 +33,6 @@ TOKEN = "a-token-for-the-benchmark"
 def files_in(folder: Path) -> tuple[object, ...]:
     given = folder / "model.shortlist", folder / "scores.csv", "--cases", folder / "cases.csv"
     return *given, *CONFIDENCE, "--lead-token", TOKEN
-
-
-def processor_seconds(server: subprocess.Popen) -> float:
-    """Of all its threads, by Linux's clock for another process. Other programs do not move it."""
-    return time.clock_gettime(~server.pid << 3 | 2) if sys.platform == "linux" else np.nan
 
 
 def timed(server: subprocess.Popen, action: Callable[[], object]) -> np.ndarray:

@@ -1,5 +1,6 @@
 """One scripted expert, and then 50 at once, against the review app on loopback, on short and long queues."""
 
+import subprocess
 import sys
 import tempfile
 import threading
@@ -83,12 +84,19 @@ def write_queue(folder: Path, n_cases: int, answered: int, experts: int = EXPERT
                 queue.leave(name)
 
 
+def processor_seconds(server: subprocess.Popen) -> float:
+    """Of all its threads, by Linux's clock for another process. Other programs do not move it."""
+    return time.clock_gettime(~server.pid << 3 | 2) if sys.platform == "linux" else np.nan
+
+
 class Round(NamedTuple):
     alone: list[float]
     """Each pick's seconds while one expert has the app to themselves."""
     together: list[float]
     rate: float
     """Picks a second."""
+    processor: float
+    """The server's processor seconds for a pick, over the whole round."""
     lost: int
     doubled: int
 
@@ -105,18 +113,20 @@ def run_round(folder: Path, flags: tuple[object, ...]) -> Round:
             together.wait()
             return [expert.pick(twice=turn % REPEAT_EVERY == 0) for turn in range(PICKS_EACH)]
 
-    with serving(*inputs, "--db", database) as (address, _), ThreadPoolExecutor(EXPERTS) as pool:
+    with serving(*inputs, "--db", database) as (address, server), ThreadPoolExecutor(EXPERTS) as pool:
         with closing(ScriptedExpert(address, "expert-0")) as first:
+            used = processor_seconds(server)
             own_picks, alone = zip(*(first.pick() for _ in range(PICKS_ALONE)), strict=True)
         experts = [pool.submit(work, address, f"expert-{number}") for number in range(EXPERTS)]
         together.wait()
         began = time.perf_counter()
         picks, seconds = zip(*(pair for expert in experts for pair in expert.result()), strict=True)
         rate = len(picks) / (time.perf_counter() - began)
+        used = (processor_seconds(server) - used) / len(own_picks + picks)
     stored = stored_picks(database)
     lost = (before + Counter(own_picks + picks) - stored).total()
     slots = {(case, expert if flags else None) for case, expert, _ in stored}
-    return Round(list(alone), list(seconds), rate, lost, stored.total() - len(slots))
+    return Round(list(alone), list(seconds), rate, used, lost, stored.total() - len(slots))
 
 
 def main() -> None:
@@ -131,17 +141,21 @@ def main() -> None:
     print(f"Median times of {ROUNDS * PICKS_ALONE} picks by one expert alone, and of", end=" ")
     print(f"{ROUNDS * EXPERTS * PICKS_EACH:,} by {EXPERTS} at once, with no pause.")
     print("Targets: none lost or doubled, and ratios to the first row of at most 2.\n")
-    print("  cases  answered  alone ms  ratio  at once ms  ratio  picks/s  lost  doubled  flags")
+    print(
+        "  cases  answered  alone ms  ratio  at once ms  ratio  picks/s  processor ms  ratio  lost  doubled  flags"
+    )
     base_alone = np.median([each.alone for each in rounds[QUEUES[0]]])
     base_together = np.median([each.together for each in rounds[QUEUES[0]]])
+    base_used = np.median([each.processor for each in rounds[QUEUES[0]]])
     faults, slowest = 0, 0
     for (n_cases, answered, flags), results in rounds.items():
-        alone, together, rate, lost, doubled = map(np.array, zip(*results, strict=True))
+        alone, together, rate, used, lost, doubled = map(np.array, zip(*results, strict=True))
         alone, together = np.median(alone), np.median(together)
         print(
             f"{n_cases:7,} {answered:9,} {alone * 1e3:9.1f} {alone / base_alone:6.2f} "
             f"{together * 1e3:11.0f} {together / base_together:6.2f} "
-            f"{np.median(rate):8.0f} {lost.sum():5} {doubled.sum():8}  {' '.join(map(str, flags))}"
+            f"{np.median(rate):8.0f} {np.median(used) * 1e3:13.1f} {np.median(used) / base_used:6.2f} "
+            f"{lost.sum():5} {doubled.sum():8}  {' '.join(map(str, flags))}"
         )
         faults += lost.sum() + doubled.sum()
         slowest = max(slowest, alone / base_alone, together / base_together)

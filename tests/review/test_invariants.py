@@ -161,11 +161,11 @@ class Walk:
         assert (again.status_code, said_on(again), self.state()) == (200, said_on(page), after)
         self.done[action] += (after, self.staff.job.policy) != (before, policy)
 
-        undo = re.search(r'class="said".*?name="step" value="(\d+)">Undo', page.text, re.S)
+        undo = re.search(r'class="said".*?name="step" value="(\d+)">Undo<', page.text, re.S)
         # A model runs only with its own labels, so changes to those are mostly undone.
         if undo and self.rng.random() < (0.8 if action in ("add-label", "merge-labels") else 0.4):
             lead.post("/lead/undo", data={"step": undo[1]}).raise_for_status()
-            assert self.state() == before
+            assert self.state() == before, (action, form)
         policy = self.staff.job.policy
         self.chosen = {name: getattr(policy, name) for name in policy.chosen}
 
