@@ -81,6 +81,7 @@ def in_scratch_folder(tmp_path, monkeypatch, caplog):
     monkeypatch.setattr(logger, "handlers", [])
     monkeypatch.setattr(logger, "propagate", True)
     caplog.set_level(logging.INFO, "shortlist")
+    logging.getLogger("shortlist.evaluation").setLevel(logging.NOTSET)  # The command `evaluate` raises it.
 
 
 @pytest.fixture
