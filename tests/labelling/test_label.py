@@ -84,7 +84,8 @@ def test_cases_that_the_lead_cannot_tell_count_as_wrong():
                 for row, truth in zip(rows, super().__call__(rows), strict=True)
             ]
 
-    done, truth, lead = job(separation=1.8, accuracy=0.9, lead=Unsure)
+    with pytest.warns(UserWarning, match="more looks than the forecast"):
+        done, truth, lead = job(separation=1.8, accuracy=0.9, lead=Unsure)
     skipped = np.isin(np.arange(900), lead.asked) & (np.arange(900) % 25 == 0)
     assert skipped.sum() > 5 and set(done.labels) == set(LABELS) and len(set(lead.asked)) == len(lead.asked)
     assert ((done.labels == truth) & ~skipped).mean() >= done.accuracy >= 0.9 and lead.n_calls <= 14
@@ -164,3 +165,21 @@ def test_the_whole_loop_fails_no_more_often_than_its_risk():
         done, truth, _ = job(150, 1.5, seed, accuracy=0.8, risk=0.5, budget=[None, 45][seed % 2])
         failures += (done.labels == truth).mean() < done.accuracy
     assert 0 < failures <= 15
+
+
+def test_truths_for_the_likeliest_errors_do_not_discredit_the_other_picks():
+    features, truth = blobs(600, LABELS, 2.2, 0)
+    rng = np.random.default_rng(0)
+    picks = np.where(rng.random(600) < 0.15, rng.choice(LABELS, 600), truth)
+    first = shortlist.label(features, LABELS, picks=picks, accuracy=None, budget=0)
+    assert first.statement.startswith("There is no estimate")
+    known = np.where(np.isin(np.arange(600), first.changes["row"][:50]), truth.astype(object), None)
+    then = shortlist.label(features, LABELS, picks=picks, truth=known, accuracy=None, budget=0)
+    assert (then.labels == truth).mean() > (first.labels == truth).mean()
+    assert len(then.changes) < 1.5 * len(first.changes)
+
+
+def test_a_job_goes_on_from_an_answer_that_no_label_fits():
+    first, _, _ = job(90, accuracy=None, budget=1, lead=lambda _: lambda rows: ["none"])
+    then, _, _ = job(90, accuracy=None, budget=0, truth=first.truth)
+    assert then.truth.tolist() == first.truth.tolist() and then.truth.tolist().count("none") == 1

@@ -190,3 +190,55 @@ def test_a_half_finished_job_of_the_first_format_ends(command, tmp_path):
     desk = Desk(command)
     assert "They are the audit" in desk.run().out and desk.sheet.name == "audit-2.csv"
     assert "draw number" not in desk.until().out and desk.accuracy() >= 0.85
+
+
+def test_a_sheet_under_another_name_is_named_and_a_target_can_be_dropped(command):
+    desk = Desk(command)
+    desk.start()
+    desk.fill()
+    copy = desk.sheet.rename(FOLDER / "Copy of learn.csv")
+    assert "Copy of learn.csv was not read" in desk.run().err
+    result = desk.run("--truth", copy, "--budget", 100)
+    assert "not read" not in result.err and "with a higher --budget" in result.out
+    assert "This is an estimate" in desk.run("--accuracy", 0).out
+
+
+def test_a_sheet_that_is_out_still_belongs_to_its_rows(command):
+    desk = Desk(command)
+    read("cases.csv").drop("case").write_csv("cases.csv")
+    desk.start()
+    read("cases.csv").sort("text").write_csv("cases.csv")
+    assert "other contents than before" in desk.run(code=2).err
+
+
+def test_a_new_source_counts_until_the_audit_begins_and_a_lost_record_gives_no_free_draw(command):
+    desk = Desk(command)
+    desk.start("--accuracy", 0.85)
+    desk.until("audit")
+    tickets().select("case", label="truth").write_csv("llm.csv")
+    desk.run("--source", "llm.csv")
+    desk.fill(0.5)
+    assert "new --column changes none" in desk.run("--column", "text").err
+    assert "NEW_CASES --source FILE" in desk.until().out and desk.accuracy() == 1
+    (FOLDER / "job.json").unlink()
+    desk.start("--accuracy", 0.85, "--source", "llm.csv")
+    assert "draw number 2" in desk.until().out
+
+
+def test_thai_survives_a_spreadsheet_or_is_refused(command):
+    desk = Desk(command, tickets(40).with_columns(text="บัตร " + pl.col("text")))
+    desk.run("--labels", "บัตร,เงิน", "--encoder", "tfidf")
+    assert desk.sheet.read_bytes().startswith(b"\xef\xbb\xbfcase,")
+    sheet = read(desk.sheet).with_columns(truth=pl.lit("บัตร")).write_csv()
+    desk.sheet.write_text(sheet, "cp1252", "replace")
+    assert "letters were lost" in desk.run(code=2).err
+    desk.sheet.write_text(sheet, "utf-8-sig")
+    assert "looked at 14 cases" in desk.run().out
+
+
+def test_many_question_marks_are_named_at_once(command):
+    desk = Desk(command)
+    desk.key |= dict.fromkeys(list(desk.key)[::5], "?")
+    desk.start()
+    desk.fill()
+    assert "95% is probably out of reach" in desk.run().out

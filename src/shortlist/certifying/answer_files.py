@@ -121,6 +121,12 @@ class AnswerReader:
             )
         listed = pl.DataFrame({"case": self.cases.gather(rows[rows >= 0]), "truth": cells.filter(rows >= 0)})
         answers = listed["truth"].drop_nulls().unique(maintain_order=True)
+        garbled = {label.encode("ascii", "replace").decode() for label in self.labels} - {"?", *self.labels}
+        if lost := garbled.intersection(answers):
+            raise ValueError(
+                f"{table.name}: the answer {quoted(min(lost))} seems to be a label whose letters were lost "
+                "in saving. Save the file as 'CSV UTF-8'. If you cannot tell a case, write a single ?."
+            )
         found = meanings(answers, self.labels, self.has_all_labels)
         if self.has_all_labels and (typos := [each for each in found.unknown if loose(each) != "none"]):
             near = get_close_matches(typos[0], self.labels, 1)

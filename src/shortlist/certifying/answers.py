@@ -58,10 +58,10 @@ def meanings(answers: Iterable[Any], labels: Sequence[Any], are_all: bool = Fals
             new.append(answer)
     if gaps:
         doubts.append(f"{some(gaps)} counts as no answer. Give the label, or ? if you cannot tell.")
-    if new:
+    if odd := [answer for answer in new if not (are_all and loose(str(answer)) == "none")]:
         fault = "the labels do not include" if are_all else "no case was labelled"
         doubts.append(
-            f"{fault} {some(new)}, so each such truth counts as an error and is delivered as it "
+            f"{fault} {some(odd)}, so each such truth counts as an error and is delivered as it "
             "is spelt. If it is a typing mistake, correct it; if you cannot tell, write ? instead."
         )
     return Meanings(truths, doubts, new)

@@ -57,7 +57,7 @@ def _unrelated_labels(both: pl.DataFrame) -> str | None:
         .value_counts(normalize=True, name="share")
         .join(labelled["label_now"].rename("label").value_counts(normalize=True, name="share"), "label")
     )
-    by_chance = 1 - (shares["share"] * shares["share_right"]).sum()
+    by_chance = 1 - float((shares["share"] * shares["share_right"]).sum())
     if n_changed <= _SHARE_OF_CHANCE * by_chance * len(surer):
         return None
     return f"{n_changed:,} of the {len(surer):,} labels that were surest have changed"

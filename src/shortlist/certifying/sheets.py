@@ -1,5 +1,6 @@
 """A folder in which a command hands the lead sheets to fill in, and remembers their answers."""
 
+import codecs
 import hashlib
 import io
 import os
@@ -23,6 +24,8 @@ from shortlist.files.writing import write_table
 
 _Content = TypeVar("_Content")
 _ASKED = {"sheet": pl.String, "digest": pl.String, "case": pl.String}
+# A sheet that was saved under another name or in another format, and no spreadsheet's lock file.
+_COPY = re.compile(r"(?i)(?![.~])(.*[^a-z])?(learn|audit|check)[^a-z]")
 # The first format of the folder kept no digests of its sheets.
 _BLANK_SHEET = re.compile(rb'case,truth\n(?:(?:"(?:[^"]|"")*+"|[^,\n]*+),\n)*+')
 
@@ -58,6 +61,22 @@ class SheetFolder:
             if len(ledger.from_file(sheet.name)) or not self._is_blank(sheet)
         ]
 
+    def report(self, ledger: Ledger, earlier: Ledger, given: Sequence[Path]) -> None:
+        """Say which answers have changed, or why there may be no new ones. `given` are those of --truth."""
+        if changed := ledger.corrections(earlier):
+            log.info(f"Corrected {counted(len(changed), 'earlier answer')}, such as {changed[0]}.")
+        if n_lost := len(earlier.truths().join(ledger.truths(), "case", "anti")):
+            log.info(f"Took back {counted(n_lost, 'earlier answer')}, which the files no longer hold.")
+        read = {path.resolve() for path in (*given, *self._sheets())}
+        copies = [
+            each for each in self.path.glob("*") if _COPY.match(each.name) and each.resolve() not in read
+        ]
+        if copies and ledger.truths().equals(earlier.truths()):
+            log.warning(
+                f"Warning: there are no new answers. {max(copies, key=os.path.getmtime)} was not read, as it "
+                "is not a sheet's own name. If it holds your answers, give it with --truth."
+            )
+
     def own_files(self, paths: Sequence[Path]) -> dict[str, Path]:
         """Those that are no sheets, each under a name that does not depend on how its path was written."""
         sheets = {sheet.resolve() for sheet in self._sheets()}
@@ -86,7 +105,8 @@ class SheetFolder:
         self.clear()
         names = (f"{step}.csv" if number == 1 else f"{step}-{number}.csv" for number in count(1))
         path = next(self.path / name for name in names if not (self.path / name).exists())
-        write_table(rows.with_columns(truth=pl.lit(None, pl.String)), path)
+        write = write_table if rows.width == 1 else write_for_spreadsheets
+        write(rows.with_columns(truth=pl.lit(None, pl.String)), path)
         asked = rows.select(sheet=pl.lit(path.name), digest=pl.lit(digest_of(path)), case="case")
         self.write_frame(
             "asked.parquet", pl.concat([self._asked.filter(pl.col("sheet") != path.name), asked])
@@ -133,13 +153,14 @@ class SheetFolder:
         return written == [digest_of(sheet)] or bool(_BLANK_SHEET.fullmatch(sheet.read_bytes()))
 
 
+def write_for_spreadsheets(rows: pl.DataFrame, path: Path) -> None:
+    """Excel garbles any text but ASCII, unless the file begins with a byte order mark."""
+    write_table(rows, path)
+    if not (content := path.read_bytes()).isascii():
+        with atomic_write(path) as file:
+            file.write(codecs.BOM_UTF8 + content)
+
+
 def digest_of(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def report_corrections(ledger: Ledger, earlier: Ledger) -> None:
-    if changed := ledger.corrections(earlier):
-        log.info(f"Corrected {counted(len(changed), 'earlier answer')}, such as {changed[0]}.")
-    if n_lost := len(earlier.truths().join(ledger.truths(), "case", "anti")):
-        log.info(f"Took back {counted(n_lost, 'earlier answer')}, which the files no longer hold.")

@@ -159,7 +159,6 @@ def _read_answers(
 
     from shortlist.certifying.answer_files import AnswerReader, seem_copied
     from shortlist.certifying.ledger import UNKNOWN_FILE, Reading
-    from shortlist.certifying.sheets import report_corrections
     from shortlist.files.dataset.truth import is_our_own
     from shortlist.files.formats.reader import read_table
 
@@ -191,7 +190,7 @@ def _read_answers(
             )
         earlier = remembered.without(UNKNOWN_FILE)
     ledger = earlier.after(readings)
-    report_corrections(ledger, remembered)
+    work.report(ledger, remembered, paths)
     return ledger
 
 

@@ -33,7 +33,8 @@ class JobFlags:
     accuracy: Annotated[
         float | None,
         typer.Option(
-            help="The share of right labels to promise; 0.95 unless there is a budget.", metavar="A"
+            help="The share of right labels to promise, or 0 for none; 0.95 unless there is a budget.",
+            metavar="A",
         ),
     ] = None
     budget: Annotated[int | None, typer.Option(help="The most cases that you will look at.", metavar="N")] = (
@@ -77,7 +78,6 @@ def read_answers(
     work: "JobFolder", table: CaseTable, ids: "pl.Series", labels: list[str], flags: AnswerFlags
 ) -> "Ledger":
     from shortlist.certifying.answer_files import AnswerReader
-    from shortlist.certifying.sheets import report_corrections
     from shortlist.files.formats.reader import read_table
 
     if flags.truth_column and not flags.truth:
@@ -85,9 +85,9 @@ def read_answers(
             "--truth-column names a column of --truth. Give that too; it may be the cases' own file."
         )
     reader = AnswerReader(str(table.path), ids, labels, flags.choices().case, has_all_labels=True)
-    earlier = work.ledger()
+    earlier, given = work.ledger(), [flags.truth] if flags.truth else []
     readings = work.read_sheets(reader, ScoreFlags(encoding=flags.encoding).options("truth"), earlier)
-    for name, path in work.own_files([flags.truth] if flags.truth else []).items():
+    for name, path in work.own_files(given).items():
         reading = reader.own_file(
             read_table(path, flags.options("truth")), name, flags.truth_column, work.asked()
         )
@@ -107,7 +107,7 @@ def read_answers(
             f"Earlier answers in {work.path} name {some(gone)}, which --labels no longer does. Put those "
             "labels back, or give the right label of those cases with --truth."
         )
-    report_corrections(ledger, earlier)
+    work.report(ledger, earlier, given)
     return ledger
 
 

@@ -11,9 +11,10 @@ import numpy as np
 import polars as pl
 
 from shortlist.base import frames
-from shortlist.base.arrays import Floats, Ints
+from shortlist.base.arrays import Bools, Floats, Ints
 from shortlist.base.faults import worded_for_python
 from shortlist.base.messages import counted, log, some
+from shortlist.base.names import loose
 from shortlist.certifying.answers import TRUTHS, meanings
 from shortlist.classifying.api import features_of
 from shortlist.classifying.arguments import read_arguments
@@ -88,18 +89,23 @@ def label(
         raise ValueError(
             "Give ask=, a function that takes row numbers and returns the lead's truth for each."
         )
+    is_none = _fits_no_label(truth, labels)
+    if is_none.any():
+        truth = np.where(is_none, np.array(None), np.array(truth, object))
     given = worded_for_python(read_arguments)(cases, labels, truth, picks, sources)
     names, n_cases = list(given.labels), len(given.truth)
     evidence = Evidence.of(given, features_of(given, encoder, feature_titles(cases)))
     job = Job(pl.int_range(n_cases, eager=True).cast(pl.String).alias("case"), evidence, goal)
     known = np.flatnonzero(given.truth >= 0)
     truths = _table(known, [names[at] for at in given.truth[known]])
+    truths = pl.concat([truths, _table(np.flatnonzero(is_none), ["none"] * is_none.sum())])
 
-    standing, has_warned = job.advance(Plan(), truths), False
+    standing, warned = job.advance(Plan(), truths), set()
     while len(standing.to_ask):
-        if standing.learns_nothing and not has_warned:
-            has_warned = True
-            warnings.warn(wording.LEARNS_NOTHING, stacklevel=2)
+        for caution in wording.cautions(goal, standing):
+            if caution not in warned:
+                warned.add(caution)
+                warnings.warn(caution, stacklevel=2)
         log.info(wording.forecast(goal, standing.plan.rounds[-1], standing.looks))
         rows = np.sort(standing.to_ask.cast(pl.Int64).to_numpy())
         assert ask is not None
@@ -109,6 +115,14 @@ def label(
             truths = pl.concat([truths, _table(rows, _meant(answers, rows, names))])
         standing = job.advance(standing.plan, truths)
     return _result(job, standing)
+
+
+def _fits_no_label(truth: Any, labels: Any) -> Bools:
+    """Where the truth of an earlier job holds the answer "none"."""
+    is_ours = isinstance(truth, list | np.ndarray) and "none" not in map(loose, map(str, labels))
+    return np.array(
+        [loose(str(each)) == "none" and each is not None for each in truth] if is_ours else [], bool
+    )
 
 
 def _meant(answers: Any, rows: Ints, labels: list[Any]) -> list[Any]:

@@ -12,7 +12,6 @@ from shortlist.base import samples
 from shortlist.base.arrays import Bools, Floats, Ints, at_most, blocks
 from shortlist.base.picks import PickLog
 from shortlist.classifying.arguments import Arguments
-from shortlist.classifying.classifier import with_classifier
 from shortlist.classifying.features import Features
 from shortlist.classifying.scoring import Learnt, Prepared, learn, prepare
 from shortlist.classifying.sources import Source
@@ -74,11 +73,6 @@ class Evidence:
             found = found.copy() if found is scores else found
             found[heirs] = pooled / pooled.sum(axis=1, keepdims=True)
         return found
-
-    def model(self, truth: Ints) -> Shortlister:
-        return with_classifier(
-            Shortlister(), self.labels, self.features, self.learn(truth), truth, self.picks
-        )
 
     @cached_property
     def _prepared(self) -> Prepared | None:

@@ -49,9 +49,11 @@ class JobFolder(SheetFolder):
             "asked": plan.asked,
             "audit": audit and base64.b64encode(audit.to_bytes()).decode(),
         }
-        encode = json.JSONEncoder(default=lambda path: {"path": [self.relative(path)]}).encode
-        lines = (f"{encode(key)}: {encode(value)}" for key, value in document.items())
+        lines = (f"{self.encoded(key)}: {self.encoded(value)}" for key, value in document.items())
         self.write(RECORD, ("{\n" + ",\n".join(lines) + "\n}\n").encode())
+
+    def encoded(self, value: Any) -> str:
+        return json.dumps(value, default=lambda path: {"path": [self.relative(path)]})
 
     def rescue_edits(self, written: dict[str, str]) -> None:
         """Each run writes its results anew, so one that the lead has typed in is moved aside first."""
@@ -75,6 +77,7 @@ class JobFolder(SheetFolder):
             False, *(pl.col(each).ne_missing(pl.col(f"{each}\0")) for each in columns)
         )
         if len(changed := both.filter(differs)["case"]):
+            name += " (by its images, or else its features or first source)" if columns == ["key"] else ""
             raise ValueError(
                 f"{name} has other contents than before for {counted(len(changed), 'case')}, such as "
                 f"{quoted(changed[0])}, so the answers in {self.path} may not be theirs. For a new batch, "

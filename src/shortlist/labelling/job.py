@@ -7,9 +7,10 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from shortlist.base.arrays import Bools, Ints
+from shortlist.base.arrays import Bools, Floats, Ints
 from shortlist.certifying.audit import Audit, Progress, share_of_risk
 from shortlist.certifying.lots import lots
+from shortlist.classifying.classifier import with_classifier
 from shortlist.estimator.shortlister import Shortlister
 from shortlist.labelling.evidence import Evidence
 from shortlist.labelling.outlook import Estimate, Outlook
@@ -19,6 +20,10 @@ from shortlist.learning.weighing.majority import Majority
 # A round that teaches is over once this share of it is answered. Its other cases may come up again.
 _ENOUGH_OF_A_ROUND = 0.75
 _CHANCE_WORTH_LISTING = 0.1
+# By this many standard errors must the picks of some cases score lower, for those to count as chosen.
+_CLEARLY_HARDER = 3.0
+FEWEST_RANDOM = 30
+"""With fewer truths of random cases, the confidence is as good as untested."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,7 +155,14 @@ class Job:
     def model(self, standing: Standing) -> Shortlister:
         if not self.can_make_model(standing):
             raise ValueError("There is no model, since no case has a truth or a pick to learn from.")
-        return self.evidence.model(self.truth(standing.truths))
+        evidence, truth = self.evidence, self.truth(standing.truths)
+        learnt = evidence.learn(truth)
+        # Every answer teaches the classifier, but the hard cases would skew its confidence and the experts'.
+        typical = np.where(self._chosen(standing.plan, truth, learnt.scores, "sample", "audit"), -1, truth)
+        truth = typical if np.count_nonzero(typical >= 0) >= FEWEST_RANDOM else truth
+        return with_classifier(
+            Shortlister(), evidence.labels, evidence.features, learnt, truth, evidence.picks
+        )
 
     def truth(self, truths: pl.DataFrame) -> Ints:
         """Each case's label as a number; -1 where there is no answer, or one that is no label."""
@@ -161,17 +173,29 @@ class Job:
     def _among(self, cases: pl.Series | list[str]) -> Bools:
         return self.ids.is_in(pl.Series(cases, dtype=pl.String).implode()).to_numpy()
 
+    def _chosen(self, plan: Plan, truth: Ints, scores: Floats, *random: Purpose) -> Bools:
+        """The cases that were taken for being hard, by us or by a lead who went down the changes."""
+        asked, picks = self._among(list(plan.asked)), self.evidence.picks
+        own = (truth >= 0) & ~asked
+        case, first = np.unique(picks.case, return_index=True)
+        support, is_own = np.log(scores[case, picks.label[first]]), own[case]
+        is_harder = is_own.any() and (
+            (support.mean() - support[is_own].mean()) * np.sqrt(is_own.sum())
+            > _CLEARLY_HARDER * support.std()
+        )
+        return (asked & ~self._among(plan.cases(*random))) | (own & is_harder)
+
     def _outlook(self, plan: Plan, truths: pl.DataFrame) -> tuple[Outlook, bool]:
         truth, random = self.truth(truths), self._among(plan.cases("sample"))
         scores = self.evidence.learn(truth).scores
         outlook = Outlook(
-            self.evidence.probabilities(scores, truth, self._among(list(plan.asked)) & ~random),
+            self.evidence.probabilities(scores, truth, self._chosen(plan, truth, scores, "sample")),
             truth,
             self._among(truths["case"]),
             self._among(truths.filter(pl.col("truth").is_null())["case"]),
             random,
             self.evidence.copies,
-            2 * np.count_nonzero(self.evidence.picks.per_case) > len(truth),
+            bool(2 * np.count_nonzero(self.evidence.picks.per_case) > len(truth)),
         )
         return outlook, outlook.shows_nothing(scores)
 

@@ -32,9 +32,9 @@ _FEWEST_CASES_TO_SHOW_AGREEMENT = 30
 _RISK_WORTH_A_CAVEAT = 0.03
 
 UNTESTED = (
-    "This model's confidence is untested: it had too few known truths, and inferred the truth from the picks "
-    "and the scores. Confidence runs high where experts make the same mistakes. To test it, fit again with "
-    "the truth of 50 or more random cases that have picks."
+    "This model's confidence is untested: few or none of its cases had both a known truth and a pick, so it "
+    "inferred the truth from the picks and the scores. Confidence runs high where experts make the same "
+    "mistakes. To test it, fit again with the truth of 50 or more random cases that have picks."
 )
 
 
