@@ -107,7 +107,7 @@ def actions(lead: httpx2.Client, folder: Path) -> dict[str, Callable[[], object]
         ),
         "resolve 10,000 cases": resolve_many,
         "undo that": lambda: post("undo", step=found(r'name="step" value="(\d+)"', "/lead/cases")),
-        "set aside 10,000 answers": partial(post, "set-aside", expert=2),
+        "set aside a fifth of answers": partial(post, "set-aside", expert=2),
         "restore them": partial(post, "restore-answers", expert=2),
         "merge two experts": partial(post, "merge-experts", expert=3, into=4),
         **{f"add a batch of {size:,}": batch(size) for size in BATCHES},

@@ -141,9 +141,8 @@ def main() -> None:
     print(f"Median times of {ROUNDS * PICKS_ALONE} picks by one expert alone, and of", end=" ")
     print(f"{ROUNDS * EXPERTS * PICKS_EACH:,} by {EXPERTS} at once, with no pause.")
     print("Targets: none lost or doubled, and ratios to the first row of at most 2.\n")
-    print(
-        "  cases  answered  alone ms  ratio  at once ms  ratio  picks/s  processor ms  ratio  lost  doubled  flags"
-    )
+    print("  cases  answered  alone ms  ratio  at once ms  ratio  picks/s", end="  ")
+    print("processor ms  ratio  lost  doubled  flags")
     base_alone = np.median([each.alone for each in rounds[QUEUES[0]]])
     base_together = np.median([each.together for each in rounds[QUEUES[0]]])
     base_used = np.median([each.processor for each in rounds[QUEUES[0]]])
