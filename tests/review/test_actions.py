@@ -145,7 +145,7 @@ def test_what_people_type_stays_text_on_every_page(staff, visit, exported):
             ("describe-labels", {"label-1": HOSTILE}),
             ("resolve", {"case": 1, "label": 0, "note": HOSTILE}),
             ("act", {"label": 0, "case-2": "on", "words": HOSTILE, "expert": name}),
-            ("pause", {"expert": 3}),
+            ("pause", {"expert": 2}),
         )
     ]
     paths = "", "/cases", "/case?case=1", "/audit", "/experts", "/expert?expert=1", "/labels", "/settings"
