@@ -75,6 +75,8 @@ def test_a_cold_start_has_no_shortlists(make_app, make_plan, visit):
 def test_openapi_describes_the_routes_and_the_token(make_app, make_plan):
     description = make_app(make_plan(1), access=Access(token="x" * 16)).openapi()
     assert set(description["paths"]) == {
+        "/api/cases",
+        "/api/cases/{case}",
         "/api/model",
         "/api/shortlists",
         "/api/lead/labels",

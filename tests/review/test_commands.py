@@ -188,7 +188,7 @@ def test_without_the_extra_serve_says_how_to_get_it_and_the_rest_works(tmp_path,
     ("arguments", "words"),
     [
         ((), "for a cold start, --labels and --cases"),
-        (("model.shortlist",), "both MODEL and SCORES"),
+        (("model.shortlist", "--cases", "cases.csv"), "both MODEL and SCORES"),
         (("model.shortlist", "scores.csv", "--labels", "a,b"), "is for a cold start"),
         (("model.shortlist", "scores.csv", "--show", "text"), "Give --cases"),
         ((*COLD, "cases.csv", "--control", "10"), "share from 0 to 1"),

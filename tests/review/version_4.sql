@@ -260,6 +260,20 @@ CREATE TABLE verdicts (
     model TEXT REFERENCES models,
     judge TEXT
 );
+CREATE TABLE arrivals (
+    case_id INTEGER PRIMARY KEY REFERENCES cases,
+    arrived_at REAL NOT NULL,
+    model TEXT REFERENCES models,
+    sure_of TEXT,
+    has_closed INTEGER NOT NULL,
+    digest BLOB NOT NULL,
+    fields TEXT NOT NULL,
+    image BLOB
+);
+CREATE TABLE results (
+    mark INTEGER PRIMARY KEY,
+    case_id INTEGER NOT NULL UNIQUE REFERENCES cases
+);
 CREATE INDEX changes_by_request ON changes (request) WHERE request IS NOT NULL;
 CREATE INDEX cases_by_batch ON cases (batch) WHERE batch IS NOT NULL;
 CREATE UNIQUE INDEX one_hold_an_expert ON turns (expert_id) WHERE state = 'held';

@@ -73,19 +73,23 @@ class Trained(HeldClassifier):
             raise ValueError(f"This model was fitted with {used}. Leave the encoder out, or fit it anew.")
         return replace(self, encoder=replace(self.encoder, name=name))
 
+    def find_encoder(self) -> None:
+        """Raise a ValueError if the encoder cannot be had at its revision."""
+        _ = self.encoder and self._encoder
+
     def warm_up(self) -> None:
         """Load the encoder now, so that the first case need not wait for it."""
         if self.encoder is not None and isinstance(self._encoder, Encoder):
             self._encoder.load()
 
-    def encode(self, cases: Cases | np.ndarray) -> Features:
+    def encode(self, cases: Cases | np.ndarray, cached: bool = True) -> Features:
         given = "features" if not isinstance(cases, Cases) else "images" if cases.are_images else "text"
         if given != self.reads:
             raise ValueError(
                 f"This model reads {self.reads}, but these cases are {given}. Give it {self.reads}."
             )
         if isinstance(cases, Cases):
-            if len(cases.items) < _FEW_CASES:
+            if len(cases.items) < _FEW_CASES or not cached:
                 features = encode(cases, {}, self._encoder, lambda done, total: None, cached=False)
             else:
                 with progress_bar("Encoding") as report:

@@ -13,7 +13,7 @@ import typer
 from shortlist.cli import review_backup
 from shortlist.cli.case_flags import CaseFlags
 from shortlist.cli.flag_groups import with_flag_groups
-from shortlist.cli.inputs import ScoreFlags
+from shortlist.cli.inputs import CostFlag, ScoreFlags
 from shortlist.cli.terminal import notice
 
 if TYPE_CHECKING:
@@ -21,7 +21,8 @@ if TYPE_CHECKING:
     from shortlist.review.job import Job
     from shortlist.review.learn.rounds import Reading
 
-_WHILE_LEARNING = {"control": 0.1, "shuffle": True}
+_WHILE_LEARNING = {"control": 0.1, "shuffle": True, "takes_truth": True}
+_WITHOUT_FILES = {"control": 0.05}
 _OTHER_TABLES = {
     "suggestions": "'None fits' answer",
     "audit": "audit",
@@ -55,6 +56,7 @@ class QueueFlags:
             metavar="C",
         ),
     ] = None
+    cost: CostFlag = None
     settle: Annotated[bool, _queue("Let the model settle one-label shortlists alone.", "--settle")] = False
     shuffle: Annotated[bool, _queue("Serve the cases in a random order, not the file's.", "--shuffle")] = (
         False
@@ -99,6 +101,13 @@ class NetworkFlags:
             "The secret of the lead's pages. Without it, the app makes one.", envvar="SHORTLIST_LEAD_TOKEN"
         ),
     ] = None
+    program_token: Annotated[
+        str | None,
+        _network(
+            "The secret of programs that post cases. Without it, the app makes one.",
+            envvar="SHORTLIST_PROGRAM_TOKEN",
+        ),
+    ] = None
     media_origin: Annotated[
         list[str] | None,
         _network("A site that images, sound and video may come from. Repeatable.", metavar="https://HOST"),
@@ -121,7 +130,10 @@ def serve(
     reading: ScoreFlags,
     context: typer.Context,
 ) -> None:
-    """Serve the cases, each with its shortlist. With no model, show all labels and collect picks for fit."""
+    """Serve the cases, each with its shortlist. With no model, show all labels and collect picks for fit.
+
+    With a MODEL alone, start with no cases, and take those that programs post to /api/cases.
+    """
     if not all(map(find_spec, ("fastapi", "uvicorn", "python_multipart"))):
         raise ValueError(
             "The review app needs FastAPI, Uvicorn and python-multipart, which come with the extra 'review'. "
@@ -129,8 +141,9 @@ def serve(
         )
     gc.set_threshold(20_000)  # At Python's own rate, collecting garbage takes a tenth of a restart.
     from shortlist.files.content import checked_origin
-    from shortlist.review import inputs
+    from shortlist.review import inputs, intake
     from shortlist.review.access import Access
+    from shortlist.review.advice import ServedModel
     from shortlist.review.job import Job
     from shortlist.review.policy import SETTINGS
     from shortlist.review.starting import start
@@ -145,9 +158,16 @@ def serve(
     given = {name: values[name] for name in SETTINGS if is_given[name]}
     origins = tuple(map(checked_origin, network.media_origin or ()))
     hosts, prefix = tuple(network.allow_host or ()), network.path_prefix.removesuffix("/")
-    access = Access(network.host, network.token, hosts, network.lead_token, prefix, origins)
+    access = Access(
+        network.host, network.token, hosts, network.lead_token, prefix, origins, network.program_token
+    )
     media = inputs.Media(source.cases and _media_folder(source.cases), origins)
-    cases = source.read(reading, media, earlier=() if source.scores else case_names(db))
+    if source.model and source == CaseFlags(model=source.model, control=source.control):
+        if flags.truth or not 0 <= source.control <= 1:
+            raise ValueError("With a MODEL alone, leave --truth out, and give --control a share from 0 to 1.")
+        cases = inputs.for_posting(ServedModel.from_file(source.model))
+    else:
+        cases = source.read(reading, media, earlier=() if source.scores else case_names(db))
     inputs.check_media(cases.content)
     learning = _learning(cases, flags.encoder) if flags.learn else None
     # The files of truth and of guidelines may also use the names that the lead has given.
@@ -156,6 +176,8 @@ def serve(
         _read_truth(replace(cases, labels=names), db, flags, reading),
         _wording(names, flags, reading),
     )
+    if flags.cost:
+        given["cost"] = _costs(flags.cost, cases.labels, names, reading)
 
     def read_batch(scores: Path | None, table: Path | None) -> "Caseload":
         """The files may have the labels as they are now, or as the command's files have them."""
@@ -172,10 +194,15 @@ def serve(
         closing(Job(db, cases.labels, media)) as job,
         suppress(KeyboardInterrupt),
     ):
-        start(job, cases, given | wording, truth, _WHILE_LEARNING if learning else {})
+        defaults = _WHILE_LEARNING if learning else {} if cases.case_ids else _WITHOUT_FILES
+        start(job, cases, given | wording, truth, defaults)
+        if not cases.case_ids:
+            intake.warm_up(job)
         site = server.build_app(job, access, read_batch, learning)
         address = server.address_of(listener) + f"{prefix}/"[1:]
         _announce(job, address, "" if network.lead_token else f"?token={job.made_token}")
+        token = "TOKEN" if network.program_token else access.token_of_programs(job.made_token)
+        notice(f"Programs post cases to {address}api/cases with the header 'Authorization: Bearer {token}'.")
         print(address, flush=True)
         server.run(site, listener)
 
@@ -184,6 +211,16 @@ def _learning(cases: "Caseload", encoder: str | None) -> "Reading":
     from shortlist.review.learn.rounds import Reading
 
     return Reading.of(cases, encoder)
+
+
+def _costs(values: list[str], labels: list[str], names: list[str], reading: ScoreFlags) -> Any:
+    """The costs may be for the command's `labels`, or use any of the `names` that the lead has given."""
+    from shortlist.files.costs import read_costs
+    from shortlist.review.advice import costs_by_label
+
+    with suppress(ValueError):
+        return costs_by_label(read_costs(values, labels, reading.options("costs")), labels)
+    return costs_by_label(read_costs(values, names, reading.options("costs")), names)
 
 
 def _wording(labels: list[str], flags: QueueFlags, reading: ScoreFlags) -> dict[str, Any]:
@@ -248,12 +285,19 @@ def _announce(job: "Job", address: str, lead_query: str) -> None:
         )
     elif policy.confidence is not None and advisor is None:
         notice("--confidence takes effect once the lead has fitted a model and switched to it.")
+    if policy.confidence is None and (policy.cost or not job.contents[0].case_ids):
+        unused = " Only then does --cost decide labels." if policy.cost else ""
+        notice(
+            f"To close the cases of which the model is sure enough, give --confidence, as in 0.95.{unused}"
+        )
     if advisor and advisor.confidence:
         picks = "even with no pick" if advisor.closes_alone else "once it has a pick"
         notice(
             f"A case closes at a confidence of {advisor.confidence:g}, {picks}. One less sure "
             f"after {counted(policy.experts_per_case, 'expert')} (--experts-per-case) goes to the lead."
         )
+        if policy.cost:
+            notice(f"With --cost, that means an expected cost of {1 - advisor.confidence:g} at most.")
         if policy.settle:
             notice("--settle has no effect, since --confidence decides which cases need no expert.")
         if caveat := advisor.caveat():

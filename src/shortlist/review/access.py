@@ -23,8 +23,12 @@ class Access:
     """The secret of the lead's pages, where the team chose one."""
     path_prefix: str = ""
     media_origins: tuple[str, ...] = ()
+    program_token: str | None = field(default=None, repr=False)
+    """The secret of the programs that post cases, where the team chose one."""
 
     def __post_init__(self) -> None:
+        if self.program_token and self.program_token in (self.token, self.lead_token):
+            raise ValueError("--program-token must differ from --token and --lead-token. Choose another.")
         if self.lead_token and self.lead_token == self.token:
             raise ValueError(
                 "--lead-token is the same as --token, so every expert could see the truth. Choose another."
@@ -42,8 +46,13 @@ class Access:
                 f"Other machines could reach the app at {exposed[0]!r}, so it needs a token. Set "
                 "SHORTLIST_TOKEN or --token to a long secret, such as the output of: openssl rand -hex 16"
             )
-        if any(token and len(token) < _SAFE_TOKEN_LENGTH for token in (self.token, self.lead_token)):
+        tokens = self.token, self.lead_token, self.program_token
+        if any(token and len(token) < _SAFE_TOKEN_LENGTH for token in tokens):
             logger.warning("Warning: a token of under %d characters is easy to guess.", _SAFE_TOKEN_LENGTH)
+
+    def token_of_programs(self, made_lead_token: str) -> str:
+        """A token that is made follows from the lead's, and tells nothing of it."""
+        return self.program_token or hmac.digest(made_lead_token.encode(), b"programs", "sha256").hex()[:32]
 
     @cached_property
     def _names(self) -> set[str]:

@@ -8,6 +8,7 @@ from functools import cached_property
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any, Self
+from zlib import crc32
 
 import numpy as np
 
@@ -78,6 +79,15 @@ class ServedModel:
         """Whether known truths stand behind its confidence."""
         return not self.core.fitted.is_untested and (self.truths is None or self.truths >= MIN_TRUTHS)
 
+    @property
+    def reads_cases(self) -> bool:
+        """Whether it holds a classifier that can score a case with no word of any source."""
+        return getattr(self.core.classifier, "reads", "sources") != "sources"
+
+    def is_for_the_scores_of(self, policy: Policy) -> bool:
+        version = policy.scores_version
+        return self.scores_version == version or policy.trusted_on == [self.identity, version]
+
     def check(self, scores: np.ndarray) -> None:
         """Refuse scores that the model cannot read. Their columns are in the order of `labels`."""
         reader = self.core.fitted.policy.reader
@@ -98,8 +108,7 @@ class Advisor:
         self.labels = [policy.labels.meaning[name] for name in model.labels]
         """The present names of the model's labels, in its order."""
         self.columns = [policy.labels.columns[name] for name in model.labels]
-        is_trusted = policy.trusted_on == [model.identity, policy.scores_version]
-        self.is_stale = model.scores_version != policy.scores_version and not is_trusted
+        self.is_stale = not model.is_for_the_scores_of(policy)
         """Whether the model is for other scores. It then closes no case."""
         limits: Any = policy.limits if policy.limits and policy.limits[0] == model.identity else (0, True, 0)
         self.narrows, tested_confidence = bool(limits[1]), limits[2]
@@ -109,7 +118,9 @@ class Advisor:
             self.confidence is not None and model.is_tested and self.confidence >= tested_confidence
         )
         self._settles = policy.settle and self.confidence is None and model.is_tested and not self.is_stale
-        self._judge = judge_key(model.identity, policy.scores_version, self.confidence)
+        self._judge = judge_key(model.identity, policy.scores_version, self.confidence, policy.cost)
+        costs = costs_of(policy)
+        self._costs = None if costs is None else costs[np.ix_(*[self.columns] * costs.ndim)]
 
     def caveat(self) -> str | None:
         """Return what can be said of the model before any pick, for cases that may get several."""
@@ -136,12 +147,28 @@ class Advisor:
         return pick_log(cases, self.labels, suggestions)
 
     def weigh(self, scores: np.ndarray, cases: Sequence[Sequence[Answer]]) -> Decision:
-        return decide(self.model.core, scores[:, self.columns], self.picks_of(cases, suggestions=True))
+        picks = self.picks_of(cases, suggestions=True)
+        return decide(self.model.core, scores[:, self.columns], picks, costs=self._costs)
 
     def advise(
         self, cases: Sequence[Case], answers: Sequence[Sequence[Answer]], scores: np.ndarray
     ) -> list[Advice]:
         """The model runs only on the cases whose outcome it can bear on."""
+        if self.model.core.without_sources is None or not any(case.is_posted for case in cases):
+            return self._advise(cases, answers, scores)
+        is_posted = np.array([case.is_posted for case in cases])
+        usual = self._advise(cases, answers, np.where(is_posted[:, None], np.nan, scores))
+        posted = self._without_sources._advise(cases, answers, np.where(is_posted[:, None], scores, np.nan))
+        return [pair[case.is_posted] for case, *pair in zip(cases, usual, posted, strict=True)]
+
+    @cached_property
+    def _without_sources(self) -> "Advisor":
+        """A posted case comes with no word of the sources that taught the classifier."""
+        return Advisor(replace(self.model, core=self.model.core.for_sources(given=False)), self.policy)
+
+    def _advise(
+        self, cases: Sequence[Case], answers: Sequence[Sequence[Answer]], scores: np.ndarray
+    ) -> list[Advice]:
         policy, advice = self.policy, [NO_ADVICE] * len(cases)
         to_weigh, to_narrow = [], []
         for row in np.flatnonzero(has_scores(scores)).tolist() if self.narrows or self.confidence else ():
@@ -151,6 +178,8 @@ class Advisor:
             advice[row], kept = self._arm_of(case), verdict_on(case, own)
             is_full = len(own) >= policy.experts_per_case
             if kept and (kept.judge is None or (kept.judge == self._judge and (kept.is_sure or is_full))):
+                continue
+            if kept and kept.is_sure and case.is_posted:  # A program may have acted on that label.
                 continue
             # The model could only overrule a label that the classifier does not know.
             if self.confidence is not None and not any(each.named in policy.unscored for each in own):
@@ -173,10 +202,11 @@ class Advisor:
     ) -> None:
         assert self.confidence is not None
         final, unsure = self.weigh(scores[rows], [answers[row] for row in rows]), []
+        needs_pick = final.needs_pick(self.confidence).tolist()
         for place, (column, chance) in enumerate(zip(final.columns, final.confidence.tolist(), strict=True)):
             row = rows[place]
             own, arm = answers[row], advice[row].arm
-            is_sure = chance >= self.confidence and (_may_close(own) if own else self.closes_alone)
+            is_sure = not needs_pick[place] and (_may_close(own) if own else self.closes_alone)
             verdict = Verdict(
                 turns_of(own), self.labels[column], chance, is_sure, self.model.identity, self._judge
             )
@@ -192,10 +222,15 @@ class Advisor:
         self, advice: list[Advice], rows: list[int], cases: Sequence[Case], scores: np.ndarray
     ) -> None:
         masks, forecasts, _ = self.model.core.fitted.policy.run(scores[rows][:, self.columns])
-        for row, mask, forecast in zip(rows, masks, forecasts.tolist(), strict=True):
+        may_settle = np.full(len(rows), self._settles)
+        has_bounds = self.model.core.fitted.policy.controls.show_from is not None
+        if self._settles and (has_bounds or self._costs is not None):
+            final = self.weigh(scores[rows], [[]] * len(rows))
+            may_settle = ~final.needs_person & masks[np.arange(len(rows)), final.columns]
+        for row, mask, forecast, settles in zip(rows, masks, forecasts.tolist(), may_settle, strict=True):
             shortlist, verdict = self._labels_in(mask), None
             chance = None if np.isnan(forecast) or self.confidence else forecast
-            if self._settles and len(shortlist) == 1 and not cases[row].answers:
+            if settles and len(shortlist) == 1 and not cases[row].answers:
                 verdict = Verdict("", shortlist[0], chance, True, self.model.identity, None)
             advice[row] = Advice("shortlist", self.model.identity, shortlist, chance, verdict)
 
@@ -213,8 +248,26 @@ class Advisor:
         return known
 
 
-def judge_key(model: str, scores_version: int, confidence: float | None) -> str:
-    return f"{model} {scores_version} {confidence}"
+def judge_key(model: str, scores_version: int, confidence: float | None, cost: object = None) -> str:
+    return f"{model} {scores_version} {confidence}" + (f" {crc32(ascii(cost).encode())}" if cost else "")
+
+
+def costs_by_label(costs: np.ndarray | None, labels: list[str]) -> dict[str, Any] | None:
+    """Return checked costs as a policy holds them."""
+    rows = [] if costs is None else costs.tolist()
+    return {label: row for label, row in zip(labels, rows, strict=False) if row != 1} or None
+
+
+def costs_of(policy: Policy) -> np.ndarray | None:
+    """Return the costs under the present labels. Merged labels take the highest, and other errors cost 1."""
+    if not policy.cost:
+        return None
+    given, size = np.array(list(policy.cost.values()), float), len(policy.labels.present)
+    columns = np.array([policy.labels.columns.get(label, size) for label in policy.cost])
+    costs = np.full((size + 1,) * given.ndim, np.nan)
+    np.fmax.at(costs, np.ix_(*[columns] * given.ndim), given)
+    costs = np.nan_to_num(costs, nan=1.0)
+    return costs[:size] if given.ndim == 1 else costs[:size, :size] * (1 - np.eye(size))
 
 
 def _may_close(answers: Sequence[Answer]) -> bool:

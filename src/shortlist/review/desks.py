@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from shortlist.review.job import Job
 from shortlist.review.outcome import BY_THE_LEAD, all_answers
+from shortlist.review.policy import POSTED_FROM
 from shortlist.review.refusals import Paused, Refused
 from shortlist.review.store import Store
 
@@ -217,7 +218,7 @@ class Desks:
         """Return the case booked for this person; else the first not booked for another; else the first."""
         experts, first = self.job.policy.experts_of(person), self._resume_at.get(person, 0)
         if not (free := self._store.outcomes.free(person, experts, first, len(self._bookings) + 1)):
-            self._resume_at[person] = 2**62
+            self._resume_at[person] = POSTED_FROM + self._store.cases.last_number() + 1
             return None
         self._resume_at[person] = free[0]["position"]
         own, booked = self._bookings.get(person), {booking.case for booking in self._bookings.values()}

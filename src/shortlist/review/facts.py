@@ -13,6 +13,8 @@ from scipy import sparse
 from shortlist.base.picks import PickLog
 
 Purpose = Literal["given", "audited", "resolved", "accepted", "reopened", "struck"]
+# The batch of the cases that programs post.
+POSTED = -1
 
 
 class Answer(NamedTuple):
@@ -76,7 +78,8 @@ class Verdict(NamedTuple):
     label: str
     confidence: float | None
     is_sure: bool
-    model: str
+    model: str | None
+    """None where it only keeps the label that a posted case got from the experts' majority."""
     judge: str | None
     """The model, scores and confidence that gave it. None if --settle did: no later model replaces that."""
 
@@ -95,6 +98,10 @@ class Case(NamedTuple):
     rulings: Sequence[Ruling] = ()
     verdicts: Sequence[tuple[int, Verdict]] = ()
     """Those that outlast their model, each with the change that kept it."""
+
+    @property
+    def is_posted(self) -> bool:
+        return self.batch == POSTED
 
 
 def turns_of(answers: Sequence[Answer]) -> str:

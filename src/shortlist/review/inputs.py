@@ -86,6 +86,13 @@ def for_cold_start(
     return Caseload(labels, case_ids, content, index, np.arange(len(case_ids)))
 
 
+def for_posting(model: ServedModel) -> Caseload:
+    """No cases, as programs will post them."""
+    ids = pl.Series("case", [], pl.String)
+    index = CaseIndex.of("the command", ids, "case")
+    return Caseload(model.labels, [], Content([], ids.to_frame(), None), index, np.arange(0), model=model)
+
+
 def for_scores(
     scores: ScoreTable,
     cases: Table | None,

@@ -14,7 +14,7 @@ import polars as pl
 from shortlist.files.content import Content
 from shortlist.review.advice import Advisor, ServedModel
 from shortlist.review.change import Change, Receipt, in_words, move_of
-from shortlist.review.facts import Verdict
+from shortlist.review.facts import Verdict, turns_of
 from shortlist.review.inputs import Media
 from shortlist.review.outcome import NO_ADVICE, Outcome, outcome, standing_answers, verdict_on
 from shortlist.review.policy import Person, Policy
@@ -61,6 +61,7 @@ class Job:
         """It rises with every change."""
         self.touched: set[int] = set()
         """The cases whose facts an expert has moved since a draft last looked."""
+        self._scoring: tuple[object, ServedModel | None] = None, None
 
     def close(self) -> None:
         with self._lock:
@@ -91,6 +92,19 @@ class Job:
 
     def content_of(self, case: str) -> Content | None:
         return next((batch.content for batch in self.batches if case in batch.content), None)
+
+    def scoring_model(self, policy: Policy) -> ServedModel | None:
+        """Return the model whose classifier makes the present scores of posted cases, if there is one.
+
+        It need not be running: a refit holds no classifier, and a change of labels stops any model.
+        """
+        key = policy.model, policy.flags.get("model"), policy.trusted_on, policy.scores_version
+        if (known := self._scoring)[0] != key:
+            named = dict.fromkeys([policy.model, (policy.trusted_on or [None])[0], policy.flags.get("model")])
+            models = filter(None, (self.model_of(identity) for identity in named if identity))
+            fit = (each for each in models if each.reads_cases and each.is_for_the_scores_of(policy))
+            known = self._scoring = key, next(fit, None)
+        return known[1]
 
     def model_of(self, identity: str) -> ServedModel | None:
         """Return None if neither the database nor the command has the model's file."""
@@ -126,11 +140,15 @@ class Job:
                 with self.writing() as store:
                     store.scores.drop(version, numbers)
 
-    def refresh(self, case: int) -> None:
-        """Bring a case's outcome into line with an expert's step, within that step's transaction."""
-        draft = Draft(self, Change("", self.policy), [case])
-        self._store.outcomes.write(self._store.outcomes.generation(), list(draft.outcomes.values()))
-        self.touched.add(case)
+    def refresh(self, *cases: int) -> "Draft":
+        """Bring outcomes into line with an expert's or a program's step, within that step's transaction."""
+        draft, store = Draft(self, Change("", self.policy), cases), self._store
+        store.outcomes.write(store.outcomes.generation(), list(draft.outcomes.values()))
+        if draft.posted:
+            store.cases.add_verdicts(0, [each for each in draft.kept.items() if each[0] in draft.posted])
+            store.arrivals.note_changed(draft.changed_results(), self.clock())
+        self.touched.update(cases)
+        return draft
 
     def draft(self, change: Change) -> "Draft":
         """Work out what a change would do. Hold `changing` until it is applied or given up."""
@@ -180,6 +198,7 @@ class Job:
                 replaced = store.changes.write_policy(self.policy, new)
                 store.changes.add(now, words, (change.is_routine, change.can_be_undone), replaced, request)
                 store.cases.add_rulings(number, change.rulings)
+                store.arrivals.note_changed(draft.changed_results(), now)
                 if change.undoes:
                     store.changes.mark_undone(change.undoes, now)
                 if draft.is_whole:
@@ -229,13 +248,21 @@ class Draft:
         self.is_idle = change.policy == job.policy and not (change.rulings or change.undoes)
         self.outcomes: dict[int, Outcome] = {}
         self._moves: dict[int, str | None] = {}
-        self._verdicts_to_keep: dict[int, Verdict] = {}
+        self.kept: dict[int, Verdict] = {}
+        """The verdicts that become facts."""
+        self.posted: dict[int, bool] = {}
+        """The posted cases, each with whether its state or label changes."""
+        self.sure_of: dict[int, str] = {}
+        """The labels of which the model is sure among those, even where the control keeps a case open."""
         self._fitted_on: set[int] = set()
         for part in slices(cases, _SLICE):
             self.work_out(part)
 
     def effect(self, is_done: bool = False) -> str:
         return in_words(Counter(self._moves.values()), is_done)
+
+    def changed_results(self) -> list[int]:
+        return [case for case, has_changed in self.posted.items() if has_changed]
 
     def work_out(self, numbers: Sequence[int]) -> None:
         policy, advisor = self.change.policy, self.advisor
@@ -252,23 +279,33 @@ class Draft:
                 self._fitted_on.update(cases[row].number for row in advisor.fitted_on(scores).nonzero()[0])
         for case, own, advised in zip(cases, answers, advice, strict=True):
             before = earlier.get(case.number)
-            self._verdicts_to_keep.pop(case.number, None)
+            self.kept.pop(case.number, None)
             if advised.verdict and advised.verdict.judge is None:
-                self._verdicts_to_keep[case.number] = advised.verdict
+                self.kept[case.number] = advised.verdict
             elif before and (last := before.advice.verdict) and not (advised.verdict or self.change.undoes):
                 # A model that no longer weighs the case leaves its verdict, so closed cases stay closed.
                 longer = case._replace(verdicts=[*case.verdicts, (0, last)])
                 if verdict_on(longer, own) != verdict_on(case, own):
-                    self._verdicts_to_keep[case.number], case = last, longer
+                    self.kept[case.number], case = last, longer
             after = self.outcomes[case.number] = outcome(case, own, policy, advised)
             if before and (before.position is not None or before.state != "open"):
                 self._moves[case.number] = move_of(before, after, policy)
+            if case.is_posted:
+                self.posted[case.number] = not before or (before.state, before.label) != (
+                    after.state,
+                    after.label,
+                )
+                if advised.verdict and advised.verdict.is_sure:
+                    self.sure_of[case.number] = advised.verdict.label
+                # A program may act on its label, so no later model may change that.
+                if after.team_label is not None and (advised.verdict or not after.advice.verdict):
+                    majority = Verdict(turns_of(own), after.team_label, None, True, None, None)
+                    self.kept[case.number] = advised.verdict or majority
 
     def write(self, store: Store, number: int, generation: int, cases: Sequence[int]) -> None:
         store.outcomes.write(generation, [self.outcomes[case] for case in cases])
         store.cases.drop_verdicts(number, cases)
-        keep = self._verdicts_to_keep
-        store.cases.add_verdicts(number, [(case, keep[case]) for case in cases if case in keep])
+        store.cases.add_verdicts(number, [(case, self.kept[case]) for case in cases if case in self.kept])
         if self.advisor:
             store.models.note_fitted_on(self.advisor.model.identity, self._fitted_on.intersection(cases))
 

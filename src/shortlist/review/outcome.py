@@ -73,12 +73,15 @@ def outcome(case: Case, answers: Sequence[Answer], policy: Policy, advice: Advic
     if position is None:  # It stays as it was when it left the queue.
         allowed = policy.removed.get(case.batch or 0, case.experts_on_leaving)
     verdict = advice.verdict or verdict_on(case, answers)
-    if verdict and advice.arm == "control" and not (answers or was_passed(case)):
+    is_told = case.is_posted and advice.verdict is None
+    if verdict and advice.arm == "control" and not (answers or was_passed(case) or is_told):
         # The control must get its share of the easy cases ahead, or it would hold hard ones alone.
         verdict = verdict._replace(is_sure=False) if verdict.judge else None
     likeliest = policy.labels.now(verdict.label) if verdict else None
 
-    if verdict and verdict.is_sure:
+    if verdict and verdict.model is None and case.is_posted:
+        team_label, team_state = likeliest, "picked"
+    elif verdict and verdict.is_sure:
         team_label, team_state = likeliest, "confident" if answers else "settled"
     elif given < max(allowed, 1):
         team_label, team_state = None, "open"
@@ -88,6 +91,8 @@ def outcome(case: Case, answers: Sequence[Answer], policy: Policy, advice: Advic
         team_label, team_state = _by_majority(answers)
 
     label, state, ruling = team_label, team_state, final_word(case)
+    if policy.takes_truth and not ruling and (state == "open" or not answers):
+        ruling = _given_truth(case)
     if ruling:
         label = policy.labels.now(ruling.label)
         state = "audited" if ruling.purpose == "audited" else "resolved"
@@ -190,6 +195,12 @@ def verdict_on(case: Case, answers: Sequence[Answer]) -> Verdict | None:
 def was_passed(case: Case) -> bool:
     """Whether the queue went by this case without asking anyone."""
     return case.is_reached and not case.answers
+
+
+def _given_truth(case: Case) -> Ruling | None:
+    """Return the word of --truth, unless the lead has reopened the case since."""
+    said = [each for each in case.rulings if each.purpose in ("given", "reopened") and each.undone_at is None]
+    return said[-1] if said and said[-1].purpose == "given" else None
 
 
 def _by_majority(answers: Sequence[Answer]) -> tuple[str | None, str]:

@@ -17,7 +17,9 @@ from shortlist.review.labels import Labels
 
 MOST_EXPERTS_A_CASE = 1000
 EVERY_TURN = 2**62
-SETTINGS = ("experts_per_case", "confidence", "control", "settle", "shuffle", "hold_minutes")
+# Posted cases come after all others in the queue, and always in their order, so that none waits for ever.
+POSTED_FROM = 2**48
+SETTINGS = ("experts_per_case", "confidence", "control", "settle", "shuffle", "hold_minutes", "cost")
 WORDING = ("question", "guidelines", "descriptions")
 # Each key of these is an entry of its own, so that an undo disturbs no later change to another.
 _MAPPINGS = ("people", "removed", "flags", "chosen")
@@ -55,6 +57,10 @@ class Policy:
     settle: bool = False
     shuffle: bool = False
     hold_minutes: float = 10
+    cost: dict[str, Any] | None = None
+    """By label, what it costs to miss it; or its row of a matrix, whose columns are in the same order."""
+    takes_truth: bool = False
+    """Whether --truth closes the cases that would need experts. --learn turns it on, for good."""
 
     question: str = Guidelines.question
     guidelines: str = ""
@@ -119,9 +125,9 @@ class Policy:
     @property
     def basis(self) -> tuple[object, ...]:
         """All that bears on the outcome of every case. The team and the batches bear on only some."""
-        settings = self.experts_per_case, self.confidence, self.control, self.settle, self.shuffle
+        settings = self.experts_per_case, self.confidence, self.control, self.settle, self.shuffle, self.cost
         model = self.model, self.trusted_on, self.limits, self.scores_version, self.scores_from
-        return self.labels, settings, model, self.unscored, self.files
+        return self.labels, settings, model, self.unscored, self.files, self.takes_truth
 
     @cached_property
     def unscored(self) -> list[str]:
@@ -139,6 +145,8 @@ class Policy:
 
     def position_of(self, case: Case) -> int | None:
         """Return the case's place in the queue, or None if it is not in the queue."""
+        if case.is_posted:
+            return POSTED_FROM + case.number
         if case.file_row is not None:
             row = case.file_row
         elif case.batch and case.batch <= self.last_batch and case.batch not in self.removed:
@@ -186,5 +194,8 @@ def _fields_of(value: Any) -> dict[str, Any]:
     return {each.name: getattr(value, each.name) for each in fields(value)}
 
 
-def _spelt(value: float | None) -> str:
+def _spelt(value: float | dict[str, Any] | None) -> str:
+    if isinstance(value, dict):
+        pairs = [f"{label}={cost:g}" for label, cost in value.items() if not isinstance(cost, list)]
+        return " ".join(pairs) or f"a matrix that sums to {sum(map(sum, value.values())):g}"
     return "off" if not value else "on" if value is True else f"{value:g}"

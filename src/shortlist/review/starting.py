@@ -13,6 +13,7 @@ from shortlist.base.messages import counted, log, some
 from shortlist.review.change import Change
 from shortlist.review.facts import Ruling
 from shortlist.review.inputs import Caseload
+from shortlist.review.intake import score_the_waiting
 from shortlist.review.job import Batch, Job
 from shortlist.review.outcome import truth_of
 from shortlist.review.policy import SETTINGS, WORDING, Policy
@@ -34,6 +35,8 @@ def start(
         old = job.policy
         _refuse_moved_rows(store, given)
         new, n_rescored = _with_files(job, store, given, _resumed(old, {**flags, **named}, defaults or {}))
+        if not given.case_ids:
+            new = _for_posted_cases(job, store, given, new)
         if model := given.model:
             store.models.keep(
                 model.identity, model.name, model.file, model.knows_its_cases, new.scores_version
@@ -51,6 +54,7 @@ def start(
             if turn["stretch"] != present:  # A page that is still open can answer it all the same.
                 store.turns.set_state(turn["id"], "lapsed")
         _tell_what_goes_on(job, store, flags, defaults or {})
+    score_the_waiting(job)
 
 
 def _resumed(old: Policy, flags: Mapping[str, Any], defaults: Mapping[str, Any]) -> Policy:
@@ -61,7 +65,25 @@ def _resumed(old: Policy, flags: Mapping[str, Any], defaults: Mapping[str, Any])
         name: getattr(old, name) if name in chosen else flags.get(name, getattr(usual, name))
         for name in (*SETTINGS, *WORDING, "model")
     }
-    return replace(old, **values, flags=old.flags | dict(flags), chosen=chosen)
+    takes_truth = old.takes_truth or usual.takes_truth
+    return replace(old, **values, flags=old.flags | dict(flags), chosen=chosen, takes_truth=takes_truth)
+
+
+def _for_posted_cases(job: Job, store: Store, given: Caseload, policy: Policy) -> Policy:
+    """A start with no files. A model that brings another classifier, or takes one away, begins new scores."""
+    model, old = given.model, job.policy
+    assert model is not None
+    if model.identity != old.flags.get("model") and store.scores.versions():
+        is_known = (kept := store.models.one(model.identity)) and replace(
+            model, scores_version=kept["scores_version"]
+        ).is_for_the_scores_of(old)
+        if not is_known and (model.reads_cases or job.scoring_model(old)):
+            job.drop_scores(but=[old.scores_version])
+            version = store.scores.next_version()
+            policy = replace(
+                policy, scores_version=version, trusted_on=[model.identity, version], predicted=[]
+            )
+    return replace(policy, scores_from="app")
 
 
 def _with_files(job: Job, store: Store, given: Caseload, policy: Policy) -> tuple[Policy, int]:
@@ -71,6 +93,11 @@ def _with_files(job: Job, store: Store, given: Caseload, policy: Policy) -> tupl
         digest.update(np.ascontiguousarray(given.scores, "<f8").data)
     if digest.hexdigest() == policy.files:
         return policy, 0
+    if taken := store.arrivals.among(given.case_ids):
+        raise ValueError(
+            f"The ids {some(taken)} belong to cases that programs have posted. Leave those out of the files, "
+            "or give --db a new file."
+        )
     store.cases.set_files(given.case_ids, job.policy.experts_per_case)
     policy, is_own = replace(policy, files=digest.hexdigest()), policy.scores_from == "app"
     if given.scores is None:
@@ -117,7 +144,7 @@ def _tell_what_goes_on(job: Job, store: Store, flags: Mapping[str, Any], default
     policy, advisor = job.policy, job.advisor
     if own := policy.settings_changed_from(Policy(policy.labels, **{**defaults, **flags})):
         log.info(f"Going on with the lead's settings, which change {own}.")
-    if policy.scores_from == "app":
+    if policy.scores_from == "app" and job.contents[0].case_ids:
         log.info("Going on with the scores that were uploaded or learnt, in place of any in the command.")
     if policy.model and policy.scores_from and not advisor:
         log.warning("Warning: the model is for the labels as they were before the lead changed them.")

@@ -35,7 +35,7 @@ def add(job: Job, upload: Caseload, name: str) -> Change:
         names = [f"batch-{number}-{row}" for row in names]
         frame = pl.DataFrame({"case": names}) if _shows_ids(upload) else frame
     with job.reading() as store:
-        _refuse_clashes(store.cases.with_a_past(names, shown_counts=False))
+        _refuse_clashes(store.arrivals.among(names) or store.cases.with_a_past(names, shown_counts=False))
     if job.advisor and matrix is not None:
         job.advisor.check(names, matrix[rows])
 

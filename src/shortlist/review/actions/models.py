@@ -54,6 +54,12 @@ def upload_scores(job: Job, upload: Caseload, name: str) -> Change:
     assert upload.scores is not None
     policy, given = job.policy, Scores(upload.case_ids, upload.scores, upload.labels)
     names = list(dict.fromkeys(case for batch in job.batches for case in batch.case_ids))
+    with job.reading() as store:
+        # Posted cases keep coming, so no file could have them all.
+        names += store.arrivals.among(upload.case_ids)
+        n_waiting = len({*store.arrivals.for_people()} - {*names})
+    if not names:
+        raise ValueError(f"{name} has the scores of no case in the queue.")
     matrix = given.under(policy.labels).of(names)
     if missing := [names[row] for row in np.flatnonzero(~has_scores(matrix))]:
         raise ValueError(
@@ -65,6 +71,10 @@ def upload_scores(job: Job, upload: Caseload, name: str) -> Change:
         if np.allclose(matrix, store.scores.of([numbers[case] for case in names], policy), atol=1e-6):
             raise ValueError(f"{name} holds the scores that are in use already.")
     policy, cautions = with_scores(job, given), [unread_columns(upload, name)]
+    if job.scoring_model(job.policy):
+        cautions.append("Programs must then post the scores of each case, as the model's classifier stops.")
+    if n_waiting:
+        cautions.append(f"It leaves {counted(n_waiting, 'posted case')} without scores, and with all labels.")
     if job.advisor:
         model = job.advisor.model.name
         try:

@@ -35,8 +35,9 @@ class Cases(Tables):
             rulings[case].append(Ruling(*ruling))
         for case, change, *verdict in self._run(
             f"""SELECT case_id, change, {", ".join(Verdict._fields)}
-                FROM verdicts CROSS JOIN changes ON id = change AND undone_at IS NULL
-                WHERE case_id IN {LISTED} ORDER BY verdicts.rowid""",
+                FROM verdicts LEFT JOIN changes ON id = change
+                WHERE case_id IN {LISTED} AND (id NOTNULL OR NOT change) AND undone_at IS NULL
+                ORDER BY verdicts.rowid""",
             numbers,
         ):
             verdicts[case].append((change, Verdict(*verdict)))

@@ -97,15 +97,18 @@ class Outcomes(Tables):
     def in_queue(self) -> list[int]:
         return self._column("SELECT case_id FROM outcomes WHERE position IS NOT NULL ORDER BY case_id")
 
-    def final_rows(self, after: int = 0, most: int = -1) -> Iterator[tuple[Any, ...]]:
+    def final_rows(
+        self, after: int = 0, most: int = -1, among: Collection[int] | None = None
+    ) -> Iterator[tuple[Any, ...]]:
         """Yield each case's number, and then its row of the final table."""
+        chosen = "case_id > ?" if among is None else f"case_id IN {LISTED}"
         query = f"""SELECT case_id, name, label, state, picks, agreeing, flags,
                            CASE WHEN is_sure AND state = team_state THEN judged_by END,
                            CASE WHEN judge IS NOT NULL AND state = team_state THEN confidence END,
                            {_PICKS_SAVED}, in_bulk, position IS NOT NULL
                     FROM outcomes CROSS JOIN cases ON id = case_id
-                    WHERE case_id > ? AND is_listed ORDER BY case_id LIMIT ?"""
-        return map(tuple, self._run(query, after, most))
+                    WHERE {chosen} AND is_listed ORDER BY case_id LIMIT ?"""
+        return map(tuple, self._run(query, after if among is None else among, most))
 
     def savings(self) -> tuple[int, int, float, int]:
         """Return the fields of `views.status.Savings`."""

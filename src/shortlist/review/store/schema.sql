@@ -51,6 +51,25 @@ CREATE TABLE batches (
     content BLOB NOT NULL
 );
 
+-- Cases that programs posted. `model` ran when one came. `sure_of` is the label of which that was sure at once,
+-- and the case then `has_closed` unless it was drawn for people to check. `fields` is JSON.
+CREATE TABLE arrivals (
+    case_id INTEGER PRIMARY KEY REFERENCES cases,
+    arrived_at REAL NOT NULL,
+    model TEXT REFERENCES models,
+    sure_of TEXT,
+    has_closed INTEGER NOT NULL,
+    digest BLOB NOT NULL,
+    fields TEXT NOT NULL,
+    image BLOB
+);
+
+-- The posted cases, in the order in which their state or label last changed.
+CREATE TABLE results (
+    mark INTEGER PRIMARY KEY,
+    case_id INTEGER NOT NULL UNIQUE REFERENCES cases
+);
+
 -- Little-endian doubles, in the order of the set `labels`. Versions of the classifier count from 0.
 CREATE TABLE scores (
     version INTEGER NOT NULL,
@@ -179,6 +198,7 @@ CREATE TABLE rulings (
 CREATE INDEX rulings_by_case ON rulings (case_id);
 
 -- See `facts.Verdict`. They are written before their change is, and count from then on.
+-- Those of the change 0 hold the label that a posted case got on arrival or by an expert's answer.
 CREATE TABLE verdicts (
     change INTEGER NOT NULL,
     case_id INTEGER NOT NULL REFERENCES cases,

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from functools import cached_property
 
 from shortlist.review.policy import Policy
+from shortlist.review.store.arrivals import Arrivals
 from shortlist.review.store.cases import Cases
 from shortlist.review.store.changes import Changes
 from shortlist.review.store.models import Models
@@ -21,6 +22,7 @@ class Store:
         self.sql = sql = Sql(connection)
         self.cases, self.turns, self.outcomes = Cases(sql), Turns(sql), Outcomes(sql)
         self.changes, self.scores, self.models = Changes(sql), StoredScores(sql), Models(sql)
+        self.arrivals = Arrivals(sql)
 
     @cached_property
     def policy(self) -> Policy:

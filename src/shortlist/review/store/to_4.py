@@ -53,7 +53,7 @@ def _choices(store: Store, state: dict[str, Any]) -> dict[str, Any]:
     """Return the settings, the wording and the model as last served, and which of them were the lead's."""
     sql, usual = store.sql, Policy(Labels.of([]))
     last = sql.row("SELECT * FROM stretches ORDER BY id DESC")
-    served = {name: last[name] for name in SETTINGS[:-1] if last[name] is not None} if last else {}
+    served = {name: last[name] for name in SETTINGS[:5] if last[name] is not None} if last else {}
     served.setdefault("experts_per_case", sql.value("SELECT max(coalesce(max(wanted), 1), 1) FROM old_cases"))
     served |= {name: bool(served.get(name)) for name in ("settle", "shuffle")} | {
         "model": last and last["model"]

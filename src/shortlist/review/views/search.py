@@ -1,5 +1,6 @@
 """Finding cases by their state, their experts or any words."""
 
+import json
 from typing import NamedTuple
 
 import polars as pl
@@ -29,6 +30,11 @@ def find(job: Job, store: Store, search: Search) -> list[int]:
         return [row[0] for row in found]
     labels = {name for name, label in policy.labels.meaning.items() if words in label.casefold()}
     said, shown = store.cases.mentioning(labels, words), _with_words(job, search.words)
+    shown |= {
+        name
+        for name, fields in store.arrivals.all_fields()
+        if any(words in cell.casefold() for cell in json.loads(fields).values())
+    }
     return [
         number
         for number, name, label in found

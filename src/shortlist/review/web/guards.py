@@ -16,6 +16,7 @@ from shortlist.review.web.rendering import go_to, is_lead, linked_name, mark_as_
 MAX_FORM_BYTES = 4096
 MAX_LEAD_FORM_BYTES = 2**20
 MAX_JSON_BYTES = 4 * 2**20
+MAX_CASES_BYTES = 16 * 2**20
 MAX_UPLOAD_BYTES = 256 * 2**20
 A_YEAR = 365 * 86_400
 
@@ -52,6 +53,7 @@ class Guards:
         self._links = links
         self._team = Secret(access.token) if access.token else None
         self._lead = Secret(access.lead_token or made_lead_token)
+        self._programs = Secret(access.token_of_programs(made_lead_token))
         media = " ".join(["'self'", *access.media_origins])
         self._headers = {
             "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; "
@@ -117,6 +119,11 @@ class Guards:
         path = request.scope["path"]
         if path.startswith("/static/"):
             return None
+        if _for_programs(request):
+            if _knows(request, self._programs, "program") or _knows(request, self._lead, "lead"):
+                return None
+            reason = "Send the programs' token in the header 'Authorization: Bearer TOKEN'."
+            return JSONResponse({"detail": reason}, 401, {"WWW-Authenticate": "Bearer"})
         typed = request.query_params.get("token") if request.method == "GET" else None
         if typed is not None and self._lead.is_token(typed):
             return _admit(request, self._lead, "lead", "status" if path == "/status" else "lead")
@@ -149,6 +156,10 @@ class Guards:
 
 def for_lead(request: Request) -> bool:
     return request.scope["path"].startswith(("/lead", "/api/lead/"))
+
+
+def _for_programs(request: Request) -> bool:
+    return f"{request.scope['path']}/".startswith("/api/cases/")
 
 
 def dead_link_notice(request: Request) -> str | None:
@@ -188,7 +199,7 @@ def _body_limit(request: Request) -> int:
     if request.scope["path"] in ("/lead/add", "/lead/rescore"):
         return MAX_UPLOAD_BYTES
     if is_api(request):
-        return MAX_JSON_BYTES
+        return MAX_CASES_BYTES if _for_programs(request) else MAX_JSON_BYTES
     return MAX_LEAD_FORM_BYTES if for_lead(request) else MAX_FORM_BYTES
 
 

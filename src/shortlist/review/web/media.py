@@ -3,13 +3,15 @@
 The addresses are our own, because a file's name or folder often tells its truth.
 """
 
+import io
 from pathlib import Path
 from typing import NamedTuple
 
+import polars as pl
 from fastapi import HTTPException
 from starlette.responses import FileResponse, RedirectResponse, Response
 
-from shortlist.files.content import CLIP_TYPES, IMAGE_TYPES, is_sound
+from shortlist.files.content import CLIP_TYPES, IMAGE_TYPES, Content, is_sound
 from shortlist.review.job import Job
 
 _CACHE = {"Cache-Control": "private, max-age=3600"}
@@ -21,7 +23,7 @@ class Medium(NamedTuple):
     column: str
     kind: str
     """image, audio or video."""
-    source: Path | str | None
+    source: Path | str | bytes | None
     """None where it cannot be shown."""
 
 
@@ -34,10 +36,17 @@ class Shown(NamedTuple):
 
 
 def shown_of(job: Job, case: str) -> Shown:
+    media = []
     if (content := job.content_of(case)) is None:
-        return Shown([], {}, {})
+        with job.writing() as store:
+            if not (posted := store.arrivals.named([case])):
+                return Shown([], {}, {})
+        _, _, fields, image = posted[0]
+        media = [Medium("image", "image", image)] if image else []
+        cells = {name: [cell] for name, cell in (fields if fields or image else {"case": case}).items()}
+        content = Content([case] if cells else [], pl.DataFrame(cells), None, job.media.origins)
     view = content.view(case)
-    media = [Medium(column, "image", content.image_source(cell)) for column, cell in view.images.items()]
+    media += [Medium(column, "image", content.image_source(cell)) for column, cell in view.images.items()]
     for column, cell in view.clips.items():
         source = content.clip_source(cell)
         media.append(Medium(column, "audio" if is_sound(column, source or Path(cell)) else "video", source))
@@ -50,5 +59,10 @@ def medium_response(shown: Shown, number: int) -> Response:
         raise HTTPException(404)
     if isinstance(source, str):
         return RedirectResponse(source, 302, _CACHE)
+    if isinstance(source, bytes):
+        from PIL import Image
+
+        kind = Image.open(io.BytesIO(source)).format or ""
+        return Response(source, headers=_CACHE, media_type="image/" + kind.lower().replace("mpo", "jpeg"))
     media_type = (IMAGE_TYPES | CLIP_TYPES)[source.suffix.lower()]
     return FileResponse(source, headers=_CACHE | _SANDBOX, media_type=media_type)

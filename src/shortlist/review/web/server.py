@@ -22,7 +22,7 @@ from shortlist.review.desks import Desks
 from shortlist.review.job import Job
 from shortlist.review.learn.refit import Refitter
 from shortlist.review.refusals import Refused
-from shortlist.review.web import expert_pages, lead, model_api, result_api
+from shortlist.review.web import case_api, expert_pages, lead, model_api, result_api
 from shortlist.review.web.guards import Guards, Links, cookie_name, for_lead, is_api
 from shortlist.review.web.lead.setup import ReadBatch
 from shortlist.review.web.rendering import go_to, page
@@ -55,6 +55,7 @@ def build_app(job: Job, access: Access, read_batch: ReadBatch, learning: "Readin
     security = [Depends(HTTPBearer(auto_error=False))]
     app.include_router(model_api.router, dependencies=security if access.token else [])
     app.include_router(result_api.router, dependencies=security)
+    app.include_router(case_api.router, dependencies=security)
     app.mount("/static", StaticFiles(packages=[("shortlist.review.web", "static")]))
     app.add_exception_handler(Refused, _refused)
     app.add_exception_handler(RequestValidationError, model_api.invalid_request)
