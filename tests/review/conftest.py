@@ -1,4 +1,5 @@
 import html
+import logging
 import random
 import re
 from collections import Counter
@@ -346,6 +347,22 @@ class Team:
 @pytest.fixture
 def staff(work, serve, visit):
     return Team(work, serve, visit)
+
+
+@pytest.fixture
+def in_this_process(monkeypatch):
+    """The rounds of --learn run without a process of their own, and without a pretrained encoder."""
+    from shortlist.classifying import encoders
+    from shortlist.review.learn.own_process import OwnProcess
+
+    def call_here(_, function, job, report=None):
+        try:
+            return function(job, report) if report else function(job)
+        finally:
+            logging.disable(logging.NOTSET)
+
+    monkeypatch.setattr(OwnProcess, "call", call_here)
+    monkeypatch.setattr(encoders, "has_extra", lambda: False)
 
 
 @pytest.fixture

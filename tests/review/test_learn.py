@@ -1,21 +1,24 @@
 """`review serve --learn`, with simulated experts. Rounds run in this process, when a test calls for one."""
 
-import logging
+import io
 import re
+from itertools import chain
+from zipfile import ZipFile
 
 import numpy as np
 import polars as pl
 import pytest
 
-from shortlist.classifying import encoders
+from shortlist import load
 from shortlist.learning.intervals import Estimate
 from shortlist.review.actions.rulings import audit
 from shortlist.review.facts import lot
-from shortlist.review.learn import permissions, worker
-from shortlist.review.learn.own_process import OwnProcess
+from shortlist.review.learn import permissions, reading, rounds, worker
 from shortlist.review.learn.rounds import Counts, read_rounds
 from shortlist.review.store import snapshot
 from shortlist.review.views.accuracy import compare
+from shortlist.review.views.plan import PlannedRound
+from shortlist.review.views.tables import audit_table, final_table
 
 TOPICS = {
     "a": "money back refund return charged twice invoice overpaid",
@@ -72,17 +75,37 @@ class Team:
         self.learner.learn_if_due()
         return self.read(read_rounds)
 
+    def post(self, action, **form):
+        return self.lead.post(f"/lead/{action}", data=form).raise_for_status()
+
+    def look(self, most=1000, cannot_tell=0):
+        """Answer the present step as the page shows it, and return its cases."""
+        page, seen = self.lead.get("/lead/promise"), []
+        while len(seen) < most and (case := re.search(r'id="answer".*?value="(\d+)">', page.text, re.S)):
+            seen.append(name := self.read(lambda store: store.cases.name_of(int(case[1]))))
+            label = "none" if len(seen) <= cannot_tell else "abc".index(self.truth[name])
+            page = self.post("promise-answer", case=case[1], label=label)
+        return seen
+
+    def plan(self):
+        """Go through the rounds until the audit is proposed, and return the cases of each."""
+        rounds = []
+        while self.learn() and self.read(PlannedRound.now).left:
+            rounds.append(self.look())
+        return rounds
+
+    def finish(self):
+        self.post("fix-labels")
+        while self.look():
+            pass
+        files = ZipFile(io.BytesIO(self.lead.get("/lead/delivery").raise_for_status().content))
+        delivered = pl.read_csv(files.read("delivered.csv"))
+        assert dict(delivered[:, :2].rows()) == dict(self.read(final_table)[:, :2].rows())
+        return delivered, files.read("statement.txt").decode()
+
 
 @pytest.fixture
-def learning(serve, visit, tmp_path, monkeypatch):
-    def call_here(_, function, job, report=None):
-        try:
-            return function(job, report) if report else function(job)
-        finally:
-            logging.disable(logging.NOTSET)
-
-    monkeypatch.setattr(OwnProcess, "call", call_here)
-    monkeypatch.setattr(encoders, "has_extra", lambda: False)
+def learning(serve, visit, tmp_path, in_this_process):
     truth = write_tickets(tmp_path / "cases.csv", range(400))
 
     def start(*flags):
@@ -111,7 +134,7 @@ def test_shortlists_wait_for_audits_and_then_begin_beside_a_control(learning):
     assert set(team.answer(150)) == {3}
     (first,) = team.learn()
     assert first["agreement"]["value"] > 0.6 and team.job.advisor is None
-    assert "Learning needs more audits" in team.lead.words("/lead")
+    assert "Learning needs 20 more audits" in team.lead.words("/lead")
     team.audit(60)
     assert team.learn()[0]["accuracy"]["value"] > 0.85
     page = team.lead.words("/lead/learning")
@@ -209,7 +232,7 @@ def test_a_failure_is_shown_as_text_and_tried_again_at_the_next_start(learning, 
 
     team = learning()
     with monkeypatch.context() as patch:
-        patch.setattr(worker, "encode", fail)
+        patch.setattr(reading, "encode", fail)
         assert len(team.learn()) == len(team.learn()) == 1
     assert all("No &lt;b&gt;network" in team.lead.get(path).text for path in ("/lead", "/lead/learning"))
     assert len(team.answer(3)) == 3 and "error" not in learning().learn()[0]
@@ -225,6 +248,7 @@ def test_only_the_lead_sees_or_pauses_it(learning, visit):
     ("flags", "message"),
     [
         (["--scores", "scores.csv"], "makes its own scores"),
+        (["--features", "f.npy", "--encoder", "tfidf"], "takes the place of an encoder"),
         (["--encoder", "some/model"], "pip install '.[encoders]'"),
     ],
 )
@@ -232,6 +256,116 @@ def test_bad_flags_are_refused_before_the_database_is_made(learning, tmp_path, f
     with pytest.raises(ValueError, match=re.escape(message)):
         learning(*flags)
     assert not (tmp_path / "review.db").exists()
+
+
+def test_audits_are_asked_for_only_while_they_can_pay(learning):
+    team = learning()
+    team.answer(150)
+    team.learn()
+    team.audit(5)
+    assert "Learning needs 15 more audits" in team.lead.words("/lead")
+    assert "learning needs 15 more" in team.lead.words("/lead/audit")
+    team.answer(250)
+    assert not re.search("more audits?|too few audits", team.lead.words("/lead"))
+    assert "not worth your time" in team.learn()[0]["verdict"]
+
+    def asked(low):
+        return (
+            permissions.on_shortlists(Estimate(0.05, low, 0.1), None, False, 40).asking(40, 5000, 10).audits
+        )
+
+    assert (asked(-0.025), asked(-0.1)) == (50, 0)
+
+
+@pytest.fixture
+def features(learning, tmp_path):
+    """Flags for features from which about one case in six cannot be told."""
+    truth = write_tickets(tmp_path / "cases.csv", range(400))
+    rows = np.random.default_rng(0).normal(2 * np.eye(3)[["abc".index(each) for each in truth.values()]])
+    np.save(tmp_path / "features.npy", rows)
+    return "--features", tmp_path / "features.npy"
+
+
+def test_a_lone_lead_is_led_to_a_promise_through_a_restart(learning, features, tmp_path):
+    team = learning(*features)
+    assert "Name the accuracy" in team.lead.words("/lead")
+    team.post("aim", accuracy=90)
+    team.learn()
+    first = team.look(30, cannot_tell=2)
+    team = learning(*features)
+    assert len(team.learn()) == 1 and "Label 70 cases" in team.lead.words("/lead")
+    first += team.look()
+    taught = team.plan()
+    assert len(set(first)) == 100 and taught and "should take about" in team.lead.words("/lead/results")
+    assert team.read(final_table)["label"].null_count() > 100, "no label is fixed before the lead agrees"
+
+    delivered, statement = team.finish()
+    right = delivered["label"] == delivered["case"].replace_strict(team.truth)
+    assert "at least 90%" in statement and right.sum() >= 360
+    assert (delivered["source"] == "unchecked").sum() > 100
+    assert not delivered.filter("drawn")["case"].is_in([*first, *chain(*taught)]).any()
+    assert set(team.read(audit_table)["case"]) == set(first[2:]), "only the random round counts as audits"
+    page = team.lead.words("/lead/learning")
+    assert page.count("least sure of") == len(taught) and "Fix the labels, and audit" in page
+    assert "Nothing, just now" in team.lead.words("/lead")
+
+    (tmp_path / "model").write_bytes(team.lead.get("/lead/classifier").content)
+    assert load(tmp_path / "model").decide(3 * np.eye(3)).labels.tolist() == ["a", "b", "c"]
+
+
+def test_a_budget_lowers_the_promise_and_a_second_draw_shares_the_risk(learning, features):
+    team = learning(*features)
+    team.post("aim", accuracy=99, budget=90)
+    team.plan()
+    assert "will probably not do" in team.lead.words("/lead/results")
+    delivered, statement = team.finish()
+    assert (delivered["source"] != "unchecked").sum() <= 90 and "at least 99%" not in statement
+    team.post("aim", accuracy=85)
+    team.plan()
+    assert "draw number 2" in team.finish()[1]
+
+
+def test_what_people_said_stands_when_the_labels_are_fixed(learning, features):
+    team = learning(*features)
+    team.answer(60, skill=0.9)
+    for case in range(1, 41):
+        team.post("resolve", case=case, label=0)
+    team.post("act", label=2, **{"case-41": "on", "case-42": "on"})
+    team.post("aim", accuracy=60)
+    sample, *_ = team.plan()
+    assert {f"t{row}" for row in range(40)} & set(sample), "resolved cases stay in the random round"
+    earlier = team.read(final_table).drop_nulls("label")
+    team.answer(20, skill=0)
+    before = team.read(final_table).drop_nulls("label")
+    team.post("fix-labels")
+    stands = before.filter((pl.col("state") != "picked") | ~pl.col("case").is_in(earlier["case"].to_list()))
+    assert set(stands[:, :3].rows()) <= set(team.read(final_table)[:, :3].rows())
+
+
+def test_sources_are_measured_on_fair_truths_and_a_copy_adds_nothing(learning, tmp_path):
+    truth = write_tickets(tmp_path / "cases.csv", range(400))
+    replies = pl.DataFrame({"case": list(truth), "label": ["c"] * 40 + list(truth.values())[40:]})
+    for name in ("llm", "twin"):
+        replies.write_csv(tmp_path / f"{name}.csv")
+    team = learning("--source", tmp_path / "llm.csv", "--source", tmp_path / "twin.csv")
+    for case in range(1, 41):  # These are all the cases on which the sources err.
+        team.post("resolve", case=case, label=0)
+    team.answer(40)
+    team.audit(20)
+    team.post("rename-label", label=1, name="lost")
+    llm, twin = team.learn()[0]["sources"]
+    assert "of the 20 with a truth" in llm and "adds nothing, since" in twin
+    assert "llm.csv answered 400 cases" in team.lead.words("/lead/learning")
+
+    (tmp_path / "model").write_bytes(team.lead.get("/lead/classifier").content)
+    assert load(tmp_path / "model").decide(["my wallet was stolen"]).labels.tolist() == ["lost"]
+    assert len(learning("--source", tmp_path / "llm.csv").learn()[0]["sources"]) == 1
+
+
+def test_a_new_learner_learns_again_at_the_next_start(learning, monkeypatch):
+    assert len(learning().learn()) == len(learning().learn()) == 1
+    monkeypatch.setattr(rounds, "LEARNER_VERSION", rounds.LEARNER_VERSION + 1)
+    assert len(learning().learn()) == 2
 
 
 def test_no_control_stays_the_users_choice(learning):
@@ -248,4 +382,4 @@ def test_no_control_stays_the_users_choice(learning):
     ],
 )
 def test_shortlists_need_a_clear_gain_to_begin_and_stop_at_a_loss(gain, measured, are_shown, is_allowed):
-    assert permissions.on_shortlists(gain, measured, are_shown).is_allowed == is_allowed
+    assert permissions.on_shortlists(gain, measured, are_shown, 50).is_allowed == is_allowed

@@ -14,12 +14,13 @@ from shortlist.cli import review_backup
 from shortlist.cli.case_flags import CaseFlags
 from shortlist.cli.flag_groups import with_flag_groups
 from shortlist.cli.inputs import CostFlag, ScoreFlags
+from shortlist.cli.raw_cases import RawCaseFlags
 from shortlist.cli.terminal import notice
 
 if TYPE_CHECKING:
     from shortlist.review.inputs import Caseload
     from shortlist.review.job import Job
-    from shortlist.review.learn.rounds import Reading
+    from shortlist.review.learn.reading import Reading
 
 _WHILE_LEARNING = {"control": 0.1, "shuffle": True, "takes_truth": True}
 _WITHOUT_FILES = {"control": 0.05}
@@ -83,6 +84,13 @@ class QueueFlags:
         bool, _queue("Learn a classifier from the answers. Sets --shuffle and --control 0.1.", "--learn")
     ] = False
     encoder: Annotated[str | None, _queue("The encoder of --learn, as in `classify`.", metavar="NAME")] = None
+    features: Annotated[
+        Path | None, _queue("Your own embeddings for --learn, in place of an encoder.", metavar="FILE")
+    ] = None
+    sources: Annotated[
+        list[Path] | None,
+        _queue("Another model's scores or bare labels, for --learn. Repeatable.", "--source", metavar="FILE"),
+    ] = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -169,7 +177,7 @@ def serve(
     else:
         cases = source.read(reading, media, earlier=() if source.scores else case_names(db))
     inputs.check_media(cases.content)
-    learning = _learning(cases, flags.encoder) if flags.learn else None
+    learning = _learning(cases, flags, reading) if flags.learn else None
     # The files of truth and of guidelines may also use the names that the lead has given.
     names = list(dict.fromkeys([*cases.labels, *label_names(db)]))
     truth, wording = (
@@ -207,10 +215,19 @@ def serve(
         server.run(site, listener)
 
 
-def _learning(cases: "Caseload", encoder: str | None) -> "Reading":
-    from shortlist.review.learn.rounds import Reading
+def _learning(cases: "Caseload", flags: QueueFlags, reading: ScoreFlags) -> "Reading":
+    from shortlist.classifying.features import Features
+    from shortlist.classifying.given_features import read_features
+    from shortlist.review.learn.reading import Reading
 
-    return Reading.of(cases, encoder)
+    features, ids = None, list(cases.case_ids)
+    if flags.features and flags.encoder:
+        raise ValueError("--features takes the place of an encoder. Leave --encoder out.")
+    if flags.features:
+        rows, titles = read_features(flags.features, ids, reading.choices().case, reading.options("features"))
+        features = replace(Features.given(rows), columns=titles)
+    sources = RawCaseFlags(source=flags.sources).sources(ids, cases.labels, reading)
+    return Reading.of(cases, flags.encoder, features, sources)
 
 
 def _costs(values: list[str], labels: list[str], names: list[str], reading: ScoreFlags) -> Any:
@@ -245,11 +262,17 @@ def _checked(source: CaseFlags, flags: QueueFlags) -> CaseFlags:
             "The scores are given twice. With a MODEL, give SCORES after it and leave --scores out."
         )
     source = replace(source, scores=source.scores or flags.cold_scores)
-    if flags.encoder and not flags.learn:
-        raise ValueError("--encoder is for the classifier of --learn. Give --learn too.")
+    for name, value in {
+        "encoder": flags.encoder,
+        "features": flags.features,
+        "source": flags.sources,
+    }.items():
+        if value and not flags.learn:
+            raise ValueError(f"--{name} is for the classifier of --learn. Give --learn too.")
     if flags.learn and (source.model or source.scores or not (source.cases and source.labels)):
         raise ValueError(
-            "--learn makes its own scores and model. Give it --cases and --labels, and neither of those."
+            "--learn makes its own scores and model. Give it --cases and --labels, and neither of those. "
+            "Another model's scores go in as --source."
         )
     if flags.confidence is not None:
         if not 0 < flags.confidence <= 1:
@@ -278,6 +301,7 @@ def _announce(job: "Job", address: str, lead_query: str) -> None:
     policy, advisor = job.policy, job.advisor
     if job.learns:
         notice(f"The app learns from the answers and from the lead's audits: see {address}lead/learning")
+        notice(f"To be led to a promised accuracy, with or without experts, name it at {address}lead/results")
     elif advisor and advisor.is_stale:
         notice(
             "The model was fitted on earlier scores, so it closes no case. The app fits a new one if it has "

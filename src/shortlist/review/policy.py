@@ -89,6 +89,8 @@ class Policy:
     people: dict[int, Person] = field(default_factory=dict)
     draw: int = 0
     """The present draw of the promise, or 0."""
+    goal: dict[str, Any] | None = None
+    """The `accuracy` and `budget` that the planner works toward, until the `draw` of this number is made."""
 
     flags: dict[str, Any] = field(default_factory=dict)
     """The value that a command last gave to each setting, to the wording and to the model."""
@@ -128,6 +130,10 @@ class Policy:
         settings = self.experts_per_case, self.confidence, self.control, self.settle, self.shuffle, self.cost
         model = self.model, self.trusted_on, self.limits, self.scores_version, self.scores_from
         return self.labels, settings, model, self.unscored, self.files, self.takes_truth
+
+    @property
+    def is_planning(self) -> bool:
+        return self.goal is not None and self.draw < self.goal["draw"]
 
     @cached_property
     def unscored(self) -> list[str]:

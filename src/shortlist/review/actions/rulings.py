@@ -44,10 +44,12 @@ def strike(job: Job, number: int, turn: int) -> Change:
     return Change("That answer is out already.", job.policy)
 
 
-def audit(job: Job, number: int, label: str | None, draw: int | None = None) -> Change:
-    """Record the truth of a case that was drawn at random. None is "Can't tell"."""
+def audit(
+    job: Job, number: int, label: str | None, draw: int | None = None, is_asked: bool = False
+) -> Change:
+    """Record the truth of a random case, or None for "Can't tell". `is_asked` if a promise chose it."""
     case, now = _case(job, number)
-    if draw is None:
+    if not is_asked:
         known = [
             each for each in case.rulings if each.purpose in ("given", "audited") and each.undone_at is None
         ]

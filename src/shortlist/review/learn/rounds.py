@@ -11,49 +11,30 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from shortlist.base.messages import log
-from shortlist.classifying.cases import columns_to_read
-from shortlist.classifying.features import choose_encoder
+from shortlist.base.messages import counted, log
 from shortlist.classifying.scoring import LEARNER_VERSION
 from shortlist.files.content import Content
 from shortlist.learning.intervals import Estimate
 from shortlist.review.actions.models import with_scores
+from shortlist.review.advice import MIN_TRUTHS
 from shortlist.review.change import Change
-from shortlist.review.inputs import Caseload
 from shortlist.review.job import Job
 from shortlist.review.learn import permissions, worker
 from shortlist.review.learn.own_process import OwnProcess
 from shortlist.review.learn.permissions import Permission
+from shortlist.review.learn.reading import Reading
 from shortlist.review.learn.refit import Fit, Refitter
 from shortlist.review.refusals import Refused
 from shortlist.review.scores import Scores
 from shortlist.review.store import Store
 from shortlist.review.views.accuracy import compare
 from shortlist.review.views.overview import Need
+from shortlist.review.views.plan import PROPOSED_DRAW, PlannedRound
+from shortlist.review.views.promise import Promise
 
 # A round is due once the answers or the audits have grown by this share, and by at least so many.
 _GROWTH, _FEWEST_ANSWERS, _FEWEST_AUDITS = 0.25, 25, 10
 _SECONDS_BETWEEN_LOOKS = 1.0
-
-
-class Reading(NamedTuple):
-    """What the classifier reads of a case, and with which encoder."""
-
-    columns: list[str]
-    encoder: str
-
-    @classmethod
-    def of(cls, cases: Caseload, encoder: str | None) -> "Reading":
-        content = cases.content
-        if content.folder is None:
-            raise ValueError(
-                "--learn needs a column of texts or images in --cases, and the experts see none."
-            )
-        try:
-            columns = columns_to_read(content.frame, cases.labels)
-        except ValueError:
-            raise ValueError("--learn found no column of texts or images. Name one with --show.") from None
-        return cls(columns, choose_encoder(worker.cases_of([], content.frame[columns][:100], None), encoder))
 
 
 class Counts(NamedTuple):
@@ -70,6 +51,15 @@ class Counts(NamedTuple):
         )
 
 
+class Status(NamedTuple):
+    """What the lead's pages say of learning just now."""
+
+    doing: str | None
+    error: str | None
+    planned: PlannedRound | None
+    audits_wanted: int
+
+
 def read_rounds(store: Store, most: int = -1) -> list[dict[str, Any]]:
     """Return their reports, the latest first."""
     return [each | {"counts": Counts(*each["counts"])} for each in store.models.rounds(most)]
@@ -79,6 +69,7 @@ class Learner:
     def __init__(self, job: Job, refitter: Refitter, reading: Reading) -> None:
         self._job, self._refitter, self.reading = job, refitter, reading
         self._process, self._wake, self._is_dropped = OwnProcess("classifier"), threading.Event(), False
+        self._exporter, self._exporting = OwnProcess("classifier"), threading.Lock()
         self.doing: str | None = None
         """The step of the round that is running, in words."""
         job.learns = True
@@ -93,6 +84,7 @@ class Learner:
             yield
         finally:
             self._process.close()
+            self._exporter.close()
             self._wake.set()
             thread.join()
 
@@ -110,21 +102,77 @@ class Learner:
         set_aside = sorted(
             (expert, each.aside_until) for expert, each in policy.people.items() if each.aside_until
         )
-        basis = LEARNER_VERSION, cases, self._labels(), self.reading, policy.confidence, set_aside
+        goal = policy.is_planning and policy.goal
+        basis = (
+            LEARNER_VERSION,
+            cases,
+            self._labels(),
+            self.reading.digest,
+            policy.confidence,
+            set_aside,
+            goal,
+        )
         return Counts(*worker.count_answers(store), hashlib.sha256(ascii(basis).encode()).hexdigest())
 
+    def model_file(self) -> bytes:
+        """Learn from every answer so far, and return a model that holds the classifier."""
+        with self._exporting:
+            return self._exporter.call(worker.model_file, self._task())
+
+    def audits_wanted(self, store: Store) -> int:
+        """Return how many audits the last round still asks for. It waits for twice as many answers."""
+        policy, (last, *_) = store.policy, read_rounds(store, 1) or [{}]
+        if not last.get("audits_wanted") or policy.is_learning_paused or policy.is_planning:
+            return 0
+        (answers, audits), in_all = worker.count_answers(store), last["counts"].audits + last["audits_wanted"]
+        more = min(in_all - audits, len(store.outcomes.to_audit()))
+        is_time = answers >= 2 * in_all and store.outcomes.states(in_queue=True)["open"] > more
+        return max(more, 0) if is_time else 0
+
     def needs(self, store: Store) -> Iterator[Need]:
-        for last in [] if store.policy.is_learning_paused else read_rounds(store, 1):
-            if "error" in last:
-                yield Need(2, "Learning has failed", last["error"], "lead/learning", "See why")
-            elif last["wants_audits"] and store.outcomes.to_audit():
-                yield Need(2, "Learning needs more audits", last["verdict"], "lead/audit", "Audit")
+        policy, (last, *_) = store.policy, read_rounds(store, 1) or [{}]
+        if "error" in last and not policy.is_learning_paused:
+            yield Need(2, "Learning has failed", last["error"], "lead/learning", "See why")
+        if wanted := self.audits_wanted(store):
+            title = f"Learning needs {counted(wanted, 'more audit')}"
+            yield Need(2, title, last["verdict"], "lead/audit", "Audit")
+        if (planned := PlannedRound.now(store)) and not planned.is_over:
+            yield Need(2, planned.task, f"{planned.reason} {planned.forecast}", "lead/results", "Go on")
+        elif policy.is_planning:
+            reason = "It begins once the classifier has learnt from your answers."
+            yield Need(1, "The next round is not ready yet", reason, "lead/results", "See the progress")
+        elif not policy.draw:
+            reason = "The app then chooses the cases that you label, and ends with a promise of it."
+            yield Need(1, "Name the accuracy that you need", reason, "lead/results", "Name it")
+        elif not ((progress := Promise(store).progress) and progress.proof.is_finished):
+            reason = "The audit is drawn, and the page Results says what is left to do."
+            yield Need(2, "The promise does not hold yet", reason, "lead/results", "Go on")
+
+    def status(self, store: Store) -> Status:
+        last, planned = next(iter(read_rounds(store, 1)), {}), PlannedRound.now(store)
+        doing = self.doing or ("Starting" if self.is_due(store) else None)
+        return Status(
+            None if store.policy.is_learning_paused else doing,
+            last.get("error"),
+            None if planned is None or planned.is_over else planned,
+            self.audits_wanted(store),
+        )
+
+    def is_due(self, store: Store) -> bool:
+        counts, (last, *_) = self.counts(store), read_rounds(store, 1) or [{}]
+        if not last or counts.basis != last["counts"].basis:
+            return True
+        answers, audits = counts.wanted_after(last["counts"])
+        if (planned := PlannedRound.now(store)) is None:
+            return min(answers, audits) <= 0
+        # The labels that are to be fixed must rest on the experts' last answers too.
+        is_behind = planned.step.purpose == "audit" and counts.answers != last["counts"].answers
+        have_finished = not store.outcomes.states(in_queue=True)["open"]
+        return planned.is_over or answers <= 0 or (is_behind and have_finished)
 
     def learn_if_due(self) -> None:
         with self._job.reading() as store:
-            counts, rounds = self.counts(store), read_rounds(store, 1)
-        last = rounds[0]["counts"] if rounds else None
-        is_due = last is None or counts.basis != last.basis or min(counts.wanted_after(last)) <= 0
+            counts, is_due = self.counts(store), self.is_due(store)
         try:
             if not self._job.policy.is_learning_paused and (is_due or self._is_asked):
                 self._is_asked = self._is_dropped = False
@@ -143,6 +191,8 @@ class Learner:
             report = {"error": str(error), "counts": counts}
             log.warning(f"Warning: learning failed, and the experts go on as they were. {error}")
         with self._job.writing() as store:
+            if draw := report.pop("proposed_draw", None):
+                store.changes.keep_draw(PROPOSED_DRAW, self._job.clock(), *draw)
             store.models.add_round(self._job.clock(), report)
 
     def _keep_learning(self) -> None:
@@ -158,27 +208,33 @@ class Learner:
             self._wake.wait(wait)
             self._wake.clear()
 
-    def _learn(self, basis: str) -> dict[str, Any]:
-        self.doing = "Encoding the cases"
-        job, batches, labels = self._job, self._job.batches, self._labels()
+    def _task(self) -> worker.Task:
+        job, batches, columns = self._job, self._job.batches, self.reading.columns
         names = pl.Series([case for batch in batches for case in batch.case_ids])
-        frame = pl.concat([batch.content.frame for batch in batches], how="diagonal")[self.reading.columns]
-        is_first = names.is_first_distinct()
-        cases = names.filter(is_first).to_list(), frame.filter(is_first), job.media.folder
-        task = worker.Task(job.path, *cases, labels, self.reading.encoder, job.policy.confidence)
+        frame, is_first = (
+            pl.concat([batch.content.frame for batch in batches], how="diagonal"),
+            names.is_first_distinct(),
+        )
+        cases = names.filter(is_first).to_list(), frame.filter(is_first)[columns], job.media.folder
+        return worker.Task(job.path, *cases, self._labels(), self.reading, job.policy.confidence)
+
+    def _learn(self, basis: str) -> dict[str, Any]:
+        self.doing, job, task = "Encoding the cases", self._job, self._task()
         result: worker.Result = self._process.call(worker.score, task, self._note_progress)
 
         self.doing = "Fitting a model, and testing it on the audits"
-        scores = Scores(task.case_ids, result.scores, list(labels))
-        fit = self._refitter.run(scores) if result.can_be_tested else Fit(None, {"gain": {}})
+        scores, n_tested = Scores(task.case_ids, result.scores, list(task.labels)), result.n_tested
+        fit = self._refitter.run(scores) if n_tested >= MIN_TRUTHS else Fit(None, {"gain": {}})
         if "error" in fit.report:
             raise ValueError(fit.report["error"])
-        gain = fit.report["gain"].get("expert_alone")
+        gain, counts = fit.report["gain"].get("expert_alone"), Counts(*result.learnt_from, basis)
         with job.reading() as store:
             measured, are_shown = compare(store).gain, bool(job.advisor and job.advisor.narrows)
-        permitted = [permissions.on_shortlists(gain and Estimate(**gain), measured, are_shown)]
+            n_open = store.outcomes.states(in_queue=True)["open"]
+        permitted = [permissions.on_shortlists(gain and Estimate(**gain), measured, are_shown, n_tested)]
         if task.confidence is not None:
-            permitted.append(permissions.on_closing(result.closing, task.confidence))
+            permitted.append(permissions.on_closing(result.closing, task.confidence, n_tested))
+        permitted = [each.asking(n_tested, n_open, counts.wanted_after(counts)[1]) for each in permitted]
 
         self.doing = "Bringing the queue up to date"
         return {
@@ -188,9 +244,12 @@ class Learner:
             "accuracy": result.accuracy and result.accuracy._asdict(),
             "gain": gain,
             "verdict": " ".join(each.words for each in permitted),
-            "wants_audits": any(each.wants_audits for each in permitted),
-            "counts": Counts(*result.learnt_from, basis),
+            "audits_wanted": max(each.audits for each in permitted),
+            "counts": counts,
             "warnings": result.warnings,
+            "sources": result.sources,
+            "plan": result.plan,
+            "proposed_draw": result.proposed_draw and (scores.labels, result.proposed_draw),
         }
 
     def _serve(

@@ -50,13 +50,14 @@ def needs_of(job: Job, store: Store, comparison: Comparison) -> Iterator[Need]:
         )
         yield Need(3, "The picks contradict the model", reason, *_to_a_refit(job))
     yield from _of_the_model(job, store, comparison)
-    yield from _of_audits(store, comparison)
     states, (answered, wanted) = store.outcomes.states(in_queue=True), store.outcomes.progress()
+    if states["open"] and not store.policy.is_planning:
+        yield from _of_audits(job, store, comparison)
     if waiting := sum(states[state] for state in FOR_THE_LEAD):
         kinds = ", ".join(f"{states[state]:,} {state}" for state in FOR_THE_LEAD if states[state])
         title = f"{counted(waiting, 'case')} {'needs' if waiting == 1 else 'need'} your decision"
         yield Need(2, title, f"The experts could not close them: {kinds}.", "lead/resolve", "Resolve")
-    if answered >= max(wanted, 1) and not store.policy.draw:
+    if answered >= max(wanted, 1) and not (store.policy.draw or job.learns):
         reason = "Download the labels, or first prove how accurate they are."
         yield Need(1, "The experts have finished", reason, "lead/results", "See the results")
 
@@ -96,15 +97,15 @@ def _to_a_refit(job: Job) -> tuple[str, str]:
     return ("lead/learning", "Learn again") if job.learns else ("lead/models", "Fit a new one")
 
 
-def _of_audits(store: Store, comparison: Comparison) -> Iterator[Need]:
+def _of_audits(job: Job, store: Store, comparison: Comparison) -> Iterator[Need]:
     known = [row.reached_at for row in comparison.rows if row.reached_at is not None]
     reached = store.outcomes.count_reached()
-    if len(known) < min(_ENOUGH_AUDITS, reached // 2) and reached >= 2 * MIN_CASES:
+    if len(known) < min(_ENOUGH_AUDITS, reached // 2) and reached >= 2 * MIN_CASES and not job.learns:
         reason = (
             f"The truth is known for {len(known):,} of the {counted(reached, 'case')} reached so far. "
             f"It takes about {_ENOUGH_AUDITS} to measure the work and to fit a good model."
         )
         yield Need(2, "There are too few audits", reason, "lead/audit", "Audit")
     elif known and (since := store.outcomes.count_reached(after=max(known))) > _MOST_UNAUDITED:
-        reason = f"None of the latest {counted(since, 'case')} has been audited."
+        reason = f"None of the latest {counted(since, 'case')} has been audited. Audit {MIN_CASES} or so."
         yield Need(2, "Recent work is not measured", reason, "lead/audit", "Audit")

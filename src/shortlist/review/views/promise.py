@@ -29,9 +29,10 @@ class Promise:
         if self._table.is_empty():
             raise Refused("There are no cases in the queue.")
         self.final, ruled = from_review(self._table)
-        skips = [
-            each["case_id"] for each in store.cases.rulings(["audited"], policy.draw) if each["label"] is None
-        ]
+        # The planner keeps out of its draw every case on which the lead could not tell before.
+        draws = [None, *range(1, policy.draw + 1)] if policy.goal else [policy.draw]
+        audits = [each for draw in draws for each in store.cases.rulings(["audited"], draw)]
+        skips = [each["case_id"] for each in audits if each["label"] is None]
         self.skipped = [
             case.name
             for case in store.cases.each(set(skips))
@@ -39,6 +40,11 @@ class Promise:
         ]
         """The cases of this draw on which the lead could not tell."""
         self.truths = latest_truths(ruled, _truths(dict.fromkeys(self.skipped)))
+        self.looks_left = len(self.final)
+        """How many more cases the lead's budget allows."""
+        if policy.goal and policy.goal["budget"] and not policy.is_planning:
+            given = {each["case_id"] for each in store.cases.rulings(["given"])}
+            self.looks_left = max(policy.goal["budget"] - len(store.cases.looked_at_since(0) - given), 0)
         self.audit, self.why_withdrawn = None, None
         if policy.draw:
             labels, content = store.changes.draw(policy.draw)
@@ -56,7 +62,10 @@ class Promise:
         if self.audit is None or self.why_withdrawn:
             return None
         now = self.audit.cases.select("case").join(self.final, "case", "left", maintain_order="left")
-        return self.audit.progress(now["label"], self.truths)
+        progress = self.audit.progress(now["label"], self.truths)
+        if self.looks_left or progress.proof.is_finished:
+            return progress
+        return replace(progress, proof=progress.proof.cut_short())
 
     @cached_property
     def given(self) -> dict[str, str]:

@@ -28,7 +28,7 @@ from shortlist.review.web.lead.setup import ReadBatch
 from shortlist.review.web.rendering import go_to, page
 
 if TYPE_CHECKING:
-    from shortlist.review.learn.rounds import Reading
+    from shortlist.review.learn.reading import Reading
 
 logger = logging.getLogger("shortlist")
 

@@ -122,7 +122,8 @@ def audit(request: Request, job: TheJob) -> Response:
     with job.reading() as store:
         case = min(store.outcomes.to_audit(), key=lambda case: lot("audit", case["name"]), default=None)
         audits = store.cases.rulings(["audited"])
-    return page(request, "lead/audit.html", case=case, audits=audits)
+        wanted = (learner := request.app.state.learner) and learner.audits_wanted(store)
+    return page(request, "lead/audit.html", case=case, audits=audits, wanted=wanted)
 
 
 @router.post("/give-truth")

@@ -33,7 +33,7 @@ def table(request: Request, job: TheJob) -> Response:
         raise Refused(f"The tables are {', '.join(TABLES)}, and the formats {', '.join(FORMATS)}.", 404)
     with job.reading() as store:
         rows = TABLES[name].read(store)
-    return _download(f"{name}.{ending}", lambda path: write_table(rows, path))
+    return download(f"{name}.{ending}", lambda path: write_table(rows, path))
 
 
 @router.get("/backup")
@@ -51,10 +51,10 @@ def delivery(progress: Progress) -> Response:
             archive.write(labels, labels.name)
             archive.writestr("statement.txt", f"{statement}\n")
 
-    return _download("delivered.zip", write)
+    return download("delivered.zip", write)
 
 
-def _download(name: str, write: Callable[[Path], object]) -> Response:
+def download(name: str, write: Callable[[Path], object]) -> Response:
     return _sent(name, _written(name, write))
 
 

@@ -47,16 +47,18 @@ def overview(request: Request, job: TheJob) -> Response:
 
 @router.get("/results")
 def results(request: Request, job: TheJob) -> Response:
-    typed = request.query_params.get("accuracy")
+    typed, learner = request.query_params.get("accuracy"), request.app.state.learner
     with job.reading() as store:
-        promise, asked = Promise(store), None if typed is None else _accuracy(typed)
+        promise, asked = Promise(store), None if typed is None else accuracy_in(typed)
         proposed = promise.next_draw(asked, job.advisor) if asked else None
         return page(
             request,
             "lead/results.html",
             promise=promise,
+            learning=learner and learner.status(store),
             headline=promise.progress and headline(promise.progress.proof, RISK),
             assumptions=ASSUMPTIONS,
+            answered=store.outcomes.progress(),
             asked=asked,
             is_new_draw=proposed is not promise.audit,
             forecasts=proposed.forecasts(promise.known) if proposed else [],
@@ -69,7 +71,7 @@ def results(request: Request, job: TheJob) -> Response:
 @router.post("/promise-draw")
 def draw(post: Posted) -> Response:
     return post.carry_out(
-        lambda: actions.draw(post.job, _accuracy(post.form.get("accuracy", ""))), "lead/results"
+        lambda: actions.draw(post.job, accuracy_in(post.form.get("accuracy", ""))), "lead/results"
     )
 
 
@@ -122,7 +124,7 @@ def _step(request: Request, job: Job) -> Step:
     return step
 
 
-def _accuracy(typed: str) -> float:
+def accuracy_in(typed: str) -> float:
     try:
         if 1 < (points := float(typed)) <= 100:
             return round(points / 100, 12)
