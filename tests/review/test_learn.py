@@ -148,6 +148,13 @@ def test_shortlists_wait_for_audits_and_then_begin_beside_a_control(learning):
     assert team.read(compare).gain.value > 0
 
 
+def test_the_served_model_holds_its_classifier(taught, tmp_path):
+    team = taught()
+    served = team.lead.get("/lead/download", params={"model": team.job.advisor.model.identity})
+    (tmp_path / "model").write_bytes(served.content)
+    assert load(tmp_path / "model").decide(["my wallet was stolen"]).labels.tolist() == ["b"]
+
+
 def test_experts_who_need_no_help_keep_all_labels(taught):
     team = taught(skill=1)
     assert team.job.advisor is None and set(team.answer(30)) == {3}

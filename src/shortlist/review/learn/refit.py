@@ -2,6 +2,7 @@
 
 import threading
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from shortlist.review.advice import MIN_TRUTHS, Advisor, identity_of
 from shortlist.review.facts import Answer, pick_log
 from shortlist.review.job import Job
 from shortlist.review.learn.own_process import OwnProcess
-from shortlist.review.learn.refit_worker import Result, Task, quiet_refit
+from shortlist.review.learn.refit_worker import Classifier, Result, Task, quiet_refit
 from shortlist.review.outcome import standing_answers, truth_of
 from shortlist.review.policy import Policy
 from shortlist.review.refusals import Refused
@@ -115,10 +116,10 @@ class Refitter:
             store.models.begin_refit(self._job.clock())
         self.resume()
 
-    def run(self, new: Scores) -> Fit:
-        """Fit on scores that are not served yet, and wait for it."""
+    def run(self, new: Scores, classifier: Classifier) -> Fit:
+        """Fit on a classifier's scores that are not served yet, and wait for it."""
         self._require_material(new)
-        return self._fit(None, new)
+        return self._fit(None, new, classifier)
 
     def resume(self) -> None:
         """Run the refit that was asked for before the last stop, or that new scores call for."""
@@ -147,10 +148,12 @@ class Refitter:
                 f"{found.with_picks}. Let the experts answer more first."
             )
 
-    def _fit(self, number: int | None, new: Scores | None = None) -> Fit:
+    def _fit(
+        self, number: int | None, new: Scores | None = None, classifier: Classifier | None = None
+    ) -> Fit:
         job, started, identity = self._job, self._job.clock(), None
         with self._fitting:
-            policy, rival, (file, report) = self._attempt(new)
+            policy, rival, (file, report) = self._attempt(new, classifier)
             # A model is of no use if the scores or the labels were changed while it was being fitted.
             while not (new or self._process.is_closed or _inputs(policy) == _inputs(job.policy)):
                 policy, rival, (file, report) = self._attempt(new)
@@ -167,14 +170,21 @@ class Refitter:
             log.info(f"Fitted refit-{number}. The lead can switch to it.")
         return Fit(identity, report)
 
-    def _attempt(self, new: Scores | None) -> tuple[Policy, str | None, Result]:
+    def _attempt(
+        self, new: Scores | None, classifier: Classifier | None = None
+    ) -> tuple[Policy, str | None, Result]:
         """Return the policy that it fitted under, the model that it compared with, and the result."""
         policy, rival = self._job.policy, None
         try:
             with self._job.changing, self._job.reading() as store:
                 policy, advisor, found = self._job.policy, self._job.advisor, material(store, new)
                 rival = advisor.model.identity if advisor and not (new or advisor.is_stale) else None
-                task = task_of(store, found, advisor, compares=rival is not None)
+                task = task_of(store, found, None if classifier else advisor, compares=rival is not None)
+            if new and classifier:
+                (features, learnt), names = classifier, [case.name for case in found.cases]
+                alone = Scores(new.case_ids, learnt.without_sources, new.labels).of(names)
+                learnt = replace(learnt, scores=task.scores, without_sources=alone)
+                task = task._replace(classifier=(features, learnt))
             result = self._process.call(quiet_refit, task)
             result.report["fitted_on"] = [case.number for case in found.cases if case.truth is not None]
         except Exception as error:  # A refit that stayed "running" would block every later one.

@@ -4,13 +4,19 @@ import logging
 import warnings
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from shortlist.base.picks import PickLog
 
+if TYPE_CHECKING:
+    from shortlist.classifying.features import Features
+    from shortlist.classifying.scoring import Learnt
+
 _CASES_TRIED = 1000
+Classifier = tuple["Features | None", "Learnt"]
+"""What --learn has learnt, for the new model to hold. The features need no rows."""
 
 
 class Task(NamedTuple):
@@ -24,6 +30,7 @@ class Task(NamedTuple):
     seen: np.ndarray | None
     """Cases that the running model may have been fitted on, besides those that it knows of.
     None where it is for other scores, and so is not compared."""
+    classifier: Classifier | None = None
 
 
 class Result(NamedTuple):
@@ -35,6 +42,7 @@ def refit(task: Task) -> Result:
     from sklearn.base import clone
 
     from shortlist import Shortlister
+    from shortlist.classifying.classifier import with_classifier
     from shortlist.fitting.wording import TOO_FEW_PICKS
     from shortlist.review.advice import ServedModel
 
@@ -44,14 +52,17 @@ def refit(task: Task) -> Result:
     new = Shortlister() if running is None else clone(running)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        model = clone(new).fit(*data, labels=labels)
+        if task.classifier:
+            model = with_classifier(clone(new), labels, *task.classifier, task.truth, task.picks)
+        else:
+            model = clone(new).fit(*data, labels=labels)
     known = task.truth >= 0
     report: dict[str, Any] = {
         "cases": int(known.sum()),
         "without_truth": int((~known).sum()),
         "picks": len(task.picks.case),
         "without_picks": int((task.picks.per_case == 0).sum()),
-        "shows_all": bool(model.predict(task.scores[:_CASES_TRIED]).mask.all()),
+        "shows_all": bool(model._model.fitted.policy.run(task.scores[:_CASES_TRIED])[0].all()),
         "warnings": [str(each.message) for each in caught if issubclass(each.category, UserWarning)],
     }
     report |= _comparison(new, None if task.seen is None else running, *data, labels, task.seen)

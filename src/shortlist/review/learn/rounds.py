@@ -223,8 +223,15 @@ class Learner:
         result: worker.Result = self._process.call(worker.score, task, self._note_progress)
 
         self.doing = "Fitting a model, and testing it on the audits"
-        scores, n_tested = Scores(task.case_ids, result.scores, list(task.labels)), result.n_tested
-        fit = self._refitter.run(scores) if n_tested >= MIN_TRUTHS else Fit(None, {"gain": {}})
+        scores, n_tested = (
+            Scores(task.case_ids, result.classifier[1].scores, list(task.labels)),
+            result.n_tested,
+        )
+        fit = (
+            self._refitter.run(scores, result.classifier)
+            if n_tested >= MIN_TRUTHS
+            else Fit(None, {"gain": {}})
+        )
         if "error" in fit.report:
             raise ValueError(fit.report["error"])
         gain, counts = fit.report["gain"].get("expert_alone"), Counts(*result.learnt_from, basis)

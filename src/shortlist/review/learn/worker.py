@@ -23,6 +23,7 @@ from shortlist.review.advice import MIN_TRUTHS
 from shortlist.review.facts import Answer, pick_log
 from shortlist.review.learn.planning import LearntEvidence, Planning
 from shortlist.review.learn.reading import Reading
+from shortlist.review.learn.refit_worker import Classifier
 from shortlist.review.outcome import final_word, standing_answers, truth_of
 from shortlist.review.store import Store, snapshot
 from shortlist.review.views.accuracy import MIN_CASES
@@ -50,7 +51,7 @@ class Closing(NamedTuple):
 
 
 class Result(NamedTuple):
-    scores: Floats
+    classifier: Classifier
     agreement: Estimate | None
     """Of the classifier's likeliest label with the picks that were made from all labels."""
     n_compared: int
@@ -105,7 +106,7 @@ def score(task: Task, report: Report) -> Result:
         closing = closing_test(scores, audited, picks, task.confidence)
     evidence = LearntEvidence(list(task.labels), features, picks, sources, learnt)
     return Result(
-        scores,
+        (features and replace(features, rows=features.rows[:0], names=None), learnt),
         _share(agreed[has_picks] / unaided.per_case[has_picks]),
         int(has_picks.sum()),
         _share((likeliest == fair)[known]),
