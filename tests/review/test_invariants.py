@@ -119,7 +119,12 @@ class Walk:
             "give-link": {"name": rng.choice("abcd")},
             "rename-expert": {"expert": expert, "name": name},
             "merge-experts": {"expert": 4, "into": expert},
-            "settings": settings | {"control": rng.choice(["", 0.3]), "hold_minutes": 10},
+            "settings": settings
+            | {
+                "control": rng.choice(["", 0.3]),
+                "hold_minutes": 10,
+                "own_shortlists": rng.choice(["", "on"]),
+            },
             "guidelines": {"question": name},
             "describe-labels": {f"label-{label}": name},
             "add-label": {"name": name},

@@ -62,6 +62,9 @@ class QueueFlags:
     shuffle: Annotated[bool, _queue("Serve the cases in a random order, not the file's.", "--shuffle")] = (
         False
     )
+    own_shortlists: Annotated[
+        bool, _queue("Fit each shortlist to its expert's skill.", "--own-shortlists")
+    ] = False
     hold_minutes: Annotated[float, _queue("How long an idle expert keeps a case from the others.")] = 10
     truth: Annotated[
         Path | None,

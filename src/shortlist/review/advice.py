@@ -20,6 +20,7 @@ from shortlist.base.picks import PickLog
 from shortlist.model.checking import PickCheck
 from shortlist.model.decision import Decision, caveat, decide
 from shortlist.model.fitted import Model
+from shortlist.model.own_shortlists import for_expert
 from shortlist.model.storage import archive
 from shortlist.review.facts import Answer, Case, Verdict, is_control, pick_log, turns_of
 from shortlist.review.outcome import NO_ADVICE, Advice, verdict_on
@@ -121,6 +122,11 @@ class Advisor:
         self._judge = judge_key(model.identity, policy.scores_version, self.confidence, policy.cost)
         costs = costs_of(policy)
         self._costs = None if costs is None else costs[np.ix_(*[self.columns] * costs.ndim)]
+
+    def for_expert(self, name: str) -> "Advisor":
+        """Return the advisor that builds this expert's own shortlists. It settles no case."""
+        core = for_expert(self.model.core, self._names_known.get(name, name))
+        return Advisor(replace(self.model, core=core), replace(self.policy, settle=False))
 
     def caveat(self) -> str | None:
         """Return what can be said of the model before any pick, for cases that may get several."""

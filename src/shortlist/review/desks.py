@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from shortlist.review.job import Job
-from shortlist.review.outcome import BY_THE_LEAD, all_answers
+from shortlist.review.outcome import BY_THE_LEAD, NO_ADVICE, Advice, all_answers, outcome, standing_answers
 from shortlist.review.policy import POSTED_FROM
 from shortlist.review.refusals import Paused, Refused
 from shortlist.review.store import Store
@@ -232,7 +232,22 @@ class Desks:
             return None
         ticket = booking.ticket if booking and booking.case == case else secrets.token_hex(16)
         self._store.turns.hold(ticket, case, person, self.job.policy.labels.present, *self._from_now())
+        if self.job.policy.own_shortlists and (own := self._own_advice(case, person)).shortlist:
+            self._store.turns.show(ticket, own.shortlist, own.forecast)
         return self._store.turns.with_ticket(ticket)
+
+    def _own_advice(self, number: int, person: int) -> Advice:
+        store, policy, advisor = self._store, self.job.policy, self.job.advisor
+        if advisor is None:
+            return NO_ADVICE
+        (case,), name = store.cases.read([number]), self._name_of(person)
+        answers = standing_answers(case, policy)
+        (advice,) = advisor.for_expert(name).advise([case], [answers], store.scores.of([number], policy))
+        return outcome(case, answers, policy, advice).advice
+
+    def _name_of(self, person: int) -> str:
+        people = self.job.policy.people
+        return people[person].name if person in people else self._store.turns.name_and_answers([person])[0]
 
     def _from_now(self) -> tuple[float, float]:
         return (now := self.job.clock()), now + 60 * self.job.policy.hold_minutes

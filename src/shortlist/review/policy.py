@@ -19,7 +19,16 @@ MOST_EXPERTS_A_CASE = 1000
 EVERY_TURN = 2**62
 # Posted cases come after all others in the queue, and always in their order, so that none waits for ever.
 POSTED_FROM = 2**48
-SETTINGS = ("experts_per_case", "confidence", "control", "settle", "shuffle", "hold_minutes", "cost")
+SETTINGS = (
+    "experts_per_case",
+    "confidence",
+    "control",
+    "settle",
+    "shuffle",
+    "hold_minutes",
+    "cost",
+    "own_shortlists",
+)
 WORDING = ("question", "guidelines", "descriptions")
 # Each key of these is an entry of its own, so that an undo disturbs no later change to another.
 _MAPPINGS = ("people", "removed", "flags", "chosen")
@@ -59,6 +68,8 @@ class Policy:
     hold_minutes: float = 10
     cost: dict[str, Any] | None = None
     """By label, what it costs to miss it; or its row of a matrix, whose columns are in the same order."""
+    own_shortlists: bool = False
+    """Whether each expert is shown the set for their own skill. The team's set still routes the case."""
     takes_truth: bool = False
     """Whether --truth closes the cases that would need experts. --learn turns it on, for good."""
 
@@ -129,7 +140,7 @@ class Policy:
         """All that bears on the outcome of every case. The team and the batches bear on only some."""
         settings = self.experts_per_case, self.confidence, self.control, self.settle, self.shuffle, self.cost
         model = self.model, self.trusted_on, self.limits, self.scores_version, self.scores_from
-        return self.labels, settings, model, self.unscored, self.files, self.takes_truth
+        return self.labels, settings, model, self.unscored, self.files, self.takes_truth, self.own_shortlists
 
     @property
     def is_planning(self) -> bool:

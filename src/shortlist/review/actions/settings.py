@@ -22,6 +22,11 @@ def choose(job: Job, **values: Any) -> Change:
         reports.append("Experts see the new wording from their next case on.")
     if changed and policy.confidence is not None and (job.advisor is None or job.advisor.is_stale):
         reports.append("The confidence takes effect once a model for the present scores is running.")
+    if policy.own_shortlists and not job.policy.own_shortlists:
+        if not (job.advisor and job.advisor.model.core.fitted.team.names):
+            reports.append("Everyone gets the same labels until a model that knows the experts is running.")
+        if not policy.control:
+            reports.append("To measure what it gains, set a control too.")
     return Change(" ".join(reports) or "It was like that already.", policy, intent=f"Change {changed}")
 
 

@@ -8,7 +8,7 @@ from typing import Any
 from shortlist.review.policy import Policy
 from shortlist.review.store.tables import PRESENT_STRETCH, Tables
 
-_STRETCH = "model, control, settle, shuffle, experts_per_case, confidence, scores_version"
+_STRETCH = "model, control, settle, shuffle, experts_per_case, confidence, scores_version, own_shortlists"
 
 
 class Changes(Tables):
@@ -63,10 +63,10 @@ class Changes(Tables):
     def begin_stretch(self, now: float, policy: Policy, model: Any = None, confidence: Any = None) -> None:
         """The present stretch goes on if nothing that it records has changed."""
         queue = policy.control, policy.settle, policy.shuffle, policy.experts_per_case
-        settings = model, *queue, confidence, policy.scores_version
+        settings = model, *queue, confidence, policy.scores_version, policy.own_shortlists
         last = self._row(f"SELECT {_STRETCH} FROM stretches WHERE id = {PRESENT_STRETCH}")
         if last is None or tuple(last) != settings:
-            self._run(f"INSERT INTO stretches (started_at, {_STRETCH}) VALUES (?{', ?' * 7})", now, *settings)
+            self._run(f"INSERT INTO stretches (started_at, {_STRETCH}) VALUES (?{', ?' * 8})", now, *settings)
 
     def keep_draw(self, number: int, now: float, labels: list[str], audit: bytes) -> None:
         """A draw counts once the policy names it."""

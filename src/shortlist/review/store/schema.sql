@@ -139,7 +139,8 @@ CREATE TABLE stretches (
     shuffle INTEGER,
     experts_per_case INTEGER,
     confidence REAL,
-    scores_version INTEGER NOT NULL
+    scores_version INTEGER NOT NULL,
+    own_shortlists INTEGER NOT NULL DEFAULT 0
 );
 
 -- The name under which each expert first came. The policy holds what the lead has made of it.

@@ -11,7 +11,7 @@ INSERT INTO fitted_cases SELECT id, model FROM old_fitted_cases JOIN cases USING
 INSERT INTO refits SELECT * FROM old_refits;
 INSERT INTO rounds SELECT * FROM old_rounds;
 INSERT INTO promises SELECT * FROM old_promises;
-INSERT INTO stretches SELECT * FROM old_stretches;
+INSERT INTO stretches SELECT *, 0 FROM old_stretches;
 INSERT INTO trials SELECT * FROM old_trials;
 INSERT INTO changes (id, made_at, words) SELECT * FROM old_changes;
 

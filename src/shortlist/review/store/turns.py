@@ -59,6 +59,11 @@ class Turns(Tables):
             *(ticket, expert, self._number_of(tuple(labels)), now, until, case),
         )
 
+    def show(self, ticket: str, labels: tuple[str, ...], forecast: float | None) -> None:
+        """Give a turn that has just begun another shortlist."""
+        query = "UPDATE turns SET label_set = ?, forecast = ? WHERE ticket = ?"
+        self._run(query, self._number_of(labels), forecast, ticket)
+
     def hold_again(self, ticket: str, turn: int, expert: int, now: float, until: float) -> None:
         """Show a case exactly as it was shown in an earlier turn, whose seconds still count."""
         self._run(

@@ -93,6 +93,7 @@ def _settings_in(form: dict[str, str]) -> dict[str, Any]:
             "control": float(form.get("control") or 0),
             "settle": bool(form.get("settle")),
             "shuffle": bool(form.get("shuffle")),
+            "own_shortlists": bool(form.get("own_shortlists")),
             "hold_minutes": float(form["hold_minutes"]),
         }
     except (KeyError, ValueError):
