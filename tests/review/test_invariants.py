@@ -1,4 +1,4 @@
-"""A seeded walk through a whole job: simulated experts, every action of the lead's, repeats and restarts.
+"""A seeded walk through a whole job: simulated experts, posted cases, the lead's actions, repeats, restarts.
 
 After each step, six things must hold:
 1. Every view gives the same label and the same columns.
@@ -7,6 +7,8 @@ After each step, six things must hold:
 4. A request that is sent twice acts once, and gets the same answer.
 5. A promise is true of the file, or visibly withdrawn.
 6. The export is enough to work a figure out again.
+
+A program that follows the changed results must also know every posted case, and no model changes its labels.
 """
 
 import html
@@ -15,18 +17,26 @@ import os
 import random
 import re
 from collections import Counter
+from contextlib import suppress
 from zipfile import ZipFile
 
 import polars as pl
 import pytest
 
 from shortlist.review import job
+from shortlist.review.policy import POSTED_FROM
 from shortlist.review.refusals import Refused
 from shortlist.review.views.accuracy import compare
 from shortlist.review.views.tables import TABLES
 
 SEEDS = range(int(os.environ.get("SHORTLIST_WALKS", "2")))
-STARTS = [(), ("--confidence", 0.9, "--experts-per-case", 2), ("--settle", "--control", 0.3, "--shuffle")]
+STARTS = [
+    (),
+    ("--confidence", 0.9, "--experts-per-case", 2, "--cost", "owl=3"),
+    ("--settle", "--control", 0.3, "--shuffle"),
+]
+# Only answers and rulings change the label of a posted case, and these actions give or take neither.
+OF_THE_MODEL = ("switch", "rescore", "settings", "add-label", "rename-label", "add", "remove")
 # These give the lead's word on the cases that they name, or take it back.
 RULINGS = ("resolve", "reopen", "act", "give-truth", "take-back", "promise-answer", "promise-undo", "undo")
 OF_ONE_CASE = ("resolve", "reopen", "give-truth", "take-back", "promise-answer", "promise-undo")
@@ -41,7 +51,7 @@ class Walk:
     def __init__(self, staff, seed):
         self.staff, self.rng, self.flags = staff, random.Random(seed), STARTS[seed % len(STARTS)]
         self.answers, self.done = Counter(), Counter()
-        self.chosen = {}
+        self.chosen, self.posted, self.followed, self.mark = {}, {}, {}, 0
         self.truth = ("--truth", staff.folder / "truth.csv") if seed % 4 == 3 else ()
         staff.start(*self.flags, *self.truth)
 
@@ -58,8 +68,8 @@ class Walk:
         now = self.staff.job.policy.labels.now
         return {case: (now(label), state) for case, label, state in self.table("final")[:, :3].rows()}
 
-    def expert_step(self):
-        rng, desks, name = self.rng, self.staff.queue, self.rng.choice("abcd")
+    def expert_step(self, name=None):
+        rng, desks, name = self.rng, self.staff.queue, name or self.rng.choice("abcd")
         try:
             desk = desks.desk(name)
         except Refused:
@@ -82,14 +92,37 @@ class Walk:
                     desks.answer(name, turn.ticket, None if kind > 0.9 else pick)
             self.answers[turn.case_id] += 1
 
+    def program_step(self):
+        """Post a new case and an earlier one again. The queue is long, so one expert skips to such cases."""
+        rng, staff, name = self.rng, self.staff, f"posted-{len(self.posted)}"
+        scores = {label: rng.random() ** 8 + 1e-3 for label in ("cat", "dog", "fox", "owl")}
+        self.posted[name] = {"case": name, "text": "Text of it.", "scores": scores}
+        cases = [self.posted[name], rng.choice(list(self.posted.values()))]
+        first, again = (staff.lead.post("/api/cases", json={"cases": cases}).raise_for_status() for _ in "12")
+        assert first.json() == again.json()
+        assert all(row in self.table("final").to_dicts() for row in first.json()["cases"])
+        with suppress(Refused):
+            staff.queue.leave("e")
+            with staff.job.reading() as store:
+                staff.queue._resume_at[store.turns.find_expert("e", store.policy)] = POSTED_FROM
+            self.expert_step("e")
+
+    def told(self):
+        """The labels that a program has been given."""
+        return {case: label for case, (label, _) in self.labels().items() if case in self.posted and label}
+
     def forms(self):
         rng, staff, policy = self.rng, self.staff, self.staff.job.policy
-        case, expert, name = rng.randint(1, 40), rng.randint(1, 4), f"name-{rng.random():.6f}"
+        case, expert, name = (
+            rng.choice([rng.randint(1, 40), 151 + rng.randint(0, len(self.posted))]),
+            rng.randint(1, 4),
+            f"name-{rng.random():.6f}",
+        )
         label, other = (rng.randrange(len(policy.labels.meaning)) for _ in "12")
         with staff.job.reading() as store:
             models = [each["identity"] for each in store.models.all()]
             audits = [each["id"] for each in store.cases.rulings(["audited"])]
-            turns = [each.turn for each in store.cases.read([case])[0].answers]
+            turns = [each.turn for found in store.cases.read([case]) for each in found.answers]
             to_audit, last = [each["id"] for each in store.outcomes.to_audit()], store.changes.last_number()
         ticked = {f"case-{number}": "on" for number in rng.sample(range(1, 60), 8)}
         batch = {
@@ -159,6 +192,7 @@ class Walk:
             case for case, (label, _) in labels.items() if case in now and renamed(label) != now[case][0]
         }
         assert preview or len(moved) <= (action in (*OF_ONE_CASE, "undo"))
+        assert action not in OF_THE_MODEL or not any(labels[case][0] for case in moved & {*self.posted})
         if action not in (*RULINGS, "promise-draw") or form.get("label") == "leading":
             assert not any(labels[case][1] in ("resolved", "audited") for case in moved)
 
@@ -176,19 +210,20 @@ class Walk:
 
     def restart(self):
         """The same command changes nothing, and one without flags takes no label and no choice away."""
-        before, closed = self.state(), self.staff.closed()
+        before, closed, told = self.state(), self.staff.closed(), self.told()
         self.staff.start(*self.flags, *self.truth)
         assert self.state() == before
         if self.rng.random() < 0.5:
             self.staff.start()
             assert "experts_per_case" in self.chosen or self.staff.closed().keys() >= closed.keys()
             self.staff.start(*self.flags, *self.truth)
+        assert self.told().items() >= told.items()
         assert {name: getattr(self.staff.job.policy, name) for name in self.chosen} == self.chosen
 
     def work_on_the_promise(self):
         """Most open cases are resolved at once, so that the promise can be finished."""
         lead, path = self.staff.lead, "/lead/promise"
-        lead.post("/lead/act", data={"label": "leading", **{f"case-{each}": "on" for each in range(1, 160)}})
+        lead.post("/lead/act", data={"label": "leading", **{f"case-{each}": "on" for each in range(1, 200)}})
         lead.post("/lead/promise-draw", data={"accuracy": 10}).raise_for_status()
         for _ in range(200):
             if not (case := re.search(r'id="answer".*?name="case" value="(\d+)"', lead.get(path).text, re.S)):
@@ -200,6 +235,10 @@ class Walk:
         lead, final = self.staff.lead, self.table("final")
         self.staff.check_counts()
         assert lead.get("/api/lead/labels").json()["labels"] == final.to_dicts()
+        while (news := lead.get("/api/cases", params={"after": self.mark, "limit": 20}).json())["cases"]:
+            self.followed |= {row["case"]: (row["label"], row["state"]) for row in news["cases"]}
+            self.mark = news["next"]
+        assert self.followed == {row[0]: row[1:] for row in final[:, :3].rows() if row[0] in self.posted}
         assert Counter(self.table("log")["case"]) == +self.answers
 
         if self.staff.job.policy.draw and (delivery := lead.get("/lead/delivery")).is_success:
@@ -227,6 +266,7 @@ def test_the_six_invariants_hold_whatever_the_lead_and_the_experts_do(staff, no_
     for step, action in enumerate(walk.rng.sample(actions, len(actions))):
         for _ in range(3):
             walk.expert_step()
+        walk.program_step()
         walk.lead_step(action)
         if step % 14 == 13:
             walk.restart()

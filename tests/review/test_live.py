@@ -2,14 +2,21 @@
 
 import base64
 import io
+import json
+import os
 import re
+import shlex
+import shutil
+import subprocess
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import polars as pl
 import pytest
 from PIL import Image
 
+from scenarios.review import serving
 from shortlist import Classifier, Shortlister, load
 from shortlist.review.advice import costs_by_label, costs_of
 from shortlist.review.labels import Labels
@@ -103,6 +110,21 @@ def test_a_sure_ticket_gets_its_label_at_once_and_another_goes_to_a_waiting_expe
     assert program.news() == [("2", "delivery")]
 
 
+@pytest.mark.skipif(not (shutil.which("curl") and shutil.which("sh")), reason="It needs curl and a shell.")
+def test_the_manual_leads_from_a_saved_model_to_a_working_curl(text_models, tmp_path, monkeypatch):
+    page = (Path(__file__).parents[2] / "docs/live.md").read_text(encoding="utf-8")
+    starting, requests = re.findall(r"```sh\n(.*?)```", page, re.S)
+    shutil.copy(text_models[0], tmp_path / "model.shortlist")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv(re.match(r"export (\w+)=", starting)[1], "p" * 32)
+    with serving(*shlex.split(starting.partition("shortlist review serve")[2])) as (address, _):
+        script = requests.replace("http://127.0.0.1:8000/", address).replace("\ncurl", "\necho; curl")
+        run = subprocess.run(["sh", "-ec", script], capture_output=True, env=os.environ | {"no_proxy": "*"})
+    posted, read, followed = map(json.loads, run.stdout.split(b"\n")[1:])
+    assert posted["cases"] == [read] == followed["cases"] and followed["next"]
+    assert (read["case"], read["label"]) == ("t1", "billing")
+
+
 def test_a_retry_is_the_same_case_even_at_the_same_moment_or_after_a_restart(live):
     program = live("--confidence", 0.9)
     with ThreadPoolExecutor(4) as pool:
@@ -194,6 +216,39 @@ def test_a_random_share_of_the_sure_cases_goes_to_people(live):
     assert 30 < sum(row["state"] == "open" for row in rows) < 70
 
 
+def test_the_overview_has_the_last_days_and_the_backlog(live, clock):
+    program = live("--confidence", 0.9, control=("--control", 0.3))
+    program.job.clock = clock
+    rows = program.post(**{f"c{row}": SURE for row in range(100)})
+    n_checked = sum(row["state"] == "open" for row in rows)
+    for turn in range(n_checked):
+        assert program.pick("cat" if turn >= 3 else "dog").labels == LABELS
+    settled = [number for number, row in enumerate(rows, 1) if row["state"] == "settled"]
+    for turn, case in enumerate(settled[:20]):
+        program.lead.post("/lead/give-truth", data={"case": case, "label": int(turn < 2)}).raise_for_status()
+    clock.now += 86_400
+    program.post(late=UNSURE)
+    clock.now += 3 * 3600
+    page = program.lead.words("/lead")
+    assert "Waiting for people: 1 case. The oldest came 3 hours ago." in page
+    figures = rf"{1 - 3 / n_checked:.1%} [^(]*\({n_checked} cases\) 90.0% [^(]*\(20 cases\)"
+    assert re.search(rf"13 Jan 1 0.0% too few .* 12 Jan 100 {len(settled)}.0% {figures} Together 101", page)
+    clock.now += 6 * 86_400
+    assert "12 Jan 100" not in program.lead.words("/lead")
+
+
+@pytest.mark.parametrize(
+    ("weights", "words"), [([0.2] * 4, None), ([1] * 4, "mean confidence"), ([0.1, 0.1, 0.1, 0.5], "“owl”")]
+)
+def test_the_lead_is_told_when_new_cases_look_unlike_the_old(live, weights, words):
+    program, rng = live("--confidence", 0.9), np.random.default_rng(0)
+    scores = [*rng.dirichlet([0.2] * 4, 400).tolist(), *rng.dirichlet(weights, 200).tolist()]
+    program.post(**{f"c{row}": own for row, own in enumerate(scores)})
+    page = program.lead.words("/lead")
+    assert words in page.partition("look unlike the old")[2] if words else "look unlike" not in page
+    assert "No expert checks the cases that close at once" in page
+
+
 def test_files_and_posted_cases_never_share_an_id(live, work, staff):
     live().post(c1=SURE)
     with pytest.raises(ValueError, match="'c1' belong to cases that programs have posted"):
@@ -215,9 +270,9 @@ def test_cases_close_by_their_costs_as_in_decide(live, work, tmp_path, monkeypat
     )
     assert [row["label"] for row in rows] == expected
     assert [row["confidence"] for row in rows] == pytest.approx(final.confidence)
-    assert re.search(
-        "changes --cost from (owl=50|a matrix.*) to off", live("--confidence", 0.5).lead.words("/lead")
-    )
+    restarted = live("--confidence", 0.5)
+    assert [label for _, label in restarted.news()] == expected and "The costs are" in restarted.notices
+    assert re.search("--cost from .* to off", live("--cost", "owl=1").lead.words("/lead"))
 
 
 def test_costs_follow_labels_that_are_renamed_merged_and_added():

@@ -300,6 +300,7 @@ def _read_truth(cases: "Caseload", db: Path, flags: QueueFlags, reading: ScoreFl
 
 def _announce(job: "Job", address: str, lead_query: str) -> None:
     from shortlist.base.messages import counted
+    from shortlist.review.policy import spelt
 
     policy, advisor = job.policy, job.advisor
     if job.learns:
@@ -324,7 +325,10 @@ def _announce(job: "Job", address: str, lead_query: str) -> None:
             f"after {counted(policy.experts_per_case, 'expert')} (--experts-per-case) goes to the lead."
         )
         if policy.cost:
-            notice(f"With --cost, that means an expected cost of {1 - advisor.confidence:g} at most.")
+            notice(
+                f"The costs are {spelt(policy.cost)}, so a case closes at an expected cost of "
+                f"{1 - advisor.confidence:g} or less. They hold until a start gives another --cost."
+            )
         if policy.settle:
             notice("--settle has no effect, since --confidence decides which cases need no expert.")
         if caveat := advisor.caveat():

@@ -130,7 +130,7 @@ class Policy:
         '--confidence from 0.95 to off, --control from off to 0.1'
         """
         return ", ".join(
-            f"--{name.replace('_', '-')} from {_spelt(getattr(old, name))} to {_spelt(getattr(self, name))}"
+            f"--{name.replace('_', '-')} from {spelt(getattr(old, name))} to {spelt(getattr(self, name))}"
             for name in SETTINGS
             if getattr(self, name) != getattr(old, name)
         )
@@ -211,7 +211,7 @@ def _fields_of(value: Any) -> dict[str, Any]:
     return {each.name: getattr(value, each.name) for each in fields(value)}
 
 
-def _spelt(value: float | dict[str, Any] | None) -> str:
+def spelt(value: float | dict[str, Any] | None) -> str:
     if isinstance(value, dict):
         pairs = [f"{label}={cost:g}" for label, cost in value.items() if not isinstance(cost, list)]
         return " ".join(pairs) or f"a matrix that sums to {sum(map(sum, value.values())):g}"

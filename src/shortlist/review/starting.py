@@ -30,6 +30,7 @@ def start(
 ) -> None:
     """`flags` has the settings and the wording that the command gave, and none that it left out."""
     job.contents[0], job.given_model = Batch(given.case_ids, given.content), given.model
+    flags = {"cost": job.policy.cost, **flags}  # Or forgetting the flag would close the costliest cases.
     named = {"model": given.model.identity} if given.model else {}
     with job.changing, job.writing() as store:
         old = job.policy

@@ -46,9 +46,10 @@ class Arrivals(Tables):
         return [Arrival(name, digest, json.loads(fields), image) for name, digest, fields, image in found]
 
     def among(self, names: Collection[str]) -> list[str]:
-        if not self._row("SELECT 1 FROM arrivals"):
-            return []
-        return [name for name, digest in self.digests(names).items() if digest]
+        return [name for name, digest in self.digests(names).items() if digest] if self.exist() else []
+
+    def exist(self) -> bool:
+        return bool(self._row("SELECT 1 FROM arrivals"))
 
     def all_fields(self) -> Iterator[tuple[str, str]]:
         """Yield each case's name, and its fields as JSON."""
@@ -104,6 +105,11 @@ class Arrivals(Tables):
                 FROM outcomes CROSS JOIN arrivals USING (case_id) WHERE state IN {LISTED}""",
             states,
         )
+
+    def others(self, most: int) -> list[int]:
+        """Return a fixed sample of the cases that came from files, which may have been sorted by label."""
+        query = "SELECT id FROM cases WHERE batch IS NOT ? ORDER BY id * 2654435761 % 4294967296 LIMIT ?"
+        return self._column(query, POSTED, most)
 
     def under(self, model: str) -> list[int]:
         """Return those that came while this model ran, in order."""

@@ -11,6 +11,7 @@ from shortlist.review.outcome import FOR_THE_LEAD
 from shortlist.review.store import Store
 from shortlist.review.views.accuracy import MIN_CASES, Comparison, final_labels
 from shortlist.review.views.experts import careless, check_latest_picks, expert_records
+from shortlist.review.views.live import drift
 
 # With fewer truths, the interval of an accuracy is wider than about 15 points.
 _ENOUGH_AUDITS = 100
@@ -50,14 +51,16 @@ def needs_of(job: Job, store: Store, comparison: Comparison) -> Iterator[Need]:
         )
         yield Need(3, "The picks contradict the model", reason, *_to_a_refit(job))
     yield from _of_the_model(job, store, comparison)
+    if is_live := store.arrivals.exist():
+        yield from _of_posted_cases(job, store)
     states, (answered, wanted) = store.outcomes.states(in_queue=True), store.outcomes.progress()
-    if states["open"] and not store.policy.is_planning:
+    if (states["open"] or is_live) and not store.policy.is_planning:
         yield from _of_audits(job, store, comparison)
     if waiting := sum(states[state] for state in FOR_THE_LEAD):
         kinds = ", ".join(f"{states[state]:,} {state}" for state in FOR_THE_LEAD if states[state])
         title = f"{counted(waiting, 'case')} {'needs' if waiting == 1 else 'need'} your decision"
         yield Need(2, title, f"The experts could not close them: {kinds}.", "lead/resolve", "Resolve")
-    if answered >= max(wanted, 1) and not (store.policy.draw or job.learns):
+    if answered >= max(wanted, 1) and not (store.policy.draw or job.learns or is_live):
         reason = "Download the labels, or first prove how accurate they are."
         yield Need(1, "The experts have finished", reason, "lead/results", "See the results")
 
@@ -91,6 +94,14 @@ def _of_the_model(job: Job, store: Store, comparison: Comparison) -> Iterator[Ne
     elif not (fit or advisor) and store.policy.scores_from and material(store).can_test:
         reason = "Experts see all labels until a model is running."
         yield Need(1, "There is enough to fit a model", reason, "lead/models", "Fit one")
+
+
+def _of_posted_cases(job: Job, store: Store) -> Iterator[Need]:
+    if job.advisor and (reason := drift(store, job.advisor)):
+        yield Need(3, "New cases look unlike the old", reason, "lead/audit", "Audit")
+    if not store.policy.control and store.outcomes.states()["settled"]:
+        reason = "Set a control, such as 0.05, and that share of them goes to the experts all the same."
+        yield Need(2, "No expert checks the cases that close at once", reason, "lead/settings", "Set one")
 
 
 def _to_a_refit(job: Job) -> tuple[str, str]:

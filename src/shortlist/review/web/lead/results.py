@@ -10,6 +10,7 @@ from shortlist.review.job import Job
 from shortlist.review.outcome import FOR_THE_LEAD
 from shortlist.review.refusals import Refused
 from shortlist.review.views.accuracy import compare
+from shortlist.review.views.live import read_live
 from shortlist.review.views.overview import needs_of
 from shortlist.review.views.promise import RISK, Promise
 from shortlist.review.views.status import read_pace
@@ -38,6 +39,7 @@ def overview(request: Request, job: TheJob) -> Response:
             n_left_the_queue=store.outcomes.states(in_queue=False).total(),
             pace=read_pace(store, now := job.clock()),
             now=now,
+            live=read_live(store, comparison, now),
             comparison=comparison,
             needs=sorted(needs, key=lambda need: -need.urgency),
             learner=learner,
