@@ -242,3 +242,12 @@ def test_many_question_marks_are_named_at_once(command):
     desk.start()
     desk.fill()
     assert "95% is probably out of reach" in desk.run().out
+
+
+def test_copies_stand_together_and_a_remembered_file_that_has_gone_is_named(command):
+    desk = Desk(command, tickets(60).with_columns(text=pl.col("truth") + " please"))
+    Path("labels.txt").write_text("\n".join(LABELS))
+    desk.run("--labels", "labels.txt", "--encoder", "tfidf")
+    assert len(read(desk.sheet)) == 20 and len(read(desk.sheet)["text"].rle()) == 3
+    Path("labels.txt").unlink()
+    assert "An earlier run gave --labels labels.txt" in desk.run(code=2).err

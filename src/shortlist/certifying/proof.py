@@ -92,7 +92,9 @@ def prove(sample: Sample, answers: Answers) -> Proof:
     if budget is not None and n_unproved <= budget < most_wrong:
         # Each error that is found among the trusted cases makes up for one skipped case.
         candidates = sample.ranked[(unseen & ~answers.skipped)[sample.ranked]]
-        to_check[candidates[-_MORE_CHECKS_FOR_EACH_SKIP * (most_wrong - budget) :]] = True
+        # Errors grow scarce further up, so the steps grow too, lest there be dozens of sheets.
+        step = max(_MORE_CHECKS_FOR_EACH_SKIP * (most_wrong - budget), (trusted & answers.given).sum() // 2)
+        to_check[candidates[-step:]] = True
     return Proof(
         sample, answers, n_trusted, found, allowed, n_mended, n_unproved, most_wrong, to_audit, to_check
     )

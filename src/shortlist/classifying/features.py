@@ -57,7 +57,7 @@ def choose_encoder(cases: Cases, name: str | None) -> str:
     if encoders.has_extra():
         return name or (encoders.IMAGE_ENCODER if cases.are_images else encoders.TEXT_ENCODER)
     if cases.are_images or name:
-        other = "give `shortlist classify` your own --features" if cases.are_images else "use --encoder tfidf"
+        other = "give your own --features" if cases.are_images else "use --encoder tfidf"
         raise ValueError(f"A pretrained encoder needs {encoders.INSTALL_EXTRA}. Without it, {other}.")
     log.warning(
         f"Using TF-IDF, which only counts words. A pretrained encoder is more accurate, and comes with "

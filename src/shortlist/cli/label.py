@@ -63,7 +63,10 @@ def label(
     record = work.record()
     flags, answers, raw, kept = with_remembered(record.flags, flags, answers, raw)
     if flags.labels is None:
-        raise ValueError("Give --labels, as a,b,c or as a file with one label a line.")
+        raise ValueError(
+            f"There is no job in {work.path} yet. To start one, give --labels, as a,b,c or as a file with "
+            "one label a line. To go on with one that is elsewhere, give --folder."
+        )
     goal = Goal(flags.accuracy or None, flags.budget, 0.05 if flags.risk is None else flags.risk)
     goal.check("--")
     work.refuse_own_files(
@@ -139,7 +142,10 @@ def _write(
         lines.append(wording.changes(changes, work.path / "changes.csv", standing.looks))
     if len(standing.to_ask):
         step = standing.plan.rounds[-1]
-        sheet = work.write_sheet(_STEPS[step.purpose], with_contents(standing.to_ask.to_frame("case")))
+        rows = with_contents(standing.to_ask.to_frame("case"))
+        # Copies of a text stand together, so that one answer can be filled down.
+        rows = rows.group_by(rows.columns[1:] or "case", maintain_order=True).head(len(rows))[rows.columns]
+        sheet = work.write_sheet(_STEPS[step.purpose], rows)
         lines += [
             wording.forecast(job.goal, step, standing.looks)
             + (_WITHOUT_A_PROMISE if step.within_budget and step.purpose == "teach" else ""),

@@ -66,6 +66,13 @@ def with_remembered(earlier: dict[str, Any], *groups: Any) -> tuple[Any, ...]:
     if "truth" in given or not earlier.get("truth", Path()).exists():  # Its answers are remembered.
         forgotten |= {"truth", "truth_column"}
     kept = {name: value for name, value in earlier.items() if name not in forgotten} | given
+    for name in kept.keys() - given.keys():
+        for path in kept[name] if isinstance(kept[name], list) else [kept[name]]:
+            if isinstance(path, Path) and not path.exists():
+                raise ValueError(
+                    f"An earlier run gave --{name} {path}, which is no longer there. Give --{name} again, or "
+                    "take it out of the line 'flags' in the folder's job.json."
+                )
     if "budget" not in kept:
         kept.setdefault("accuracy", 0.95)
     values = kept | {name: str(kept[name]) for name in kept.keys() & {"labels", "encoder"}}

@@ -22,6 +22,8 @@ _ENOUGH_OF_A_ROUND = 0.75
 _CHANCE_WORTH_LISTING = 0.1
 # By this many standard errors must the picks of some cases score lower, for those to count as chosen.
 _CLEARLY_HARDER = 3.0
+# A skipped audit counts as an error, so a lead who skips needs about this many times the looks forecast.
+_LOOKS_PER_FORECAST = 2
 FEWEST_RANDOM = 30
 """With fewer truths of random cases, the confidence is as good as untested."""
 
@@ -142,7 +144,7 @@ class Job:
         risk = share_of_risk(self.goal.risk, plan.spent)
         step, rows = next_round(self.goal, outlook, plan.rounds, looks, risk, self._lots())
         if step.purpose == "audit":
-            audit = self._draw(cases, truths, plan.spent, step.size, left)
+            audit = self._draw(cases, truths, plan.spent, step, left)
             plan = replace(plan.with_round(step, audit.cases.filter("drawn")["case"]), audit=audit)
             return replace(_audited(plan, truths, looks, left), learns_nothing=learns_nothing)
         to_ask = self.ids.gather(rows).sort()  # The order would otherwise tell of the labels.
@@ -220,15 +222,20 @@ class Job:
         return lots(seed, "sample", len(order))[np.argsort(order)]
 
     def _draw(
-        self, cases: pl.DataFrame, truths: pl.DataFrame, spent: tuple[float, ...], size: int, left: int
+        self, cases: pl.DataFrame, truths: pl.DataFrame, spent: tuple[float, ...], step: Round, left: int
     ) -> Audit:
         """A case that the lead could not tell is given no label, which keeps it out of the draw."""
         skipped = self._among(truths.filter(pl.col("truth").is_null())["case"])
         final = cases.with_columns(label=pl.when(~pl.Series(skipped)).then("guess"))
-        audit = Audit.of(final, truths, self.goal.accuracy, self.goal.risk, spent, size)
+        audit, size = Audit.of(final, truths, self.goal.accuracy, self.goal.risk, spent, step.size), step.size
+        # The lead will skip more cases. Room for those costs less than making up for them afterwards.
+        to_come = min(
+            _LOOKS_PER_FORECAST * ((step.forecast or 0) - step.looks), left, len(audit.sample.ranked)
+        )
+        reserved = round(skipped.sum() * (1 + to_come / max(len(truths), 1)))
         least_trusted = 0 if self.goal.budget is None else max(len(audit.sample.ranked) - (left - size), 0)
         kept = audit.cases.hstack(cases.drop("case", "confidence"))
-        return replace(audit, cases=kept, limits=(int(skipped.sum()), least_trusted))
+        return replace(audit, cases=kept, limits=(reserved, least_trusted))
 
 
 def _audited(plan: Plan, truths: pl.DataFrame, looks: int, left: int) -> Standing:
