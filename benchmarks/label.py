@@ -27,6 +27,7 @@ import shortlist
 from benchmarks.timing import print_header, print_row
 from scenarios.labelling import Lead, blobs
 from scenarios.real_data import data_folder
+from shortlist.certifying.proof import Answers, prove
 from shortlist.classifying.api import features_of
 from shortlist.classifying.arguments import read_arguments
 
@@ -119,6 +120,18 @@ def looks_to_promise(task: Task, labels: np.ndarray, confidence: np.ndarray, kno
     return float(np.mean(totals))
 
 
+def looks_over_audits(done: Any, task: Task) -> float:
+    """The mean looks of this job over twenty audits of the size that it chose, as for the rivals."""
+    audit, rng, totals = done._standing.plan.audit, np.random.default_rng(0), []
+    sample, wrong = audit.sample, audit.cases["label"].to_numpy() != task.truth
+    known, none = audit.cases["rank"].is_null().to_numpy(), np.zeros(len(wrong), bool)
+    for _ in range(20):
+        drawn = np.isin(np.arange(len(wrong)), rng.choice(sample.ranked, sample.drawn.sum(), replace=False))
+        proof = prove(sample._replace(drawn=drawn), Answers(known | drawn, drawn & wrong, none, none))
+        totals.append((known | drawn | proof.to_check).sum())
+    return float(np.mean(totals))
+
+
 def best_stop(task: Task, cleanlab: bool) -> float:
     """A rival stops at its best round, in hindsight."""
     totals: list[float] = []
@@ -147,9 +160,10 @@ def looks(data: Path, runs: int) -> None:
         found = []
         for shuffled in map(task.shuffled, range(runs)):
             done, lead = shuffled.label(accuracy=ACCURACY)
-            third = [each for each in done._standing.plan.rounds if 3 * each.looks <= done.looks][-1]
+            rounds, total = done._standing.plan.rounds, looks_over_audits(done, shuffled)
+            third = next((each for each in rounds if 3 * each.looks >= total), rounds[-1])
             right = (done.labels == shuffled.truth).mean()
-            found.append((done.looks, lead.n_calls, right, third.forecast / done.looks - 1))
+            found.append((total, lead.n_calls, right, third.forecast / total - 1))
         ours = [
             spread(list(each), form)
             for each, form in zip(zip(*found, strict=True), (",.0f", ".0f", ".3f", "+.0%"), strict=True)
@@ -186,13 +200,15 @@ def cleaning(data: Path, runs: int) -> None:
 
 
 def failures(n_jobs: int = 400, n_cases: int = 300) -> None:
-    """A job has useless, weak or good features. Every fourth has a budget, and every fifth has picks."""
+    """A job has useless, weak or good features. Every fourth has a budget, and every tenth has picks."""
     labels, found = list("abc"), []
     for seed in range(n_jobs):
         features, truth = blobs(n_cases, labels, separation := (0, 1.5, 2.5)[seed % 3], seed)
         rng = np.random.default_rng(seed)
         picks = (
-            np.where(rng.random(n_cases) < 0.3, rng.choice(labels, n_cases), truth) if seed % 5 == 0 else None
+            np.where(rng.random(n_cases) < 0.3, rng.choice(labels, n_cases), truth)
+            if seed % 10 == 0
+            else None
         )
         budget = 120 if seed % 4 == 0 else None
         done = shortlist.label(features, labels, Lead(truth), picks, accuracy=0.85, budget=budget)

@@ -17,7 +17,7 @@ _PRIOR_SHAPE, _PRIOR_MEAN = 9.0, 1.0
 # picks, so they are no test of it.
 _SHAPE_WITH_PICKS, _MEAN_WITH_PICKS = 6.0, 1.4
 # Each earlier case in a round that lies between the same two labels adds this to a case's margin.
-_COST_OF_A_REPEAT = 0.05
+_COST_OF_A_REPEAT, _MOST_REPEATS = 0.1, 3
 # A classifier whose log likelihood leads the labels' frequencies by less than this has learnt nothing.
 _LEAST_GAIN = 0.02
 
@@ -67,7 +67,7 @@ class Outlook:
         pair = np.argpartition(self.probabilities[cases], -2, axis=1)[:, -2:]
         margin = np.abs(np.diff(self.probabilities[cases[:, None], pair]))[:, 0]
         kind = pair.min(axis=1) * self.probabilities.shape[1] + pair.max(axis=1)
-        repeats = _COST_OF_A_REPEAT * np.log1p(_turns(kind, margin))
+        repeats = _COST_OF_A_REPEAT * np.minimum(_turns(kind, margin), _MOST_REPEATS)
         return cases[np.lexsort((margin + repeats, _turns(self.copies[cases], margin) > 0))]
 
     def estimate(self) -> Estimate:
