@@ -291,6 +291,7 @@ class Team:
 
     def start(self, *flags, scores="scores.csv", model=True):
         files = (self.folder / "model.shortlist" if model else "--scores", self.folder / scores)
+        files = ("--labels", ",".join(LABELS), "--source", files[1]) if "--learn" in flags else files
         self.app = self._serve(*files, "--cases", self.folder / "cases.csv", *flags)
         self.job, self.lead = self.app.state.job, self._visit(self.app, lead=True)
         self.queue = self.app.state.desks

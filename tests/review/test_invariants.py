@@ -48,8 +48,8 @@ def said_on(page):
 
 
 class Walk:
-    def __init__(self, staff, seed):
-        self.staff, self.rng, self.flags = staff, random.Random(seed), STARTS[seed % len(STARTS)]
+    def __init__(self, staff, seed, *flags):
+        self.staff, self.rng, self.flags = staff, random.Random(seed), (*STARTS[seed % len(STARTS)], *flags)
         self.answers, self.done = Counter(), Counter()
         self.chosen, self.posted, self.followed, self.mark = {}, {}, {}, 0
         self.truth = ("--truth", staff.folder / "truth.csv") if seed % 4 == 3 else ()
@@ -193,7 +193,8 @@ class Walk:
         }
         assert preview or len(moved) <= (action in (*OF_ONE_CASE, "undo"))
         assert action not in OF_THE_MODEL or not any(labels[case][0] for case in moved & {*self.posted})
-        if action not in (*RULINGS, "promise-draw") or form.get("label") == "leading":
+        is_a_later_draw = action == "fix-labels" and policy.draw  # It replaces the labels of the earlier one.
+        if not (action in (*RULINGS, "promise-draw") or is_a_later_draw) or form.get("label") == "leading":
             assert not any(labels[case][1] in ("resolved", "audited") for case in moved)
 
         again = send()
@@ -222,14 +223,18 @@ class Walk:
 
     def work_on_the_promise(self):
         """Most open cases are resolved at once, so that the promise can be finished."""
-        lead, path = self.staff.lead, "/lead/promise"
+        lead = self.staff.lead
         lead.post("/lead/act", data={"label": "leading", **{f"case-{each}": "on" for each in range(1, 200)}})
         lead.post("/lead/promise-draw", data={"accuracy": 10}).raise_for_status()
+        self.look_at_what_is_asked()
+        assert lead.get("/lead/delivery").status_code == 200
+
+    def look_at_what_is_asked(self):
+        lead, path = self.staff.lead, "/lead/promise"
         for _ in range(200):
             if not (case := re.search(r'id="answer".*?name="case" value="(\d+)"', lead.get(path).text, re.S)):
                 break
             lead.post("/lead/promise-answer", data={"case": case[1], "label": 1}, follow_redirects=False)
-        assert lead.get("/lead/delivery").status_code == 200
 
     def check(self):
         lead, final = self.staff.lead, self.table("final")
@@ -256,10 +261,42 @@ class Walk:
             )
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-def test_the_six_invariants_hold_whatever_the_lead_and_the_experts_do(staff, no_refits, monkeypatch, seed):
+class LearningWalk(Walk):
+    """The same under --learn, with the actions that only it has, and with rounds in between."""
+
+    def __init__(self, staff, seed):
+        super().__init__(staff, seed, "--learn")
+        self.lead_step("aim")
+
+    def forms(self):
+        goal = {"accuracy": self.rng.choice([30, 90]), "budget": self.rng.choice(["", 60])}
+        own = {action: {} for action in ("stop-aiming", "fix-labels", "learn", "pause-learning")}
+        return super().forms() | own | {"aim": goal}
+
+    def lead_step(self, action):
+        if action in ("promise-answer", "fix-labels", "stop-aiming"):
+            self.staff.app.state.learner.learn_if_due()
+        super().lead_step(action)
+
+    def work_on_the_promise(self):
+        lead, draw = self.staff.lead, self.staff.job.policy.draw
+        lead.post("/lead/aim", data={"accuracy": 10}).raise_for_status()
+        for _ in range(5):
+            if self.staff.job.policy.draw == draw:
+                self.lead_step("fix-labels")
+                self.look_at_what_is_asked()
+                self.check()
+        assert self.done["fix-labels"] and lead.get("/lead/delivery").status_code == 200
+
+
+@pytest.mark.parametrize(
+    ("kind", "seed"), [*((Walk, seed) for seed in SEEDS), *((LearningWalk, seed) for seed in SEEDS[1:])]
+)
+def test_the_six_invariants_hold_whatever_the_lead_and_the_experts_do(
+    staff, no_refits, in_this_process, monkeypatch, kind, seed
+):
     monkeypatch.setattr(job, "_MOST_IN_PLACE", 20)
-    walk = Walk(staff, seed)
+    walk = kind(staff, seed)
     for _ in range(40):
         walk.expert_step()
     actions = list(walk.forms()) * 2
