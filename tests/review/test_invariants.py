@@ -96,7 +96,11 @@ class Walk:
         """Post a new case and an earlier one again. The queue is long, so one expert skips to such cases."""
         rng, staff, name = self.rng, self.staff, f"posted-{len(self.posted)}"
         scores = {label: rng.random() ** 8 + 1e-3 for label in ("cat", "dog", "fox", "owl")}
-        self.posted[name] = {"case": name, "text": "Text of it.", "scores": scores}
+        self.posted[name] = {
+            "case": name,
+            "text": "Text of it.",
+            "scores": None if staff.job.learns else scores,
+        }
         cases = [self.posted[name], rng.choice(list(self.posted.values()))]
         first, again = (staff.lead.post("/api/cases", json={"cases": cases}).raise_for_status() for _ in "12")
         assert first.json() == again.json()
@@ -193,7 +197,9 @@ class Walk:
         }
         assert preview or len(moved) <= (action in (*OF_ONE_CASE, "undo"))
         assert action not in OF_THE_MODEL or not any(labels[case][0] for case in moved & {*self.posted})
-        is_a_later_draw = action == "fix-labels" and policy.draw  # It replaces the labels of the earlier one.
+        is_a_later_draw = (
+            action == "draw-as-planned" and policy.draw
+        )  # It replaces the labels of the earlier one.
         if not (action in (*RULINGS, "promise-draw") or is_a_later_draw) or form.get("label") == "leading":
             assert not any(labels[case][1] in ("resolved", "audited") for case in moved)
 
@@ -270,11 +276,11 @@ class LearningWalk(Walk):
 
     def forms(self):
         goal = {"accuracy": self.rng.choice([30, 90]), "budget": self.rng.choice(["", 60])}
-        own = {action: {} for action in ("stop-aiming", "fix-labels", "learn", "pause-learning")}
+        own = {action: {} for action in ("stop-aiming", "draw-as-planned", "learn", "pause-learning")}
         return super().forms() | own | {"aim": goal}
 
     def lead_step(self, action):
-        if action in ("promise-answer", "fix-labels", "stop-aiming"):
+        if action in ("promise-answer", "draw-as-planned", "stop-aiming"):
             self.staff.app.state.learner.learn_if_due()
         super().lead_step(action)
 
@@ -283,10 +289,10 @@ class LearningWalk(Walk):
         lead.post("/lead/aim", data={"accuracy": 10}).raise_for_status()
         for _ in range(5):
             if self.staff.job.policy.draw == draw:
-                self.lead_step("fix-labels")
+                self.lead_step("draw-as-planned")
                 self.look_at_what_is_asked()
                 self.check()
-        assert self.done["fix-labels"] and lead.get("/lead/delivery").status_code == 200
+        assert self.done["draw-as-planned"] and lead.get("/lead/delivery").status_code == 200
 
 
 @pytest.mark.parametrize(

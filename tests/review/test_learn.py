@@ -95,7 +95,7 @@ class Team:
         return rounds
 
     def finish(self):
-        self.post("fix-labels")
+        self.post("draw-as-planned")
         while self.look():
             pass
         files = ZipFile(io.BytesIO(self.lead.get("/lead/delivery").raise_for_status().content))
@@ -308,13 +308,13 @@ def test_a_lone_lead_is_led_to_a_promise_through_a_restart(learning, features, t
 
     delivered, statement = team.finish()
     right = delivered["label"] == delivered["case"].replace_strict(team.truth)
-    assert "at least 90%" in statement and right.sum() >= 360
+    assert re.search(r"at least 9\d", statement) and right.sum() >= 360
     assert (delivered["source"] == "unchecked").sum() > 100
     assert not delivered.filter("drawn")["case"].is_in([*first, *chain(*taught)]).any()
     assert set(team.read(audit_table)["case"]) == set(first[2:]), "only the random round counts as audits"
     page = team.lead.words("/lead/learning")
-    assert page.count("least sure of") == len(taught) and "Fix the labels, and audit" in page
-    assert "Nothing, just now" in team.lead.words("/lead")
+    assert page.count("least sure of") == len(taught) and "Make the labels final, and audit" in page
+    assert re.search("The promise holds(?!.*audit more)", team.lead.words("/lead"))
 
     (tmp_path / "model").write_bytes(team.lead.get("/lead/classifier").content)
     assert load(tmp_path / "model").decide(3 * np.eye(3)).labels.tolist() == ["a", "b", "c"]
@@ -344,7 +344,7 @@ def test_what_people_said_stands_when_the_labels_are_fixed(learning, features):
     earlier = team.read(final_table).drop_nulls("label")
     team.answer(20, skill=0)
     before = team.read(final_table).drop_nulls("label")
-    team.post("fix-labels")
+    team.post("draw-as-planned")
     stands = before.filter((pl.col("state") != "picked") | ~pl.col("case").is_in(earlier["case"].to_list()))
     assert set(stands[:, :3].rows()) <= set(team.read(final_table)[:, :3].rows())
 

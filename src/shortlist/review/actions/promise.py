@@ -79,7 +79,7 @@ def _drawing(
     with job.writing() as store:
         numbers = store.cases.numbers_of([*truths, *labels])
         store.changes.keep_draw(policy.draw, job.clock(), policy.labels.present, audit.to_bytes())
-    note = "The likeliest label, fixed for the promise."
+    note = "The likeliest label, made final for the promise."
     given = {numbers[case]: Ruling("resolved", label, "From --truth.") for case, label in truths.items()}
     fixed = {
         numbers[case]: Ruling("accepted", label, note, draw=policy.draw) for case, label in labels.items()

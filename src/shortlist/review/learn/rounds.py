@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from shortlist.base.messages import counted, log
+from shortlist.certifying.statement import headline
 from shortlist.classifying.scoring import LEARNER_VERSION
 from shortlist.files.content import Content
 from shortlist.learning.intervals import Estimate
@@ -30,7 +31,7 @@ from shortlist.review.store import Store
 from shortlist.review.views.accuracy import compare
 from shortlist.review.views.overview import Need
 from shortlist.review.views.plan import PROPOSED_DRAW, PlannedRound
-from shortlist.review.views.promise import Promise
+from shortlist.review.views.promise import RISK, Promise
 
 # A round is due once the answers or the audits have grown by this share, and by at least so many.
 _GROWTH, _FEWEST_ANSWERS, _FEWEST_AUDITS = 0.25, 25, 10
@@ -147,6 +148,8 @@ class Learner:
         elif not ((progress := Promise(store).progress) and progress.proof.is_finished):
             reason = "The audit is drawn, and the page Results says what is left to do."
             yield Need(2, "The promise does not hold yet", reason, "lead/results", "Go on")
+        else:
+            yield Need(1, "The promise holds", headline(progress.proof, RISK), "lead/results", "Download")
 
     def status(self, store: Store) -> Status:
         last, planned = next(iter(read_rounds(store, 1)), {}), PlannedRound.now(store)

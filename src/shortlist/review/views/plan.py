@@ -47,7 +47,7 @@ class PlannedRound(NamedTuple):
     @property
     def task(self) -> str:
         if self.step.purpose == "audit":
-            return f"Fix the labels, and audit {counted(self.step.size, 'case')}"
+            return f"Make the labels final, and audit {counted(self.step.size, 'case')}"
         return f"Label {counted(len(self.left) or self.step.size, 'case')}"
 
     @property
@@ -63,6 +63,16 @@ class PlannedRound(NamedTuple):
     @property
     def warning(self) -> str | None:
         return wording.LEARNS_NOTHING if self.learns_nothing else None
+
+
+def checks_expected(store: Store) -> int | None:
+    """Return how many checks the planner expected after its audit, if the present draw is that one."""
+    plan = latest_plan(store)
+    if plan is None or plan["goal"]["draw"] != store.policy.draw or plan["step"]["purpose"] != "audit":
+        return None
+    step = Round(**plan["step"])
+    in_all = min(filter(None, [step.forecast, plan["goal"]["budget"]]), default=0)
+    return max(in_all - step.looks - step.size, 0)
 
 
 def latest_plan(store: Store) -> dict[str, Any] | None:

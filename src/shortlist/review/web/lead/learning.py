@@ -58,8 +58,8 @@ def stop_aiming(post: Posted) -> Response:
     return post.carry_out(lambda: promise.aim(post.job, None), "lead/results")
 
 
-@router.post("/fix-labels")
-def fix_labels(post: Posted) -> Response:
+@router.post("/draw-as-planned")
+def draw_as_planned(post: Posted) -> Response:
     return post.carry_out(lambda: promise.draw_as_planned(post.job), "lead/results")
 
 

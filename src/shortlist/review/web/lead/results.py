@@ -12,6 +12,7 @@ from shortlist.review.refusals import Refused
 from shortlist.review.views.accuracy import compare
 from shortlist.review.views.live import read_live
 from shortlist.review.views.overview import needs_of
+from shortlist.review.views.plan import checks_expected
 from shortlist.review.views.promise import RISK, Promise
 from shortlist.review.views.status import read_pace
 from shortlist.review.views.tables import TABLES
@@ -61,6 +62,7 @@ def results(request: Request, job: TheJob) -> Response:
             headline=promise.progress and headline(promise.progress.proof, RISK),
             assumptions=ASSUMPTIONS,
             answered=store.outcomes.progress(),
+            checks=checks_expected(store),
             asked=asked,
             is_new_draw=proposed is not promise.audit,
             forecasts=proposed.forecasts(promise.known) if proposed else [],
