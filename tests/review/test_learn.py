@@ -390,3 +390,38 @@ def test_no_control_stays_the_users_choice(learning):
 )
 def test_shortlists_need_a_clear_gain_to_begin_and_stop_at_a_loss(gain, measured, are_shown, is_allowed):
     assert permissions.on_shortlists(gain, measured, are_shown, 50).is_allowed == is_allowed
+
+
+def post_tickets(team, path, numbers):
+    team.truth |= write_tickets(path, numbers)
+    reply = team.lead.post("/api/cases", json={"cases": pl.read_csv(path).to_dicts()}).raise_for_status()
+    return {row["case"]: row["label"] for row in reply.json()["cases"]}
+
+
+def test_a_finished_job_goes_on_with_posted_cases_and_learns_from_their_answers(
+    learning, tmp_path, serve, visit
+):
+    truth = write_tickets(tmp_path / "cases.csv", range(400))
+    pl.DataFrame({"case": list(truth), "truth": list(truth.values())}).write_csv(tmp_path / "truth.csv")
+    team = learning(*SURE, "--truth", tmp_path / "truth.csv")
+    assert team.answer(1) == [] and dict(team.read(final_table)[:, :2].rows()) == truth
+    assert not any(post_tickets(team, tmp_path / "early.csv", range(400, 410)).values())
+    assert len(team.learn()) == 1 and team.states()["settled"] >= 5
+
+    told = post_tickets(team, tmp_path / "new.csv", range(500, 800))
+    told = {case: label for case, label in told.items() if label}
+    assert len(told) > 240 and told.items() <= team.truth.items() and len(team.learn()) == 1
+
+    # No word of these is in the files, so only the experts' answers can teach them.
+    strange = [{"case": f"s{n}", "text": f"zqx{n} {['vvvk wwwj', 'hhhq jjjz'][n % 2]}"} for n in range(62)]
+    team.truth |= {case["case"]: "ab"[n % 2] for n, case in enumerate(strange)}
+    team.lead.post("/api/cases", json={"cases": strange[:60]}).raise_for_status()
+    team.answer(200, skill=1)
+    assert len(team.learn()) == 2
+    assert told.items() <= dict(team.read(final_table)[:, :2].rows()).items()
+
+    (tmp_path / "model").write_bytes(team.lead.get("/lead/classifier").raise_for_status().content)
+    lead = visit(serve(tmp_path / "model", *SURE, "--control", 0), lead=True)
+    rows = lead.post("/api/cases", json={"cases": strange[60:]}).json()["cases"]
+    assert [row["label"] for row in rows] == ["a", "b"]
+    assert (truth | told).items() <= dict(team.read(final_table)[:, :2].rows()).items()

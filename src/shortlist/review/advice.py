@@ -115,9 +115,9 @@ class Advisor:
         self.narrows, tested_confidence = bool(limits[1]), limits[2]
         self.confidence = None if self.is_stale else policy.confidence
         """The confidence at which it closes cases, if it does."""
-        self.closes_alone = (
-            self.confidence is not None and model.is_tested and self.confidence >= tested_confidence
-        )
+        # --learn tests closing alone on held-out truths, which need no picks.
+        is_tested = model.is_tested or tested_confidence > 0
+        self.closes_alone = self.confidence is not None and is_tested and self.confidence >= tested_confidence
         self._settles = policy.settle and self.confidence is None and model.is_tested and not self.is_stale
         self._judge = judge_key(model.identity, policy.scores_version, self.confidence, policy.cost)
         costs = costs_of(policy)

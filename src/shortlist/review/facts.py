@@ -135,5 +135,7 @@ def pick_log(cases: Sequence[Sequence[Answer]], labels: Sequence[str], suggestio
             if answer.pick is not None and len(answer.shown) < len(labels):
                 members += [column[shown] for shown in answer.shown]
             ends.append(len(members))
+    if not rows:
+        return PickLog.empty(len(cases), len(labels))
     shown = sparse.csr_array((np.ones(len(members), bool), members, ends), shape=(len(rows), len(labels)))
     return PickLog.of(len(cases), len(labels), rows, picked, shown=shown, expert=who, experts=list(experts))

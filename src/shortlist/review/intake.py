@@ -260,9 +260,9 @@ def _scored(model: ServedModel, arrivals: Sequence[Arrival], inputs: list[Any]) 
         raise Refused(f"The classifier cannot run, so no case was stored. {error}", 503) from None
 
 
-def as_files(images: Sequence[bytes], folder: Path) -> list[Path]:
+def as_files(images: Sequence[bytes | None], folder: Path) -> list[Path]:
     """Encoders read files, and know their kind by their content."""
     paths = [folder / f"{number}.png" for number in range(len(images))]
     for path, image in zip(paths, images, strict=True):
-        path.write_bytes(image)
+        path.write_bytes(image or b"")
     return paths

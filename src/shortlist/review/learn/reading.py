@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import polars as pl
@@ -16,7 +17,9 @@ from shortlist.classifying.features import Features, Report, choose_encoder, enc
 from shortlist.classifying.sources import Source
 from shortlist.files.content import IMAGE_TYPES, file_in
 from shortlist.review.inputs import Caseload
+from shortlist.review.intake import as_files, text_of
 from shortlist.review.labels import Labels
+from shortlist.review.store.arrivals import Arrival
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,10 +62,16 @@ class Reading:
         folder: Path | None,
         labels: Mapping[str, str],
         report: Report,
+        posted: Sequence[Arrival],
     ) -> Features | None:
         """`frame` has the columns that it reads, and `labels` each label's description."""
         if self.encoder:
-            return encode(_cases(ids, frame, folder), labels, self.encoder, report)
+            with TemporaryDirectory() as scratch:
+                if (cases := _cases(ids, frame, folder)).are_images:
+                    cases.items.extend(as_files([each.image for each in posted], Path(scratch)))
+                else:
+                    cases.items.extend(text_of(each.fields, self.columns) for each in posted)
+                return encode(cases, labels, self.encoder, report)
         if self.given is None or not (n_added := len(ids) - len(self.given.keys)):
             return self.given
         log.warning(

@@ -118,7 +118,6 @@ class Refitter:
 
     def run(self, new: Scores, classifier: Classifier) -> Fit:
         """Fit on a classifier's scores that are not served yet, and wait for it."""
-        self._require_material(new)
         return self._fit(None, new, classifier)
 
     def resume(self) -> None:
@@ -139,9 +138,9 @@ class Refitter:
         if self._thread:
             self._thread.join()
 
-    def _require_material(self, new: Scores | None = None) -> None:
+    def _require_material(self) -> None:
         with self._job.reading() as store:
-            found = material(store, new)
+            found = material(store)
         if not found.is_enough:
             raise Refused(
                 f"A fit needs at least {MIN_CASES_TO_FIT} cases with a pick, and there are "

@@ -19,6 +19,7 @@ from shortlist.learning.intervals import Estimate
 from shortlist.review.actions.models import with_scores
 from shortlist.review.advice import MIN_TRUTHS
 from shortlist.review.change import Change
+from shortlist.review.intake import score_the_waiting
 from shortlist.review.job import Job
 from shortlist.review.learn import permissions, worker
 from shortlist.review.learn.own_process import OwnProcess
@@ -218,7 +219,11 @@ class Learner:
             pl.concat([batch.content.frame for batch in batches], how="diagonal"),
             names.is_first_distinct(),
         )
-        cases = names.filter(is_first).to_list(), frame.filter(is_first)[columns], job.media.folder
+        with job.reading() as store:
+            # One that closed at once teaches nothing, but a promise must cover it.
+            every = [name for name, _ in store.arrivals.all_fields()] if job.policy.is_planning else None
+            posted = (every or store.arrivals.for_people()) if self.reading.encoder else []
+        cases = names.filter(is_first).to_list() + posted, frame.filter(is_first)[columns], job.media.folder
         return worker.Task(job.path, *cases, self._labels(), self.reading, job.policy.confidence)
 
     def _learn(self, basis: str) -> dict[str, Any]:
@@ -232,7 +237,7 @@ class Learner:
         )
         fit = (
             self._refitter.run(scores, result.classifier)
-            if n_tested >= MIN_TRUTHS
+            if n_tested >= MIN_TRUTHS or result.closing
             else Fit(None, {"gain": {}})
         )
         if "error" in fit.report:
@@ -291,7 +296,9 @@ class Learner:
             words = (
                 f"Took new scores from learning, and went on with {served.name if served else 'all labels'}."
             )
-            return job.apply(Change(words, policy, can_be_undone=False)).words
+            words = job.apply(Change(words, policy, can_be_undone=False)).words
+            score_the_waiting(job)  # Those that came during the round.
+            return words
 
     def _labels(self) -> dict[str, str]:
         policy = self._job.policy

@@ -15,8 +15,10 @@ from shortlist.base.arrays import Floats, Ints, at_most
 from shortlist.base.messages import log
 from shortlist.base.picks import PickLog
 from shortlist.classifying.classifier import with_classifier
-from shortlist.classifying.features import Report
+from shortlist.classifying.features import Features, Report
 from shortlist.classifying.scoring import learn
+from shortlist.estimator.arguments.data import Data
+from shortlist.estimator.arguments.rows import Rows
 from shortlist.estimator.shortlister import Shortlister
 from shortlist.learning.intervals import Estimate, share
 from shortlist.review.advice import MIN_TRUTHS
@@ -35,7 +37,7 @@ class Task(NamedTuple):
     database: Path
     case_ids: list[str]
     frame: pl.DataFrame
-    """The columns that the classifier reads."""
+    """The columns that the classifier reads. Posted cases come last, and have no row here."""
     folder: Path | None
     labels: dict[str, str]
     """Each with its description."""
@@ -90,7 +92,7 @@ def count_answers(store: Store) -> tuple[int, int]:
 def score(task: Task, report: Report) -> Result:
     log.addHandler(said := BufferingHandler(capacity=1000))
     said.setLevel(logging.WARNING)
-    features = task.reading.features(task.case_ids, task.frame, task.folder, task.labels, report)
+    features = _features(task, report)
     report(0, None)
     cautions = [record.getMessage() for record in said.buffer]
     with snapshot(task.database) as store:
@@ -102,7 +104,8 @@ def score(task: Task, report: Report) -> Result:
     agreed = np.bincount(unaided.case, likeliest[unaided.case] == unaided.label, len(scores))
     has_picks = unaided.per_case > 0
     n_tested, closing = int(((audited >= 0) & (picks.per_case > 0)).sum()), None
-    if n_tested >= MIN_TRUTHS and task.confidence is not None:
+    # The cases of --truth get no pick, and closing with no expert can be tested without any.
+    if (n_tested if planning else (audited >= 0).sum()) >= MIN_TRUTHS and task.confidence is not None:
         closing = closing_test(scores, audited, picks, task.confidence)
     evidence = LearntEvidence(list(task.labels), features, picks, sources, learnt)
     return Result(
@@ -128,7 +131,7 @@ def score(task: Task, report: Report) -> Result:
 
 def model_file(task: Task) -> bytes:
     """Return a model that holds its classifier. Every answer teaches that, and fair truths calibrate it."""
-    features = task.reading.features(task.case_ids, task.frame, task.folder, task.labels, lambda *_: None)
+    features = _features(task, lambda *_: None)
     with snapshot(task.database) as store:
         picks, _, fair, _, taught = _answers(store, task.case_ids, labels := list(task.labels))
         sources = task.reading.sources_under(store.policy.labels, len(fair))
@@ -149,16 +152,21 @@ def closing_test(scores: Floats, truth: Ints, picks: PickLog, confidence: float)
     for fold in range(_FOLDS):
         tested = known[fold::_FOLDS]
         fitting = np.union1d(np.setdiff1d(known, tested), others)
-        given = [None if label < 0 else label for label in truth[fitting].tolist()]
+        own, labels = picks.take(fitting) if picks.per_case[fitting].any() else None, [*range(picks.n_labels)]
+        data = Data(labels, labels, scores[fitting], truth[fitting], own, None, None, Rows(len(fitting)))
         with warnings.catch_warnings(action="ignore"):
-            model = Shortlister().fit(
-                scores[fitting], given, picks.take(fitting), labels=range(picks.n_labels)
-            )
+            model = Shortlister()._fit_to(data, None)  # Unlike `fit`, it can do without picks.
             final = model.decide(scores[tested], PickLog.empty(len(tested), picks.n_labels))
         is_sure = final.confidence >= confidence
         closed += int(is_sure.sum())
         right += int((final.columns == truth[tested])[is_sure].sum())
     return Closing(closed, right)
+
+
+def _features(task: Task, report: Report) -> Features | None:
+    with snapshot(task.database) as store:
+        posted = store.arrivals.named(task.case_ids[len(task.frame) :] if task.reading.encoder else ())
+    return task.reading.features(task.case_ids, task.frame, task.folder, task.labels, report, posted)
 
 
 def _answers(store: Store, case_ids: list[str], labels: list[str]) -> _Answers:

@@ -39,8 +39,8 @@ class Arrivals(Tables):
 
     def named(self, names: Collection[str]) -> list[Arrival]:
         found = self._run(
-            f"""SELECT name, digest, fields, image FROM cases CROSS JOIN arrivals ON case_id = id
-                WHERE name IN {LISTED}""",
+            """SELECT name, digest, fields, image FROM json_each(?) CROSS JOIN cases ON name = value
+               CROSS JOIN arrivals ON case_id = cases.id ORDER BY key""",
             names,
         )
         return [Arrival(name, digest, json.loads(fields), image) for name, digest, fields, image in found]
