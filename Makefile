@@ -13,7 +13,7 @@ test: .venv/dev-ready
 	$(BIN)/pytest -q -n 2 --dist worksteal
 
 test-encoders: .venv-encoders/ready
-	.venv-encoders/bin/python -m pytest -q -m encoders tests/classifying
+	.venv-encoders/bin/python -m pytest -q -m encoders tests/classifying tests/review/test_live.py
 
 test-llm: .venv-encoders/ready
 	.venv-encoders/bin/python $(INSTALL) gguf

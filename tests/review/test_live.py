@@ -16,8 +16,11 @@ import polars as pl
 import pytest
 from PIL import Image
 
+import shortlist
 from scenarios.review import serving
 from shortlist import Classifier, Shortlister, load
+from shortlist.review.actions.models import switch
+from shortlist.review.actions.settings import add_label
 from shortlist.review.advice import costs_by_label, costs_of
 from shortlist.review.labels import Labels
 from shortlist.review.policy import Policy
@@ -151,6 +154,7 @@ def test_one_bad_case_names_its_place_and_cause_and_nothing_is_stored(live):
         ({"scores": {"cat": 1}}, "lacks 'dog'"),
         ({"scores": good["scores"] | {"eel": 0}}, "'eel' is none of the labels"),
         ({"scores": SURE, "text": "x" * 100_001}, "100,000 characters at most"),
+        ({"scores": SURE, "^a$": "b"}, "cannot be called '^a$'"),
         ({"scores": SURE, "image": "cat.png"}, "fetches no address and opens no path"),
     ]:
         reply = program.send(good, {"case": "bad"} | bad if isinstance(bad, dict) else bad)
@@ -167,6 +171,45 @@ def test_a_model_that_reads_text_refuses_scores_and_an_empty_text(live, text_mod
     program = live(model=text_models[0])
     assert "leave 'scores' out" in program.send({"case": "a", "text": "box", "scores": [1, 0, 0]}).text
     assert "a 'text' that is not empty" in program.send({"case": "a", "text": " ", "body": "box"}).text
+
+
+def test_every_page_opens_with_no_cases_and_with_odd_fields(live, visit, command, tmp_path):
+    program = live("--confidence", 0.9, "--media-origin", "https://media.example")
+    expert, odd = visit(program.client.app, "ana"), ["column_0", "a.*$", "photo", "{x}"]
+    for cases in ([], [{"case": "a", "scores": UNSURE, **dict.fromkeys(odd, "<i>odd"), "list": [1, {}]}]):
+        program.send(*cases).raise_for_status()
+        for path in (
+            "",
+            "/cases?state=",
+            "/resolve",
+            "/audit",
+            "/experts",
+            "/models",
+            "/batches",
+            "/settings",
+        ):
+            program.lead.get(f"/lead{path}").raise_for_status()
+        program.lead.get("/status").raise_for_status()
+        assert program.lead.get("/lead/results").status_code == (200 if cases else 409)
+        assert expert.words("/").count("<i>odd") == (len(odd) - 1 if cases else 0)
+        command("review", "export", "--db", tmp_path / "review.db", "-o", tmp_path / "picks.csv")
+
+
+@pytest.mark.encoders
+def test_a_posted_image_is_classified_as_its_file_is(live, tmp_path):
+    paths, colours = [tmp_path / f"{number}.png" for number in range(22)], ["red", "blue"] * 11
+    for number, path in enumerate(paths):
+        Image.new("RGB", (40 + number, 40), colours[number]).effect_spread(1).rotate(4 * number).save(path)
+    model = Shortlister(classifier=Classifier()).fit(paths[:20], colours[:20])
+    model.save(tmp_path / "model")
+    program = live("--confidence", 0.5, model=tmp_path / "model")
+    assert "reads images" in program.send({"case": "a", "text": "red"}).text
+    posted = (
+        {"case": path.stem, "image": base64.b64encode(path.read_bytes()).decode()} for path in paths[20:]
+    )
+    rows = program.send(*posted).json()["cases"]
+    assert [row["label"] for row in rows] == colours[20:]
+    assert [row["confidence"] for row in rows] == pytest.approx(model.decide(paths[20:]).confidence, abs=1e-4)
 
 
 def test_an_expert_sees_a_posted_image(live, visit):
@@ -209,6 +252,43 @@ def test_a_new_model_changes_no_label_that_was_given_and_a_person_does(live, tex
     assert program.news() == [("sure", "login")]
     program = live("--confidence", 0.99, model=text_models[0], control=("--control", 1))
     assert [program.result(case)[0] for case in ("picked", "sure", "new")] == ["billing", "login", "delivery"]
+
+
+@pytest.mark.parametrize("reads", ["text", "text and a source", "features"])
+def test_the_model_of_a_finished_job_goes_on_with_no_picks_behind_it(live, tmp_path, reads):
+    (texts, truth), words = tickets(330), " ".join(TOPICS.values()).split()
+    counts = np.array([[text.count(word) for word in words] for text in texts], float)
+    key, cases = ("features", counts) if reads == "features" else ("text", texts)
+    done = shortlist.label(
+        cases[:300],
+        labels=list(TOPICS),
+        ask=lambda rows: [truth[row] for row in rows],
+        sources=[truth[:250] + truth[:50]] if "source" in reads else (),
+        encoder="tfidf" if key == "text" else None,
+        accuracy=0.8,
+    )
+    done.model.save(tmp_path / "model")
+    final = done.model.decide(cases[300:])
+    program = live("--confidence", bound := np.median(final.confidence), model=tmp_path / "model")
+    posted = ({"case": row, key: each} for row, each in enumerate(np.array(cases[300:]).tolist()))
+    rows = program.send(*posted).raise_for_status().json()["cases"]
+    assert [row["label"] for row in rows] == np.where(final.needs_pick(bound), None, final.labels).tolist()
+    turn = program.desks.desk("a").turn
+    assert final.labels[int(turn.case_id)] in turn.labels and len(turn.labels) >= 2
+
+
+def test_the_classifier_outlasts_a_new_label_a_refit_and_a_restart(live, text_models, in_this_process):
+    program, (texts, truth) = live(model=text_models[0]), tickets(40, seed=1)
+    job, refitter = program.job, program.client.app.state.refitter
+    job.apply(add_label(job, "other"))
+    program.post(**{f"t{row}": text for row, text in enumerate(texts)})
+    assert all(program.pick(each).labels == [*TOPICS, "other"] for each in truth)
+    job.apply(switch(job, refitter._fit(None).identity))
+    program = live(model=text_models[0])
+    program.post(new="password reset locked code")
+    assert program.job.advisor.model.name == "refit-1"
+    with program.job.reading() as store:
+        assert store.scores.of([41], store.policy).argmax() == 2 and store.outcomes.one(41).advice.shortlist
 
 
 def test_a_random_share_of_the_sure_cases_goes_to_people(live):

@@ -131,8 +131,8 @@ def _name_and_digest(case: Any) -> tuple[str, bytes]:
         )
     try:
         whole = json.dumps(case | {"case": name}, sort_keys=True, ensure_ascii=False).encode()
-    except UnicodeEncodeError:
-        raise ValueError("it holds half of a UTF-16 surrogate pair. Send whole characters.") from None
+    except (UnicodeEncodeError, RecursionError):
+        raise ValueError("it holds half of a surrogate pair, or is nested too deeply.") from None
     return name, hashlib.sha256(whole).digest()[:16]
 
 
@@ -158,6 +158,11 @@ def _content(job: Job, case: dict[str, Any]) -> tuple[dict[str, str], bytes | No
         for name, value in case.items()
         if name not in ("case", "scores", "features") and value is not None
     }
+    # Polars would take such a name for a pattern.
+    if odd := [
+        name for name in fields if name in ("", "*") or name.startswith("^") or not name.isprintable()
+    ]:
+        raise ValueError(f"a field cannot be called {quoted(odd[0])}. Give it a plain name.")
     addresses = tuple(f"{origin}/" for origin in job.media.origins)
     is_sent = "image" in fields and not fields["image"].lower().startswith(addresses)
     image = _image(fields.pop("image")) if is_sent else None
@@ -180,7 +185,8 @@ def _image(cell: str) -> bytes:
         pass
     raise ValueError(
         f"give 'image' as the base64 of a whole {', '.join(_IMAGE_FORMATS)} file of at most "
-        f"{_MOST_PIXELS // 10**6} megapixels. The server fetches no address and opens no path."
+        f"{_MOST_PIXELS // 10**6} megapixels. The server fetches no address and opens no path; browsers "
+        "fetch from a --media-origin."
     )
 
 
