@@ -55,3 +55,19 @@ def test_the_lead_switches_them_on_and_a_new_stretch_measures_them(model, serve,
     with job.reading() as store:
         assert picks_table(store)["shown"][15:30].to_list() == [turn.labels for turn in weak]
         assert [each["own_shortlists"] for each in store.changes.stretches()] == [0, 1, 1]
+
+
+@pytest.mark.parametrize(("flags", "second"), [((), "stranger"), (("--own-shortlists",), "strong")])
+def test_a_doubtful_case_waits_for_the_more_skilled_expert_at_work(
+    model, serve, work, tmp_path, flags, second
+):
+    model.save(tmp_path / "model")
+    app = serve(
+        tmp_path / "model", work / "scores.csv", "--confidence", 0.999, "--experts-per-case", 2, *flags
+    )
+    desks = app.state.desks
+    turns = {name: desks.desk(name).turn for name in ("weak", "strong")}
+    desks.answer("weak", turns["weak"].ticket, turns["weak"].labels[0])
+    desks.desk("stranger")
+    desks.answer("strong", turns["strong"].ticket, turns["strong"].labels[0])
+    assert desks.desk(second).turn.case_id == turns["weak"].case_id

@@ -128,6 +128,13 @@ class Advisor:
         core = for_expert(self.model.core, self._names_known.get(name, name))
         return Advisor(replace(self.model, core=core), replace(self.policy, settle=False))
 
+    def experts_for(
+        self, scores: np.ndarray, cases: Sequence[Sequence[Answer]], among: list[str]
+    ) -> list[str]:
+        """Return, for each case, the expert whose pick would tell most, in equal shares."""
+        present = {self._names_known.get(name, name): name for name in among}
+        return [present[name] for name in self.weigh(scores, cases).experts_for(slice(None), present)]
+
     def caveat(self) -> str | None:
         """Return what can be said of the model before any pick, for cases that may get several."""
         several = PickLog.of(1, len(self.labels), [0, 0], [0, 0])

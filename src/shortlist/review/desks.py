@@ -12,6 +12,9 @@ from shortlist.review.policy import POSTED_FROM
 from shortlist.review.refusals import Paused, Refused
 from shortlist.review.store import Store
 
+# No more cases than this are left waiting for a more skilled expert.
+_MOST_PASSED_OVER = 10
+
 
 class Turn(NamedTuple):
     ticket: str
@@ -215,16 +218,41 @@ class Desks:
         return self.job.policy.labels.shown(self._store.turns.shown_in(turn))
 
     def _next_case(self, person: int) -> int | None:
-        """Return the case booked for this person; else the first not booked for another; else the first."""
+        """Return the case booked for this person; else the first not meant for another; else the first."""
+        advisor = self.job.advisor
+        routes = bool(self.job.policy.own_shortlists and advisor and advisor.confidence)
         experts, first = self.job.policy.experts_of(person), self._resume_at.get(person, 0)
-        if not (free := self._store.outcomes.free(person, experts, first, len(self._bookings) + 1)):
+        if not (
+            free := self._store.outcomes.free(
+                person, experts, first, len(self._bookings) + 1 + routes * _MOST_PASSED_OVER
+            )
+        ):
             self._resume_at[person] = POSTED_FROM + self._store.cases.last_number() + 1
             return None
         self._resume_at[person] = free[0]["position"]
         own, booked = self._bookings.get(person), {booking.case for booking in self._bookings.values()}
-        return min(
-            (case for case, _ in free), key=lambda case: (own is None or case != own.case, case in booked)
-        )
+        cases = [case for case, _ in free]
+        booked |= self._better_for_others(person, cases) if routes else set()
+        return min(cases, key=lambda case: (own is None or case != own.case, case in booked))
+
+    def _better_for_others(self, person: int, numbers: list[int]) -> set[int]:
+        """Return the cases, still in doubt after an answer, on which a colleague at work would tell more."""
+        store, policy, advisor = self._store, self.job.policy, self.job.advisor
+        doubtful = [each for each in store.outcomes.of(numbers).values() if each.experts and each.confidence]
+        if not (doubtful and advisor):
+            return set()
+        cases, name = store.cases.read([each.number for each in doubtful]), self._name_of(person)
+        at_work = [
+            name,
+            *(self._name_of(policy.person_of(turn["expert_id"])) for turn in store.turns.holds()),
+        ]
+        answers = [standing_answers(case, policy) for case in cases]
+        best = advisor.experts_for(store.scores.of([case.number for case in cases], policy), answers, at_work)
+        return {
+            case.number
+            for case, own, expert in zip(cases, answers, best, strict=True)
+            if expert not in (name, *(answer.expert for answer in own))
+        }
 
     def _take_next(self, person: int) -> sqlite3.Row | None:
         case, booking = self._next_case(person), self._bookings.pop(person, None)
