@@ -81,7 +81,7 @@ class Team:
     def look(self, most=1000, cannot_tell=0):
         """Answer the present step as the page shows it, and return its cases."""
         page, seen = self.lead.get("/lead/promise"), []
-        while len(seen) < most and (case := re.search(r'id="answer".*?value="(\d+)">', page.text, re.S)):
+        while len(seen) < most and (case := re.search(r'"answer".*?"case" value="(\d+)', page.text, re.S)):
             seen.append(name := self.read(lambda store: store.cases.name_of(int(case[1]))))
             label = "none" if len(seen) <= cannot_tell else "abc".index(self.truth[name])
             page = self.post("promise-answer", case=case[1], label=label)

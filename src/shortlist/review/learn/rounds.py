@@ -37,6 +37,7 @@ from shortlist.review.views.promise import RISK, Promise
 # A round is due once the answers or the audits have grown by this share, and by at least so many.
 _GROWTH, _FEWEST_ANSWERS, _FEWEST_AUDITS = 0.25, 25, 10
 _SECONDS_BETWEEN_LOOKS = 1.0
+_STARTING = "Starting to learn"
 
 
 class Counts(NamedTuple):
@@ -96,7 +97,7 @@ class Learner:
 
     def ask_for_round(self) -> None:
         """It begins whether or not one is due."""
-        self._is_asked, self.doing = True, self.doing or "Starting"
+        self._is_asked, self.doing = True, self.doing or _STARTING
         self._wake.set()
 
     def counts(self, store: Store) -> Counts:
@@ -147,14 +148,20 @@ class Learner:
             reason = "The app then chooses the cases that you label, and ends with a promise of it."
             yield Need(1, "Name the accuracy that you need", reason, "lead/results", "Name it")
         elif not ((progress := Promise(store).progress) and progress.proof.is_finished):
-            reason = "The audit is drawn, and the page Results says what is left to do."
-            yield Need(2, "The promise does not hold yet", reason, "lead/results", "Go on")
+            reason = "The page Results says what is left to do."
+            yield Need(
+                2,
+                "The promise does not hold yet" if progress else "The promise is withdrawn",
+                reason,
+                "lead/results",
+                "Go on",
+            )
         else:
             yield Need(1, "The promise holds", headline(progress.proof, RISK), "lead/results", "Download")
 
     def status(self, store: Store) -> Status:
         last, planned = next(iter(read_rounds(store, 1)), {}), PlannedRound.now(store)
-        doing = self.doing or ("Starting" if self.is_due(store) else None)
+        doing = self.doing or (_STARTING if self.is_due(store) else None)
         return Status(
             None if store.policy.is_learning_paused else doing,
             last.get("error"),

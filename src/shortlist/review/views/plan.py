@@ -47,7 +47,8 @@ class PlannedRound(NamedTuple):
     @property
     def task(self) -> str:
         if self.step.purpose == "audit":
-            return f"Make the labels final, and audit {counted(self.step.size, 'case')}"
+            then = f"audit {counted(self.step.size, 'case')}" if self.step.size else "check the least sure"
+            return f"Make the labels final, and {then}"
         return f"Label {counted(len(self.left) or self.step.size, 'case')}"
 
     @property
