@@ -20,6 +20,7 @@ import shortlist
 from scenarios.review import serving
 from shortlist import Classifier, Shortlister, load
 from shortlist.review.actions.models import switch
+from shortlist.review.actions.rulings import resolve
 from shortlist.review.actions.settings import add_label
 from shortlist.review.advice import costs_by_label, costs_of
 from shortlist.review.labels import Labels
@@ -289,6 +290,11 @@ def test_the_classifier_outlasts_a_new_label_a_refit_and_a_restart(live, text_mo
     assert program.job.advisor.model.name == "refit-1"
     with program.job.reading() as store:
         assert store.scores.of([41], store.policy).argmax() == 2 and store.outcomes.one(41).advice.shortlist
+
+
+def test_a_ruling_on_one_posted_case_works_out_no_other(live):
+    (program := live("--confidence", 0.9)).post(a=SURE, b=SURE)
+    assert list(program.job.draft(resolve(program.job, 2, "dog")).outcomes) == [2]
 
 
 def test_a_random_share_of_the_sure_cases_goes_to_people(live):

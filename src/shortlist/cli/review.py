@@ -207,9 +207,9 @@ def serve(
     ):
         defaults = _WHILE_LEARNING if learning else {} if cases.case_ids else _WITHOUT_FILES
         start(job, cases, given | wording, truth, defaults)
+        site = server.build_app(job, access, read_batch, learning)
         if not cases.case_ids:
             intake.warm_up(job)
-        site = server.build_app(job, access, read_batch, learning)
         address = server.address_of(listener) + f"{prefix}/"[1:]
         _announce(job, address, "" if network.lead_token else f"?token={job.made_token}")
         token = "TOKEN" if network.program_token else access.token_of_programs(job.made_token)

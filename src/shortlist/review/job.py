@@ -162,7 +162,8 @@ class Job:
                     *range(old.last_batch + 1, new.last_batch + 1)
                 }
                 experts = _changed_experts(old, new, "names", "same_as", "aside_until")
-                is_whole, cases = False, {*change.rulings, *store.cases.of_change(change.undoes or 0)}
+                undone = store.cases.of_change(change.undoes) if change.undoes else ()
+                is_whole, cases = False, {*change.rulings, *undone}
                 cases.update(
                     store.cases.in_batches(batches), store.cases.answered(experts) if experts else ()
                 )
