@@ -33,10 +33,14 @@ def reference() -> str:
         if panel and count > 1:
             shared.setdefault(panel, []).append(text)
 
-    lines = [_INTRODUCTION]
+    lines, described = [_INTRODUCTION], set()
     for name, command in commands.items():
         lines += [f"## {name}", "", " ".join(command.help.split()), ""]
-        lines += [text for panel, text in items[name] if text not in shared.get(panel, ())]
+        texts = [text for panel, text in items[name] if text not in shared.get(panel, ())]
+        lines += [text for text in texts if text not in described]
+        if repeated := [text for text in texts if text in described]:
+            lines.append(f"- As above: {', '.join(text[2:].split(': ')[0] for text in repeated)}.")
+        described.update(texts)
         for panel, texts in shared.items():
             if own := [text for text in texts if (panel, text) in items[name]]:
                 lines.append(_pointer(panel, own, texts))

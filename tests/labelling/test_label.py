@@ -104,6 +104,19 @@ def test_the_lead_may_stop_early_and_loses_nothing(n_rounds):
     assert resumed.looks == 20 and not set(again.asked) & set(lead.asked)
 
 
+def test_an_interrupt_in_ask_keeps_the_earlier_answers():
+    class Interrupted(Lead):
+        def __call__(self, rows):
+            if self.n_calls:
+                raise KeyboardInterrupt
+            return super().__call__(rows)
+
+    with pytest.raises(KeyboardInterrupt) as stop:
+        job(lead=Interrupted)
+    known = stop.value.truth != None  # noqa: E711
+    assert known.sum() == 100 and (stop.value.truth == blobs(900, LABELS, 2.2, 0)[1])[known].all()
+
+
 def test_wrong_labels_are_listed_before_any_look():
     features, truth = blobs(600, LABELS, 3, 0)
     rng = np.random.default_rng(0)

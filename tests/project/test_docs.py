@@ -42,3 +42,21 @@ def test_help_leads_with_the_jobs_and_then_gives_the_single_steps(command):
     parts = ["Label new cases", " label  ", "Triage live cases", " review  ", "Single steps", " fit  "]
     places = [shown.index(part) for part in parts]
     assert places == sorted(places)
+
+
+def test_each_headline_figure_stands_in_the_section_that_it_links_to():
+    rows = re.findall(
+        r"^\| \[[^]]*\]\((\S+)#(\S+?)\)[^|]*\| (.*) \| (.*) \|$", PAGES[0].read_text("utf-8"), re.MULTILINE
+    )
+    assert len(rows) >= 5
+    for page, anchor, *cells in rows:
+        sections = (ROOT / page).read_text(encoding="utf-8").split("\n## ")
+        (section,) = [each for each in sections if each.split("\n")[0].lower().replace(" ", "-") == anchor]
+        for cell in cells:
+            (figure,) = re.findall(r"\d*[.,]?\d+", cell)
+            assert re.search(rf"\| {re.escape(figure)} ", section), f"{figure} is not in {page}"
+
+
+def test_the_manual_stays_short():
+    pages = [page for page in PAGES if page.name != "CONTRIBUTING.md"]
+    assert sum(len(page.read_text(encoding="utf-8").split()) for page in pages) < 22_000

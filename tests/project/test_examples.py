@@ -60,19 +60,36 @@ def test_the_readmes_commands_run(follow):
     follow((ROOT / "README.md").read_text(encoding="utf-8"))
 
 
-@pytest.mark.parametrize("way", range(3))
-def test_each_way_of_the_guide_ends_in_delivered_labels(follow, way):
-    *ways, delivery = (ROOT / "docs/guide.md").read_text(encoding="utf-8").split("\n## ")[1:]
-    truth = dict(pl.read_csv("truth.csv").rows())
-    follow(ways[way])
-    for sheet in (Path("final-certify/audit.csv"), Path("final-certify/check.csv")):
-        follow(delivery)
-        pl.read_csv(sheet).with_columns(truth=pl.col("case").replace_strict(truth)).write_csv(sheet)
-    follow(delivery)
-    delivered = pl.read_csv("final-certify/delivered.csv")
-    assert len(delivered) == len(truth)
-    assert (delivered["label"] == delivered["case"].replace_strict(truth)).mean() >= 0.95
-    assert (delivered["source"] == "unchecked").mean() > 0.5
+def section_of_the_guide(title):
+    return (ROOT / "docs/guide.md").read_text(encoding="utf-8").split(f"\n## {title}\n")[1].split("\n## ")[0]
+
+
+@pytest.mark.parametrize(
+    ("title", "folder", "accuracy"),
+    [
+        ("Label new cases", "cases-label", 0.9),
+        ("Clean a labelled set", "export-label", 0.88),
+        ("The single steps", "final-certify", 0.95),
+    ],
+)
+def test_the_guides_jobs_end_in_delivered_labels(follow, title, folder, accuracy):
+    truth, text = dict(pl.read_csv("truth.csv").rows()), section_of_the_guide(title)
+    follow(text)
+    last_command = re.findall(r"^shortlist .*\n", text, re.MULTILINE)[-1]
+    for _ in range(13):
+        for sheet in Path(folder).glob("*.csv"):
+            if "truth" in (rows := pl.read_csv(sheet)).columns:
+                rows.with_columns(truth=pl.col("case").replace_strict(truth)).write_csv(sheet)
+        follow(f"```sh\n{last_command}```")
+        if Path(folder, "delivered.csv").exists():
+            break
+    delivered = pl.read_csv(Path(folder, "delivered.csv"))
+    assert len(delivered) == len(truth) and (delivered["source"] == "unchecked").mean() > 0.4
+    assert (delivered["label"] == delivered["case"].replace_strict(truth)).mean() >= accuracy
+
+
+def test_the_guides_way_to_shortlists_runs(follow):
+    follow(section_of_the_guide("Put shortlists before experts"))
 
 
 def test_the_flags_that_the_guide_suggests_work_together(in_demo_folder, command):

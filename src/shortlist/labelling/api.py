@@ -109,10 +109,17 @@ def label(
         log.info(wording.forecast(goal, standing.plan.rounds[-1], standing.looks))
         rows = np.sort(standing.to_ask.cast(pl.Int64).to_numpy())
         assert ask is not None
-        if (answers := ask(rows.copy())) is None:
-            job = replace(job, goal=replace(goal, budget=standing.looks))
-        else:
-            truths = pl.concat([truths, _table(rows, _meant(answers, rows, names))])
+        try:
+            if (answers := ask(rows.copy())) is None:
+                job = replace(job, goal=replace(goal, budget=standing.looks))
+            else:
+                truths = pl.concat([truths, _table(rows, _meant(answers, rows, names))])
+        except BaseException as error:
+            error.truth = _known(standing, names)  # type: ignore[attr-defined]
+            error.add_note(
+                "The earlier rounds' answers are in this error's `truth`. Pass that as truth= to go on."
+            )
+            raise
         standing = job.advance(standing.plan, truths)
     return _result(job, standing)
 
@@ -152,11 +159,17 @@ def _table(rows: Ints, truths: list[Any]) -> pl.DataFrame:
     return pl.DataFrame([list(map(str, rows.tolist())), texts], TRUTHS, orient="col")
 
 
+def _known(standing: Standing, labels: list[Any]) -> np.ndarray:
+    by_text, known = {str(name): name for name in labels}, np.full(len(standing.cases), None)
+    for row, text in standing.truths.drop_nulls().rows():
+        known[int(row)] = by_text.get(text, text)
+    return known
+
+
 def _result(job: Job, standing: Standing) -> Labelled:
     by_text = {str(name): name for name in job.evidence.labels}
     delivered, changes = standing.delivered(), standing.changes()
     labels = [by_text.get(text, text) for text in delivered["label"]]
-    is_given = delivered["source"].is_in(["checked", "audited"]).to_numpy()
     if changes is not None:
         changes = changes.with_columns(
             pl.col("case").cast(pl.Int64),
@@ -168,7 +181,7 @@ def _result(job: Job, standing: Standing) -> Labelled:
     return Labelled(
         frames.label_array(labels),
         delivered["confidence"].to_numpy(),
-        np.where(is_given, np.array(labels, object), np.array(None)),
+        _known(standing, job.evidence.labels),
         wording.statement(standing),
         standing.progress.proof.accuracy if standing.progress else None,
         standing.looks,
