@@ -201,7 +201,7 @@ def test_a_job_goes_on_from_an_answer_that_no_label_fits():
 @pytest.mark.filterwarnings("ignore:You could not tell")
 def test_a_lead_who_skips_a_few_cases_need_not_check_them_all():
     def skipping(truth):
-        return lambda rows: np.where(rows % 30 == 0, "?", truth[rows])
+        return lambda rows: np.where(rows % 100 == 0, "?", truth[rows])
 
     done, _, _ = job(2000, 3, 4, lead=skipping)
-    assert done.accuracy >= 0.95 and done.looks < 1500 and len(done._standing.plan.rounds) <= 14
+    assert done.accuracy >= 0.95 and done.looks < 900 and len(done._standing.plan.rounds) <= 14
