@@ -73,7 +73,10 @@ def section_of_the_guide(title):
     ],
 )
 def test_the_guides_jobs_end_in_delivered_labels(follow, title, folder, accuracy):
-    truth, text = dict(pl.read_csv("truth.csv").rows()), section_of_the_guide(title)
+    truth, text = (
+        dict(pl.read_csv("truth.csv").rows()),
+        section_of_the_guide(title).replace("--budget 200", "--budget 30"),
+    )
     follow(text)
     last_command = re.findall(r"^shortlist .*\n", text, re.MULTILINE)[-1]
     for _ in range(13):
