@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from shortlist.base.messages import quoted, some
-from shortlist.base.names import loose
 from shortlist.cli.inputs import AnswerFlags, ScoreFlags
 from shortlist.cli.raw_cases import CaseTable, RawCaseFlags, classifier_option, described
 from shortlist.cli.terminal import notice
@@ -84,6 +83,7 @@ def with_remembered(earlier: dict[str, Any], *groups: Any) -> tuple[Any, ...]:
 def read_answers(
     work: "JobFolder", table: CaseTable, ids: "pl.Series", labels: list[str], flags: AnswerFlags
 ) -> "Ledger":
+    from shortlist.base.names import loose
     from shortlist.certifying.answer_files import AnswerReader
     from shortlist.files.formats.reader import read_table
 

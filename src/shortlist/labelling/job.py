@@ -13,7 +13,7 @@ from shortlist.certifying.lots import lots
 from shortlist.classifying.classifier import with_classifier
 from shortlist.estimator.shortlister import Shortlister
 from shortlist.labelling.evidence import Evidence
-from shortlist.labelling.outlook import Estimate, Outlook
+from shortlist.labelling.outlook import FEWEST_RANDOM, Estimate, Outlook
 from shortlist.labelling.planner import Goal, Purpose, Round, next_round
 from shortlist.learning.weighing.majority import Majority
 
@@ -24,8 +24,6 @@ _CHANCE_WORTH_LISTING = 0.1
 _CLEARLY_HARDER = 3.0
 # A skipped audit counts as an error, so a lead who skips needs about this many times the looks forecast.
 _LOOKS_PER_FORECAST = 2
-FEWEST_RANDOM = 30
-"""With fewer truths of random cases, the confidence is as good as untested."""
 
 
 @dataclass(frozen=True, eq=False)

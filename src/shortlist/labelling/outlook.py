@@ -11,6 +11,8 @@ from shortlist.base.arrays import Bools, Floats, Ints
 from shortlist.base.picks import turns
 from shortlist.fitting.data import FEWEST_CASES
 
+FEWEST_RANDOM = 30
+"""With fewer truths of random cases, the confidence is as good as untested."""
 # Errors are some multiple of what the confidences say. Its gamma prior has this shape and this mean.
 _PRIOR_SHAPE, _PRIOR_MEAN = 9.0, 1.0
 # People err where the classifier does, more than a few truths can show. Those also shaped the weighing of the

@@ -1,14 +1,18 @@
 """Where a job stands and what it proved, in words. The function, the command and the app share these."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import polars as pl
 
 from shortlist.base.messages import counted
 from shortlist.certifying import statement as proved
 from shortlist.certifying.statement import percent
-from shortlist.labelling.job import FEWEST_RANDOM, Standing
+from shortlist.labelling.outlook import FEWEST_RANDOM
 from shortlist.labelling.planner import Goal, Round
+
+if TYPE_CHECKING:  # The review app words a round without loading scikit-learn.
+    from shortlist.labelling.job import Standing
 
 LEARNS_NOTHING = (
     "So far the classifier has learnt nothing from these cases: it does no better than a guess. Unless there "
@@ -45,7 +49,7 @@ def forecast(goal: Goal, step: Round, looks: int) -> str:
     return words if goal.budget is None else f"{words} The budget of {goal.budget:,} should do."
 
 
-def cautions(goal: Goal, standing: Standing) -> list[str]:
+def cautions(goal: Goal, standing: "Standing") -> list[str]:
     """Why the job may take longer than the lead hopes. The forecast assumes that they can tell each case."""
     found = [LEARNS_NOTHING] if standing.learns_nothing else []
     answers = standing.truths.filter(pl.col("case").is_in(standing.plan.cases("sample", "audit")))["truth"]
@@ -70,7 +74,7 @@ def changes(table: pl.DataFrame, path: Path, looks: int) -> str:
     return words if is_tested else f"{words} Its chances are untested until you label some random cases."
 
 
-def statement(standing: Standing, file: tuple[str, str] | None = None) -> str:
+def statement(standing: "Standing", file: tuple[str, str] | None = None) -> str:
     """`file` is the name and the SHA-256 of the delivered labels."""
     if (progress := standing.progress) is None:
         return estimate(standing)
@@ -83,7 +87,7 @@ def statement(standing: Standing, file: tuple[str, str] | None = None) -> str:
     return text
 
 
-def estimate(standing: Standing) -> str:
+def estimate(standing: "Standing") -> str:
     found, labelled, cases = standing.estimate, standing.truths.drop_nulls()["case"], standing.cases
     assert found is not None
     n_random = labelled.is_in(standing.plan.cases("sample")).sum()
