@@ -407,7 +407,7 @@ def test_experts_start_at_once_while_the_app_learns(project, tmp_path, enter):
         page.get_by_role("button", name="Pause").click()
         page.get_by_role("button", name="Resume").click()
         expect(page.get_by_text("1 answer, 0 audits").first).to_be_visible(timeout=120_000)
-        expect(page.get_by_role("link", name="Audit 20 more cases")).to_be_visible()
+        expect(page.get_by_text("That should take about 20 more audits").first).to_be_visible()
 
 
 def test_the_leads_pages_fit_a_phone_and_a_personal_link_opens_a_desk(project, tmp_path, enter):
