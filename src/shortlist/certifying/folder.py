@@ -23,15 +23,10 @@ class Folder(SheetFolder):
     def keep_audit(self, audit: Audit) -> None:
         self.write("draw.bin", audit.to_bytes())
 
-    def seen(self, audit: Audit | None) -> pl.DataFrame | None:
+    def seen_labels(self, audit: Audit | None) -> pl.DataFrame | None:
         """The latest label and confidence of every case that the folder has known."""
-        seen = self.read("seen.parquet", pl.read_parquet)
+        seen = self.seen()
         return audit.cases.select("case", "label", "confidence") if seen is None and audit else seen
-
-    def keep_seen(self, final: pl.DataFrame, seen: pl.DataFrame | None) -> None:
-        if seen is None or not final.equals(seen) or not (self.path / "seen.parquet").exists():
-            gone = [] if seen is None else [seen.join(final, "case", "anti")]
-            self.write_frame("seen.parquet", pl.concat([final, *gone]))
 
     def deliver(self, progress: Progress, out: Path | None) -> tuple[Path, Path, str]:
         """Write the labels and the statement, and return their paths and its text."""

@@ -46,6 +46,17 @@ class SheetFolder:
     def keep_ledger(self, ledger: Ledger) -> None:
         self.write_frame("truths.parquet", ledger.entries)
 
+    def seen(self) -> pl.DataFrame | None:
+        """What earlier runs knew of each case, by which another case with its id is noticed."""
+        return self.read("seen.parquet", pl.read_parquet)
+
+    def keep_seen(self, cases: pl.DataFrame, seen: pl.DataFrame | None) -> None:
+        """Cases that have gone are kept too, in case their ids come back."""
+        if seen is None or seen.schema != cases.schema:
+            self.write_frame("seen.parquet", cases)
+        elif not (cases.equals(seen) and (self.path / "seen.parquet").exists()):
+            self.write_frame("seen.parquet", pl.concat([cases, seen.join(cases, "case", "anti")]))
+
     def asked(self, sheet: Path | None = None) -> pl.Series:
         """The cases that were put on this sheet, or on any."""
         return (self._asked if sheet is None else self._asked.filter(sheet=sheet.name))["case"]

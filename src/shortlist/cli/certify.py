@@ -106,7 +106,7 @@ def certify(
     table = read_table(final_labels, flags.options("scores"))
     final, ruled = read_final(table, flags.choices().case, flags.label_column, flags.confidence_column)
     earlier, remembered = work.audit(), work.ledger()
-    seen = work.seen(earlier)
+    seen = work.seen_labels(earlier)
     final = final if seen is None else spelt_as(seen, final, table.name)
     if seen is not None and not target.same_cases:
         _refuse_other_cases(

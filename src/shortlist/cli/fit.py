@@ -105,8 +105,7 @@ def _fit_to_cases(model: "Shortlister", path: Path, data: _FitFlags, raw: RawCas
     truth, picks = answers.beside_cases(path).read_answers(str(path), table.ids, labels)
     unread = {data.related_column, data.truth_column} - {None, *(raw.column or ())}
     table = table._replace(frame=table.frame.drop(map(str, unread), strict=False))
-    only_sources = raw.source and not (raw.column or raw.features) and table.has_only_ids()
-    cases, columns = (None, []) if only_sources else raw.cases(table, labels, data)
+    cases, columns = raw.cases_to_learn_from(table, labels, data)
     model.set_params(classifier=Classifier(raw.encoder))
     sources = raw.sources(table.ids, labels, data)
     teach(model, Arguments(cases, descriptions, truth, picks, related, sources), confusion, columns)

@@ -192,6 +192,12 @@ class AnswerFlags(ScoreFlags, _PickFiles):
             picks=[cases] if has_own_picks else self.picks,
         )
 
+    def check_truth_column(self) -> None:
+        if self.truth_column and not self.truth:
+            raise ValueError(
+                "--truth-column names a column of --truth. Give that too; it may be the cases' own file."
+            )
+
     def read_answers(
         self, file: str, case_ids: list[str], labels: list[str]
     ) -> "tuple[Ints, PickLog | None]":
@@ -199,10 +205,7 @@ class AnswerFlags(ScoreFlags, _PickFiles):
         from shortlist.files.dataset.account import left_out
         from shortlist.files.dataset.cases import id_table
 
-        if self.truth_column and not self.truth:
-            raise ValueError(
-                "--truth-column names a column of --truth. Give that too; it may be the cases' own file."
-            )
+        self.check_truth_column()
         joined = self.open_picks("", labels).joined_to(id_table(file, case_ids), "case")
         for line in joined.lines + (left_out(joined.left_out) if joined.lines else []):
             notice(line)

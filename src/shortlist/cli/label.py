@@ -81,14 +81,14 @@ def label(
     job, shown, contents = read_job(table, ids, labels, goal, flags, answers, raw)
     renewed = {name for name in kept if work.encoded(kept[name]) != work.encoded(record.flags.get(name))}
     plan = _plan_for(job, record.plan, ledger, again, renewed)
-    if not same_cases:
+    if (seen := work.seen()) is not None and not same_cases:
         # A sheet that is still blank here may be filled in elsewhere.
         matter = [truths["case"], work.asked(), *([] if plan.audit is None else [plan.audit.cases["case"]])]
-        work.refuse_other_cases(contents, pl.concat(matter), str(cases))
+        work.refuse_other_cases(contents, seen, pl.concat(matter), str(cases))
     standing = job.advance(plan, truths)
 
     work.keep_ledger(ledger)
-    work.keep_contents(contents)
+    work.keep_seen(contents, seen)
     work.rescue_edits(record.written)
     work.keep_record(record := replace(record, flags=kept, plan=standing.plan, written={}))
     print(*map(printable, _write(work, record, job, standing, shown)), sep="\n")

@@ -87,10 +87,7 @@ def read_answers(
     from shortlist.certifying.answer_files import AnswerReader
     from shortlist.files.formats.reader import read_table
 
-    if flags.truth_column and not flags.truth:
-        raise ValueError(
-            "--truth-column names a column of --truth. Give that too; it may be the cases' own file."
-        )
+    flags.check_truth_column()
     reader = AnswerReader(str(table.path), ids, labels, flags.choices().case, has_all_labels=True)
     earlier, given = work.ledger(), [flags.truth] if flags.truth else []
     readings = work.read_sheets(reader, ScoreFlags(encoding=flags.encoding).options("truth"), earlier)
@@ -154,8 +151,7 @@ def read_job(
     hidden = {answers.truth_column, *revealing} - {None, *(raw.column or ())}
     table = table._replace(frame=table.frame.drop(map(str, hidden), strict=False))
     sources = raw.sources(table.ids, labels, answers)
-    only_sources = sources and not (raw.column or raw.features) and table.has_only_ids()
-    cases, columns = (None, []) if only_sources else raw.cases(table, labels, answers)
+    cases, columns = raw.cases_to_learn_from(table, labels, answers)
     given = Arguments(
         cases, described(labels, flags.guidelines, answers), np.full(len(ids), -1), picks, None, sources
     )

@@ -157,6 +157,14 @@ class RawCaseFlags:
         is_text = reads == "text" and (bool(self.column) or columns == list(fitted))
         return of_table(table.ids, table.frame, columns, table.image, is_text), columns
 
+    def cases_to_learn_from(
+        self, table: CaseTable, labels: list[str], reading: ScoreFlags
+    ) -> "tuple[Cases | np.ndarray | None, list[str]]":
+        """The same for a new classifier. There are none where sources are all that is known of the ids."""
+        if self.source and not (self.column or self.features) and table.has_only_ids():
+            return None, []
+        return self.cases(table, labels, reading)
+
     def sources(self, ids: list[str], labels: list[str], reading: ScoreFlags) -> "list[Source]":
         from shortlist.classifying.sources import read_sources
 

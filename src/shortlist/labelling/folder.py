@@ -66,11 +66,10 @@ class JobFolder(SheetFolder):
                     "it holds some, put them in a column 'truth' and give it with --truth."
                 )
 
-    def refuse_other_cases(self, contents: pl.DataFrame, matter: pl.Series, name: str) -> None:
+    def refuse_other_cases(
+        self, contents: pl.DataFrame, seen: pl.DataFrame, matter: pl.Series, name: str
+    ) -> None:
         """Answers and the audit belong to the cases that they were given for. `matter` are those cases."""
-        seen = self.read("seen.parquet", pl.read_parquet)
-        if seen is None:
-            return
         both = seen.filter(pl.col("case").is_in(matter.implode())).join(contents, "case", suffix="\0")
         columns = [column for column in seen.columns[1:] if column in contents.columns]
         differs = pl.any_horizontal(
@@ -84,17 +83,6 @@ class JobFolder(SheetFolder):
                 "give --folder a new name. If the rows were sorted, give the table as it was. If each id "
                 "does still mean the same case, add --same-cases."
             )
-
-    def keep_contents(self, contents: pl.DataFrame) -> None:
-        """Those of cases that have gone are kept too, in case their ids come back."""
-        seen = self.read("seen.parquet", pl.read_parquet)
-        if seen is None or not seen.equals(contents):
-            gone = (
-                [seen.join(contents, "case", "anti")]
-                if seen is not None and seen.schema == contents.schema
-                else []
-            )
-            self.write_frame("seen.parquet", pl.concat([contents, *gone]))
 
     def _parse(self, content: bytes) -> Record:
         def paths(entry: dict[str, Any]) -> Any:

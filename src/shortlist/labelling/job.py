@@ -142,7 +142,7 @@ class Job:
         risk = share_of_risk(self.goal.risk, plan.spent)
         step, rows = next_round(self.goal, outlook, plan.rounds, looks, risk, self._lots())
         if step.purpose == "audit":
-            audit = self._draw(cases, truths, plan.spent, step, left)
+            audit = self._draw(cases, truths, outlook.skipped, plan.spent, step, left)
             plan = replace(plan.with_round(step, audit.cases.filter("drawn")["case"]), audit=audit)
             return replace(_audited(plan, truths, looks, left), learns_nothing=learns_nothing)
         to_ask = self.ids.gather(rows).sort()  # The order would otherwise tell of the labels.
@@ -220,10 +220,15 @@ class Job:
         return lots(seed, "sample", len(order))[np.argsort(order)]
 
     def _draw(
-        self, cases: pl.DataFrame, truths: pl.DataFrame, spent: tuple[float, ...], step: Round, left: int
+        self,
+        cases: pl.DataFrame,
+        truths: pl.DataFrame,
+        skipped: Bools,
+        spent: tuple[float, ...],
+        step: Round,
+        left: int,
     ) -> Audit:
         """A case that the lead could not tell is given no label, which keeps it out of the draw."""
-        skipped = self._among(truths.filter(pl.col("truth").is_null())["case"])
         final = cases.with_columns(label=pl.when(~pl.Series(skipped)).then("guess"))
         audit, size = Audit.of(final, truths, self.goal.accuracy, self.goal.risk, spent, step.size), step.size
         # The lead will skip more cases. Room for those costs less than making up for them afterwards.

@@ -86,7 +86,7 @@ class Outlook:
         """Whether these held-out scores foretell the random cases no better than the labels' frequencies."""
         cases = np.flatnonzero(self.random & (self.truth >= 0))
         truth, n_labels = self.truth[cases], scores.shape[1]
-        if len(cases) < 3 * FEWEST_CASES or len(cases) - np.bincount(truth).max() < FEWEST_CASES:
+        if len(cases) < FEWEST_RANDOM or len(cases) - np.bincount(truth).max() < FEWEST_CASES:
             return False  # Too few cases have any label but the commonest.
         frequency = (np.bincount(truth)[truth] - 0.5) / (len(cases) - 1 + n_labels / 2)
         return bool(np.log((scores[cases, truth] + 1e-9) / frequency).mean() < _LEAST_GAIN)

@@ -68,46 +68,45 @@ def next_round(
     """
     queue, n_cases = outlook.queue, len(lots)
     left = len(queue) if goal.budget is None else min(max(goal.budget - looks, 0), len(queue))
-    allowed = 0
-    if goal.accuracy is not None:
-        allowed = max(error_budget(n_cases, goal.accuracy) - int(outlook.skipped.sum()), 0)
+    n_skipped = int(outlook.skipped.sum())
+    allowed = 0 if goal.accuracy is None else max(error_budget(n_cases, goal.accuracy) - n_skipped, 0)
     if not rounds and (size := min(_SAMPLE, math.ceil(left / 3), len(queue) - allowed)) > 0:
         return Round("sample", size, looks, None), queue[np.argsort(lots[queue])[:size]]
 
-    futures = _Futures(outlook, _gain(rounds, outlook))
-    more, forecast, within_budget, audit = left, looks + left, None, 0
+    futures = _Futures(np.sort(outlook.doubt[queue]), _gain(rounds, outlook))
+    more, forecast, within_budget = left, looks + left, None
     if goal.accuracy is not None:
         more, work = futures.cheapest(allowed, risk)
         forecast = looks + work
         if work > left:
             more = futures.best_within(left, risk)[0]
-            most_wrong = _Futures(outlook, 0).best_within(left, risk)[1]
-            within_budget = min(1 - (most_wrong + int(outlook.skipped.sum())) / n_cases, goal.accuracy)
+            most_wrong = _Futures(futures.doubt, 0).best_within(left, risk)[1]
+            within_budget = min(1 - (most_wrong + n_skipped) / n_cases, goal.accuracy)
     size = _size(more, forecast if within_budget is None else looks + left, looks, len(rounds))
     if goal.accuracy is None or 2 * more > max(size, _LEAST_ROUND):
         stated = outlook.stated_doubt[queue]
         doubt = float(stated.sum()), float(stated[size:].sum())
         return Round("teach", size, looks, forecast, within_budget, doubt), queue[:size]
 
-    ranked = futures.after(0)
-    audit = min(audit_size(1 - ranked, n_cases, goal.accuracy, risk, int(outlook.skipped.sum())), left)
     if within_budget is not None:
         audit = left - more
     else:
+        ranked = futures.after(0)
+        audit = min(audit_size(1 - ranked, n_cases, goal.accuracy, risk, n_skipped), left)
         forecast = looks + expected_work(ranked, audit, allowed, risk)
     return Round("audit", audit, looks, forecast, within_budget), queue[:0]
 
 
 @dataclass(frozen=True)
 class _Futures:
-    outlook: Outlook
+    doubt: Floats
+    """That of the open cases, the surest first."""
     gain: float
 
     def after(self, more: int) -> Floats:
         """The doubt of the cases that this many more looks would leave open, the surest first."""
-        doubt = np.sort(self.outlook.doubt[self.outlook.queue])
-        kept = doubt[: len(doubt) - more]
-        return kept * (kept.sum() / max(doubt.sum(), 1e-12)) ** self.gain
+        kept = self.doubt[: len(self.doubt) - more]
+        return kept * (kept.sum() / max(self.doubt.sum(), 1e-12)) ** self.gain
 
     def cheapest(self, allowed: int, risk: float) -> tuple[int, int]:
         """The looks before the audit that lead to the least work in all, and that work."""
